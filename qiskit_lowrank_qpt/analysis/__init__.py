@@ -1,0 +1,1 @@
+"""The analysis classes of Qiskit Experiments."""

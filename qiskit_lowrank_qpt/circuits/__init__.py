@@ -1,0 +1,1 @@
+"""Preparations and measurements, and their placement on a device."""

@@ -1,0 +1,174 @@
+"""Compiling the parts of a circuit for a device. This is the only place that transpiles."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import CircuitInstruction, Instruction, QuantumRegister
+from qiskit.circuit.library import UnitaryGate
+from qiskit.synthesis import OneQubitEulerDecomposer
+from qiskit.transpiler import Target, generate_preset_pass_manager
+from qiskit.transpiler.exceptions import TranspilerError
+
+from ..support.checks import Array
+from .process import active_qubits
+
+TRANSPILE_OPTIONS = (
+    "optimization_level",
+    "routing_method",
+    "seed_transpiler",
+    "target",
+    "translation_method",
+)
+
+# Qiskit's names for sets of native one-qubit gates, the most specific first.
+_EULER_BASES = {"ZSXX": ("rz", "sx", "x"), "ZSX": ("rz", "sx"), "U": ("u",), "U3": ("u3",)}
+
+
+class Compiled(NamedTuple):
+    """Native instructions, with where each of the original qubits ends and every qubit used."""
+
+    instructions: list[CircuitInstruction]
+    positions: list[int]
+    touched: set[int]
+
+
+class Device:
+    """The qubits and gates of ``target``, or with None, ``width`` qubits that take any gate.
+
+    ``options`` are among `TRANSPILE_OPTIONS`. Their optimisation level applies to preparations and
+    measurements. The process is never optimised.
+    """
+
+    def __init__(self, target: Target | None, width: int, **options: Any) -> None:
+        self._target = target
+        # A simulator without a coupling map has as many qubits as it is asked for.
+        self._coupled = target is not None and target.build_coupling_map() is not None
+        if target is not None and target.num_qubits and width > target.num_qubits:
+            raise ValueError(
+                f"Qubit {width - 1} is asked for, but the backend has the qubits 0 to "
+                f"{target.num_qubits - 1}. Choose other physical_qubits."
+            )
+        self.register = QuantumRegister(
+            target.num_qubits if target and self._coupled else width, "q"
+        )
+        self._level = options.pop("optimization_level", 1)
+        self._options = {"seed_transpiler": 0, **options}
+        self._managers: dict[tuple[Any, ...], Any] = {}
+
+    def one_qubit(self, matrix: Array, qubit: int) -> list[CircuitInstruction]:
+        """Return native instructions that apply ``matrix`` to ``qubit``."""
+        if abs(np.trace(matrix)) > 2 - 1e-14:
+            return []
+        for name, gates in self._euler_bases.items():
+            if self._target is None or all(self._supports(gate, qubit) for gate in gates):
+                circuit = OneQubitEulerDecomposer(name)(matrix)
+                return [item.replace(qubits=(self.register[qubit],)) for item in circuit.data]
+        circuit = QuantumCircuit(1)
+        circuit.append(UnitaryGate(matrix), [0])
+        return self._compile(circuit, [qubit], 1).instructions
+
+    def process(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> Compiled:
+        """Compile with no optimisation, which would remove idle gates, SWAPs and CX pairs."""
+        return self._compile(circuit, qubits, 0)
+
+    def preparation(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> Compiled:
+        """Compile a circuit that starts from |0...0>, so that it *ends* on ``qubits``.
+
+        Its inverse is routed from there and inverted again. Where it then starts does not matter,
+        since all qubits start alike.
+        """
+        if self._is_local(circuit, qubits):
+            return self._compile(circuit, qubits, self._level)
+        backwards = self._compile(circuit.inverse(), qubits, self._level)
+        forwards = self._circuit(backwards.instructions).inverse()
+        return self._translate(forwards)._replace(positions=list(qubits))
+
+    def rotation(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> Compiled:
+        """Compile a circuit that must start and end on ``qubits``, where readout is calibrated."""
+        if self._is_local(circuit, qubits):
+            return self._compile(circuit, qubits, self._level)
+        routed = self._compile(circuit, qubits, self._level)
+        returned = self._circuit(routed.instructions)
+        positions = list(routed.positions)
+        for index, home in enumerate(qubits):
+            if (away := positions[index]) == home:
+                continue
+            # Down the path and back again exchanges its two ends, and moves nothing else.
+            path = list(self._coupling.shortest_undirected_path(away, home))
+            steps = list(pairwise(path))
+            for pair in steps + steps[-2::-1]:
+                returned.swap(*pair)
+            positions = [{away: home, home: away}.get(place, place) for place in positions]
+        return self._translate(returned)._replace(positions=list(qubits))
+
+    def place(
+        self, operation: Instruction, qubits: Sequence[int], clbits: Sequence[Any] = ()
+    ) -> CircuitInstruction:
+        """Return ``operation`` on these qubits, as it is."""
+        return CircuitInstruction(operation, [self.register[qubit] for qubit in qubits], clbits)
+
+    def require_measurable(self, qubits: Sequence[int]) -> None:
+        """Refuse qubits that the device cannot measure."""
+        for qubit in qubits:
+            if self._target is not None and not self._supports("measure", qubit):
+                raise ValueError(f"The backend cannot measure qubit {qubit}. Choose another.")
+
+    @cached_property
+    def _euler_bases(self) -> dict[str, tuple[str, ...]]:
+        # Noise models seldom name `u`, so on a simulator it keeps the settings free of gate noise.
+        return _EULER_BASES if self._coupled else {"U": ("u",), **_EULER_BASES}
+
+    @cached_property
+    def _coupling(self) -> Any:
+        return None if self._target is None else self._target.build_coupling_map()
+
+    def _supports(self, name: str, qubit: int) -> bool:
+        return self._target is None or bool(self._target.instruction_supported(name, (qubit,)))
+
+    def _is_local(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> bool:
+        """Return whether no routing can be needed."""
+        if not self._coupled:
+            return True
+        groups = ([qubits[circuit.find_bit(bit).index] for bit in item.qubits] for item in circuit)
+        graph = self._coupling.graph
+        return all(
+            len(group) < 2
+            or (len(group) == 2 and (graph.has_edge(*group) or graph.has_edge(*group[::-1])))
+            for group in groups
+        )
+
+    def _circuit(self, instructions: list[CircuitInstruction]) -> QuantumCircuit:
+        return QuantumCircuit.from_instructions(instructions, qubits=self.register)
+
+    def _translate(self, circuit: QuantumCircuit) -> Compiled:
+        """Bring a circuit that respects the couplings into native gates."""
+        return self._compile(circuit, range(len(self.register)), min(self._level, 1))
+
+    def _compile(self, circuit: QuantumCircuit, qubits: Sequence[int], level: int) -> Compiled:
+        # Higher levels drop SWAPs by relabelling qubits, which moves the ends of a circuit.
+        level = min(level, 1)
+        places = positions = list(qubits)
+        if self._target is not None:
+            key = (level, *(qubits if self._coupled else ()))
+            if key not in self._managers:
+                layout = list(qubits) if self._coupled else None
+                self._managers[key] = generate_preset_pass_manager(
+                    level, target=self._target, initial_layout=layout, **self._options
+                )
+            try:
+                circuit = self._managers[key].run(circuit)
+            except TranspilerError as error:
+                raise ValueError(
+                    f"The circuit cannot be compiled for the qubits {list(qubits)} of this "
+                    f"backend: {error.message} Use instructions and qubits that it supports."
+                ) from error
+            if self._coupled:
+                places = list(range(circuit.num_qubits))
+                positions = circuit.layout.final_index_layout()
+        bits = dict(zip(circuit.qubits, (self.register[place] for place in places), strict=True))
+        instructions = [item.replace(qubits=[bits[bit] for bit in item.qubits]) for item in circuit]
+        return Compiled(instructions, positions, {places[at] for at in active_qubits(circuit)})

@@ -1,0 +1,158 @@
+"""The process under test: a circuit, and which of its qubits are prepared and measured."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import ClassicalRegister, Instruction
+
+from ..operators.channel import LowRankChannel
+from ..operators.circuit_action import (
+    as_circuit,
+    circuit_kraus,
+    require_bound,
+    without_final_measurements,
+)
+from ..support.checks import check_integer
+
+
+@dataclass(frozen=True)
+class Process:
+    """A circuit on plain registers, without final measurements.
+
+    Attributes:
+        circuit: The instructions.
+        physical_qubits: The device qubit of each of the circuit's qubits.
+        inputs: The circuit's qubits that are prepared. The others start in |0>.
+        outputs: The circuit's qubits that are measured. The others are discarded.
+    """
+
+    circuit: QuantumCircuit
+    physical_qubits: tuple[int, ...]
+    inputs: tuple[int, ...]
+    outputs: tuple[int, ...]
+
+    @property
+    def num_qubits(self) -> int:
+        """The number of qubits that the tomography sees."""
+        return len(self.inputs)
+
+    def ideal(self) -> LowRankChannel:
+        """Return the channel from the inputs to the outputs that the circuit asks for."""
+        return LowRankChannel(circuit_kraus(self.circuit, self.inputs, self.outputs))
+
+
+def as_process(
+    circuit: Any,
+    physical_qubits: Sequence[int] | None = None,
+    preparation_indices: Sequence[int] | None = None,
+    measurement_indices: Sequence[int] | None = None,
+) -> Process:
+    """Check a user's circuit, gate or operator, and bring it into the form of a `Process`.
+
+    A transpiled circuit stays on the qubits that it was compiled for, and its layout says where
+    the qubits of the original circuit enter and leave.
+    """
+    if not isinstance(circuit, QuantumCircuit | Instruction):
+        if not hasattr(circuit, "to_instruction"):
+            raise TypeError(
+                f"circuit must be a QuantumCircuit, a gate or an Operator, not "
+                f"{type(circuit).__name__}."
+            )
+        circuit = circuit.to_instruction()
+    original = as_circuit(circuit)
+    require_bound(original)
+    if not original.num_qubits:
+        raise ValueError("circuit has no qubits.")
+    stripped = without_final_measurements(original)
+    if original.size() and not stripped.size():
+        raise ValueError(
+            "circuit holds only final measurements, which are not part of a process. To study a "
+            "measurement itself, follow it with an identity gate."
+        )
+    kept = entering = leaving = list(range(original.num_qubits))
+    if original.layout is not None:
+        entering = original.layout.initial_index_layout(filter_ancillas=True)
+        leaving = original.layout.final_index_layout()
+        kept = list(dict.fromkeys([*entering, *leaving, *active_qubits(stripped)]))
+        if physical_qubits is not None and list(physical_qubits) not in (entering, kept):
+            raise ValueError(
+                f"circuit is already transpiled for the qubits {entering}, but physical_qubits is "
+                f"{list(physical_qubits)}. Leave physical_qubits out, or pass the original circuit."
+            )
+        physical_qubits = kept
+    physical = qubit_list("physical_qubits", kept if physical_qubits is None else physical_qubits)
+    if len(physical) != len(kept):
+        raise ValueError(
+            f"physical_qubits names {len(physical)} qubits, but circuit has {len(kept)}. Name one "
+            "for each. To study only some of them, use preparation_indices."
+        )
+    inputs, outputs = _ends(len(entering), preparation_indices, measurement_indices)
+    return Process(
+        _compact(stripped, kept),
+        physical,
+        tuple(kept.index(entering[index]) for index in inputs),
+        tuple(kept.index(leaving[index]) for index in outputs),
+    )
+
+
+def active_qubits(circuit: QuantumCircuit) -> list[int]:
+    """Return the qubits that anything but barriers and delays acts on."""
+    busy = {
+        qubit
+        for instruction in circuit.data
+        if instruction.name not in ("barrier", "delay")
+        for qubit in instruction.qubits
+    }
+    return sorted(circuit.find_bit(qubit).index for qubit in busy)
+
+
+def qubit_list(name: str, qubits: Any, size: int | None = None) -> tuple[int, ...]:
+    """Return ``qubits`` as distinct whole numbers, each below ``size`` if that is given."""
+    if not hasattr(qubits, "__iter__"):
+        raise TypeError(f"{name} must be a sequence of qubits, such as (0, 1), not {qubits!r}.")
+    checked = tuple(check_integer(f"Each of {name}", qubit, minimum=0) for qubit in qubits)
+    if not checked or len(set(checked)) != len(checked):
+        raise ValueError(f"{name} must name one or more qubits, each once, but is {checked}.")
+    if size is not None and max(checked) >= size:
+        raise ValueError(f"{name} is {checked}, but there are only the qubits 0 to {size - 1}.")
+    return checked
+
+
+def _ends(
+    size: int, prepared: Sequence[int] | None, measured: Sequence[int] | None
+) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """Return the prepared and the measured qubits. Either list stands for both where alone."""
+    inputs = outputs = tuple(range(size))
+    if prepared is not None:
+        inputs = outputs = qubit_list("preparation_indices", prepared, size)
+    if measured is not None:
+        outputs = qubit_list("measurement_indices", measured, size)
+        inputs = outputs if prepared is None else inputs
+    if len(inputs) != len(outputs):
+        raise ValueError(
+            f"{len(inputs)} qubits are prepared and {len(outputs)} measured, but only channels "
+            "with equal input and output are supported. Name as many in each."
+        )
+    return inputs, outputs
+
+
+def _compact(circuit: QuantumCircuit, kept: list[int]) -> QuantumCircuit:
+    """Return ``circuit`` on the qubits ``kept``, with classical bits only if it uses them."""
+    compact = QuantumCircuit(len(kept), global_phase=circuit.global_phase)
+    if any(instruction.clbits for instruction in circuit.data):
+        compact.add_register(*circuit.cregs)
+        if loose := [bit for bit in circuit.clbits if not circuit.find_bit(bit).registers]:
+            compact.add_register(ClassicalRegister(bits=loose))
+    for variable in circuit.iter_declared_vars():
+        compact.add_uninitialized_var(variable)
+    places = {circuit.qubits[index]: place for place, index in enumerate(kept)}
+    for instruction in circuit.data:
+        qubits = [places[qubit] for qubit in instruction.qubits if qubit in places]
+        if instruction.name == "barrier":
+            if qubits:
+                compact.barrier(qubits)
+        elif len(qubits) == len(instruction.qubits):
+            compact.append(instruction.operation, qubits, instruction.clbits)
+    return compact

@@ -1,0 +1,81 @@
+"""Counts, from arrays and from Qiskit's dictionaries."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..support.checks import Array, count_qubits, finite_array
+from ..support.memory import require_memory
+
+
+def as_counts(counts: Any, num_settings: int, dim: int) -> Array:
+    """Check an array (settings, d) or a list of count dictionaries, and return it as floats."""
+    require_memory(
+        16 * num_settings * dim,
+        f"A table of {num_settings} settings with {dim} outcomes each",
+        "Use fewer qubits or settings.",
+    )
+    if isinstance(counts, Mapping):
+        raise TypeError("counts must be a list with one dictionary per setting, not a dictionary.")
+    if isinstance(counts, Sequence) and counts and all(isinstance(c, Mapping) for c in counts):
+        counts = [_dense_row(row, dim, f"counts[{index}]") for index, row in enumerate(counts)]
+    table = finite_array("counts", counts, float)
+    if table.shape != (num_settings, dim):
+        raise ValueError(
+            f"counts must have shape ({num_settings}, {dim}), a row per setting and a column per "
+            f"outcome, but has shape {table.shape}."
+        )
+    if (table < 0).any():
+        row, outcome = np.argwhere(table < 0)[0]
+        raise ValueError(
+            f"counts[{row}][{outcome}] is negative ({table[row, outcome]:g}). Pass raw counts, "
+            "and give any readout correction as a ReadoutModel."
+        )
+    if (empty := np.flatnonzero(table.sum(axis=1) == 0)).size:
+        raise ValueError(f"counts[{empty[0]}] holds no shots. Leave that setting out.")
+    return table
+
+
+def outcome_index(key: Any) -> int:
+    """Return the outcome that an integer, a bit string or a hexadecimal string stands for."""
+    if isinstance(key, int | np.integer):
+        return int(key)
+    text = str(key).replace(" ", "").replace("_", "").lower()
+    return int(text, 16 if text.startswith("0x") else 2)
+
+
+def _dense_row(counts: Mapping[Any, Any], dim: int, name: str) -> Array:
+    row = np.zeros(dim)
+    width = count_qubits(dim)
+    values = finite_array(name, list(counts.values()), float)
+    for key, value in zip(counts, values, strict=True):
+        try:
+            index = outcome_index(key)
+        except ValueError:
+            index = -1
+        bits = key.replace(" ", "") if isinstance(key, str) else ""
+        wrong_width = bits.isdigit() and width is not None and len(bits) != width
+        if wrong_width or not 0 <= index < dim:
+            raise ValueError(
+                f"{name} has the key {key!r}, which is not one of the {dim} outcomes. Keys are "
+                "integers, hexadecimal strings, or strings with one bit per qubit."
+            )
+        if value < 0:
+            raise ValueError(f"{name}[{key!r}] is negative ({value:g}). Pass raw counts.")
+        row[index] += value
+    return row
+
+
+def marginal_counts(counts: Mapping[Any, Any], clbits: Sequence[int]) -> Array:
+    """Return the counts (2^n,) of the classical bits ``clbits``, the first being qubit 0."""
+    outcomes = [outcome_index(key) for key in counts]
+    size = 2 ** len(clbits)
+    if list(clbits) == list(range(len(clbits))):
+        indices = [outcome % size for outcome in outcomes]
+    else:
+        indices = [
+            sum((outcome >> bit & 1) << place for place, bit in enumerate(clbits))
+            for outcome in outcomes
+        ]
+    return np.bincount(indices, np.fromiter(counts.values(), float), size)

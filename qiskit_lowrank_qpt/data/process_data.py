@@ -1,0 +1,159 @@
+"""The one data type for counts."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ..operators.channel import LowRankChannel
+from ..support.checks import Array, count_qubits, read_only
+from ..support.serial import JsonFields
+from .bases import Bases, ProductBases, as_bases, join_bases
+from .counts import as_counts
+from .forward import ForwardModel
+from .readout import ReadoutModel
+from .states import ProductStates, States, as_states, join_states, number_rows
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ProcessData(JsonFields):
+    """What was prepared, measured and seen, with one row per circuit.
+
+    Build it with `from_labels`, `from_operators` or `read_counts`. It is immutable: ``data[rows]``
+    selects rows and ``a + b`` merges. Shots may be uneven, and settings may repeat.
+
+    Attributes:
+        counts: Shape (settings, d). Bit q of the column index is the outcome of qubit q.
+    """
+
+    states: States
+    bases: Bases
+    counts: Array
+
+    def __post_init__(self) -> None:
+        read_only(self.counts)
+
+    @classmethod
+    def from_labels(cls, preparations: Any, measurements: Any, counts: Any) -> Self:
+        """Build from product Pauli settings.
+
+        Args:
+            preparations: Labels ``Z+ Z- X+ X- Y+ Y-`` (settings, qubits), column q for qubit q.
+            measurements: Labels ``X Y Z``, likewise. Outcome 0 is the eigenvalue +1.
+            counts: An array (settings, 2^n), or a list of Qiskit count dictionaries. Numbers that
+                are not whole are taken as weights whose noise is unknown.
+        """
+        states = ProductStates.from_labels(preparations)
+        return cls.from_settings(states, ProductBases.from_labels(measurements), counts)
+
+    @classmethod
+    def from_operators(cls, states: Any, bases: Any, counts: Any) -> Self:
+        """Build from any input states and measurement bases, in any dimension.
+
+        Args:
+            states: Kets (settings, d) or density matrices (settings, d, d).
+            bases: Unitaries (settings, d, d) whose column o is the state of outcome o, as
+                ``numpy.linalg.eigh`` returns them.
+            counts: As for `from_labels`, with d outcomes.
+        """
+        return cls.from_settings(as_states(states), as_bases(bases), counts)
+
+    @classmethod
+    def from_settings(cls, states: States, bases: Bases, counts: Any) -> Self:
+        """Build from the ``states`` and ``bases`` of other data, with new counts."""
+        if (len(states), states.dim) != (len(bases), bases.dim):
+            raise ValueError(
+                f"There are {len(states)} preparations of dimension {states.dim}, but "
+                f"{len(bases)} measurements of dimension {bases.dim}. Give one of each per "
+                "setting, on the same qubits."
+            )
+        return cls(states, bases, as_counts(counts, len(states), states.dim))
+
+    @property
+    def dim(self) -> int:
+        """The dimension d."""
+        return self.states.dim
+
+    @property
+    def num_qubits(self) -> int | None:
+        """The number of qubits, or None where d is not a power of two."""
+        return count_qubits(self.dim)
+
+    @property
+    def preparations(self) -> Array | None:
+        """The preparation labels (settings, qubits), or None for other states."""
+        return self.states.labels()
+
+    @property
+    def measurements(self) -> Array | None:
+        """The measurement labels (settings, qubits), or None for other bases."""
+        return self.bases.labels()
+
+    @cached_property
+    def shots(self) -> Array:
+        """The total of each row."""
+        return read_only(self.counts.sum(axis=1))
+
+    @property
+    def frequencies(self) -> Array:
+        """The counts of each row divided by its total."""
+        return self.counts / np.where(self.shots > 0, self.shots, 1)[:, None]
+
+    @cached_property
+    def has_shots(self) -> bool:
+        """Whether the counts are whole numbers, so that their shot noise is known."""
+        return bool(np.all(self.counts == np.round(self.counts)))
+
+    @cached_property
+    def setting_ids(self) -> Array:
+        """A number from zero for each row, which is equal where a setting repeats."""
+        pairs = np.stack([self.states.identities(), self.bases.identities()], axis=1)
+        return read_only(number_rows(pairs))
+
+    def predict(self, channel: LowRankChannel, readout: ReadoutModel | None = None) -> Array:
+        """Return the outcome probabilities (settings, d) of ``channel``."""
+        if channel.dim != self.dim:
+            raise ValueError(
+                f"The channel has dimension {channel.dim}, but the data has dimension {self.dim}."
+            )
+        model = ForwardModel(self.states, self.bases, readout)
+        return model.probabilities(channel.kraus, channel.depolarizing)
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def __getitem__(self, rows: Any) -> Self:
+        selected = select_rows(len(self), rows)
+        return type(self)(self.states[selected], self.bases[selected], self.counts[selected])
+
+    def __add__(self, other: "ProcessData") -> Self:
+        if not isinstance(other, ProcessData):
+            return NotImplemented
+        if other.dim != self.dim:
+            raise ValueError(
+                f"Data of dimension {self.dim} cannot be merged with data of dimension "
+                f"{other.dim}. Merge only runs of the same process."
+            )
+        return type(self)(
+            join_states([self.states, other.states]),
+            join_bases([self.bases, other.bases]),
+            np.concatenate([self.counts, other.counts]),
+        )
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, ProcessData) or not np.array_equal(self.counts, other.counts):
+            return False
+        ids = (self + other).setting_ids
+        return np.array_equal(ids[: len(self)], ids[len(self) :])
+
+    def __repr__(self) -> str:
+        return f"ProcessData(dim={self.dim}, settings={len(self)}, shots={self.shots.sum():.6g})"
+
+
+def select_rows(length: int, rows: Any) -> Array:
+    """Return the row numbers that an index, a slice, a mask or a list of indices selects."""
+    selected = np.atleast_1d(np.arange(length)[rows])
+    if selected.ndim != 1 or not selected.size:
+        raise ValueError(f"The selection must be a non-empty list of the {length} rows.")
+    return selected

@@ -1,0 +1,1 @@
+"""The experiment classes of Qiskit Experiments, and the running of their jobs."""

@@ -1,0 +1,151 @@
+"""Warnings in plain words, each with its remedy."""
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from ..data.bases import ProductBases
+from ..data.expectation_data import ExpectationData
+from ..data.process_data import ProcessData
+from ..data.states import ProductStates
+from ..designs.ensemble import Ensemble, measured_axes, spans_axes, spans_qubit
+from ..operators.channel import LowRankChannel
+from ..operators.distances import process_fidelity
+from ..operators.linalg import bit_reversal, dagger
+from ..operators.paulis import bloch_vectors
+from ..solvers.deviance import count_measured, count_parameters
+from ..solvers.method import Estimate
+from ..solvers.validation import next_rank
+from ..support.checks import Array
+from .goodness import GoodnessOfFit
+
+# Probabilities are quadratic in the operators, so it takes more numbers than parameters to fix
+# them: by this factor at the very least, and by the second for a search to succeed reliably.
+_NEEDED_PER_PARAMETER, _ADVISED_PER_PARAMETER = 1.5, 4
+# A misfit is worth a warning when it is both this certain and this large.
+_MISFIT_P_VALUE, _MISFIT_RATIO = 1e-6, 1.5
+# Weights have no shot noise to compare with. A divergence this large is no noise of a power meter.
+_WEIGHTS_MISFIT_KL = 0.02
+# The gain in fidelity that marks a target as having its qubits in the wrong order.
+_REVERSAL_GAIN = 0.1
+# Relative to the largest, a matrix element below this does not link two states.
+_UNLINKED = 1e-7
+
+
+def undetermined(
+    data: ProcessData | ExpectationData, rank: int, ensemble: Ensemble | None
+) -> str | None:
+    """Return why the settings cannot determine a channel of this rank, if they cannot."""
+    if ensemble is not None and ensemble.complete:
+        return None
+    parameters = count_parameters(rank, data.dim)
+    if isinstance(data, ProcessData):
+        measured, per_setting = count_measured(data), data.dim - 1
+        needed = min(_NEEDED_PER_PARAMETER * parameters, count_parameters(data.dim**2, data.dim))
+    else:
+        measured, per_setting, needed = len(data), 1, parameters
+    if measured < needed:
+        return (
+            f"Too few settings: {measured // per_setting} distinct settings give {measured} "
+            f"numbers, and a rank-{rank} channel has {parameters} parameters, so the result is not "
+            f"determined. Measure at least {-(-_ADVISED_PER_PARAMETER * parameters // per_setting)}"
+            f" settings{', or lower the rank' if rank > 1 else ''}."
+        )
+    if ensemble is None and isinstance(data, ProcessData) and (gap := _blind_spot(data)):
+        return (
+            f"The settings are degenerate: {gap}, so different channels give the same counts and "
+            "the result is not determined. Add the missing settings, or draw them at random."
+        )
+    return None
+
+
+def not_converged(estimate: Estimate) -> str | None:
+    """Return a warning if the search ran out of steps."""
+    if estimate.converged:
+        return None
+    return (
+        "The fit did not converge within its budget of steps. Raise the method's max_iterations, "
+        "lower the rank, or measure more settings."
+    )
+
+
+def misfit(
+    data: ProcessData, estimate: Estimate, goodness: GoodnessOfFit, ensemble: Ensemble | None
+) -> str | None:
+    """Return a warning if the channel explains the counts far worse than shot noise allows."""
+    rank, chosen = estimate.channel.rank, bool(estimate.rank_scores)
+    if goodness.ratio is None or goodness.p_value is None:
+        if goodness.kl < _WEIGHTS_MISFIT_KL:
+            return None
+        size = f"the mean KL divergence is {goodness.kl:.2g}"
+    else:
+        if goodness.ratio < _MISFIT_RATIO or goodness.p_value > _MISFIT_P_VALUE:
+            return None
+        size = f"the misfit is {goodness.ratio:.3g} times that of shot noise"
+    if not chosen and rank < data.dim**2:
+        return (
+            f"Rank {rank} is too small for this data, unless the device drifted: {size}. "
+            "Raise the rank, or use MaximumLikelihood(rank='auto')."
+        )
+    complete = ensemble is not None and ensemble.complete
+    if rank < data.dim**2 and next_rank(rank, data, complete) is None:
+        return (
+            f"Rank {rank} is too small for this data, but these settings support no more: {size}. "
+            "Measure more settings."
+        )
+    return (
+        f"No channel explains this data: {size}, and a higher rank predicts no better. The usual "
+        "causes are drift, preparation errors, readout errors and wrong labels, and the error bar "
+        "does not cover them. Check those, and calibrate the readout. If the device is sound, more "
+        "settings will resolve more of its noise."
+    )
+
+
+def reversed_target(channel: LowRankChannel, target: LowRankChannel | None) -> str | None:
+    """Return a warning if the target fits far better with its qubits in the opposite order."""
+    if target is None or (target.num_qubits or 0) < 2:
+        return None
+    order = bit_reversal(target.num_qubits or 0)
+    mirrored = LowRankChannel(target.kraus[:, order][:, :, order], target.depolarizing)
+    given, other = process_fidelity(channel, target), process_fidelity(channel, mirrored)
+    if other < given + _REVERSAL_GAIN:
+        return None
+    return (
+        f"The target fits far better with its qubits reversed (fidelity {other:.3f}, against "
+        f"{given:.3f}). Check the bit order of the counts and the qubit order of the target: in "
+        "Qiskit, qubit 0 is the rightmost bit."
+    )
+
+
+def _blind_spot(data: ProcessData) -> str | None:
+    """Name something that the settings never probe."""
+    if isinstance(data.states, ProductStates):
+        for qubit, points in enumerate(bloch_vectors(data.states.kets).swapaxes(0, 1)):
+            if not spans_qubit(points):
+                return f"the states prepared on qubit {qubit} do not span its Bloch sphere"
+    if isinstance(data.bases, ProductBases):
+        for qubit, axes in enumerate(measured_axes(data.bases).swapaxes(0, 1)):
+            if not spans_axes(axes):
+                return f"qubit {qubit} is not measured along three independent axes"
+    if _share_a_symmetry(data.states.factors.reshape(-1, data.dim)):
+        return "a unitary leaves every prepared state unchanged"
+    # A few bases are as telling as all, whose matrices would take much memory.
+    distinct = np.unique(data.bases.identities(), return_index=True)[1]
+    sample = np.random.default_rng(0).permutation(distinct)[: max(2**22 // data.dim**2, 16)]
+    if _share_a_symmetry(data.bases[sample].matrices.reshape(-1, data.dim)):
+        return "a unitary leaves every measurement unchanged"
+    return None
+
+
+def _share_a_symmetry(kets: Array) -> bool:
+    """Return whether more than the identity commutes with the projectors on all ``kets``.
+
+    Only the identity does, exactly when one generic sum of the projectors links up all the
+    eigenvectors of another. The weights are fixed, since any generic ones give the same answer.
+    """
+    weights = np.random.default_rng(0).standard_normal((2, len(kets)))
+    first, second = ((kets.T * row) @ kets.conj() for row in weights)
+    values, vectors = np.linalg.eigh(first)
+    if np.diff(values).min() < _UNLINKED**2 * len(kets):
+        return True
+    links = np.abs(dagger(vectors) @ second @ vectors)
+    return bool(connected_components(links > _UNLINKED * links.max())[0] > 1)

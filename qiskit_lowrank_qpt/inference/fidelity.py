@@ -1,0 +1,116 @@
+"""The fidelity to a unitary, free of the bias that a low-rank fit has on a real device.
+
+    F = mean over settings s of [ F(model) + sum_o v(s, o) (frequency(s, o) - p_model(o|s)) ]
+
+The model is only a control variate: the estimate is unbiased whatever the true rank, provided that
+the model for a setting was fitted without it.
+"""
+
+import numpy as np
+
+from ..data.bases import ProductBases
+from ..data.process_data import ProcessData
+from ..data.readout import ReadoutModel
+from ..designs.ensemble import Ensemble
+from ..operators.channel import LowRankChannel
+from ..operators.distances import process_fidelity
+from ..operators.linalg import apply_on_qubit
+from ..solvers.validation import Validation
+from ..support.checks import Array
+from .weights import fidelity_weights
+
+# Shot noise is estimated from each row's counts plus this many drawn from the model, and from
+# this many white counts in the whole data set, so that a run without one error claims no certainty.
+_PRIOR_SHOTS = 2.0
+
+
+class FidelityEstimator:
+    """The fidelity of the process behind ``data`` to ``unitary``.
+
+    Args:
+        data: Settings from ``ensemble``, with their counts.
+        ensemble: What `find_ensemble` returned for them.
+        unitary: The target (d, d).
+        channel: The fit to all of the data.
+        readout: The readout errors to undo, if any.
+        dispersion: The variance of the counts, as a multiple of shot noise.
+    """
+
+    def __init__(
+        self,
+        data: ProcessData,
+        ensemble: Ensemble,
+        unitary: Array,
+        channel: LowRankChannel,
+        readout: ReadoutModel | None,
+        dispersion: float = 1.0,
+    ) -> None:
+        if not isinstance(data.bases, ProductBases):
+            raise TypeError("The fidelity weights need product bases.")
+        self._data, self._channel, self._readout = data, channel, readout
+        self._fraction, self._dispersion = ensemble.fraction, dispersion
+        self._target = LowRankChannel(unitary)
+        self._true_weights = self._weights = fidelity_weights(unitary, ensemble.duals, data.bases)
+        for qubit, matrix in enumerate(() if readout is None else readout.matrices):
+            self._weights = apply_on_qubit(np.linalg.inv(matrix).T, qubit, self._weights)
+        self._predicted = data.predict(channel, readout)
+        # The repeats of a setting are pooled by their shots.
+        self._shares = data.shots / np.bincount(data.setting_ids, data.shots)[data.setting_ids]
+
+    def complete(self) -> tuple[float, float]:
+        """Return the fidelity and its standard error, where every setting was measured."""
+        terms = self._pooled(np.sum(self._weights * self._data.frequencies, axis=1))
+        variance = self._shot_variance() / len(terms) + self._calibration_variance()
+        return float(terms.mean()), float(np.sqrt(variance))
+
+    def cross_fitted(self, validation: Validation) -> tuple[float, float]:
+        """Return the fidelity and its standard error, from fits that each left some rows out."""
+        data = self._data
+        terms = np.full(len(data), np.nan)
+        for channel, rows in zip(validation.channels, validation.rows, strict=True):
+            terms[rows] = self._terms(channel, data[rows].predict(channel, self._readout), rows)
+        terms = self._pooled(terms)
+        # The share of the spread that comes from sampling shrinks as the ensemble runs out. Shot
+        # noise stays, and so do the differences between the folds' fits.
+        in_sample = self._pooled(self._terms(self._channel, self._predicted, slice(None)))
+        shot_variance = self._shot_variance()
+        spread = max(terms.var(ddof=1), shot_variance)
+        lasting = min(shot_variance + np.var(terms - in_sample), spread)
+        variance = ((1 - self._fraction) * spread + self._fraction * lasting) / len(terms)
+        return float(terms.mean()), float(np.sqrt(variance + self._calibration_variance()))
+
+    def _terms(self, channel: LowRankChannel, predicted: Array, rows: Array | slice) -> Array:
+        residuals = self._data.frequencies[rows] - predicted
+        corrections = np.sum(self._weights[rows] * residuals, axis=1)
+        return process_fidelity(channel, self._target) + corrections
+
+    def _pooled(self, terms: Array) -> Array:
+        return np.bincount(self._data.setting_ids, self._shares * terms)
+
+    def _shot_variance(self) -> float:
+        """Return the variance that shot noise gives one setting's term, on average."""
+        data = self._data
+        shots = data.shots[:, None] / self._dispersion
+        smoothed = (shots * data.frequencies + _PRIOR_SHOTS * self._predicted) / (
+            shots + _PRIOR_SHOTS
+        )
+        white = _PRIOR_SHOTS / (shots.sum() + _PRIOR_SHOTS)
+        smoothed = (1 - white) * smoothed + white / data.dim
+        centred = self._weights - np.sum(self._weights * smoothed, axis=1, keepdims=True)
+        variances = np.sum(smoothed * centred**2, axis=1) / shots[:, 0]
+        return float(self._pooled(self._shares * variances).mean())
+
+    def _calibration_variance(self) -> float:
+        """Return the variance that the calibration's shot noise adds, to first order."""
+        if self._readout is None or self._readout.shots is None:
+            return 0.0
+        true = self._data.predict(self._channel)
+        weights = self._true_weights * self._shares[:, None] / (self._data.setting_ids.max() + 1)
+        variance = 0.0
+        for qubit, matrix in enumerate(self._readout.matrices):
+            shape = (-1, 2, 2**qubit)
+            overlap = np.einsum("mal,mbl->ab", weights.reshape(shape), true.reshape(shape))
+            # A change dA of the matrix changes the estimate by -<overlap, A^-1 dA>.
+            slopes = np.linalg.inv(matrix).T @ overlap
+            variance += np.sum((slopes[1] - slopes[0]) ** 2 * self._readout.variances[qubit])
+        return float(variance)

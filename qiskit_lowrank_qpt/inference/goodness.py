@@ -1,0 +1,77 @@
+"""How well a channel explains the counts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+from ..data.process_data import ProcessData
+from ..solvers.deviance import count_parameters, row_deviances, shot_noise_deviance
+from ..solvers.validation import Validation
+from ..support.checks import Array
+from ..support.serial import JsonFields
+
+# Parameters at a bound absorb no noise, so a fit is never expected to remove more than this share.
+_MAX_ABSORBED = 0.75
+# Weights count as no more exact than this many shots.
+_MAX_EFFECTIVE_SHOTS = 1e12
+# A misfit with a p-value below this is no accident, and widens a bootstrap.
+_SIGNIFICANT = 1e-3
+
+
+@dataclass(frozen=True)
+class GoodnessOfFit(JsonFields):
+    """The misfit of a channel, beside what shot noise alone would give.
+
+    Entries that need shots are None for data that holds weights, and the held-out ones are None
+    where no fit left data out.
+
+    Attributes:
+        deviance: Twice the log-likelihood by which the fit falls short of the frequencies.
+        expected_deviance: Its mean, were the model right. This holds for few counts too.
+        p_value: The chance of a deviance this large, were the model right.
+        kl: The mean Kullback-Leibler divergence from measured to fitted frequencies.
+        held_out_kl: The same for data that the fit did not see.
+        shot_noise_kl: The ``held_out_kl`` that the true channel would have.
+    """
+
+    deviance: float
+    expected_deviance: float | None
+    p_value: float | None
+    kl: float
+    held_out_kl: float | None = None
+    shot_noise_kl: float | None = None
+
+    @property
+    def ratio(self) -> float | None:
+        """The size of the misfit: the deviance over its expected value, about 1 for a good fit."""
+        return None if self.expected_deviance is None else self.deviance / self.expected_deviance
+
+
+def goodness_of_fit(
+    data: ProcessData, probabilities: Array, rank: int, validation: Validation | None
+) -> GoodnessOfFit:
+    """Assess a fit of this rank, which predicts ``probabilities`` for ``data``."""
+    deviance = max(float(row_deviances(data, probabilities).sum()), 0.0)
+    kl = deviance / (2 * float(data.shots.sum()))
+    held_out = None if validation is None else validation.kl
+    if not data.has_shots:
+        return GoodnessOfFit(deviance, None, None, kl, held_out)
+    mean, variance = (part.sum() for part in shot_noise_deviance(data.shots, probabilities))
+    expected = max(mean - count_parameters(rank, data.dim), (1 - _MAX_ABSORBED) * mean, 1.0)
+    # The chi-squared distribution, scaled to the right mean and variance.
+    scale = max(variance, 1.0) / (2 * max(mean, 1.0))
+    p_value = float(chdtrc(expected / scale, deviance / scale))
+    floor = None
+    if validation is not None:
+        floor = float(validation.shot_noise.sum() / (2 * validation.shots.sum()))
+    return GoodnessOfFit(deviance, float(expected), p_value, kl, held_out, floor)
+
+
+def dispersion(data: ProcessData, goodness: GoodnessOfFit, rank: int) -> float:
+    """Return the variance of the data about the fit, as a multiple of shot noise."""
+    if goodness.ratio is not None and goodness.p_value is not None:
+        return max(goodness.ratio, 1.0) if goodness.p_value < _SIGNIFICANT else 1.0
+    measured = len(data) * (data.dim - 1)
+    free = max(measured - count_parameters(rank, data.dim), (1 - _MAX_ABSORBED) * measured)
+    return max(goodness.deviance / free, float(np.max(data.shots)) / _MAX_EFFECTIVE_SHOTS)

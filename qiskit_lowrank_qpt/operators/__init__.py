@@ -1,0 +1,1 @@
+"""Channels, superoperators and generators, with their conversions and distances."""

@@ -1,0 +1,201 @@
+"""The low-rank channel."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qiskit import QuantumCircuit
+from qiskit.circuit import Instruction
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Choi, Kraus, Operator
+
+from ..support.checks import Array, count_qubits, finite_array, read_only
+from ..support.memory import COMPLEX_BYTES, require_memory
+from ..support.serial import JsonFields
+from .circuit_action import circuit_kraus
+from .kraus import (
+    canonical_kraus,
+    choi_vectors,
+    kraus_from_choi,
+    kraus_weights,
+    trace_defect,
+    trace_preserving,
+)
+from .linalg import dagger, polar_factor
+
+# Wide enough for operators stored in single precision, or typed with six digits.
+_PHYSICAL_TOLERANCE = 1e-5
+
+
+class Predictable(Protocol):
+    """Data whose values a channel predicts."""
+
+    def predict(self, channel: "LowRankChannel", readout: Any = None) -> Array:
+        """Return what ``channel`` predicts for each setting."""
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class LowRankChannel(JsonFields):
+    """The channel E(rho) = (1 - w) sum_k K_k rho K_k^H + w Tr(rho) I / d.
+
+    It is completely positive and trace preserving by construction, and immutable. Qiskit's
+    ``Choi``, ``Chi``, ``PTM``, ``SuperOp``, ``Kraus`` and ``process_fidelity`` accept it.
+
+    Args:
+        kraus: The operators K_k (r, d, d), or one unitary (d, d), with sum_k K_k^H K_k = I.
+        depolarizing: The weight w of the white part, from 0 to 1.
+    """
+
+    kraus: Array
+    depolarizing: float
+
+    def __init__(self, kraus: ArrayLike, depolarizing: float = 0.0) -> None:
+        stack = finite_array("kraus", kraus, complex)
+        stack = stack[None] if stack.ndim == 2 else stack
+        if stack.ndim != 3 or stack.shape[1] != stack.shape[2] or not stack.size:
+            raise ValueError(f"kraus must have shape (r, d, d) or (d, d), not {np.shape(kraus)}.")
+        if (defect := trace_defect(stack)) > _PHYSICAL_TOLERANCE:
+            raise ValueError(
+                f"kraus is not trace preserving: sum K^H K differs from the identity by "
+                f"{defect:.2g}. Pass a unitary, or a complete set of Kraus operators."
+            )
+        if not 0 <= depolarizing <= 1:
+            raise ValueError(f"depolarizing must be from 0 to 1, but got {depolarizing!r}.")
+        object.__setattr__(self, "kraus", read_only(stack))
+        object.__setattr__(self, "depolarizing", float(depolarizing))
+
+    @classmethod
+    def from_qiskit(cls, process: Any) -> "LowRankChannel":
+        """Convert a circuit, a gate, an ``Operator``, a Qiskit channel, or their arrays.
+
+        An array is read as a unitary (d, d) or a stack of Kraus operators (r, d, d).
+        """
+        if isinstance(process, LowRankChannel):
+            return process
+        if isinstance(process, np.ndarray | list | tuple):
+            return cls(process)
+        if isinstance(process, QuantumCircuit | Instruction):
+            return cls(circuit_kraus(process))
+        if isinstance(process, Kraus) and isinstance(process.data, list):
+            return cls(process.data)
+        try:
+            if hasattr(process, "to_quantumchannel") or hasattr(process, "is_cptp"):
+                return cls(_physical_kraus(Choi(process)))
+            return cls(Operator(process).data)
+        except QiskitError:
+            raise TypeError(
+                f"A {type(process).__name__} is not a process. Pass a circuit, a gate, an "
+                "Operator, a Qiskit channel, a unitary matrix or a stack of Kraus operators."
+            ) from None
+
+    @property
+    def dim(self) -> int:
+        """The dimension d."""
+        return int(self.kraus.shape[-1])
+
+    @property
+    def num_qubits(self) -> int | None:
+        """The number of qubits, or None where d is not a power of two."""
+        return count_qubits(self.dim)
+
+    @property
+    def rank(self) -> int:
+        """The number of Kraus operators, not counting the white part."""
+        return len(self.kraus)
+
+    @property
+    def weights(self) -> Array:
+        """The weight of each canonical Kraus operator. With ``depolarizing`` they sum to one."""
+        return (1 - self.depolarizing) * kraus_weights(canonical_kraus(self.kraus))
+
+    def truncated(self, rank: int) -> "LowRankChannel":
+        """Return the channel that keeps the ``rank`` heaviest operators and whitens the rest."""
+        if rank >= self.rank:
+            return self
+        kept = trace_preserving(canonical_kraus(self.kraus)[:rank])
+        return LowRankChannel(kept, float(np.clip(1 - self.weights[:rank].sum(), 0, 1)))
+
+    def apply(self, states: ArrayLike) -> Array:
+        """Return E(rho) for each density matrix in ``states`` (..., d, d)."""
+        matrices = np.asarray(states)
+        if matrices.shape[-2:] != (self.dim, self.dim):
+            raise ValueError(
+                f"states must be {self.dim} x {self.dim} matrices, but has shape {matrices.shape}."
+            )
+        coloured = sum(operator @ matrices @ dagger(operator) for operator in self.kraus)
+        traces = np.trace(matrices, axis1=-2, axis2=-1)[..., None, None]
+        white = traces * np.eye(self.dim) / self.dim
+        return (1 - self.depolarizing) * coloured + self.depolarizing * white
+
+    def probabilities(self, data: Predictable, readout: Any = None) -> Array:
+        """Return the outcome probabilities (settings, d) at the settings of ``data``.
+
+        With a `ReadoutModel`, they are those seen through that readout.
+        """
+        return data.predict(self, readout)
+
+    def nearest_unitary(self) -> Array:
+        """Return the polar factor (d, d) of the heaviest Kraus operator.
+
+        Its global phase makes its largest entry in the first column real and positive.
+        """
+        unitary = polar_factor(canonical_kraus(self.kraus)[0])
+        pivot = unitary[np.argmax(np.abs(unitary[:, 0])), 0]
+        return unitary * (abs(pivot) / pivot)
+
+    def to_quantumchannel(self) -> Kraus | Choi:
+        """Return Qiskit's ``Kraus``, or its d^2 x d^2 ``Choi`` where there is a white part."""
+        if not self.depolarizing:
+            return Kraus(list(self.kraus.copy()))
+        require_memory(
+            2 * COMPLEX_BYTES * self.dim**4,
+            f"The Choi matrix in dimension {self.dim}",
+            "Work with `kraus` and `depolarizing` instead.",
+        )
+        vectors = choi_vectors(self.kraus)
+        choi = (1 - self.depolarizing) * vectors @ dagger(vectors)
+        choi[np.diag_indices_from(choi)] += self.depolarizing / self.dim
+        return Choi(choi)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, LowRankChannel)
+            and self.depolarizing == other.depolarizing
+            and np.array_equal(self.kraus, other.kraus)
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"LowRankChannel(dim={self.dim}, rank={self.rank}, "
+            f"depolarizing={self.depolarizing:.3g})"
+        )
+
+
+def as_target(target: Any, dim: int) -> LowRankChannel | None:
+    """Convert the ``target`` argument of a public function, for a process of dimension ``dim``."""
+    if target is None:
+        return None
+    try:
+        channel = LowRankChannel.from_qiskit(target)
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"target cannot be used: {error}") from None
+    if channel.dim != dim:
+        raise ValueError(
+            f"target acts on {_size(channel.dim)}, but the process acts on {_size(dim)}. "
+            "Pass a target of the same size, or target=None."
+        )
+    return channel
+
+
+def _size(dim: int) -> str:
+    num_qubits = count_qubits(dim)
+    return f"dimension {dim}" if num_qubits is None else f"{num_qubits} qubit(s) (dimension {dim})"
+
+
+def _physical_kraus(choi: Choi) -> Array:
+    if choi.dim[0] != choi.dim[1]:
+        raise ValueError(f"The channel's input and output dimensions differ: {choi.dim}.")
+    if not choi.is_cp(atol=_PHYSICAL_TOLERANCE):
+        raise ValueError("The map is not completely positive. Pass a physical channel.")
+    return kraus_from_choi(choi.data)

@@ -1,0 +1,50 @@
+"""Small pieces of linear algebra on stacks of matrices. Qubit 0 is the least significant."""
+
+import numpy as np
+
+from ..support.checks import Array
+
+
+def dagger(matrices: Array) -> Array:
+    """Return the adjoint of each matrix in a stack (..., m, n)."""
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def polar_factor(matrix: Array) -> Array:
+    """Return the isometry nearest to ``matrix`` (m, n), m >= n, in the Frobenius norm."""
+    left, _, right = np.linalg.svd(matrix, full_matrices=False)
+    return left @ right
+
+
+def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+    """Return independent complex Gaussian entries of unit variance."""
+    return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)
+
+
+def tensor_vectors(factors: Array) -> Array:
+    """Return the products (m, 2^n) of one-qubit vectors (m, n, 2)."""
+    product = np.ones((len(factors), 1), factors.dtype)
+    for qubit in range(factors.shape[1]):
+        product = (factors[:, qubit, :, None] * product[:, None, :]).reshape(len(factors), -1)
+    return product
+
+
+def tensor_matrices(factors: Array) -> Array:
+    """Return the products (m, 2^n, 2^n) of one-qubit matrices (m, n, 2, 2)."""
+    product = np.ones((len(factors), 1, 1), factors.dtype)
+    for qubit in range(factors.shape[1]):
+        size = 2 * product.shape[1]
+        blocks = factors[:, qubit, :, None, :, None] * product[:, None, :, None, :]
+        product = blocks.reshape(len(factors), size, size)
+    return product
+
+
+def apply_on_qubit(matrix: Array, qubit: int, vectors: Array) -> Array:
+    """Apply a 2x2 matrix to one qubit of each of ``vectors`` (m, 2^n)."""
+    split = vectors.reshape(-1, 2, 2**qubit)
+    return np.einsum("ab,mbl->mal", matrix, split).reshape(vectors.shape)
+
+
+def bit_reversal(num_qubits: int) -> Array:
+    """Return the permutation of 2^n indices that reverses the order of the qubits."""
+    return np.arange(2**num_qubits).reshape((2,) * num_qubits).T.ravel()

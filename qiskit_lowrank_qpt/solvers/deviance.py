@@ -1,0 +1,92 @@
+"""Losses on counts, and the deviance that shot noise alone would give."""
+
+from functools import cache
+
+import numpy as np
+from scipy.special import gammaln, xlogy
+
+from ..data.process_data import ProcessData
+from ..support.checks import Array
+
+# Keeps logarithms finite where a channel without a white part forbids an outcome.
+_MIN_PROBABILITY = 1e-30
+# The Poisson means at which the moments of the deviance are tabulated. They are flat beyond.
+_LOG_MEANS = np.linspace(np.log(1e-9), np.log(200), 400)
+
+
+class Deviance:
+    """The multinomial deviance 2 sum n log(f / p), as a `Loss`."""
+
+    def __init__(self, data: ProcessData) -> None:
+        self._counts = data.counts
+        self._shots = data.shots[:, None]
+        # An outcome that was never seen adds nothing, whatever stands in its logarithm.
+        self._frequencies = np.where(data.counts > 0, data.frequencies, 1.0)
+
+    def __call__(self, probabilities: Array, rows: slice) -> tuple[float, Array]:
+        """Return the deviance of ``rows``, and its slope less a constant in each row."""
+        counts = self._counts[rows]
+        inverse = 1 / probabilities
+        value = 2 * np.vdot(counts, np.log(self._frequencies[rows] * inverse))
+        # The constant changes nothing along the manifold, and makes the slope vanish at a fit.
+        inverse *= counts
+        slopes = np.subtract(self._shots[rows], inverse, out=inverse)
+        slopes *= 2
+        return float(value), slopes
+
+
+class SquaredError:
+    """The sum of (p - f)^2, weighted by shots, as a `Loss`. It has fewer false minima."""
+
+    def __init__(self, data: ProcessData, dtype: type = float) -> None:
+        self._frequencies: Array = data.frequencies.astype(dtype)
+        self._weights: Array = (data.dim * data.shots / data.shots.mean())[:, None].astype(dtype)
+
+    def __call__(self, probabilities: Array, rows: slice) -> tuple[float, Array]:
+        """Return the loss of ``rows`` and its slope."""
+        residuals = probabilities - self._frequencies[rows]
+        slopes = 2 * self._weights[rows] * residuals
+        return float(np.vdot(slopes, residuals)) / 2, slopes
+
+
+def row_deviances(data: ProcessData, probabilities: Array) -> Array:
+    """Return the deviance of each row."""
+    ratios = data.frequencies / np.maximum(probabilities, _MIN_PROBABILITY)
+    return 2 * xlogy(data.counts, ratios).sum(axis=1)
+
+
+def shot_noise_deviance(shots: Array, probabilities: Array) -> tuple[Array, Array]:
+    """Return the mean and variance of each row's deviance, were ``probabilities`` the truth.
+
+    The chi-squared values d - 1 and 2 (d - 1) fail where outcomes have few counts. So each outcome
+    gets the exact moments of a Poisson count, and the share of the row's fixed total is removed.
+    """
+    means, variances = _poisson_moments(shots[:, None] * probabilities)
+    total_mean, total_variance = _poisson_moments(shots)
+    mean = np.maximum(means.sum(axis=1) - total_mean, 0)
+    return mean, np.maximum(variances.sum(axis=1) - total_variance, mean)
+
+
+def count_parameters(rank: int, dim: int) -> int:
+    """Return the real parameters of a channel of this rank with a white part."""
+    return min(2 * rank * dim**2 - dim**2 - rank**2 + 1, dim**4 - dim**2)
+
+
+def count_measured(data: ProcessData) -> int:
+    """Return the independent numbers in ``data``: d - 1 for each distinct setting."""
+    return (int(data.setting_ids.max()) + 1) * (data.dim - 1)
+
+
+def _poisson_moments(means: Array) -> tuple[Array, Array]:
+    positions = np.log(np.maximum(means, _MIN_PROBABILITY))
+    first, second = _poisson_table()
+    return np.interp(positions, _LOG_MEANS, first), np.interp(positions, _LOG_MEANS, second)
+
+
+@cache
+def _poisson_table() -> tuple[Array, Array]:
+    means, counts = np.exp(_LOG_MEANS)[:, None], np.arange(400.0)
+    weights = np.exp(xlogy(counts, means) - means - gammaln(counts + 1))
+    deviances = 2 * (xlogy(counts, counts / means) - counts + means)
+    first = np.sum(weights * deviances, axis=1)
+    return first, np.sum(weights * deviances**2, axis=1) - first**2

@@ -1,0 +1,45 @@
+"""The default method."""
+
+from dataclasses import KW_ONLY, dataclass
+
+from ..support.checks import check_flag, check_integer, check_rank
+from .likelihood import DEFAULT_MAX_ITERATIONS, DEFAULT_RESTARTS, Likelihood
+from .method import Estimate, Method, Problem, require_counts
+from .rank_search import fit_likelihood, require_possible_rank
+
+
+@dataclass(frozen=True)
+class MaximumLikelihood(Method):
+    """Maximise the multinomial likelihood over Kraus operators and a white part.
+
+    The operators lie on the Stiefel manifold, so every estimate is a physical channel. The search
+    starts from the target, or from nothing, and restarts when the deviance shows a false minimum.
+
+    Attributes:
+        rank: The number of Kraus operators, or ``"auto"`` to choose it by held-out likelihood.
+        robust: Whether to find and set aside whole circuits that went wrong.
+        max_iterations: The most steps that one search may take.
+        restarts: The most random starts to try after the first search.
+    """
+
+    rank: int | str = "auto"
+    robust: bool = False
+    _: KW_ONLY
+    max_iterations: int = DEFAULT_MAX_ITERATIONS
+    restarts: int = DEFAULT_RESTARTS
+
+    def __post_init__(self) -> None:
+        check_rank(self.rank)
+        check_flag("robust", self.robust)
+        check_integer("max_iterations", self.max_iterations)
+        check_integer("restarts", self.restarts, minimum=0)
+
+    def fit(self, problem: Problem) -> Estimate:
+        """Return the most likely channel."""
+        data = require_counts(problem, self)
+        require_possible_rank(self.rank, data.dim)
+        likelihood = Likelihood(data, problem.readout, self.max_iterations)
+        if problem.start is not None:
+            fit = likelihood.refine(problem.start)
+            return Estimate(fit.channel, fit.converged, history=fit.history)
+        return fit_likelihood(likelihood, self.rank, problem.target, problem.rng, self.restarts)

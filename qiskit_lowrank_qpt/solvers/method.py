@@ -1,0 +1,96 @@
+"""The contract between `reconstruct` and a solver."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..data.expectation_data import ExpectationData
+from ..data.process_data import ProcessData
+from ..data.readout import ReadoutModel
+from ..operators.channel import LowRankChannel
+from ..support.checks import Array
+from ..support.serial import JsonFields
+from .validation import Validation
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What a solver is given.
+
+    Attributes:
+        data: The measurements.
+        target: The ideal process, if known. It may start a search, and must not bias the answer.
+        readout: The readout errors to account for, if any.
+        rng: The source of every random choice.
+        start: Set during a bootstrap, to the fit of the original data. The solver should then keep
+            its rank, and may skip any global search.
+    """
+
+    data: ProcessData | ExpectationData
+    target: LowRankChannel | None
+    readout: ReadoutModel | None
+    rng: np.random.Generator
+    start: LowRankChannel | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Corruption(JsonFields):
+    """The part of the data that a robust fit set aside.
+
+    Attributes:
+        rows: The rows that went wrong, in increasing order.
+        values: One number for every row of the data, zero where it is sound. As an array, the
+            object stands for these.
+    """
+
+    rows: Array
+    values: Array
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.values, dtype=dtype, copy=copy)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What a solver returns. Only ``channel`` is required.
+
+    Attributes:
+        channel: The estimate.
+        converged: Whether the search ended by its own criterion, not by its budget.
+        warnings: Sentences, each with a remedy.
+        history: The objective at each step.
+        rank_scores: The held-out score of each rank tried, lower being better.
+        corruption: What a robust fit set aside.
+        details: Further results by name: numbers, strings and arrays, which can be saved.
+        validation: Fits to parts of the sound rows, where the solver has already made them.
+    """
+
+    channel: LowRankChannel
+    converged: bool = True
+    warnings: Sequence[str] = ()
+    history: Sequence[float] = ()
+    rank_scores: Mapping[int, float] = field(default_factory=dict)
+    corruption: Corruption | None = None
+    details: Mapping[str, Any] = field(default_factory=dict)
+    validation: Validation | None = None
+
+
+class Method(JsonFields, ABC):
+    """A way to estimate a channel. Subclass it as a frozen dataclass of its parameters."""
+
+    @abstractmethod
+    def fit(self, problem: Problem) -> Estimate:
+        """Return the estimate for ``problem``."""
+
+
+def require_counts(problem: Problem, method: Method) -> ProcessData:
+    """Return the problem's data, if it is counts."""
+    if not isinstance(problem.data, ProcessData):
+        raise TypeError(
+            f"{type(method).__name__} needs the counts of a ProcessData. For ExpectationData, use "
+            "method=ALS() or method=CorruptedSensing()."
+        )
+    return problem.data

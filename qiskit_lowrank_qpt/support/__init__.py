@@ -1,0 +1,1 @@
+"""Argument checks, memory limits, threads and progress, shared by every layer."""

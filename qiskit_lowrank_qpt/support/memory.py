@@ -1,0 +1,30 @@
+"""Refusing work that cannot fit in memory, before any of it is allocated."""
+
+from functools import cache
+from pathlib import Path
+
+import psutil
+
+COMPLEX_BYTES = 16
+_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+@cache
+def _machine_memory() -> int:
+    limits = [psutil.virtual_memory().total]
+    for path in _CONTAINER_LIMITS:
+        try:
+            limits.append(int(Path(path).read_text()))
+        except (OSError, ValueError):
+            continue
+    return int(min(limits))
+
+
+def require_memory(num_bytes: float, task: str, remedy: str) -> None:
+    """Raise a ``ValueError`` with the estimate if ``task`` needs more than the machine has."""
+    if num_bytes > _machine_memory():
+        needed = min(num_bytes, 10**300) / 1e9
+        raise ValueError(
+            f"{task} needs about {needed:.3g} GB of memory, and this machine has "
+            f"{_machine_memory() / 1e9:.3g} GB. {remedy}"
+        )
