@@ -3,10 +3,11 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from ..circuits.bell_pairs import CHOI_ROLE
 from ..circuits.setting import (
     CALIBRATION_ROLE,
     METADATA_KEY,
@@ -15,17 +16,34 @@ from ..circuits.setting import (
     recorded_settings,
 )
 from ..data.counts import marginal_counts
+from ..data.expectation_data import ExpectationData
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..support.checks import Array
+from .choi_counts import heralded_data
 
 
 @dataclass(frozen=True)
 class Record:
-    """One circuit: what its metadata says, and its counts (2^n,) on the measured qubits."""
+    """One circuit: its metadata, its counts on the measured qubits, and its place in the data."""
 
     metadata: Mapping[str, Any]
     counts: Array
+    position: int
+
+
+class Rows(NamedTuple):
+    """Data to fit.
+
+    Attributes:
+        data: The measurements.
+        readout: The readout model that still applies to them.
+        circuits: For each row, the position in ``ExperimentData.data()`` of its circuit.
+    """
+
+    data: ProcessData | ExpectationData
+    readout: ReadoutModel | None
+    circuits: Array
 
 
 class Records:
@@ -36,7 +54,7 @@ class Records:
     """
 
     def __init__(self, results: Sequence[Mapping[str, Any]]) -> None:
-        records = [_record(result) for result in results if is_ours(result)]
+        records = [_record(result, at) for at, result in enumerate(results) if is_ours(result)]
         if not records:
             raise ValueError(
                 "The data holds no counts from a tomography experiment. Wait for its jobs with "
@@ -60,17 +78,32 @@ class Records:
         """Return the circuits of one kind."""
         return [record for record in self._records if record.metadata["role"] == role]
 
-    def process_data(self) -> ProcessData:
-        """Return the counts of the settings."""
-        if not (settings := self.with_role(SETTING_ROLE)):
+    def rows(self, readout: ReadoutModel | None) -> Rows:
+        """Return the counts of the settings, given the ``readout`` of all measured qubits.
+
+        A circuit that measures a Choi state gives a row for each outcome of its ancillas.
+        """
+        settings, pairs = self.with_role(SETTING_ROLE), self.with_role(CHOI_ROLE)
+        if settings and pairs:
+            raise ValueError(
+                "The data mixes circuits with and without Bell pairs. Analyse each run on its own."
+            )
+        if pairs:
+            data, readout, circuits = heralded_data(*choi_table(pairs), readout)
+            return Rows(data, readout, positions(pairs)[circuits])
+        if not settings:
             raise ValueError(
                 f"The data holds only circuits of the kinds {sorted(self.roles)}, which this "
                 "analysis cannot use. Use the experiment's own analysis."
             )
-        return as_process_data(settings)
+        return Rows(as_process_data(settings), readout, positions(settings))
+
+    def process_data(self) -> ProcessData:
+        """Return the counts of the settings, taking any ancillas to be read without error."""
+        return cast(ProcessData, self.rows(None).data)
 
     def readout(self) -> ReadoutModel | None:
-        """Return the readout model that the calibration circuits give, if there are any."""
+        """Return the readout model of all measured qubits, if there are calibration circuits."""
         if calibration := self.with_role(CALIBRATION_ROLE):
             return ReadoutModel.from_data(as_process_data(calibration))
         if any(record.metadata.get("calibrated") for record in self._records):
@@ -126,11 +159,21 @@ def as_process_data(records: list[Record]) -> ProcessData:
     return ProcessData.from_settings(states, bases, np.array([r.counts for r in records]))
 
 
-def _record(result: Mapping[str, Any]) -> Record:
+def choi_table(records: list[Record]) -> tuple[Array, Array]:
+    """Return the bases (circuits, 2n) and the counts of circuits that measure a Choi state."""
+    return np.array([r.metadata["bases"] for r in records]), np.array([r.counts for r in records])
+
+
+def positions(records: list[Record]) -> Array:
+    """Return where each circuit stands in ``ExperimentData.data()``."""
+    return np.array([record.position for record in records])
+
+
+def _record(result: Mapping[str, Any], position: int) -> Record:
     metadata = result["metadata"][METADATA_KEY]
     if metadata["version"] > METADATA_VERSION:
         raise ValueError("The data comes from a newer qiskit-lowrank-qpt. Upgrade the package.")
-    return Record(metadata, marginal_counts(result["counts"], metadata["clbits"]))
+    return Record(metadata, marginal_counts(result["counts"], metadata["clbits"]), position)
 
 
 def _identity(record: Record) -> tuple[str, int, bytes]:
