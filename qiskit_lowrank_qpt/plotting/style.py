@@ -6,8 +6,10 @@ Nothing here touches matplotlib's global settings, because analyses draw in seve
 import io
 
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = COLOURS = (
@@ -23,7 +25,7 @@ GREY = "#6b6b6b"
 DIVERGING = "RdBu_r"
 
 PANEL_INCHES = (4.8, 3.6)
-SMALL_TEXT = 8.5
+TITLE_TEXT, SMALL_TEXT = 11, 8.5
 
 
 class NotebookFigure(Figure):
@@ -43,6 +45,17 @@ def new_figure(rows: int = 1, columns: int = 1) -> tuple[Figure, list[Axes]]:
         axes.set_prop_cycle(color=COLOURS)
         axes.spines[["top", "right"]].set_visible(False)
     return figure, panels
+
+
+def set_title(axes: Axes, text: str) -> None:
+    """Give a panel its title."""
+    axes.set_title(text, fontsize=TITLE_TEXT, loc="left")
+
+
+def plain_numbers(axis: Axis) -> None:
+    """Label a logarithmic axis without matplotlib's formula parser, which threads cannot share."""
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
 
 
 def as_png(figure: Figure, dpi: float = 90) -> bytes:

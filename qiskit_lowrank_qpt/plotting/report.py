@@ -1,0 +1,137 @@
+"""A result as one HTML file, which needs no other file, no script and no network."""
+
+import base64
+import html
+import logging
+import math
+import os
+from string import Template
+from typing import Any
+
+from ..files.atomic import write_atomically
+from ..inference.summary import summary_rows, with_error
+from .figures import KINDS, available_kinds, plot
+from .style import VERMILION, as_png
+
+LOG = logging.getLogger("qiskit_lowrank_qpt")
+
+# Figures are drawn at twice the size they are shown at, for screens of high density.
+_SHOWN_DPI = 96
+
+_PAGE = Template("""<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<title>$title</title>
+<style>
+body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
+       max-width: 60rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h1 { font-size: 1.4rem }
+h2 { font-size: 1.15rem; margin-top: 2rem; border-bottom: 1px solid #ccc }
+.lead { margin: 0 }
+.lead strong { display: block; font-size: clamp(1.5rem, 7vw, 2.6rem); line-height: 1.2 }
+.note, figcaption { color: #555; font-size: .9rem }
+.warning { border-left: 5px solid $alarm; background: #fdf1e8; padding: .6rem .9rem }
+th, td { text-align: left; vertical-align: top; padding: .15rem 1.2rem .15rem 0 }
+th { font-weight: 600; overflow-wrap: normal }
+.figures { display: flex; flex-wrap: wrap; gap: 2rem 1.5rem }
+figure { margin: 0; max-width: 100%; break-inside: avoid }
+img { width: 100% }
+</style>
+</head>
+<body>
+<h1>$title</h1>
+$lead
+$warnings
+<h2>Summary</h2>
+$summary
+<h2>Figures</h2>
+<div class="figures">
+$figures
+</div>
+<h2>How it was made</h2>
+$provenance
+</body>
+</html>
+""")
+
+
+def write_report(result: Any, path: str | os.PathLike[str], *, title: str | None = None) -> None:
+    """Write ``result`` as one HTML file: the fidelity and any warnings, then all figures.
+
+    Args:
+        result: A `Reconstruction`.
+        path: The file to write. An earlier one is replaced only by a whole report.
+        title: The heading, as plain text.
+    """
+    kinds = available_kinds(result)
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be the name of a file, such as 'report.html', not {path!r}.")
+    if title is not None and not isinstance(title, str):
+        raise TypeError(f"title must be a string or None, not {title!r}.")
+    provenance = [
+        ("Method", repr(result.method)),
+        ("Seed", str(result.seed)),
+        ("Version", f"qiskit-lowrank-qpt {result.version}"),
+    ]
+    page = _PAGE.substitute(
+        title=html.escape(title or "Process tomography"),
+        alarm=VERMILION,
+        lead=_lead(result),
+        warnings=_warnings(result.warnings),
+        summary=_table(summary_rows(result)),
+        figures="\n".join(_figure(result, kind) for kind in kinds),
+        provenance=_table(provenance),
+    )
+    # A file name that is not valid text may have found its way into the title.
+    write_atomically(path, page.encode("utf-8", errors="replace"))
+
+
+def _lead(result: Any) -> str:
+    fidelity = result.process_fidelity
+    if fidelity is None:
+        name, value, note = "Kraus rank", str(result.rank), "There is no target, so no fidelity."
+    elif result.fidelity_method == "undetermined":
+        name, value, note = "Process fidelity", "not determined", "The settings do not fix it."
+    else:
+        name, value = "Process fidelity", _signs(with_error(fidelity))
+        note = "The bar is one standard error. It leaves out preparation errors and drift."
+        if not math.isfinite(fidelity.std_dev):
+            note = "No error bar was computed."
+    return f'<p class="lead">{name} <strong>{value}</strong></p>\n<p class="note">{note}</p>'
+
+
+def _warnings(warnings: tuple[str, ...]) -> str:
+    notes = [
+        f'<p class="warning"><b>Warning:</b> {html.escape(warning)}</p>' for warning in warnings
+    ]
+    return "\n".join(notes) or "<p>No warnings.</p>"
+
+
+def _table(rows: list[tuple[str, str]]) -> str:
+    cells = (
+        f"<tr><th>{html.escape(name)}</th><td>{html.escape(_signs(value))}</td></tr>"
+        for name, value in rows
+    )
+    return "\n".join(["<table>", *cells, "</table>"])
+
+
+def _figure(result: Any, kind: str) -> str:
+    try:
+        figure = plot(result, kind)
+        image = base64.b64encode(as_png(figure, 2 * _SHOWN_DPI)).decode()
+    except Exception as error:  # The numbers are worth more than any one figure.
+        LOG.warning(message := f"The figure '{kind}' could not be drawn: {error!r}")
+        return _warnings((message,))
+    return (
+        f'<figure style="width:{figure.get_figwidth() * _SHOWN_DPI:.0f}px">'
+        f'<img alt="{kind.replace("_", " ")}" src="data:image/png;base64,{image}">'
+        f"<figcaption>{html.escape(KINDS[kind].caption)}</figcaption></figure>"
+    )
+
+
+def _signs(text: str) -> str:
+    return text.replace("+/-", "\N{PLUS-MINUS SIGN}")
