@@ -21,6 +21,8 @@ from .experiments.unitary import UnitaryTomography as UnitaryTomography
 from .files.archive import load as load
 from .files.archive import save as save
 from .files.read import read_counts as read_counts
+from .files.read import read_run as read_run
+from .files.write import write_counts as write_counts
 from .inference.reconstruct import reconstruct as reconstruct
 from .inference.reconstruction import Reconstruction as Reconstruction
 from .operators.channel import LowRankChannel as LowRankChannel

@@ -5,20 +5,21 @@ import logging
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 from qiskit_experiments.exceptions import AnalysisError
 from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, ExperimentData, Options
 
-from ..circuits.setting import METADATA_KEY
 from ..data.expectation_data import ExpectationData
+from ..data.metadata import METADATA_KEY
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
+from ..data.records import Records, Rows
 from ..inference.reconstruct import reconstruct
 from ..inference.reconstruction import Reconstruction
 from ..operators.channel import LowRankChannel
 from ..solvers.method import Method
 from ..support.checks import as_integer_seed, check_flag
 from .figures import attached_figures
-from .records import Records
 from .stock import is_stock, stock_data, stock_options
 
 LOG = logging.getLogger("qiskit_lowrank_qpt")
@@ -37,8 +38,9 @@ class TomographyAnalysis(BaseAnalysis):
     - ``plot``: Whether to attach figures.
 
     Results: ``channel``, ``process_fidelity``, ``average_gate_fidelity``, ``rank``,
-    ``goodness_of_fit``, ``reconstruction``, and ``corruption`` from a robust fit. Their quality is
-    ``"bad"`` where the reconstruction has warnings, which are also logged.
+    ``goodness_of_fit``, ``reconstruction``, and from a robust fit ``corruption`` and
+    ``corrupted_circuits`` (positions in ``ExperimentData.data()``). Their quality is ``"bad"``
+    where the reconstruction has warnings, which are also logged.
     """
 
     def __init__(self, **options: Any) -> None:
@@ -93,14 +95,15 @@ class TomographyAnalysis(BaseAnalysis):
         """Return the method to use where the option is None."""
         return None
 
-    def _data(
-        self, records: Records, readout: ReadoutModel | None
-    ) -> tuple[ProcessData | ExpectationData, ReadoutModel | None]:
+    def _data(self, records: Records, readout: ReadoutModel | None) -> Rows:
         """Return the data in ``records``, and the readout model that still applies to it."""
-        return records.process_data(), readout
+        return records.rows(readout)
 
     def _results(self, result: Reconstruction) -> dict[str, Any]:
         """Return the values to file, by name. Those that are None are left out."""
+        corrupted = None
+        if result.corruption is not None and "circuits" in result.details:
+            corrupted = np.unique(result.details["circuits"][result.corruption.rows])
         return {
             "channel": result.channel,
             "process_fidelity": result.process_fidelity,
@@ -108,6 +111,7 @@ class TomographyAnalysis(BaseAnalysis):
             "rank": result.rank,
             "goodness_of_fit": result.goodness_of_fit,
             "corruption": result.corruption,
+            "corrupted_circuits": corrupted,
             "reconstruction": result,
         }
 
@@ -120,10 +124,11 @@ class TomographyAnalysis(BaseAnalysis):
         data: ProcessData | ExpectationData
         if is_stock(results := experiment_data.data()):
             data, readout, notes = stock_data(experiment_data)
+            circuits = np.arange(len(data))
             readout = readout if isinstance(self.options.readout, str) else self.options.readout
         else:
             records = Records(results)
-            data, readout = self._data(records, self._readout(records))
+            data, readout, circuits = self._data(records, self._readout(records))
             notes = records.warnings
         result = reconstruct(
             data,
@@ -134,7 +139,8 @@ class TomographyAnalysis(BaseAnalysis):
             seed=self._seed(experiment_data),
             progress=self.options.progress,
         )
-        return replace(result, warnings=(*notes, *result.warnings))
+        details = {**result.details, "circuits": circuits}
+        return replace(result, warnings=(*notes, *result.warnings), details=details)
 
     def _readout(self, records: Records) -> ReadoutModel | None:
         return records.readout() if isinstance(self.options.readout, str) else self.options.readout

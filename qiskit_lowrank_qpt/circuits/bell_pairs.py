@@ -8,12 +8,12 @@ import numpy as np
 from qiskit import QuantumCircuit
 from scipy.optimize import linear_sum_assignment
 
+from ..data.metadata import CHOI_ROLE
 from ..support.checks import Array
 from .setting import Setting
 
 # The metadata of such a circuit has "bases", a label X Y Z for each measured qubit with the
 # ancillas last, and "observables", the bit mask of the qubits that each observable acts on.
-CHOI_ROLE = "choi_state"
 
 
 def bell_pairs(num_qubits: int) -> QuantumCircuit:

@@ -8,11 +8,12 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Barrier, CircuitInstruction, ClassicalRegister, Measure
 
 from ..data.bases import ProductBases
+from ..data.metadata import CALIBRATION_ROLE, METADATA_KEY, METADATA_VERSION
 from ..data.states import INPUT_TOLERANCE, ProductStates
 from ..support.checks import Array
 from .device import Compiled, Device
 from .process import Process, as_process
-from .setting import CALIBRATION_ROLE, METADATA_KEY, METADATA_VERSION, Setting, describe, is_labels
+from .setting import Setting, describe, is_labels
 
 
 class CircuitBuilder:

@@ -40,13 +40,17 @@ class Device:
     """The qubits and gates of ``target``, or with None, ``width`` qubits that take any gate.
 
     ``options`` are among `TRANSPILE_OPTIONS`. Their optimisation level applies to preparations and
-    measurements. The process is never optimised.
+    measurements. The process is never optimised. A ``simulated`` device without a coupling map
+    applies a setting's ``UnitaryGate`` as it is, so the noise of its gates stays with the process.
     """
 
-    def __init__(self, target: Target | None, width: int, **options: Any) -> None:
+    def __init__(
+        self, target: Target | None, width: int, *, simulated: bool = False, **options: Any
+    ) -> None:
         self._target = target
         # A simulator without a coupling map has as many qubits as it is asked for.
         self._coupled = target is not None and target.build_coupling_map() is not None
+        self._takes_unitaries = simulated and not self._coupled
         if target is not None and target.num_qubits and width > target.num_qubits:
             raise ValueError(
                 f"Qubit {width - 1} is asked for, but the backend has the qubits 0 to "
@@ -55,7 +59,8 @@ class Device:
         self.register = QuantumRegister(
             target.num_qubits if target and self._coupled else width, "q"
         )
-        self._level = options.pop("optimization_level", 1)
+        # Higher levels drop SWAPs by relabelling qubits, which moves the ends of a circuit.
+        self._level = min(options.pop("optimization_level", 1), 1)
         self._options = {"seed_transpiler": 0, **options}
         self._managers: dict[tuple[Any, ...], Any] = {}
 
@@ -82,7 +87,7 @@ class Device:
         since all qubits start alike.
         """
         if self._is_local(circuit, qubits):
-            return self._compile(circuit, qubits, self._level)
+            return self._in_place(circuit, qubits)
         backwards = self._compile(circuit.inverse(), qubits, self._level)
         forwards = self._circuit(backwards.instructions).inverse()
         return self._translate(forwards)._replace(positions=list(qubits))
@@ -90,7 +95,7 @@ class Device:
     def rotation(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> Compiled:
         """Compile a circuit that must start and end on ``qubits``, where readout is calibrated."""
         if self._is_local(circuit, qubits):
-            return self._compile(circuit, qubits, self._level)
+            return self._in_place(circuit, qubits)
         routed = self._compile(circuit, qubits, self._level)
         returned = self._circuit(routed.instructions)
         positions = list(routed.positions)
@@ -141,16 +146,19 @@ class Device:
             for group in groups
         )
 
+    def _in_place(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> Compiled:
+        if self._takes_unitaries and set(circuit.count_ops()) <= {"unitary"}:
+            return self._placed(circuit, list(qubits), list(qubits))
+        return self._compile(circuit, qubits, self._level)
+
     def _circuit(self, instructions: list[CircuitInstruction]) -> QuantumCircuit:
         return QuantumCircuit.from_instructions(instructions, qubits=self.register)
 
     def _translate(self, circuit: QuantumCircuit) -> Compiled:
         """Bring a circuit that respects the couplings into native gates."""
-        return self._compile(circuit, range(len(self.register)), min(self._level, 1))
+        return self._compile(circuit, range(len(self.register)), self._level)
 
     def _compile(self, circuit: QuantumCircuit, qubits: Sequence[int], level: int) -> Compiled:
-        # Higher levels drop SWAPs by relabelling qubits, which moves the ends of a circuit.
-        level = min(level, 1)
         places = positions = list(qubits)
         if self._target is not None:
             key = (level, *(qubits if self._coupled else ()))
@@ -169,6 +177,9 @@ class Device:
             if self._coupled:
                 places = list(range(circuit.num_qubits))
                 positions = circuit.layout.final_index_layout()
+        return self._placed(circuit, places, positions)
+
+    def _placed(self, circuit: QuantumCircuit, places: list[int], positions: list[int]) -> Compiled:
         bits = dict(zip(circuit.qubits, (self.register[place] for place in places), strict=True))
         instructions = [item.replace(qubits=[bits[bit] for bit in item.qubits]) for item in circuit]
         return Compiled(instructions, positions, {places[at] for at in active_qubits(circuit)})

@@ -28,7 +28,10 @@ class ExpectationData(JsonFields):
     values: Array
 
     def __init__(self, states: Any, observables: Any, values: Any) -> None:
-        inputs, outputs = _hermitian("states", states), _hermitian("observables", observables)
+        inputs, outputs = (
+            hermitian_operators("states", states),
+            hermitian_operators("observables", observables),
+        )
         numbers = finite_array("values", np.real_if_close(values, tol=1e6), float)
         if numbers.shape != (len(inputs),) or inputs.shape[:2] != outputs.shape[:2]:
             raise ValueError(
@@ -86,7 +89,8 @@ def _join(first: Array, second: Array) -> Array:
     return np.concatenate(parts if first.ndim == second.ndim else list(map(as_matrices, parts)))
 
 
-def _hermitian(name: str, operators: Any) -> Array:
+def hermitian_operators(name: str, operators: Any) -> Array:
+    """Check a list of kets (m, d) or of Hermitian matrices (m, d, d)."""
     array = operator_array(name, operators)
     if array.ndim == 3:
         skew = np.abs(array - dagger(array)).max(axis=(1, 2))

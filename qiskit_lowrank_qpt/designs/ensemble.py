@@ -64,7 +64,9 @@ def find_ensemble(data: ProcessData) -> Ensemble | None:
     if len(distinct) != data.setting_ids.max() + 1:
         return None  # One axis was measured with both signs, so rows cannot simply be pooled.
     fraction = len(distinct) / math.prod((letters.max(axis=0) + 1).tolist())
-    if fraction < 1 and not _is_uniform(distinct, fraction):
+    if fraction < 1 and (
+        not _is_uniform(distinct, fraction) or _is_heralded(points, axes, len(distinct), fraction)
+    ):
         return None
     return Ensemble(duals, fraction)
 
@@ -113,6 +115,21 @@ def _is_uniform(letters: Array, fraction: float) -> bool:
         if chdtrc(cells - 1, statistic / (1 - fraction)) < _FALSE_ALARM / len(pairs):
             return False
     return all(_is_spread(half) for half in np.split(letters, 2, axis=1))
+
+
+def _is_heralded(points: Array, axes: Array, num_distinct: int, fraction: float) -> bool:
+    """Return whether states come with their opposites, as the ancillas of Bell pairs give them.
+
+    Such rows are drawn in clusters, so their spread understates the sampling error.
+    """
+    lines = np.round(_outer(np.concatenate([points, axes], axis=1).reshape(-1, 3)), _DECIMALS)
+    letters = number_rows(lines).reshape(len(points), -1)
+    cells = float(math.prod(len(np.unique(column)) for column in letters.T))
+    expected = -cells * np.expm1(num_distinct / fraction / cells * np.log1p(-fraction))
+    return bool(
+        len(np.unique(letters, axis=0))
+        < expected - 4 * np.sqrt(expected * (1 - expected / cells)) - 2
+    )
 
 
 def _is_spread(letters: Array) -> bool:

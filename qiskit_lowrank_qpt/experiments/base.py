@@ -14,7 +14,8 @@ from ..analysis.low_rank import LowRankAnalysis
 from ..circuits.builder import CircuitBuilder
 from ..circuits.device import TRANSPILE_OPTIONS, Device
 from ..circuits.process import as_process, qubit_list
-from ..circuits.setting import CALIBRATION_ROLE, METADATA_KEY, Setting
+from ..circuits.setting import Setting
+from ..data.metadata import CALIBRATION_ROLE, METADATA_KEY
 from ..designs.calibration import calibration_bits, num_calibration_circuits
 from ..operators.channel import as_target
 from ..solvers.likelihood import require_fit_memory
@@ -257,7 +258,8 @@ class TomographyExperiment(BaseExperiment):
 
                 # The noise acts only on the gates that the model names.
                 target = AerSimulator(noise_model=noise_model).target
-        device = Device(target, max(self.physical_qubits) + 1, **options)
+        simulated = type(self.backend).__module__.startswith("qiskit_aer")
+        device = Device(target, max(self.physical_qubits) + 1, simulated=simulated, **options)
         return CircuitBuilder(self._process, device, self.physical_qubits)
 
     def _build(

@@ -7,7 +7,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorSampler
 
-from ..circuits.setting import METADATA_KEY
+from ..data.metadata import METADATA_KEY
 from .jobs import CountsJob
 
 # IBM's documented limit on circuits times shots in one Sampler job.

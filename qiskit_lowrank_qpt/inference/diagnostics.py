@@ -14,17 +14,11 @@ from ..operators.linalg import bit_reversal, dagger
 from ..operators.paulis import bloch_vectors
 from ..solvers.deviance import count_measured, count_parameters
 from ..solvers.method import Estimate
-from ..solvers.validation import next_rank
 from ..support.checks import Array
-from .goodness import GoodnessOfFit
 
 # Probabilities are quadratic in the operators, so it takes more numbers than parameters to fix
 # them: by this factor at the very least, and by the second for a search to succeed reliably.
 _NEEDED_PER_PARAMETER, _ADVISED_PER_PARAMETER = 1.5, 4
-# A misfit is worth a warning when it is both this certain and this large.
-_MISFIT_P_VALUE, _MISFIT_RATIO = 1e-6, 1.5
-# Weights have no shot noise to compare with. A divergence this large is no noise of a power meter.
-_WEIGHTS_MISFIT_KL = 0.02
 # The gain in fidelity that marks a target as having its qubits in the wrong order.
 _REVERSAL_GAIN = 0.1
 # Relative to the largest, a matrix element below this does not link two states.
@@ -65,38 +59,6 @@ def not_converged(estimate: Estimate) -> str | None:
     return (
         "The fit did not converge within its budget of steps. Raise the method's max_iterations, "
         "lower the rank, or measure more settings."
-    )
-
-
-def misfit(
-    data: ProcessData, estimate: Estimate, goodness: GoodnessOfFit, ensemble: Ensemble | None
-) -> str | None:
-    """Return a warning if the channel explains the counts far worse than shot noise allows."""
-    rank, chosen = estimate.channel.rank, bool(estimate.rank_scores)
-    if goodness.ratio is None or goodness.p_value is None:
-        if goodness.kl < _WEIGHTS_MISFIT_KL:
-            return None
-        size = f"the mean KL divergence is {goodness.kl:.2g}"
-    else:
-        if goodness.ratio < _MISFIT_RATIO or goodness.p_value > _MISFIT_P_VALUE:
-            return None
-        size = f"the misfit is {goodness.ratio:.3g} times that of shot noise"
-    if not chosen and rank < data.dim**2:
-        return (
-            f"Rank {rank} is too small for this data, unless the device drifted: {size}. "
-            "Raise the rank, or use MaximumLikelihood(rank='auto')."
-        )
-    complete = ensemble is not None and ensemble.complete
-    if rank < data.dim**2 and next_rank(rank, data, complete) is None:
-        return (
-            f"Rank {rank} is too small for this data, but these settings support no more: {size}. "
-            "Measure more settings."
-        )
-    return (
-        f"No channel explains this data: {size}, and a higher rank predicts no better. The usual "
-        "causes are drift, preparation errors, readout errors and wrong labels, and the error bar "
-        "does not cover them. Check those, and calibrate the readout. If the device is sound, more "
-        "settings will resolve more of its noise."
     )
 
 

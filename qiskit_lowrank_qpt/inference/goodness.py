@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ..data.process_data import ProcessData
-from ..solvers.deviance import count_parameters, row_deviances, shot_noise_deviance
+from ..solvers.deviance import row_deviances, shot_noise_deviance
 from ..solvers.validation import Validation
 from ..support.checks import Array
 from ..support.serial import JsonFields
@@ -49,16 +49,16 @@ class GoodnessOfFit(JsonFields):
 
 
 def goodness_of_fit(
-    data: ProcessData, probabilities: Array, rank: int, validation: Validation | None
+    data: ProcessData, probabilities: Array, num_parameters: int, validation: Validation | None
 ) -> GoodnessOfFit:
-    """Assess a fit of this rank, which predicts ``probabilities`` for ``data``."""
+    """Assess a fit with this many parameters, which predicts ``probabilities`` for ``data``."""
     deviance = max(float(row_deviances(data, probabilities).sum()), 0.0)
     kl = deviance / (2 * float(data.shots.sum()))
     held_out = None if validation is None else validation.kl
     if not data.has_shots:
         return GoodnessOfFit(deviance, None, None, kl, held_out)
     mean, variance = (part.sum() for part in shot_noise_deviance(data.shots, probabilities))
-    expected = max(mean - count_parameters(rank, data.dim), (1 - _MAX_ABSORBED) * mean, 1.0)
+    expected = max(mean - num_parameters, (1 - _MAX_ABSORBED) * mean, 1.0)
     # The chi-squared distribution, scaled to the right mean and variance.
     scale = max(variance, 1.0) / (2 * max(mean, 1.0))
     p_value = float(chdtrc(expected / scale, deviance / scale))
@@ -68,10 +68,10 @@ def goodness_of_fit(
     return GoodnessOfFit(deviance, float(expected), p_value, kl, held_out, floor)
 
 
-def dispersion(data: ProcessData, goodness: GoodnessOfFit, rank: int) -> float:
+def dispersion(data: ProcessData, goodness: GoodnessOfFit, num_parameters: int) -> float:
     """Return the variance of the data about the fit, as a multiple of shot noise."""
     if goodness.ratio is not None and goodness.p_value is not None:
         return max(goodness.ratio, 1.0) if goodness.p_value < _SIGNIFICANT else 1.0
     measured = len(data) * (data.dim - 1)
-    free = max(measured - count_parameters(rank, data.dim), (1 - _MAX_ABSORBED) * measured)
+    free = max(measured - num_parameters, (1 - _MAX_ABSORBED) * measured)
     return max(goodness.deviance / free, float(np.max(data.shots)) / _MAX_EFFECTIVE_SHOTS)

@@ -14,6 +14,7 @@ from ..data.readout import ReadoutModel
 from ..designs.ensemble import Ensemble, find_ensemble
 from ..operators.channel import as_target
 from ..operators.distances import as_unitary, process_fidelity
+from ..solvers.deviance import count_parameters
 from ..solvers.likelihood import Likelihood
 from ..solvers.maximum_likelihood import MaximumLikelihood
 from ..solvers.method import Estimate, Method, Problem
@@ -25,6 +26,7 @@ from . import diagnostics
 from .bootstrap import bootstrap
 from .fidelity import FidelityEstimator
 from .goodness import GoodnessOfFit, dispersion, goodness_of_fit
+from .misfit import misfit_warning
 from .outliers import outlier_warning
 from .reconstruction import Reconstruction, sound_rows
 
@@ -121,8 +123,9 @@ class _Assessment:
             if self._validation is None and error_bars and not self._undetermined:
                 self._validate(data)
             predicted = data.predict(channel, problem.readout)
-            self.goodness = goodness_of_fit(data, predicted, channel.rank, self._validation)
-            self._dispersion = dispersion(data, self.goodness, channel.rank)
+            parameters = count_parameters(channel.rank, data.dim)
+            self.goodness = goodness_of_fit(data, predicted, parameters, self._validation)
+            self._dispersion = dispersion(data, self.goodness, parameters)
 
     def fidelity(self) -> tuple[Any, str | None]:
         """Return the best fidelity that the data allows, and the name of its estimator."""
@@ -144,12 +147,12 @@ class _Assessment:
 
     def warnings(self) -> tuple[str, ...]:
         """Return every warning, the most serious first."""
-        data, estimate = self._problem.data, self._estimate
+        data, readout, estimate = self._problem.data, self._problem.readout, self._estimate
         found = [self._undetermined, *estimate.warnings, diagnostics.not_converged(estimate)]
         if isinstance(data, ProcessData) and self.goodness is not None:
             if estimate.corruption is None and not self._undetermined:
-                found.append(outlier_warning(data, estimate, self._problem.readout))
-            found.append(diagnostics.misfit(data, estimate, self.goodness, self._ensemble))
+                found.append(outlier_warning(data, estimate, readout))
+            found.append(misfit_warning(data, estimate, self.goodness, readout, self._problem.rng))
         if not self._undetermined:
             found.append(diagnostics.reversed_target(estimate.channel, self._problem.target))
         return tuple(warning for warning in found if warning)

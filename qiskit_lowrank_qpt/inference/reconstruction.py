@@ -11,6 +11,7 @@ from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..operators import distances
 from ..operators.channel import LowRankChannel
+from ..solvers.deviance import count_parameters
 from ..solvers.method import Corruption, Method, Problem
 from ..support.checks import Seed, as_generator, check_integer
 from ..support.progress import progress_bar
@@ -122,7 +123,7 @@ class Reconstruction(JsonFields):
         rng = as_generator(self.seed if seed is None else seed)
         noise = 1.0
         if isinstance(data, ProcessData) and self.goodness_of_fit is not None:
-            noise = dispersion(data, self.goodness_of_fit, self.rank)
+            noise = dispersion(data, self.goodness_of_fit, count_parameters(self.rank, data.dim))
         problem = Problem(data, self.target, self.readout, rng)
         with progress_bar(progress, "Bootstrap"):
             return bootstrap(function, self.method, problem, self.channel, num_samples, noise)

@@ -172,6 +172,16 @@ class LowRankChannel(JsonFields):
         )
 
 
+def mixture(first: LowRankChannel, second: LowRankChannel, share: float) -> LowRankChannel:
+    """Return ``share`` times the first channel plus the rest times the second."""
+    weights = np.array([share * (1 - first.depolarizing), (1 - share) * (1 - second.depolarizing)])
+    if not weights.any():
+        return LowRankChannel(first.kraus, 1.0)
+    scales = np.sqrt(weights / weights.sum())
+    kraus = np.concatenate([scales[0] * first.kraus, scales[1] * second.kraus])
+    return LowRankChannel(kraus, max(1 - weights.sum(), 0.0))
+
+
 def as_target(target: Any, dim: int) -> LowRankChannel | None:
     """Convert the ``target`` argument of a public function, for a process of dimension ``dim``."""
     if target is None:

@@ -1,10 +1,11 @@
 """Channels of one rank as a manifold, and the search for the one that minimises a loss."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from ..data.forward import ForwardModel, Loss
+from ..data.forward import Evaluation, Loss
 from ..operators.channel import LowRankChannel
 from ..operators.linalg import dagger
 from ..support.checks import Array
@@ -18,6 +19,13 @@ MIN_WHITE = 1e-12
 _MIN_START_WHITE = 1e-4
 # Kraus operators lighter than this get no longer steps: there the loss is quartic in them.
 _PRECONDITIONER_FLOOR = 3e-3
+
+
+class Model(Protocol):
+    """A map from channels to predictions, such as the `ForwardModel`."""
+
+    def evaluate(self, kraus: Array, white: float, loss: Loss) -> Evaluation:
+        """Return the loss of a channel's predictions, with its gradient."""
 
 
 @dataclass(frozen=True)
@@ -92,7 +100,7 @@ class ChannelSpace:
 
 
 def fit_channel(
-    model: ForwardModel,
+    model: Model,
     loss: Loss,
     start: LowRankChannel,
     *,

@@ -3,13 +3,15 @@
 from functools import cache
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+from scipy.special import comb, gammaln, xlogy
 
 from ..data.process_data import ProcessData
 from ..support.checks import Array
 
 # Keeps logarithms finite where a channel without a white part forbids an outcome.
 _MIN_PROBABILITY = 1e-30
+# In a row with no more shots than this, the total matters too much for Poisson counts to stand in.
+_FEW_SHOTS = 16
 # The Poisson means at which the moments of the deviance are tabulated. They are flat beyond.
 _LOG_MEANS = np.linspace(np.log(1e-9), np.log(200), 400)
 
@@ -64,6 +66,8 @@ def shot_noise_deviance(shots: Array, probabilities: Array) -> tuple[Array, Arra
     means, variances = _poisson_moments(shots[:, None] * probabilities)
     total_mean, total_variance = _poisson_moments(shots)
     mean = np.maximum(means.sum(axis=1) - total_mean, 0)
+    if (few := (shots <= _FEW_SHOTS) & (shots == np.round(shots))).any():
+        mean[few] = _binomial_mean(shots[few], probabilities[few])
     return mean, np.maximum(variances.sum(axis=1) - total_variance, mean)
 
 
@@ -75,6 +79,16 @@ def count_parameters(rank: int, dim: int) -> int:
 def count_measured(data: ProcessData) -> int:
     """Return the independent numbers in ``data``: d - 1 for each distinct setting."""
     return (int(data.setting_ids.max()) + 1) * (data.dim - 1)
+
+
+def _binomial_mean(shots: Array, probabilities: Array) -> Array:
+    chances = np.clip(probabilities, _MIN_PROBABILITY, 1)
+    mean = np.zeros(len(shots))
+    for count in range(1, int(shots.max(initial=0)) + 1):
+        rest = np.maximum(shots - count, 0)[:, None]
+        weights = comb(shots, count)[:, None] * chances**count * (1 - chances) ** rest
+        mean += 2 * count * np.sum(weights * np.log(count / ((rest + count) * chances)), axis=1)
+    return mean
 
 
 def _poisson_moments(means: Array) -> tuple[Array, Array]:

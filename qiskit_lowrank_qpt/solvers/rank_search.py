@@ -6,7 +6,7 @@ from ..operators.channel import LowRankChannel
 from ..support.progress import announce
 from .likelihood import DEFAULT_RESTARTS, Likelihood
 from .method import Estimate
-from .validation import CrossValidation
+from .validation import CrossValidation, shrink
 
 # On the way to a higher rank, a poor fit at rank 1 is expected, and says little about its start.
 _RESTARTS_WHILE_GROWING = 2
@@ -25,7 +25,7 @@ def fit_likelihood(
         fit = likelihood.search(rank, rng, start, restarts=restarts)
         return Estimate(fit.channel, fit.converged, history=fit.history)
     few_restarts = min(restarts, _RESTARTS_WHILE_GROWING)
-    fit = likelihood.search(1, rng, start, restarts=few_restarts)
+    fit = leading = likelihood.search(1, rng, start, restarts=few_restarts)
     folds = CrossValidation(likelihood, rng)
     if not folds.possible:
         return Estimate(fit.channel, fit.converged, history=fit.history)
@@ -38,10 +38,12 @@ def fit_likelihood(
     if poor and restarts:
         other = likelihood.search(validation.rank, rng, restarts=restarts - 1)
         if other.value < fit.value / 2:
-            validation, scores = folds.choose_rank(other.channel)
+            leading = likelihood.refine(other.channel.truncated(1))
+            validation, scores = folds.choose_rank(leading.channel)
             fit = likelihood.search(validation.rank, rng, other.channel, restarts=0)
+    channel = shrink(fit.channel, leading.channel, validation.kept)
     return Estimate(
-        fit.channel, fit.converged, history=fit.history, rank_scores=scores, validation=validation
+        channel, fit.converged, history=fit.history, rank_scores=scores, validation=validation
     )
 
 

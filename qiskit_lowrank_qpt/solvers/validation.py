@@ -7,7 +7,7 @@ import numpy as np
 from ..data.forward import setting_blocks
 from ..data.process_data import ProcessData
 from ..designs.ensemble import find_ensemble
-from ..operators.channel import LowRankChannel
+from ..operators.channel import LowRankChannel, mixture
 from ..support.checks import Array, as_integer_seed
 from ..support.parallel import run_tasks
 from ..support.progress import announce
@@ -18,8 +18,8 @@ NUM_FOLDS = 5
 
 # A design with fewer settings may need every one, so its shots are held out instead.
 _FEW_SETTINGS = 60
-# With this many held-out rows, one fold ranks the models as well as five.
-_PLENTY_OF_ROWS = 200
+# This many held-out rows rank the models well, so only the fidelity of a sample needs more folds.
+_PLENTY_OF_ROWS = 600
 # One rank is clearly better than another when it wins by this many standard errors.
 _CLEARLY = 2.0
 # It must also remove this share of the misfit. Drift lets every rank gain a little, without end.
@@ -28,6 +28,11 @@ _WORTHWHILE = 0.08
 _NEGLIGIBLE_KL = 1e-10
 # A held-out deviance this many times that of shot noise earns a second try at a higher rank.
 _LARGE_MISFIT = 4.0
+# A white part below this share of the light operators' weight means that they are all the noise
+# there is. Shrinking them would then move weight to errors that never happen.
+_BROAD_NOISE = 0.25
+# The strengths of shrinkage that are tried, weakest first.
+_SHARES_KEPT = (0.85, 0.7, 0.55, 0.4)
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,7 @@ class Validation:
         deviances: The deviance of every held-out row, fold after fold.
         shots: The held-out shots of the same rows.
         shot_noise: The mean deviances that the true channel would have there.
+        kept: Below one, the fits were shrunk towards rank 1, and this share of them is left.
     """
 
     channels: list[LowRankChannel]
@@ -47,6 +53,7 @@ class Validation:
     deviances: Array
     shots: Array
     shot_noise: Array
+    kept: float = 1.0
 
     @property
     def rank(self) -> int:
@@ -81,8 +88,8 @@ class CrossValidation:
             parts = _split_shots(data, rng)
         else:
             parts = _split_settings(data, rng)
-        if not sampled and parts and len(parts[0][2]) >= _PLENTY_OF_ROWS:
-            parts = parts[:1]
+        if not sampled and parts:
+            parts = parts[: -(-_PLENTY_OF_ROWS // len(parts[0][2]))]
         readout, budget = likelihood.readout, likelihood.max_iterations
         self._trained = [Likelihood(train, readout, budget) for train, _, _ in parts]
         self._tested = [Likelihood(test, readout) for _, test, _ in parts]
@@ -103,10 +110,14 @@ class CrossValidation:
         return leading if rank == 1 else self._step(leading.channels, rank)
 
     def choose_rank(self, fit: LowRankChannel) -> tuple[Validation, dict[int, float]]:
-        """Grow the rank while that helps, and return the least that no other clearly beats."""
+        """Grow the rank while that helps, and return the least that no other clearly beats.
+
+        Light Kraus operators soak up noise. So its fits are then shrunk towards those of rank 1,
+        as far as that predicts better.
+        """
         tried = [self.at_rank(1, fit)]
         failures = 0
-        while (rank := next_rank(tried[-1].rank, self._data, self._complete)) is not None:
+        while (rank := _next_rank(tried[-1].rank, self._data, self._complete)) is not None:
             best = min(tried, key=lambda validation: validation.kl)
             tried.append(self._step(tried[-1].channels, rank))
             failures = 0 if tried[-1].beats(best) else failures + 1
@@ -114,7 +125,22 @@ class CrossValidation:
             if failures > (1 if misfit else 0):
                 break
         chosen = next(one for one in tried if not any(other.beats(one) for other in tried))
-        return chosen, {validation.rank: validation.kl for validation in tried}
+        scores = {validation.rank: validation.kl for validation in tried}
+        return self._shrunk(chosen, tried[0]), scores
+
+    def _shrunk(self, chosen: Validation, leading: Validation) -> Validation:
+        light = np.mean([channel.weights[1:].sum() for channel in chosen.channels])
+        white = np.mean([channel.depolarizing for channel in chosen.channels])
+        if chosen.rank == 1 or white < _BROAD_NOISE * light:
+            return chosen
+        best = chosen
+        for kept in _SHARES_KEPT:
+            pairs = zip(chosen.channels, leading.channels, strict=True)
+            trial = self._scored([shrink(*pair, kept) for pair in pairs], kept)
+            if trial.kl >= best.kl:
+                break
+            best = trial
+        return best
 
     def _step(self, starts: list[LowRankChannel], rank: int) -> Validation:
         announce(f"Validating rank {rank}")
@@ -125,12 +151,20 @@ class CrossValidation:
             for trained, start in zip(self._trained, starts, strict=True)
         ]
         threaded = len(setting_blocks(len(self._trained[0].data), data.dim)) > 1
-        channels = run_tasks(_fit_fold, tasks, threaded=threaded)
+        return self._scored(run_tasks(_fit_fold, tasks, threaded=threaded))
+
+    def _scored(self, channels: list[LowRankChannel], kept: float = 1.0) -> Validation:
         scores = [_score(*pair) for pair in zip(self._tested, channels, strict=True)]
-        return Validation(channels, self._rows, *np.hstack(scores))
+        deviances, shots, shot_noise = np.hstack(scores)
+        return Validation(channels, self._rows, deviances, shots, shot_noise, kept)
 
 
-def next_rank(rank: int, data: ProcessData, complete: bool) -> int | None:
+def shrink(channel: LowRankChannel, leading: LowRankChannel, kept: float) -> LowRankChannel:
+    """Return the share ``kept`` of ``channel`` plus the rest of the rank-1 fit, at the same rank."""
+    return channel if kept == 1 else mixture(channel, leading, kept).truncated(channel.rank)
+
+
+def _next_rank(rank: int, data: ProcessData, complete: bool) -> int | None:
     """Return the next of 1, 2, 3, 4, 6, 8, 12, ..., or None if the data cannot determine it."""
     step = 1 if rank < 4 else 2 ** (rank.bit_length() - 2)
     larger = min(rank + step, data.dim**2)

@@ -7,20 +7,20 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from ..circuits.bell_pairs import CHOI_ROLE
-from ..circuits.setting import (
+from ..support.checks import Array
+from .choi_counts import heralded_data
+from .counts import marginal_counts
+from .expectation_data import ExpectationData
+from .metadata import (
     CALIBRATION_ROLE,
+    CHOI_ROLE,
     METADATA_KEY,
     METADATA_VERSION,
     SETTING_ROLE,
     recorded_settings,
 )
-from ..data.counts import marginal_counts
-from ..data.expectation_data import ExpectationData
-from ..data.process_data import ProcessData
-from ..data.readout import ReadoutModel
-from ..support.checks import Array
-from .choi_counts import heralded_data
+from .process_data import ProcessData
+from .readout import ReadoutModel
 
 
 @dataclass(frozen=True)
@@ -95,6 +95,11 @@ class Records:
             raise ValueError(
                 f"The data holds only circuits of the kinds {sorted(self.roles)}, which this "
                 "analysis cannot use. Use the experiment's own analysis."
+            )
+        if len({record.metadata.get("time") for record in settings}) > 1:
+            raise ValueError(
+                "The data holds several evolution times, so it is no single process. "
+                "Use LindbladAnalysis."
             )
         return Rows(as_process_data(settings), readout, positions(settings))
 

@@ -9,13 +9,13 @@ with the ancillas on the high bits.
 
 import numpy as np
 
-from ..data.bases import ProductBases
-from ..data.process_data import ProcessData
-from ..data.readout import ReadoutModel
-from ..data.states import GeneralStates, ProductStates, States
 from ..operators.linalg import tensor_matrices
 from ..support.checks import Array
 from ..support.memory import COMPLEX_BYTES, require_memory
+from .bases import ProductBases
+from .process_data import ProcessData
+from .readout import ReadoutModel
+from .states import GeneralStates, ProductStates, States
 
 
 def heralded_data(
