@@ -1,0 +1,125 @@
+"""Counts taken after several evolution times."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import add
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..support.checks import Array, finite_array, read_only
+from ..support.serial import JsonFields
+from .process_data import ProcessData, select_rows
+
+# A time this close to a multiple of a step, in steps, cannot be trusted to separate aliases.
+_GRID_TOLERANCE = 0.02
+# Times that share no step down to this part of the first count as having that step.
+_FINEST_DIVISION = 32
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class TimeSeriesData(JsonFields):
+    """`ProcessData` with an evolution time for each row.
+
+    It is immutable: ``data[rows]`` selects rows and ``a + b`` merges.
+
+    Args:
+        process_data: The settings and counts of all times together.
+        times: The time of each row (settings,), in any unit.
+    """
+
+    process_data: ProcessData
+    times: Array
+
+    def __init__(self, process_data: ProcessData, times: ArrayLike) -> None:
+        if not isinstance(process_data, ProcessData):
+            raise TypeError(
+                f"process_data must be ProcessData, not {type(process_data).__name__}. For one "
+                "ProcessData per time, use TimeSeriesData.from_snapshots."
+            )
+        array = as_times(times)
+        if len(array) != len(process_data):
+            raise ValueError(
+                f"times has {len(array)} entries, but the data has {len(process_data)} rows. Give "
+                "one time per row, or use TimeSeriesData.from_snapshots."
+            )
+        object.__setattr__(self, "process_data", process_data)
+        object.__setattr__(self, "times", read_only(array))
+
+    @classmethod
+    def from_snapshots(cls, snapshots: Sequence[ProcessData], times: ArrayLike) -> Self:
+        """Build from one `ProcessData` for each of ``times``."""
+        array = as_times(times)
+        if not all(isinstance(snapshot, ProcessData) for snapshot in snapshots):
+            raise TypeError("snapshots must be a list of ProcessData, one for each time.")
+        if len(snapshots) != len(array):
+            raise ValueError(
+                f"There are {len(snapshots)} snapshots and {len(array)} times. Give one of each."
+            )
+        return cls(reduce(add, snapshots), np.repeat(array, list(map(len, snapshots))))
+
+    @property
+    def dim(self) -> int:
+        """The dimension d."""
+        return self.process_data.dim
+
+    @property
+    def positive_times(self) -> Array:
+        """The distinct times after zero, in increasing order."""
+        return np.unique(self.times[self.times > 0])
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __getitem__(self, rows: Any) -> Self:
+        selected = select_rows(len(self), rows)
+        return type(self)(self.process_data[selected], self.times[selected])
+
+    def __add__(self, other: "TimeSeriesData") -> Self:
+        if not isinstance(other, TimeSeriesData):
+            return NotImplemented
+        times = np.concatenate([self.times, other.times])
+        return type(self)(self.process_data + other.process_data, times)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, TimeSeriesData)
+            and np.array_equal(self.times, other.times)
+            and self.process_data == other.process_data
+        )
+
+    def __repr__(self) -> str:
+        return f"TimeSeriesData({self.process_data!r}, times={len(np.unique(self.times))})"
+
+
+def as_times(times: ArrayLike) -> Array:
+    """Return ``times`` as a new array, if they are a list of numbers that are not negative."""
+    array = finite_array("times", times, float)
+    if array.ndim != 1 or not array.size:
+        raise ValueError(f"times must be a list of numbers, but has shape {array.shape}.")
+    if array.min() < 0:
+        raise ValueError(f"times must not be negative, but one is {array.min():g}.")
+    return array
+
+
+def require_several_times(times: Array) -> None:
+    """Refuse times from which no change in time can be read."""
+    if len(distinct := np.unique(times[times > 0])) < 2:
+        raise ValueError(
+            f"times must hold at least two different times after zero, but holds "
+            f"{distinct.tolist()}. Add a time, or use process tomography for a single one."
+        )
+
+
+def common_step(times: Array) -> float:
+    """Return the longest step of which all the positive ``times`` are nearly multiples.
+
+    Frequencies that differ by 2 pi / step look alike at all of them.
+    """
+    for division in range(1, _FINEST_DIVISION + 1):
+        steps = times / times.min() * division
+        if np.abs(steps - np.round(steps)).max() < _GRID_TOLERANCE:
+            break
+    return float(times.min() / division)
