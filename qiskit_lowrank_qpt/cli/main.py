@@ -1,20 +1,36 @@
 """The entry point of the ``lowrank-qpt`` command."""
 
-import argparse
+import importlib
+import os
+import sys
 from collections.abc import Sequence
+
+from .arguments import build_parser
+
+_BAD_INPUT, _INTERRUPTED, _CLOSED_PIPE = 2, 130, 141
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    parser = argparse.ArgumentParser(prog="lowrank-qpt")
-    commands = parser.add_subparsers(dest="command", required=True)
-    fit = commands.add_parser("fit", help="analyse a table of counts")
-    fit.add_argument("counts")
-    fit.add_argument("--bit-order")
-    options = parser.parse_args(arguments)
-
-    from ..files.read import read_counts
-    from ..inference.reconstruct import reconstruct
-
-    print(reconstruct(read_counts(options.counts, bit_order=options.bit_order)).summary())
+    options = build_parser().parse_args(arguments)
+    try:
+        # Each subcommand is imported when it is called, so that none waits for another's libraries.
+        importlib.import_module(f".{options.command}", __package__).execute(options)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has all that it wanted. Python would otherwise fail again when it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _CLOSED_PIPE
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return _INTERRUPTED
+    except (OSError, TypeError, ValueError) as error:
+        print(f"lowrank-qpt: error: {_message(error)}", file=sys.stderr)
+        return _BAD_INPUT
     return 0
+
+
+def _message(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    return str(error)

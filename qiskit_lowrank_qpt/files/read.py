@@ -1,30 +1,143 @@
-"""Reading tables of counts."""
+"""Reading counts from any file that holds them."""
 
-import csv
-from pathlib import Path
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
-import numpy as np
-
+from ..data.expectation_data import ExpectationData
 from ..data.process_data import ProcessData
-from ..support.checks import check_choice
+from ..inference.reconstruction import Reconstruction
+from .archive import is_archive, unpack
+from .headers import Heading, named_headings
+from .json_experiments import experiment_run, is_experiment
+from .json_settings import settings_sheet
+from .json_text import is_json, parse_json
+from .options import TableOptions
+from .run import Run
+from .sheets import Sheet, text_sheets, workbook_sheets
+from .source import FilePath, decodings, read_bytes
+from .table import Header, find_header, read_table
+from .table_counts import table_run
+
+_WORKBOOK_START, _OLD_WORKBOOK_START = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def read_counts(path: str | Path, *, bit_order: str | None = None) -> ProcessData:
-    """Read a CSV table with the columns ``prep_qK``, ``meas_qK`` and ``count_<bits>``.
+def read_counts(
+    path: FilePath,
+    *,
+    bit_order: str | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    shots: int | str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> ProcessData:
+    """Read counts from a table (CSV, TSV or xlsx), from JSON, or from a file that `save` wrote.
+
+    The content decides the kind of file, not its name. Whatever had to be assumed or left out is
+    reported as a ``UserWarning``. `read_run` also returns a saved target and readout model.
 
     Args:
         path: The file.
-        bit_order: ``"q0-left"`` or ``"q0-right"``: where qubit 0 stands in ``<bits>``.
+        bit_order: ``"q0-left"`` or ``"q0-right"`` (Qiskit's): where qubit 0 stands in outcomes and
+            in combined labels. Two or more qubits need it, unless the file states it.
+        columns: The file's header for any of our names, such as ``{"prep": "Input"}``. A list
+            gives one header per qubit.
+        shots: The shots per setting, for a table of probabilities. With ``"unknown"``, the numbers
+            are taken as weights, and error bars come from their scatter.
+        decimal: The decimal mark, ``"."`` or ``","``, where the numbers allow both.
+        sheet: The sheet to read, where a workbook has several tables.
+        encoding: The code page of a text file, where the detected one is wrong.
     """
-    with open(path, newline="", encoding="utf-8-sig") as file:
-        rows = list(csv.DictReader(file))
-    qubits = range(sum(name.startswith("prep_q") for name in rows[0]))
-    if len(qubits) > 1:
-        check_choice("bit_order", bit_order, ("q0-left", "q0-right"))
-    step = -1 if bit_order == "q0-left" else 1
-    outcomes = [f"{index:0{len(qubits)}b}"[::step] for index in range(2 ** len(qubits))]
-    return ProcessData.from_labels(
-        [[row[f"prep_q{qubit}"] for qubit in qubits] for row in rows],
-        [[row[f"meas_q{qubit}"] for qubit in qubits] for row in rows],
-        np.array([[float(row[f"count_{bits}"]) for bits in outcomes] for row in rows]),
+    run = read_run(
+        path,
+        bit_order=bit_order,
+        columns=columns,
+        shots=shots,
+        decimal=decimal,
+        sheet=sheet,
+        encoding=encoding,
+    )
+    if not isinstance(run.data, ProcessData):
+        raise ValueError(f"{path} holds expectation values, not counts. Read it with load.")
+    for warning in run.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return run.data
+
+
+def read_run(path: FilePath, **keywords: Any) -> Run:
+    """Read counts as `read_counts` does, with its keywords, and keep what was saved beside them.
+
+    Returns:
+        An object with the attributes ``data``, ``target``, ``readout``, ``method``, ``seed`` and
+        ``warnings``. Those that the file does not hold are None.
+    """
+    options = TableOptions(**keywords)
+    named = named_headings(options.columns)
+    content = read_bytes(path)
+    if content.startswith(_OLD_WORKBOOK_START):
+        raise ValueError(f"{path} is an old or encrypted workbook. Save it as xlsx or CSV.")
+    if content.startswith(_WORKBOOK_START):
+        return _workbook_run(workbook_sheets(path, content, options.sheet), named, options)
+    failures = []
+    for text in decodings(path, content, options.encoding):
+        try:
+            if is_json(text):
+                return _json_run(path, parse_json(path, text), named, options)
+            return _first_table_run(text_sheets(path, text), named, options)
+        except ValueError as error:
+            failures.append(error)
+    raise failures[0]
+
+
+def _first_table_run(
+    sheets: Iterable[Sheet], named: Mapping[str, Heading], options: TableOptions
+) -> Run:
+    misses: list[Header] = []
+    for sheet in sheets:
+        if not (header := find_header(sheet, named)).faults:
+            return table_run(read_table(header), options)
+        misses.append(header)
+    raise _nearest(misses).error()
+
+
+def _workbook_run(sheets: list[Sheet], named: Mapping[str, Heading], options: TableOptions) -> Run:
+    headers = [find_header(sheet, named) for sheet in sheets]
+    if not (found := [header for header in headers if not header.faults]):
+        raise _nearest(headers).error()
+    if len(found) > 1:
+        raise ValueError(
+            f"There are tables of counts in {' and in '.join(h.sheet.source for h in found)}. "
+            "Choose one with sheet=... (--sheet)."
+        )
+    return table_run(read_table(found[0]), options)
+
+
+def _nearest(misses: list[Header]) -> Header:
+    return min(misses, key=lambda header: (header.faults, len(header.names) < 2))
+
+
+def _json_run(
+    path: FilePath, document: Any, named: Mapping[str, Heading], options: TableOptions
+) -> Run:
+    if is_archive(document):
+        return _saved_run(path, unpack(path, document))
+    if is_experiment(document):
+        return experiment_run(path, document)
+    return _first_table_run([settings_sheet(path, document, named)], {}, options)
+
+
+def _saved_run(path: FilePath, saved: Any) -> Run:
+    if isinstance(saved, Run):
+        return saved
+    if isinstance(saved, ProcessData | ExpectationData):
+        return Run(data=saved)
+    if not isinstance(saved, Reconstruction):
+        raise ValueError(f"{path} holds a {type(saved).__name__}, not counts. Read it with load.")
+    return Run(
+        data=saved.data,
+        target=saved.target,
+        readout=saved.readout,
+        method=saved.method,
+        seed=saved.seed,
     )

@@ -1,0 +1,110 @@
+"""What ``demo``, ``run`` and ``fit`` share: from a run to a printed and saved result."""
+
+import dataclasses
+import json
+import math
+from argparse import Namespace
+from typing import Any
+
+from qiskit import QuantumCircuit
+
+import qiskit_lowrank_qpt
+
+from ..circuits.process import as_process
+from ..data.process_data import ProcessData
+from ..files.archive import save
+from ..files.processes import read_target
+from ..files.run import Run
+from ..inference.reconstruct import reconstruct
+from ..inference.reconstruction import Reconstruction
+from ..operators.channel import LowRankChannel, as_target
+from ..solvers.maximum_likelihood import MaximumLikelihood
+from ..solvers.method import Method
+from .arguments import METHODS
+from .outputs import note
+
+
+def chosen_method(options: Namespace, saved: Method | None = None) -> Method:
+    """Return the method of ``--method``, or else the ``saved`` one, with the options' changes."""
+    method: Any = saved or MaximumLikelihood()
+    if options.method is not None:
+        method = getattr(qiskit_lowrank_qpt, METHODS[options.method])()
+    changes = {"rank": options.rank, "robust": options.robust or None}
+    changes = {name: value for name, value in changes.items() if value is not None}
+    if options.method == "polar" and options.rank == 1:
+        del changes["rank"]
+    for name in changes:
+        if not hasattr(method, name):
+            raise ValueError(
+                f"--{name} does not apply to {type(method).__name__}. Leave it out, or pass "
+                "--method likelihood."
+            )
+    return dataclasses.replace(method, **changes)
+
+
+def chosen_target(name: str, dim: int) -> LowRankChannel | None:
+    """Return the process that ``--target`` names."""
+    if name.lower() == "none":
+        return None
+    target = read_target(name, dim)
+    # A transpiled circuit is as wide as its device, and its layout says where the process is.
+    return as_target(
+        as_process(target).ideal() if isinstance(target, QuantumCircuit) else target, dim
+    )
+
+
+def analyse(run: Run, options: Namespace) -> Reconstruction:
+    """Fit ``run``, and write the files that the options ask for."""
+    result = reconstruct(
+        run.data, target=run.target, method=run.method, readout=run.readout, seed=run.seed
+    )
+    result = dataclasses.replace(result, warnings=(*run.warnings, *result.warnings))
+    if options.output is not None:
+        save(result, options.output)
+        note(f"Saved the result, with its counts, in {options.output}.")
+    if options.report is not None:
+        from ..plotting.report import write_report
+
+        write_report(result, options.report)
+        note(f"Wrote the report {options.report}.")
+    return result
+
+
+def show(result: Reconstruction, options: Namespace, **more: Any) -> None:
+    """Print the summary, or JSON with ``more`` entries."""
+    print(json.dumps(_as_json(result) | more, indent=2) if options.json else result.summary())
+
+
+def _as_json(result: Reconstruction) -> dict[str, Any]:
+    data, goodness = result.data, result.goodness_of_fit
+    shots = int(data.shots.sum()) if isinstance(data, ProcessData) and data.has_shots else None
+    return {
+        "num_qubits": data.num_qubits,
+        "num_settings": len(data),
+        "total_shots": shots,
+        "method": type(result.method).__name__,
+        "rank": result.rank,
+        **_with_std("process_fidelity", result.process_fidelity),
+        **_with_std("average_gate_fidelity", result.average_gate_fidelity),
+        "fidelity_method": result.fidelity_method,
+        "kraus_weights": result.channel.weights.tolist(),
+        "depolarizing": result.channel.depolarizing,
+        "misfit": _finite(goodness and goodness.ratio),
+        "held_out_kl": _finite(goodness and goodness.held_out_kl),
+        "mitigated": result.mitigated,
+        "converged": result.converged,
+        "rows_set_aside": None if result.corruption is None else result.corruption.rows.tolist(),
+        "warnings": list(result.warnings),
+        "seed": result.seed,
+        "version": result.version,
+    }
+
+
+def _with_std(name: str, number: Any) -> dict[str, float | None]:
+    value, std = (None, None) if number is None else (number.nominal_value, number.std_dev)
+    return {name: _finite(value), f"{name}_std": _finite(std)}
+
+
+def _finite(value: Any) -> float | None:
+    """Return a number that JSON can hold, or None."""
+    return None if value is None or not math.isfinite(value) else float(value)

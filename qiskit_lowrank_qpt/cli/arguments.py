@@ -1,0 +1,140 @@
+"""The arguments of the command. Nothing heavy is imported, so that ``--help`` is instant."""
+
+from argparse import ArgumentParser, ArgumentTypeError
+from collections.abc import Callable
+
+from ..support.version import __version__
+
+# The public class of each choice of --method.
+METHODS = {
+    "likelihood": "MaximumLikelihood",
+    "als": "ALS",
+    "polar": "PolarIteration",
+    "riemannian": "RiemannianDescent",
+    "corrupted-sensing": "CorruptedSensing",
+}
+
+
+def build_parser() -> ArgumentParser:
+    """Return the parser of the whole command."""
+    parser = ArgumentParser(prog="lowrank-qpt", description="Low-rank quantum process tomography.")
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary, parts in (
+        ("demo", "measure a noisy Toffoli gate on Aer, start to finish", [_sampling, _analysis]),
+        ("run", "measure a circuit on a backend", [_circuit, _sampling, _target, _analysis]),
+        ("design", "write a table of settings, to be filled in with counts", [_design]),
+        ("fit", "analyse files of counts", [_tables, _target, _analysis]),
+    ):
+        command = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
+        )
+        for add_arguments in parts:
+            add_arguments(command)
+        command.add_argument("--seed", type=_whole(0), help="makes the result repeatable")
+        command.add_argument("--force", action="store_true", help="replace existing output files")
+    return parser
+
+
+def _circuit(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("circuit", help="a file of OpenQASM 2, OpenQASM 3 or QPY")
+    add("--backend", default="aer", help="aer (the default, without noise), fake_NAME or ibm_NAME")
+    add("--qubits", type=_qubits, metavar="3,4,5", help="the device qubit of each circuit qubit")
+    add("--dry-run", action="store_true", help="show the cost, and submit nothing")
+
+
+def _sampling(parser: ArgumentParser) -> None:
+    parser.add_argument("--shots", type=_whole(1), metavar="N", help="per circuit (default: 1000)")
+    _num_settings(parser)
+
+
+def _num_settings(parser: ArgumentParser) -> None:
+    summary = "how many random settings to measure (default: 28 x 2^qubits)"
+    parser.add_argument("--num-settings", type=_whole(1), metavar="N", help=summary)
+
+
+def _design(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--num-qubits", type=_whole(1), required=True, metavar="N", help="the size of the process")
+    _num_settings(parser)
+    add("--output", metavar="FILE", help="a .csv, .tsv or .xlsx file (default: standard output)")
+    add("--calibration", metavar="FILE", help="also write settings to measure with no process")
+
+
+def _tables(parser: ArgumentParser) -> None:
+    parser.add_argument("counts", nargs="+", metavar="COUNTS", help="CSV, TSV, xlsx or JSON files")
+    add = parser.add_argument_group("reading tables").add_argument
+    add(
+        "--bit-order",
+        choices=("q0-left", "q0-right"),
+        help="where qubit 0 stands in outcomes and combined labels (Qiskit: q0-right)",
+    )
+    add("--calibration", metavar="FILE", help="counts taken with no process, to mitigate readout")
+    add(
+        "--column",
+        type=_column,
+        action="append",
+        default=[],
+        metavar="NAME=HEADER",
+        help="the file's header for one of our names, such as prep=Input; may be repeated",
+    )
+    add(
+        "--shots",
+        type=_whole(1, "unknown"),
+        metavar="N|unknown",
+        help="the shots per setting, for tables of probabilities",
+    )
+    add("--decimal", choices=(".", ","), metavar=".|,", help="the decimal mark, if it is ambiguous")
+    add("--sheet", metavar="NAME", help="the sheet of counts in a workbook")
+    add("--calibration-sheet", metavar="NAME", help="the sheet of the calibration in its workbook")
+    add("--encoding", metavar="NAME", help="the code page, such as cp1251")
+
+
+def _target(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--target",
+        metavar="FILE|GATE",
+        help="the ideal process: a circuit file, a .npy unitary or Kraus stack in Qiskit's order, "
+        "a gate such as cx, identity or 'rx(pi/2)', or none (default: the circuit that was run)",
+    )
+
+
+def _analysis(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("analysis").add_argument
+    add("--method", choices=METHODS, help="the estimator (default: likelihood)")
+    add("--rank", type=_whole(1, "auto"), metavar="N|auto", help="the number of Kraus operators")
+    add("--robust", action="store_true", help="set aside circuits that went wrong (likelihood)")
+    add("--no-mitigation", action="store_true", help="count readout errors as the process's own")
+    add = parser.add_argument_group("results").add_argument
+    add("--output", metavar="FILE", help="save the result with its counts, for load and for fit")
+    add("--report", metavar="FILE.html", help="write a report with figures")
+    add("--json", action="store_true", help="print JSON in place of the summary")
+
+
+def _whole(minimum: int, word: str | None = None) -> Callable[[str], int | str]:
+    def parse(text: str) -> int | str:
+        if text == word:
+            return text
+        if not text.isdecimal() or int(text) < minimum:
+            alternative = f" or {word!r}" if word else ""
+            raise ArgumentTypeError(
+                f"must be a whole number of at least {minimum}{alternative}, not {text!r}"
+            )
+        return int(text)
+
+    return parse
+
+
+def _qubits(text: str) -> list[int]:
+    try:
+        return [int(part) for part in text.split(",")]
+    except ValueError:
+        raise ArgumentTypeError(f"must be numbers such as 3,4,5, not {text!r}") from None
+
+
+def _column(text: str) -> tuple[str, str]:
+    name, _, header = text.partition("=")
+    if not header:
+        raise ArgumentTypeError(f"must be NAME=HEADER, such as prep=Input, not {text!r}")
+    return name, header

@@ -1,0 +1,68 @@
+"""``lowrank-qpt demo``: a noisy Toffoli gate on Aer, start to finish."""
+
+from argparse import Namespace
+
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.library import CCXGate, RZZGate
+from qiskit.quantum_info import Operator, SuperOp, process_fidelity
+from qiskit_aer import AerSimulator, noise
+
+from ..files.archive import save
+from .analyse import analyse, chosen_method, show
+from .measure import measure, plan
+from .outputs import check_outputs, note
+
+_BASIS_GATES = ["u", "cx"]
+_ZZ_ANGLE, _DAMPING, _DEPOLARIZING = 0.08, 0.005, 0.003
+_FALSE_ONE, _FALSE_ZERO = 0.01, 0.03
+
+
+def execute(options: Namespace) -> None:
+    """Run the subcommand."""
+    check_outputs(options.output, options.report, force=options.force)
+    method, circuit, error = chosen_method(options), _toffoli(), _cx_error()
+    note(
+        f"A Toffoli gate from {circuit.count_ops()['cx']} CX gates. After each: a ZZ rotation by "
+        f"{_ZZ_ANGLE} rad, {_DAMPING:.1%} damping\nof its target and {_DEPOLARIZING:.1%} "
+        f"depolarising. Readout errors: {_FALSE_ONE:.0%} on 0 and {_FALSE_ZERO:.0%} on 1."
+    )
+    run = measure(plan(circuit, _backend(error), options), method)
+    if options.output is not None:
+        save(run, options.output)
+    result, truth = analyse(run, options), _true_fidelity(circuit, error)
+    show(result, options, true_process_fidelity=truth)
+    if not options.json:
+        print(
+            f"\nThe true process fidelity, from the noise model that the fit never saw: {truth:.4f}"
+        )
+
+
+def _toffoli() -> QuantumCircuit:
+    circuit = QuantumCircuit(3)
+    circuit.ccx(0, 1, 2)
+    return transpile(circuit, basis_gates=_BASIS_GATES, optimization_level=0)
+
+
+def _cx_error() -> noise.QuantumError:
+    rotation = noise.coherent_unitary_error(RZZGate(_ZZ_ANGLE).to_matrix())
+    damped = SuperOp(rotation).compose(SuperOp(noise.amplitude_damping_error(_DAMPING)), [1])
+    return noise.QuantumError(damped.compose(SuperOp(noise.depolarizing_error(_DEPOLARIZING, 2))))
+
+
+def _backend(error: noise.QuantumError) -> AerSimulator:
+    model = noise.NoiseModel(basis_gates=_BASIS_GATES)
+    model.add_all_qubit_quantum_error(error, "cx")
+    model.add_all_qubit_readout_error(
+        [[1 - _FALSE_ONE, _FALSE_ONE], [_FALSE_ZERO, 1 - _FALSE_ZERO]]
+    )
+    return AerSimulator(noise_model=model)
+
+
+def _true_fidelity(circuit: QuantumCircuit, error: noise.QuantumError) -> float:
+    channel, after_cx = SuperOp(QuantumCircuit(circuit.num_qubits)), SuperOp(error)
+    for instruction in circuit.data:
+        qubits = [circuit.find_bit(qubit).index for qubit in instruction.qubits]
+        channel = channel.compose(Operator(instruction.operation), qubits)
+        if instruction.name == "cx":
+            channel = channel.compose(after_cx, qubits)
+    return float(process_fidelity(channel, Operator(CCXGate())))

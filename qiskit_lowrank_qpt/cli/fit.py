@@ -1,0 +1,116 @@
+"""``lowrank-qpt fit``: from files of counts to a result."""
+
+import itertools
+from argparse import Namespace
+from dataclasses import replace
+from functools import reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+
+from ..data.process_data import ProcessData
+from ..data.readout import ReadoutModel
+from ..files.read import read_run
+from ..files.run import Run
+from ..operators.channel import LowRankChannel
+from ..operators.distances import process_fidelity
+from .analyse import analyse, chosen_method, chosen_target, show
+from .outputs import check_outputs
+
+# Targets whose fidelity is this close to one differ only by rounding.
+_SAME_TARGET = 1e-6
+
+
+def execute(options: Namespace) -> None:
+    """Run the subcommand."""
+    check_outputs(options.output, options.report, force=options.force)
+    if options.calibration is not None and options.no_mitigation:
+        raise ValueError("--calibration and --no-mitigation contradict each other. Pass one.")
+    runs = [_read(path, options.sheet, options) for path in options.counts]
+    _check_mergeable(options.counts, runs)
+    data = reduce(add, (run.data for run in runs))
+    run = Run(
+        data=data,
+        target=_saved_target(runs)
+        if options.target is None
+        else chosen_target(options.target, data.dim),
+        method=chosen_method(options, runs[0].method),
+        seed=runs[0].seed if options.seed is None else options.seed,
+        warnings=tuple(warning for run in runs for warning in run.warnings),
+    )
+    if options.calibration is not None:
+        run = _calibrated(run, options)
+    elif not options.no_mitigation:
+        run = replace(run, readout=_saved_readout(runs))
+    show(analyse(run, options), options)
+
+
+def _read(path: str, sheet: str | None, options: Namespace) -> Run:
+    shared = {
+        name: getattr(options, name) for name in ("bit_order", "shots", "decimal", "encoding")
+    }
+    return read_run(path, columns=dict(options.column), sheet=sheet, **shared)
+
+
+def _check_mergeable(paths: list[str], runs: list[Run]) -> None:
+    files = [(path, run.data) for path, run in zip(paths, runs, strict=True)]
+    for (first, one), (second, other) in itertools.combinations(files, 2):
+        if (kinds := (_kind(one), _kind(other)))[0] != kinds[1]:
+            raise ValueError(
+                f"{first} holds {kinds[0]}, but {second} holds {kinds[1]}. Fit together only "
+                "files of one kind, from one process."
+            )
+        if one == other:
+            raise ValueError(
+                f"{first} and {second} hold the same counts, which would shrink the error bar "
+                "without cause. Pass only one."
+            )
+
+
+def _kind(data: Any) -> str:
+    kind = "expectation values"
+    if isinstance(data, ProcessData):
+        kind = "counts" if data.has_shots else "weights without shots"
+    return f"{kind} in dimension {data.dim}"
+
+
+def _saved_target(runs: list[Run]) -> LowRankChannel | None:
+    targets = [run.target for run in runs if run.target is not None]
+    if any(process_fidelity(target, targets[0]) < 1 - _SAME_TARGET for target in targets[1:]):
+        raise ValueError(
+            "The files were saved with different targets. If they do measure one process, "
+            "name it with --target."
+        )
+    return targets[0] if targets else None
+
+
+def _saved_readout(runs: list[Run]) -> ReadoutModel | None:
+    """Return the calibration that was saved with the counts, pooled over the files."""
+    models = [run.readout for run in runs if run.readout is not None]
+    if not models or len(runs) == 1:
+        return runs[0].readout
+    shots = np.array([model.shots for model in models if model.shots is not None])
+    if len(shots) < len(runs):
+        raise ValueError(
+            "Only some of the files hold a measured readout calibration. Pass one for all with "
+            "--calibration, or pass --no-mitigation."
+        )
+    seen = np.sum(np.array([model.matrices for model in models]) * shots[:, :, None], axis=0)
+    return ReadoutModel(seen / shots.sum(axis=0)[:, None], shots.sum(axis=0))
+
+
+def _calibrated(run: Run, options: Namespace) -> Run:
+    path = options.calibration
+    calibration = _read(path, options.calibration_sheet, options)
+    if calibration.data.dim != run.data.dim:
+        raise ValueError(
+            f"The calibration {path} has {calibration.data.num_qubits} qubit(s), but the counts "
+            f"have {run.data.num_qubits}. Calibrate the same qubits."
+        )
+    try:
+        # The counts of a saved run went through its process. Its calibration lies beside them.
+        readout = calibration.readout or ReadoutModel.from_data(calibration.data)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{path}: {error}") from None
+    return replace(run, readout=readout, warnings=run.warnings + calibration.warnings)

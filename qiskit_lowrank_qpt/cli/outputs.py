@@ -1,0 +1,30 @@
+"""Where the command writes: results to standard output, and everything else to standard error."""
+
+import os
+import sys
+from pathlib import Path
+
+
+def note(message: str) -> None:
+    """Tell the user what is going on, without touching the results on standard output."""
+    print(message, file=sys.stderr, flush=True)
+
+
+def check_outputs(*names: str | None, force: bool) -> None:
+    """Refuse, before any work is done, output files that could not or should not be written."""
+    paths = [Path(name) for name in names if name is not None]
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise ValueError(f"{paths[0]} is named for two outputs. Give each its own file.")
+    for path in paths:
+        if path.is_dir():
+            raise ValueError(f"{path} is a folder. Name a file in it.")
+        if path.is_file() and not force:
+            raise ValueError(f"{path} exists. Choose another name, or pass --force to replace it.")
+        if path.exists() and not path.is_file():
+            continue
+        folder = path.resolve().parent
+        if not folder.is_dir() or not os.access(folder, os.W_OK):
+            raise ValueError(
+                f"{path} cannot be written, because its folder is missing or read-only. Create "
+                "the folder, or choose another with --output."
+            )

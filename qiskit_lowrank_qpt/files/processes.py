@@ -1,0 +1,113 @@
+"""Circuits and targets, from files and by name."""
+
+import io
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit, qasm2, qasm3, qpy
+from qiskit.circuit import Gate
+from qiskit.circuit.library import get_standard_gate_name_mapping
+
+from ..operators.channel import LowRankChannel
+from .archive import load
+from .json_text import is_json
+from .source import FilePath, decodings, read_bytes
+
+_QPY_START, _NPY_START = b"QISKIT", b"\x93NUMPY"
+_QASM_2 = re.compile(r"^\s*(OPENQASM\s+2\b|include\s+\"qelib1\.inc\")", re.MULTILINE)
+_QASM_3 = re.compile(r"^\s*OPENQASM\s+3\b", re.MULTILINE)
+_GATE = re.compile(r"(\w+)\s*(?:\(([\w\s.,+\-*/^()]*)\))?")
+_GATE_ALIASES = {"cnot": "cx", "toffoli": "ccx", "fredkin": "cswap", "hadamard": "h"}
+_IDENTITY_NAMES = ("i", "id", "identity")
+
+
+def read_circuit(path: FilePath) -> QuantumCircuit:
+    """Read the one circuit in a file of OpenQASM 2, OpenQASM 3 or QPY."""
+    return _circuit(path, read_bytes(path))
+
+
+def read_target(name: str, dim: int) -> Any:
+    """Return the process in the file ``name``, or else the standard gate of that name.
+
+    The identity takes the dimension ``dim``.
+    """
+    if not Path(name).exists():
+        return np.eye(dim) if name.lower() in _IDENTITY_NAMES else _standard_gate(name)
+    content = read_bytes(name)
+    if content.startswith(_NPY_START):
+        try:
+            return LowRankChannel(np.load(io.BytesIO(content), allow_pickle=False))
+        except Exception as error:  # NumPy's header parser raises several kinds.
+            raise ValueError(f"{name} holds no unitary or Kraus operators: {error}") from None
+    if not content.startswith(_QPY_START) and is_json(next(decodings(name, content))):
+        saved = load(name)
+        return getattr(saved, "channel", saved)
+    return _circuit(name, content)
+
+
+def _circuit(path: FilePath, content: bytes) -> QuantumCircuit:
+    text = None if content.startswith(_QPY_START) else next(decodings(path, content))
+    try:
+        circuits = qpy.load(io.BytesIO(content)) if text is None else [_qasm(path, text)]
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A panic in Qiskit's Rust parsers is no Exception.
+        cause = getattr(error, "message", None) or str(error) or _syntax_error(error)
+        raise ValueError(
+            f"{path} cannot be read as OpenQASM 2, OpenQASM 3 or QPY: {cause}"
+        ) from None
+    if len(circuits) != 1:
+        raise ValueError(f"{path} holds {len(circuits)} circuits. Save the process alone.")
+    return circuits[0]
+
+
+def _qasm(path: FilePath, text: str) -> QuantumCircuit:
+    text = re.sub(r"\r\n?", "\n", text)
+    if _QASM_3.search(text) or not _QASM_2.search(text):
+        return qasm3.loads(text)
+    # Qiskit's exporter uses gates that qelib1.inc lacks. A file's own definition comes first.
+    defined = set(re.findall(r"^\s*gate\s+(\w+)", text, re.MULTILINE))
+    extras = [gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name not in defined]
+    return qasm2.loads(
+        text,
+        include_path=[Path(path).parent],
+        custom_instructions=extras,
+        custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL,
+    )
+
+
+def _syntax_error(error: BaseException) -> str:
+    """Describe an error of the OpenQASM 3 parser, which has no message of its own."""
+    reasons = getattr(error.__cause__, "args", None) or [None]
+    token = getattr(reasons[0], "offendingToken", None)
+    return "invalid syntax." if token is None else f"line {token.line} has {token.text!r}."
+
+
+def _standard_gate(text: str) -> Gate:
+    gates = {
+        name: gate
+        for name, gate in get_standard_gate_name_mapping().items()
+        if isinstance(gate, Gate) and gate.num_qubits
+    }
+    match = _GATE.fullmatch(text.strip().lower())
+    if match is None or (name := _GATE_ALIASES.get(match[1], match[1])) not in gates:
+        raise ValueError(
+            f"The target {text!r} is neither a file nor a standard gate. The gates are identity, "
+            f"{', '.join(sorted(gates))}."
+        )
+    angles = [_angle(part) for part in match[2].split(",")] if match[2] else []
+    if len(angles) != len(gates[name].params):
+        raise ValueError(
+            f"The target {name} takes {len(gates[name].params)} angle(s), as in 'rx(pi/2)', but "
+            f"got {len(angles)}."
+        )
+    return gates[name].base_class(*angles)
+
+
+def _angle(expression: str) -> float:
+    try:
+        return float(qasm2.loads(f"qreg q[1]; U({expression}, 0, 0) q[0];").data[0].params[0])
+    except qasm2.QASM2ParseError:
+        raise ValueError(f"The angle {expression!r} is not a number such as 0.3 or pi/2.") from None

@@ -1,0 +1,44 @@
+"""Counts, together with what is needed to analyse them again."""
+
+from dataclasses import dataclass
+
+from ..data.expectation_data import ExpectationData
+from ..data.process_data import ProcessData
+from ..data.readout import ReadoutModel
+from ..data.records import Records
+from ..operators.channel import LowRankChannel
+from ..solvers.method import Method
+from ..support.serial import JsonFields
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Run(JsonFields):
+    """What a file of counts holds. A plain table has only ``data`` and ``warnings``.
+
+    Attributes:
+        data: The measurements.
+        target: The ideal process.
+        readout: The readout model from the run's own calibration.
+        method: The method that the counts were, or were to be, fitted with.
+        seed: The seed of that fit.
+        warnings: What was assumed or left out, in sentences.
+    """
+
+    data: ProcessData | ExpectationData
+    target: LowRankChannel | None = None
+    readout: ReadoutModel | None = None
+    method: Method | None = None
+    seed: int | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def recorded_run(records: Records, target: LowRankChannel | None, seed: int | None) -> Run:
+    """Return the run of one of our experiments. A useless calibration does not lose its counts."""
+    readout, failures = None, []
+    try:
+        readout = records.readout()
+    except ValueError as error:
+        failures.append(f"Readout errors are not mitigated. {error}")
+    data, readout, _ = records.rows(readout)
+    warnings = (*records.warnings, *failures)
+    return Run(data=data, target=target, readout=readout, seed=seed, warnings=warnings)

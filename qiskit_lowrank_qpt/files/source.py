@@ -1,0 +1,98 @@
+"""The bytes and the text of a file, within the limits on size."""
+
+import codecs
+import os
+from collections.abc import Iterator
+from typing import TypeAlias
+
+FilePath: TypeAlias = str | os.PathLike[str]
+
+# The default design for 10 qubits fills about 100 MB.
+MAX_FILE_BYTES = 10**9
+# One Kraus operator of this many qubits takes 4 GB.
+MAX_QUBITS = 14
+
+# UTF-32 comes first, because its mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SAMPLE_BYTES, _DETECTED_ENCODINGS = 100_000, 3
+
+
+def read_bytes(path: FilePath) -> bytes:
+    """Return the content of a file that is neither empty nor too large."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be the name of a file, not a {type(path).__name__}.")
+    with open(path, "rb") as file:
+        require_size(path, os.fstat(file.fileno()).st_size)
+        # A pipe reports no size, so it is read in pieces.
+        pieces, size = [], 0
+        while piece := file.read(2**20):
+            pieces.append(piece)
+            require_size(path, size := size + len(piece))
+    if not size:
+        raise ValueError(f"{path} is empty. Save or export it again.")
+    return b"".join(pieces)
+
+
+def require_size(path: FilePath, num_bytes: int) -> None:
+    """Refuse content beyond `MAX_FILE_BYTES`."""
+    if num_bytes > MAX_FILE_BYTES:
+        size = min(num_bytes, 10**300) / 1e9
+        raise ValueError(
+            f"{path} takes {size:.3g} GB, and the limit is {MAX_FILE_BYTES / 1e9:g} GB. "
+            "Split it into several files."
+        )
+
+
+def require_qubits(subject: FilePath, num_qubits: int) -> None:
+    """Refuse more than `MAX_QUBITS`."""
+    if num_qubits > MAX_QUBITS:
+        raise ValueError(
+            f"{subject} has {num_qubits} qubits, and the limit is {MAX_QUBITS}. Use fewer qubits."
+        )
+
+
+def decodings(path: FilePath, content: bytes, encoding: str | None = None) -> Iterator[str]:
+    """Yield each text that ``content`` may stand for, the likeliest first.
+
+    Unicode gives one text. A legacy code page is not marked, so the caller tries each text in turn.
+    """
+    seen: set[int] = set()
+    for candidate in [encoding] if encoding else _encodings(content):
+        try:
+            text = content.decode(candidate).lstrip("\ufeff")
+        except UnicodeError:
+            continue
+        except LookupError:
+            raise ValueError(f"encoding {candidate!r} is unknown. Try 'cp1252'.") from None
+        if "\0" not in text and hash(text) not in seen:
+            seen.add(hash(text))
+            yield text
+            if candidate == "utf-8":
+                return
+    if not seen:
+        kind = f"text in the encoding {encoding}" if encoding else "text"
+        raise ValueError(f"{path} is not {kind}, or is damaged. Save it again as UTF-8.")
+
+
+def _encodings(content: bytes) -> Iterator[str]:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            yield encoding
+            return
+    if b"\0" in (start := content[:200]):
+        yield "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
+        return
+    yield "utf-8"
+    # Detection has little to go on in a table of digits, so the commonest code page comes first.
+    yield "cp1252"
+    from charset_normalizer import from_bytes
+
+    yield from [match.encoding for match in from_bytes(content[:_SAMPLE_BYTES])][
+        :_DETECTED_ENCODINGS
+    ]
+    yield "mac_roman"
