@@ -5,7 +5,7 @@ Euclidean one, Re Tr(A^H B).
 """
 
 import numpy as np
-from scipy.linalg import get_blas_funcs, get_lapack_funcs
+from scipy.linalg import expm, get_blas_funcs, get_lapack_funcs
 
 from ..operators.linalg import complex_normal, dagger, polar_factor
 from ..support.checks import Array
@@ -36,6 +36,42 @@ def retract_qr(point: Array, tangent_vector: Array) -> Array:
     if failed:
         return polar_factor(moved)
     return trsm(1.0, factor, moved.T, lower=1, overwrite_b=1).T
+
+
+def retract_polar(point: Array, tangent_vector: Array) -> Array:
+    """Return the point nearest to X + V."""
+    return polar_factor(point + tangent_vector)
+
+
+def retract_cayley(point: Array, tangent_vector: Array) -> Array:
+    """Return (I - W/2)^-1 (I + W/2) X, for the skew matrix W with W X = V.
+
+    W = L R^H has rank 2d, so the Woodbury identity leaves a system of that size in place of m.
+    """
+    halved = tangent_vector - point @ (dagger(point) @ tangent_vector) / 2
+    left, right = np.hstack([halved, point]), dagger(np.hstack([point, -halved]))
+    system = np.eye(len(right)) - right @ left / 2
+    return point + left @ np.linalg.solve(system, right @ point)
+
+
+def retract_exponential(point: Array, tangent_vector: Array) -> Array:
+    """Return the end of the geodesic, exp(V X^H - X V^H) X exp(-X^H V).
+
+    The first factor acts only on the span of X and V. Both are unitary for any X, so rounding
+    errors do not grow from step to step.
+    """
+    span = np.linalg.qr(np.hstack([point, tangent_vector]))[0]
+    position, velocity = dagger(span) @ point, dagger(span) @ tangent_vector
+    outer, inner = velocity @ dagger(position), dagger(position) @ velocity
+    return span @ (expm(outer - dagger(outer)) @ position @ expm((dagger(inner) - inner) / 2))
+
+
+RETRACTIONS = {
+    "qr": retract_qr,
+    "polar": retract_polar,
+    "cayley": retract_cayley,
+    "exponential": retract_exponential,
+}
 
 
 def orthonormalize(matrix: Array) -> Array:

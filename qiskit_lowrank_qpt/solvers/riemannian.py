@@ -1,0 +1,184 @@
+"""Riemannian descent on the costs of Linh, Hai and Ho, as a method."""
+
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from ..data.expectation_data import ExpectationData
+from ..data.process_data import ProcessData
+from ..designs.probes import haar_kets
+from ..operators.channel import LowRankChannel
+from ..support.checks import Array, check_choice, check_integer, check_rank
+from ..support.progress import announce
+from . import stiefel
+from .channel_space import Fit
+from .compilation_costs import KrausCost, choi_cost, measurement_cost, scalar_cost
+from .descent import DEFAULT_MAX_ITERATIONS, Cost, descend
+from .deviance import count_measured, count_parameters
+from .likelihood import Likelihood, require_fit_memory, resized
+from .method import Estimate, Method, Problem
+from .rank_search import fit_likelihood, require_possible_rank
+from .transfer import LinearInversion
+
+COSTS = ("kraus", "choi", "scalar", "measurement")
+SCALAR_WARNING = (
+    "The scalar cost does not identify the channel: for any Hamiltonian H, the process composed "
+    "with the inverse of id - i[H, .] also returns every probe. Use cost='choi'."
+)
+
+# The Choi cost inverts a d^2 x d^2 matrix at every step, so "auto" takes it only up to here,
+_MAX_CHOI_DIM = 8
+# and only with this many numbers for each of its entries, or linear inversion amplifies the noise.
+_NUMBERS_PER_ENTRY = 3
+# Probes of a model cost no shots. With this many, their choice matters less than shot noise.
+_PROBES_PER_DIMENSION = 64
+# Without a likelihood fit to start from, the search is repeated from this many random channels.
+_RANDOM_STARTS = 3
+
+
+@dataclass(frozen=True)
+class RiemannianDescent(Method):
+    """Train Kraus operators by gradient descent on the Stiefel manifold.
+
+    Attributes:
+        rank: The number of Kraus operators, beside a white part. ``"auto"`` chooses it by held-out
+            likelihood, and for `ExpectationData` takes the most that the values determine.
+        cost: What to minimise.
+
+            - ``"kraus"``: the chance that a probe does not return (Eq. 2), read from a likelihood
+              fit to the counts. It finds the nearest unitary, so it suits gates.
+            - ``"choi"``: the distance from a probe to its output with the channel undone (Eq. 5).
+              It suits any channel, and needs settings that determine all d^4 parameters.
+            - ``"scalar"``: the overlap of those two states (Eq. 6). It does not identify the
+              channel, and warns.
+            - ``"measurement"``: the squared error of the predictions (Eq. 14), for any data.
+            - ``"auto"``: for counts at rank 1 the first, for ample settings on up to 3 qubits the
+              second, and otherwise the last. ``details["cost"]`` names the choice.
+        retraction: ``"cayley"``, ``"qr"``, ``"polar"`` or ``"exponential"``.
+        max_iterations: The most steps that one search may take.
+    """
+
+    rank: int | str = "auto"
+    cost: str = "auto"
+    _: KW_ONLY
+    retraction: str = "cayley"
+    max_iterations: int = DEFAULT_MAX_ITERATIONS
+
+    def __post_init__(self) -> None:
+        check_rank(self.rank)
+        check_choice("cost", self.cost, ("auto", *COSTS))
+        check_choice("retraction", self.retraction, tuple(stiefel.RETRACTIONS))
+        check_integer("max_iterations", self.max_iterations)
+
+    def fit(self, problem: Problem) -> Estimate:
+        """Return the channel of least cost."""
+        require_possible_rank(self.rank, problem.data.dim)
+        first = self._first_estimate(problem)
+        name, measured = self._chosen_cost(problem, first.channel.rank)
+        announce("Descending")
+        if name == "kraus":
+            fit = compile_model(first.channel, first.channel, self.retraction, self.max_iterations)
+        elif measured is None:
+            fit = self._descend(measurement_cost(problem.data, problem.readout), first.channel)
+        elif name == "choi":
+            fit = self._descend(choi_cost(measured), first.channel)
+        else:
+            fit = self._descend(scalar_cost(measured, _probes(problem.data.dim)), first.channel)
+        return Estimate(
+            fit.channel,
+            fit.converged and (first.converged or name != "kraus"),
+            warnings=[SCALAR_WARNING] if name == "scalar" else [],
+            history=fit.history,
+            rank_scores=first.rank_scores,
+            details={"cost": name},
+            validation=first.validation if fit.channel.rank == first.channel.rank else None,
+        )
+
+    def _first_estimate(self, problem: Problem) -> Estimate:
+        """Return a fit that settles the rank and escapes false minima."""
+        data, start, rng = problem.data, problem.start, problem.rng
+        if isinstance(data, ProcessData):
+            likelihood = Likelihood(data, problem.readout)
+            if start is None:
+                return fit_likelihood(likelihood, self.rank, problem.target, rng)
+            return Estimate(likelihood.refine(start).channel)
+        if start is not None:
+            starts = [start]
+        else:
+            rank = _supported_rank(data) if isinstance(self.rank, str) else self.rank
+            require_fit_memory(len(data) * rank * data.dim, data.dim, rank)
+            starts = [random_channel(rng, rank, data.dim) for _ in range(_RANDOM_STARTS)]
+            if problem.target is not None:
+                starts[0] = resized(problem.target, rank, rng)
+        cost = measurement_cost(data, None)
+        best = min((self._descend(cost, one) for one in starts), key=lambda fit: fit.value)
+        return Estimate(best.channel, best.converged)
+
+    def _chosen_cost(self, problem: Problem, rank: int) -> tuple[str, Array | None]:
+        """Return the name of the cost, and the measured transfer matrix if it needs one."""
+        data = problem.data
+        if self.cost in ("kraus", "measurement"):
+            return self.cost, None
+        if self.cost == "auto":
+            if rank == 1 and isinstance(data, ProcessData):
+                return "kraus", None
+            numbers = count_measured(data) if isinstance(data, ProcessData) else len(data)
+            ample = numbers >= _NUMBERS_PER_ENTRY * count_parameters(data.dim**2, data.dim)
+            if data.dim > _MAX_CHOI_DIM or not ample:
+                return "measurement", None
+        inversion = LinearInversion(data, problem.readout)
+        if inversion.is_determined():
+            return "choi" if self.cost == "auto" else self.cost, inversion.estimate()
+        if self.cost == "auto":
+            return "measurement", None
+        raise ValueError(
+            f"cost={self.cost!r} needs settings that determine all {data.dim**4 - data.dim**2} "
+            f"parameters of a channel, and these {len(data)} do not. Measure a complete set, or "
+            "use cost='measurement'."
+        )
+
+    def _descend(self, cost: Cost, start: LowRankChannel) -> Fit:
+        return descend(
+            cost,
+            start,
+            retraction=self.retraction,
+            max_iterations=self.max_iterations,
+            fit_white=True,
+            balanced=True,
+        )
+
+
+def compile_model(
+    model: LowRankChannel,
+    start: LowRankChannel,
+    retraction: str = "cayley",
+    max_iterations: int = DEFAULT_MAX_ITERATIONS,
+    *,
+    inverse: bool = False,
+) -> Fit:
+    """Return the operators that return most probes through ``model``, or its ``inverse`` order.
+
+    No choice of operators can bring back the probes that noise takes away. Those become the white
+    part, so that the result claims no more purity than the process has.
+    """
+    cost = KrausCost(model, _probes(model.dim), inverse=inverse)
+    fit = descend(cost, start, retraction=retraction, max_iterations=max_iterations)
+    lost = 1 - cost.returns(fit.channel.kraus).mean()
+    white = float(np.clip(lost * model.dim / (model.dim - 1), 0, 1))
+    return Fit(LowRankChannel(fit.channel.kraus, white), fit.history, fit.converged)
+
+
+def random_channel(rng: np.random.Generator, rank: int, dim: int) -> LowRankChannel:
+    """Return a channel whose stacked operators are Haar random."""
+    return LowRankChannel(stiefel.random_point(rng, rank * dim, dim).reshape(rank, dim, dim))
+
+
+def _probes(dim: int) -> Array:
+    """Return the same probes each time, so that they add no scatter to a bootstrap."""
+    return haar_kets(dim, _PROBES_PER_DIMENSION * dim, np.random.default_rng(0))
+
+
+def _supported_rank(data: ExpectationData) -> int:
+    """Return the highest rank that has two values for each of its parameters, or else 1."""
+    ranks = range(1, data.dim**2 + 1)
+    return max((r for r in ranks if 2 * count_parameters(r, data.dim) <= len(data)), default=1)
