@@ -75,7 +75,7 @@ class Group:
 
 def heading(header: str) -> Heading | None:
     """Return what a header means, or None for a column that is to be ignored."""
-    text = plain(header[:_MAX_HEADER])
+    text = plain(header[:_MAX_HEADER]).removesuffix(".0")
     word, index = re.sub(r"[\W_]", "", _UNIT.sub("", text)), None
     if first := _INDEX_FIRST.fullmatch(word):
         index, word = first.groups()
@@ -121,7 +121,7 @@ def find_groups(headers: Sequence[str], named: Mapping[str, Heading]) -> dict[st
             # The columns of one family differ only in their index. A single column has none.
             family = meaning._replace(index="" if meaning.index else None)
             families[family].append((position, meaning.index or ""))
-    long = any(family.role == OUTCOME for family in families)
+    long = any(family.role == OUTCOME and family.rank <= 0 for family in families)
     ranked = defaultdict(list)
     for family, members in families.items():
         single = family.index is None

@@ -30,7 +30,7 @@ def settings_sheet(path: FilePath, document: Any, named: Mapping[str, Heading]) 
             "pass columns (--column). For other states or bases, use ProcessData.from_operators."
         )
     rows = [layout.row(number, entry, shared) for number, entry in enumerate(document, 1)]
-    return Sheet(str(path), _aligned(rows, layout.outcome_columns), from_json=True)
+    return Sheet(str(path), _aligned(rows, layout.outcome_columns), decimal=".", from_json=True)
 
 
 def _aligned(rows: list[dict[str, str]], outcome_columns: set[str]) -> Iterator[Sequence[str]]:
@@ -63,7 +63,7 @@ class _Layout:
         place = f"{self._path}, setting {number}"
         if not isinstance(entry, dict):
             raise ValueError(f"{place} must be an object with the keys prep, meas and counts.")
-        metadata = entry.get("metadata")
+        metadata = next((entry[key] for key in entry if key.lower() == "metadata"), None)
         fields = {**shared, **(metadata if isinstance(metadata, dict) else {}), **entry}
         row = {}
         for key, value in fields.items():

@@ -14,7 +14,7 @@ _MAX_VALUE = 2.0**53
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
     ungrouped = rf"(\d+[{decimal}]?\d*|[{decimal}]\d+)(e[+-]?\d+)?"
-    grouped = rf"[1-9]\d{{0,2}}([{grouping} ']\d{{3}})+([{decimal}]\d*)?"
+    grouped = rf"[1-9]\d{{0,2}}(?P<mark>[{grouping} '])\d{{3}}((?P=mark)\d{{3}})*([{decimal}]\d*)?"
     return re.compile(rf"[+-]?({ungrouped}|{grouped}) ?%?", re.ASCII)
 
 
@@ -45,13 +45,18 @@ def decimal_mark(blocks: Iterable[Cells], usual: str | None) -> str:
                 return "," if point is None else "."
             if point != comma:
                 ambiguous = ambiguous or (cells, text)
-    if ambiguous and usual is None:
+    if ambiguous and (usual is None or _among_whole_numbers(*ambiguous)):
         raise ambiguous[0].error_at(
             ambiguous[1],
             "could have a decimal mark or a mark between thousands, and no other number shows "
             "which. Give the decimal mark: decimal='.' or decimal=',' (--decimal).",
         )
     return usual or "."
+
+
+def _among_whole_numbers(cells: Cells, ambiguous: str) -> bool:
+    """Return whether a number such as 1.271 stands beside ones such as 580."""
+    return "." in ambiguous and any(text.isdigit() and len(text) > 1 for text in cells.distinct())
 
 
 def _read(text: str, mark: str) -> float | None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..data.expectation_data import ExpectationData
+from ..data.metadata import CALIBRATION_ROLE, CHOI_ROLE, SETTING_ROLE
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..data.records import Records
@@ -34,11 +35,16 @@ class Run(JsonFields):
 
 def recorded_run(records: Records, target: LowRankChannel | None, seed: int | None) -> Run:
     """Return the run of one of our experiments. A useless calibration does not lose its counts."""
-    readout, failures = None, []
+    readout, notes = None, []
     try:
         readout = records.readout()
     except ValueError as error:
-        failures.append(f"Readout errors are not mitigated. {error}")
+        notes.append(f"Readout errors are not mitigated. {error}")
+    if unused := records.roles - {SETTING_ROLE, CALIBRATION_ROLE, CHOI_ROLE}:
+        notes.append(
+            f"Circuits of the kinds {sorted(unused)} were left out. To use them, run the "
+            "experiment's own analysis."
+        )
     data, readout, _ = records.rows(readout)
-    warnings = (*records.warnings, *failures)
+    warnings = (*records.warnings, *notes)
     return Run(data=data, target=target, readout=readout, seed=seed, warnings=warnings)

@@ -33,7 +33,7 @@ class Sheet:
 
     source: str
     rows: Iterator[Sequence[str]]
-    decimal: str | None = "."
+    decimal: str | None = None
     delimited: bool = False
     from_json: bool = False
 

@@ -84,7 +84,8 @@ def _encodings(content: bytes) -> Iterator[str]:
         if content.startswith(mark):
             yield encoding
             return
-    if b"\0" in (start := content[:200]):
+    # In UTF-16, every second byte of plain letters and digits is zero.
+    if 4 * (start := content[:200]).count(0) > len(start):
         yield "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
         return
     yield "utf-8"
