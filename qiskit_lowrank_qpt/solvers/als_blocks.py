@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ..data.expectation_data import ExpectationData, as_matrices
+from ..data.expectation_data import as_matrices, hermitian_operators
 from ..data.states import INPUT_TOLERANCE, operator_array
 from ..operators.linalg import dagger
 from ..operators.superoperator import SignedSuperoperator
@@ -52,8 +52,7 @@ class BlockData:
             noise: The standard deviation of one value. By default, it is judged from the fit.
         """
         states = operator_array("kets", kets)
-        checked = ExpectationData(observables, observables, np.zeros(len(observables)))
-        matrices = as_matrices(checked.observables)
+        matrices = as_matrices(hermitian_operators("observables", observables))
         table = finite_array("values", np.real_if_close(values, tol=1e6), float)
         if (states.shape[1:], table.shape) != (matrices.shape[2:], (len(states), len(matrices))):
             raise ValueError(

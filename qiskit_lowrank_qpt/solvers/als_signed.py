@@ -13,7 +13,7 @@ from ..support.checks import Array, Seed, as_generator, check_choice, check_flag
 from ..support.threads import single_threaded_blas
 from . import als_rows
 from .als_blocks import BlockData
-from .als_checks import block_warning, relative_norm, too_few_values
+from .als_checks import exceeds_noise, failed_completion, relative_norm, too_few_values
 from .als_completion import complete_rows, synchronise
 from .als_iteration import EXACT, Factors, Schedule, factorise
 from .als_tables import as_blocks
@@ -23,10 +23,16 @@ VARIANTS = ("auto", "whole", "parallel", "joint", "subset", "synchronised")
 
 # A higher rank must lower the score by this share. Fitting noise alone gains less.
 _WORTHWHILE = 0.1
-# The search for a rank ends after this many in a row that explain no more.
-_PATIENCE = 2
+# The search for a rank ends at the first that explains no more, or above this residual the second.
+_LARGE_RESIDUAL = 0.1
+# A rank shows its worth within these sweeps. One that is too high would crawl on for hundreds.
+_TRIAL_SWEEPS = 40
 # A fit that leaves less than this share of the values free is scored as if it left this much.
 _MIN_FREE = 0.05
+# Its residual says nothing of the noise, which is then taken to be at least this share.
+_BLIND = 0.005
+# The value of a block combines four measured ones, whose squared coefficients sum to three.
+_BLOCK_NOISE = np.sqrt(3)
 
 
 @dataclass(frozen=True)
@@ -40,8 +46,8 @@ class SignedFit:
         history: The relative residual of the alternation after each sweep.
         residual: The norm of the final estimate's residual on all values, over theirs.
         diagonal_mismatch: The same on the diagonal blocks alone. None for the whole variant.
-        noise: The standard deviation of a value, as given or as the alternation's residual shows.
-        warnings: Sentences, each with a remedy. Empty where all is well.
+        noise: The noise on the same relative scale, as given or as the alternation's residual shows.
+        shortage: A warning, if there were fewer values than parameters.
         rank_scores: The generalised cross-validation score of each rank tried, lower being better.
     """
 
@@ -52,8 +58,18 @@ class SignedFit:
     residual: float
     diagonal_mismatch: float | None
     noise: float
-    warnings: tuple[str, ...] = ()
+    shortage: str | None = None
     rank_scores: dict[int, float] = field(default_factory=dict)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Sentences, each with a remedy. Empty where all is well."""
+        found = [self.shortage]
+        if self.diagonal_mismatch and exceeds_noise(self.diagonal_mismatch, self.noise):
+            found.append(failed_completion(self.diagonal_mismatch))
+        if not self.converged:
+            found.append("ALS did not converge. Raise max_iterations, or measure more observables.")
+        return tuple(warning for warning in found if warning)
 
 
 def fit_superoperator(
@@ -125,6 +141,14 @@ def _arranged(data: Any, variant: str) -> tuple[BlockData | ExpectationData, str
     return data, variant
 
 
+def _parameters(rank: int, dim: int) -> int:
+    return rank * (2 * dim**2 - rank)
+
+
+def _free(num_values: int, num_parameters: int) -> float:
+    return max(1 - num_parameters / num_values, _MIN_FREE)
+
+
 @dataclass(frozen=True)
 class _Search:
     data: BlockData | ExpectationData
@@ -145,26 +169,33 @@ class _Search:
             fit = self._fit_whole(self.data, rank)
         else:
             fit = self._fit_blocks(self.data, rank)
-        shortage = too_few_values(rank, *self._counts(rank))
-        return replace(fit, warnings=(shortage, *fit.warnings)) if shortage else fit
+        return replace(fit, shortage=too_few_values(rank, *self._counts(rank)))
 
     def choose_rank(self) -> SignedFit:
         """Grow the rank while that helps, and return the least that no other clearly beats."""
+        budget = min(self.schedule.max_iterations, _TRIAL_SWEEPS)
+        trials = replace(self, schedule=replace(self.schedule, max_iterations=budget))
         fits, scores = {}, {}
         best, failures = np.full(2, np.inf), 0
         for rank in range(1, self._highest_rank() + 1):
             if rank > 1 and too_few_values(rank, *self._counts(rank)):
                 break
-            fit = fits[rank] = self.at_rank(rank)
+            fit = fits[rank] = trials.at_rank(rank)
             # A completion from too low a rank can be wild, so the alternation's own gain counts.
-            both = (np.array([fit.residual, fit.history[-1]]) / self._free(rank)) ** 2
+            shares = [
+                _free(self._num_values(), _parameters(rank, self.data.dim)),
+                _free(*self._counts(rank)),
+            ]
+            both = np.square(np.divide([fit.residual, fit.history[-1]], shares))
             scores[rank] = float(both[0])
             failures = 0 if (both < (1 - _WORTHWHILE) * best).any() else failures + 1
             best = np.minimum(best, both)
-            if failures == _PATIENCE or min(fit.residual, fit.history[-1]) < EXACT:
+            patience = min(one.residual for one in fits.values()) > _LARGE_RESIDUAL
+            if failures > patience or min(fit.residual, fit.history[-1]) < EXACT:
                 break
         chosen = next(rank for rank in scores if (1 - _WORTHWHILE) * scores[rank] <= best[0])
-        return replace(fits[chosen], rank_scores=scores)
+        fit = fits[chosen] if fits[chosen].converged else self.at_rank(chosen)
+        return replace(fit, rank_scores=scores)
 
     def _highest_rank(self) -> int:
         if isinstance(self.data, ExpectationData):
@@ -175,19 +206,21 @@ class _Search:
         """Return the values that one alternation fits, and the parameters that it has for them."""
         dim = self.data.dim
         if isinstance(self.data, ExpectationData):
-            return len(self.data), rank * (2 * dim**2 - rank)
+            return len(self.data), _parameters(rank, dim)
         rows = 1 if self.variant == "synchronised" else len(self.data.rows)
         columns = dim if self.variant in ("joint", "subset") else 1
         rank = min(rank, columns * dim)
         parameters = rank * ((rows + columns) * dim - rank)
         return rows * columns * len(self.data.observables), parameters
 
-    def _free(self, rank: int) -> float:
-        values, parameters = self._counts(rank)
-        return max(1 - parameters / values, _MIN_FREE)
+    def _num_values(self) -> int:
+        if isinstance(self.data, ExpectationData):
+            return len(self.data)
+        return self.data.diagonal.size + 2 * self.data.off_diagonal.size
 
-    def _noise(self, rank: int, factors: Factors, values: Array) -> float:
-        return float(factors.history[-1] * np.sqrt(np.mean(np.abs(values) ** 2) / self._free(rank)))
+    def _noise(self, rank: int, factors: Factors) -> float:
+        free = _free(*self._counts(rank))
+        return max(float(factors.history[-1] / np.sqrt(free)), _BLIND * (free == _MIN_FREE))
 
     def _fit_whole(self, data: ExpectationData, rank: int) -> SignedFit:
         sensing = WholeSensing(data)
@@ -196,7 +229,7 @@ class _Search:
         estimate = SignedSuperoperator.from_factors(vectors, product, rank)
         predicted = sensing.predict(estimate.operators, estimate.weights)
         residual = relative_norm(data.values - predicted, data.values)
-        noise = self._noise(rank, factors, data.values)
+        noise = self._noise(rank, factors)
         return SignedFit(
             estimate, self.variant, factors.converged, factors.history, residual, None, noise
         )
@@ -216,10 +249,13 @@ class _Search:
             np.vstack(residuals), np.vstack([data.diagonal, data.off_diagonal])
         )
         mismatch = relative_norm(residuals[0], data.diagonal)
-        noise = self._noise(rank, factors, values) if data.noise is None else data.noise
-        warning = block_warning(data, mismatch, noise)
-        summary = (factors.converged, factors.history, residual, mismatch, noise)
-        return SignedFit(estimate, self.variant, *summary, (warning,) if warning else ())
+        deviation = self._noise(rank, factors) * np.sqrt(np.mean(np.abs(values) ** 2))
+        if data.noise is not None:
+            deviation = _BLOCK_NOISE * data.noise
+        noise = relative_norm(np.full_like(data.diagonal, deviation), data.diagonal)
+        return SignedFit(
+            estimate, self.variant, factors.converged, factors.history, residual, mismatch, noise
+        )
 
     def _fit_rows(self, data: BlockData, values: Array, rank: int) -> Factors:
         search = (rank, self.schedule, self.rng)

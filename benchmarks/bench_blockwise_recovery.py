@@ -1,0 +1,145 @@
+"""Figures 1 to 4 of Lang and Lu: how many observables recovery needs, and how the error decays."""
+
+from functools import partial
+
+import numpy as np
+
+from qiskit_lowrank_qpt.blockwise import BlockData, Schedule, fit_superoperator
+
+from . import blockwise_problems as problems
+from .harness import Plot, Table, timed
+
+RECOVERED = 1e-5
+SCHEDULE = Schedule(max_iterations=200, tolerance=1e-8)
+BLOCKWISE = {"parallel": "ALS-P", "joint": "ALS-N", "subset": "ALS-I"}
+RULE = f"Recovery is a relative error below {RECOVERED:g} within 200 sweeps, without noise."
+THRESHOLD = (
+    f"{RULE} The threshold is the least M_O at which two of three trials recover, by bisection to "
+    "5%. The bound is the M_O at which the values first match the parameters in number."
+)
+
+
+def run(quick):
+    yield _figure_1("random", [12, 16] if quick else [6, 7, 8, 10, 12, 14], 1 if quick else 10)
+    yield _figure_1("Pauli", [48] if quick else [10, 16, 24, 36, 48, 72], 1 if quick else 10)
+    yield _figure_2(5 if quick else 16)
+    yield _figure_3(
+        [200, 400] if quick else [120, 150, 200, 300, 450, 625, 1000], 1 if quick else 3
+    )
+    cases = [(dim, 2) for dim in ([4] if quick else [4, 8, 12, 16, 24])]
+    yield _figure_4("a", "N", problems.channel, cases)
+    cases = [(4, 3)] if quick else [(16, jumps + 2) for jumps in (1, 2, 4, 8, 14)]
+    yield _figure_4("b", "rank", problems.lindbladian, cases)
+
+
+def _recovers(data, truth, variant, ratio=0.5):
+    fit = fit_superoperator(
+        data, truth.rank, variant=variant, subset_ratio=ratio, schedule=SCHEDULE, seed=0
+    )
+    return problems.error(fit.superoperator, truth) < RECOVERED
+
+
+def _figure_1(kind, sizes, trials):
+    methods = ["ALS-N²", "ALS-N², fixed states", *BLOCKWISE.values()]
+    table = Table(
+        f"Blockwise ALS: Figure 1 of Lang and Lu, with {kind} operators",
+        f"The share of {trials} rank-2 channels at N = 4 that M = 10 M_O values recover. {RULE} "
+        "The paper finds that ALS-N² needs the fewest values, then ALS-N² on fixed states, ALS-N, "
+        "ALS-I and ALS-P, and that Pauli operators need more than random ones.",
+        ["M", *methods],
+        plot=Plot("M", methods, "recovery rate", log_y=False),
+    )
+    draw = problems.paulis if kind == "Pauli" else problems.hermitians
+    prepare = problems.paulis if kind == "Pauli" else problems.densities
+    for size in sizes:
+        outcomes = []
+        for trial in range(trials):
+            rng = np.random.default_rng([size, trial])
+            truth = problems.channel(4, 2, rng)
+            pairs = prepare(4, 10 * size, rng), draw(4, 10 * size, rng)
+            row = problems.row_table(truth, draw(4, size, rng), 0, rng)
+            wholes = problems.paired_data(truth, *pairs, 0, rng), problems.flattened(*row)
+            outcomes.append(
+                [_recovers(data, truth, "whole") for data in wholes]
+                + [_recovers(BlockData.from_states(*row), truth, one) for one in BLOCKWISE]
+            )
+        table.add(10 * size, *np.mean(outcomes, axis=0).tolist())
+    return table
+
+
+def _bound(dim, rank, share):
+    columns = max(int(np.ceil(share * dim)), 1)
+    return int(np.ceil(rank * ((columns + 1) * dim - rank) / columns))
+
+
+def _threshold(make, dim, rank, variant, ratio):
+    """Return the threshold, or None if even twice the bound does not recover, and the bound."""
+
+    def trial(size, number):
+        rng = np.random.default_rng([dim, rank, number])
+        truth = make(dim, rank, rng)
+        data = problems.block_data(truth, problems.hermitians(dim, size, rng), 0, rng)
+        return _recovers(data, truth, variant, ratio)
+
+    def mostly(size):
+        first = trial(size, 0)
+        return first if first == trial(size, 1) else trial(size, 2)
+
+    bound = _bound(dim, rank, {"parallel": 0, "joint": 1, "subset": ratio}[variant])
+    low, high = bound - 1, 2 * bound
+    while high - low > max(0.05 * high, 1):
+        middle = (2 * low + high + 2) // 3
+        low, high = (low, middle) if mostly(middle) else (middle, high)
+    return high if high < 2 * bound or mostly(high) else None, bound
+
+
+def _figure_2(dim):
+    table = Table(
+        f"Blockwise ALS: the thresholds of Figure 2 of Lang and Lu, at N = {dim} and rank 3",
+        f"{THRESHOLD} The paper finds that channels and Lindbladians need about the same, that "
+        "ALS-I needs a little more than ALS-N and ALS-P the most, and it recovers at M_O = 120.",
+        ["map", "variant", "threshold M_O", "bound"],
+    )
+    for make in (problems.channel, problems.lindbladian):
+        for variant, name in BLOCKWISE.items():
+            table.add(make.__name__, name, *_threshold(make, dim, 3, variant, 0.4))
+    return table
+
+
+def _figure_3(sizes, trials):
+    ratios = [0.2, 0.4, 0.6, 0.8, 1.0]
+    lines = [f"ratio {ratio:g}" for ratio in ratios]
+    table = Table(
+        "Blockwise ALS: the error decay of Figure 3 of Lang and Lu",
+        f"ALS-I on Lindbladians with two jumps at N = 25, with noise 1e-3: means of {trials} "
+        "trials. The paper's error is below 1e-2 from M_O = 120, and then goes as M_O^-0.68.",
+        ["M_O", *lines, "sweeps at ratio 1", "seconds at ratio 1"],
+        plot=Plot("M_O", lines, "relative error", log_x=True),
+    )
+    for size in sizes:
+        figures = []
+        for trial in range(trials):
+            rng = np.random.default_rng([25, trial])
+            truth = problems.lindbladian(25, 4, rng)
+            data = problems.block_data(truth, problems.hermitians(25, size, rng), 1e-3, rng)
+            solve = partial(fit_superoperator, data, 4, variant="subset", seed=0)
+            fits, seconds = zip(*(timed(solve, subset_ratio=one) for one in ratios), strict=True)
+            errors = [problems.error(fit.superoperator, truth) for fit in fits]
+            figures.append([*errors, len(fits[-1].history), seconds[-1]])
+        table.add(size, *np.mean(figures, axis=0).tolist())
+    slope = np.polyfit(np.log(sizes), np.log([row[len(ratios)] for row in table.rows]), 1)[0]
+    table.method += f" Ours, at ratio 1, goes as M_O^{slope:.2f}."
+    return table
+
+
+def _figure_4(panel, axis, make, cases):
+    table = Table(
+        f"Blockwise ALS: the thresholds of Figure 4{panel} of Lang and Lu ({make.__name__}s)",
+        f"ALS-I with half of the blocks. {THRESHOLD} The paper finds a growth that is linear in N "
+        "and in the rank, up to about N² where the rank reaches N.",
+        ["N", "rank", "threshold M_O", "bound"],
+        plot=Plot(axis, ["threshold M_O", "bound"], "observables", log_y=False),
+    )
+    for dim, rank in cases:
+        table.add(dim, rank, *_threshold(make, dim, rank, "subset", 0.5))
+    return table
