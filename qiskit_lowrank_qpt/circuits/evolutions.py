@@ -15,10 +15,13 @@ from ..operators.lindbladian import Lindbladian
 from ..support.checks import Array, check_integer
 from ..support.serial import JsonFields
 from .process import as_process
+from .timing import grid_samples
 
 # Default idle times, in the shortest T2 and the longest T1 or T2. They run from a thirtieth of the
 # one, which resolves a detuning of some kHz, to all of the other.
 _FIRST_IDLE, _LAST_IDLE, _NUM_IDLES = 1 / 30, 1.0, 6
+# A delay of this many lifetimes is a slip of the unit, which on a device would be a costly one.
+_ABSURD_LIFETIMES = 1000
 _REPETITIONS = (1, 2, 3, 5, 8, 13)
 # A time this close to a whole number of repetitions, in repetitions, is that number.
 _WHOLE = 1e-6
@@ -69,14 +72,13 @@ class Idle(Evolution):
         """Return the nearest delay after which gates and measurements may start."""
         if device is None or not device.dt:
             return time, self(time)
-        grid = math.lcm(device.granularity, device.pulse_alignment, device.acquire_alignment)
-        samples = grid * round(time / device.dt / grid)
+        samples = grid_samples(time, device)
         if time and not samples:
             raise ValueError(
-                f"times holds {time:g} s, which is below the backend's timing grid of "
-                f"{grid * device.dt:.3g} s. Use longer times."
+                f"times holds {time:g} s, which the backend's timing grid rounds to zero. Use "
+                "longer times."
             )
-        if (longest := _longest_lifetime(device)) and time > 1000 * longest:
+        if (longest := _longest_lifetime(device)) and time > _ABSURD_LIFETIMES * longest:
             raise ValueError(
                 f"times holds {time:g} s, but no qubit of the backend lives beyond about "
                 f"{longest:.2g} s. Give the times in seconds, such as 20e-6."

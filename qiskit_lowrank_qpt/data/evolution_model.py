@@ -138,7 +138,7 @@ class EvolutionModel:
 def real_vectors(matrices: Array) -> Array:
     """Return the real vectors (..., d^2) of Hermitian matrices (..., d, d)."""
     # For a Hermitian matrix, this is Re M + Im M with its columns stacked.
-    return (matrices.real - matrices.imag).reshape(*matrices.shape[:-2], -1)
+    return (matrices.real - matrices.imag).reshape(*matrices.shape[:-2], matrices.shape[-1] ** 2)
 
 
 def hermitian_matrices(vectors: Array) -> Array:

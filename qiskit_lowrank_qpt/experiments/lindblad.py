@@ -78,7 +78,7 @@ class LindbladTomography(TomographyExperiment):
         self._evolution = evolution
         self._first_time = float(self._times[self._times > 0][0])
         super().__init__(
-            evolution(self._first_time),
+            evolution.on_device(self._first_time, getattr(backend, "target", None))[1],
             backend,
             physical_qubits,
             target=None,

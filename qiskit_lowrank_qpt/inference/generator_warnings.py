@@ -47,7 +47,7 @@ def aliased(times: Array, generator: Lindbladian) -> str | None:
     return (
         f"The times are too long to resolve the frequencies: the fit turns by {angle:.2f} rad in "
         f"each step of {step:.3g}, and aliases that differ by whole turns give the same counts. "
-        f"Add a time below {_SAFE_ANGLE / 2 / generator.bandwidth:.2g}, or space the times unevenly."
+        f"Add a time below {_SAFE_ANGLE / 2 / generator.bandwidth:.2g}, or space them unevenly."
     )
 
 

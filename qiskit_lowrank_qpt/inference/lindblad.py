@@ -1,6 +1,5 @@
 """The entry point from a time series of counts to a generator."""
 
-from dataclasses import fields
 from functools import partial
 from typing import Any
 
@@ -11,17 +10,9 @@ from ..data.readout import ReadoutModel
 from ..data.time_series import TimeSeriesData, require_several_times
 from ..operators.lindbladian import Lindbladian, as_generator_target
 from ..solvers.als import ALS
-from ..solvers.als_iteration import Schedule
-from ..solvers.als_signed import fit_superoperator
-from ..solvers.als_tables import as_blocks
-from ..solvers.derivatives import time_derivatives
-from ..solvers.generator_likelihood import (
-    GeneratorFit,
-    GeneratorLikelihood,
-    count_generator_parameters,
-)
-from ..solvers.generator_starts import contending_fits, logarithm_starts
-from ..solvers.jump_search import JumpSearch, fit_generator
+from ..solvers.generator_likelihood import GeneratorLikelihood, count_generator_parameters
+from ..solvers.generator_search import search_generator
+from ..solvers.jump_search import JumpSearch
 from ..solvers.maximum_likelihood import MaximumLikelihood
 from ..solvers.method import Method
 from ..support.checks import Array, Seed, as_integer_seed, check_flag, check_integer
@@ -37,11 +28,8 @@ from .generator_errors import (
 from .goodness import dispersion, goodness_of_fit
 from .lindblad_result import LindbladReconstruction
 
-# ALS only has to start the likelihood fit, which a rough answer with this many jumps does.
+# ALS only has to start the likelihood fit, which a rough answer does.
 _DEFAULT_METHOD = ALS(tolerance=1e-3, max_iterations=40)
-_START_JUMPS = 2
-# The Hamiltonian and the loss of trace take this much of the rank of a generator's Choi matrix.
-_RANK_WITHOUT_JUMPS = 2
 # No error bar is narrower than the rounding in the fidelity itself.
 _MIN_ERROR = 1e-15
 
@@ -83,7 +71,9 @@ def reconstruct_lindbladian(
     with single_threaded_blas(), progress_bar(progress, "Fitting"):
         scaled = TimeSeriesData(data.process_data, data.times / unit)
         likelihood = GeneratorLikelihood(scaled, readout)
-        search = _search(likelihood, method, wanted, scaled_target, np.random.default_rng(seed))
+        search = search_generator(
+            likelihood, method, wanted, scaled_target, np.random.default_rng(seed)
+        )
         refined = getattr(method, "refine", True)
         assessment = _Assessment(likelihood, search, error_bars and refined)
         generator = search.fit.generator.scaled(1 / unit)
@@ -146,52 +136,6 @@ def _wanted_jumps(num_jumps: int | None, method: ALS | MaximumLikelihood, dim: i
     if None not in (rank, num_jumps) and rank != num_jumps:
         raise ValueError(f"num_jumps is {num_jumps}, but the method's rank is {rank}. Give one.")
     return rank if num_jumps is None else num_jumps
-
-
-def _search(
-    likelihood: GeneratorLikelihood,
-    method: ALS | MaximumLikelihood,
-    num_jumps: int | None,
-    target: Lindbladian | None,
-    rng: np.random.Generator,
-) -> JumpSearch:
-    starts = []
-    if isinstance(method, ALS):
-        count = _START_JUMPS if method.refine and num_jumps is None else num_jumps
-        fit = _from_derivatives(likelihood, method, count, rng)
-        if not method.refine:
-            return JumpSearch(fit, None, {})
-        starts.append(fit.generator)
-    announce("Searching for the frequencies")
-    # Derivatives fail once the first step is a sizeable rotation. Its logarithm does not.
-    starts += logarithm_starts(likelihood.data, likelihood.readout, rng)
-    rough = contending_fits(likelihood, starts + ([target] if target else []), rng)
-    return fit_generator(likelihood, rough, num_jumps, target)
-
-
-def _from_derivatives(
-    likelihood: GeneratorLikelihood, method: ALS, num_jumps: int | None, rng: np.random.Generator
-) -> GeneratorFit:
-    """Return the valid generator nearest to what signed ALS makes of the time derivatives."""
-    announce("Alternating least squares")
-    derivatives, dim = time_derivatives(likelihood.data, likelihood.readout), likelihood.data.dim
-    rank = None if num_jumps is None else min(num_jumps + _RANK_WITHOUT_JUMPS, dim**2)
-    variant, blocks = method.variant, as_blocks(derivatives)
-    if variant == "auto" and blocks is not None and (rank or 0) > dim * len(blocks.rows):
-        variant = "whole"
-    raw = fit_superoperator(
-        derivatives,
-        rank or "auto",
-        variant=variant,
-        subset_ratio=method.subset_ratio,
-        polish=method.polish,
-        schedule=Schedule(**{one.name: getattr(method, one.name) for one in fields(Schedule)}),
-        seed=rng,
-    )
-    if num_jumps is None:
-        num_jumps = max(raw.superoperator.rank - _RANK_WITHOUT_JUMPS, 0)
-    start = likelihood.start(Lindbladian.from_superop(raw.superoperator, num_jumps))
-    return GeneratorFit(start.generator, start.angles, converged=raw.converged)
 
 
 class _Assessment:

@@ -51,7 +51,13 @@ def fit_generator(
     return min(tied, key=lambda search: separation(search.fit.generator, reference))
 
 
-def detection_threshold(num_jumps: int, dim: int) -> float:
+def best_of(likelihood: GeneratorLikelihood, fits: list[GeneratorFit]) -> GeneratorFit:
+    """Of rough ``fits``, return the one whose jumps stand well above the noise and the misfit."""
+    noise = _noise(likelihood, min(fits, key=lambda fit: fit.value))[0]
+    return min(fits, key=lambda fit: fit.value / noise + 2 * _price(fit.generator))
+
+
+def _threshold(num_jumps: int, dim: int) -> float:
     """Return the deviance that a jump must gain, where there are ``num_jumps`` already."""
     return float((2 * np.sqrt(dim**2 - 1 - num_jumps) + _MARGIN) ** 2)
 
@@ -89,11 +95,8 @@ def _truncated(fit: GeneratorFit, num_jumps: int) -> GeneratorFit:
 
 
 def _clear_jumps(likelihood: GeneratorLikelihood, rough: GeneratorFit, most: int) -> GeneratorFit:
-    """Return ``rough`` with only the jumps that stand well above the noise and its own misfit."""
     fits = [_truncated(rough, count) for count in range(min(rough.generator.num_jumps, most) + 1)]
-    fits = [replace(fit, value=likelihood.deviance(fit)) for fit in fits]
-    noise = _noise(likelihood, min(fits, key=lambda fit: fit.value))[0]
-    return min(fits, key=lambda fit: fit.value / noise + 2 * _price(fit.generator))
+    return best_of(likelihood, [replace(fit, value=likelihood.deviance(fit)) for fit in fits])
 
 
 def _with_next_jump(likelihood: GeneratorLikelihood, fit: GeneratorFit) -> GeneratorFit:
@@ -116,7 +119,7 @@ def _is_needed(
 ) -> bool:
     """Return whether the further jump of ``larger`` gains more than noise would."""
     noise, misfit = _noise(likelihood, larger)
-    threshold = detection_threshold(smaller.generator.num_jumps, likelihood.data.dim)
+    threshold = _threshold(smaller.generator.num_jumps, likelihood.data.dim)
     # Many weak jumps, as in depolarising noise, show as a misfit before any one of them stands out.
     return (smaller.value - larger.value) / noise > (threshold / 2 if misfit else threshold)
 
@@ -135,4 +138,4 @@ def _noise(likelihood: GeneratorLikelihood, fit: GeneratorFit) -> tuple[float, b
 
 
 def _price(generator: Lindbladian) -> float:
-    return sum(detection_threshold(count, generator.dim) for count in range(generator.num_jumps))
+    return sum(_threshold(count, generator.dim) for count in range(generator.num_jumps))
