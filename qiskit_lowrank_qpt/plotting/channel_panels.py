@@ -1,5 +1,7 @@
 """Panels that describe the fitted channel."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -14,8 +16,8 @@ _SHOWN_TERMS = 4
 _SHOWN_SHARE = 0.01
 # Infidelity that the fit lacks gets a bar from this many standard errors.
 _SIGNIFICANT = 1.0
-# The logarithmic axis of the weights ends here, since no experiment resolves less.
-_MIN_WEIGHT = 1e-8
+# No experiment resolves a weight or an angle below this, so none is drawn.
+_UNRESOLVED = 1e-8
 # Up to this many bars have room for their numbers.
 _LABELLED_BARS = 7
 # Up to this dimension, each entry of an operator has room for a label and a phase.
@@ -33,7 +35,7 @@ def draw_budget(axes: Axes, result: Reconstruction) -> None:
         tick.set(fontsize=SMALL_TEXT, fontweight="normal" if colour in (ORANGE, SKY) else "bold")
     axes.set_ylim(max(len(bars), 2 * _SHOWN_TERMS) - 0.3, -0.7)
     axes.xaxis.set_major_locator(MaxNLocator(4))
-    axes.set(xlim=(0, 1.3 * max(*sizes, _MIN_WEIGHT)), xlabel="Process infidelity")
+    axes.set(xlim=(0, 1.3 * max(*sizes, _UNRESOLVED)), xlabel="Process infidelity")
     set_title(axes, "Error budget")
 
 
@@ -43,7 +45,8 @@ def _budget_bars(result: Reconstruction) -> list[tuple[str, float, str, str]]:
     incoherent = max(budget.infidelity - budget.coherent_infidelity, 0.0)
     bars = [("Coherent", budget.coherent_infidelity, VERMILION, "")]
     for label, angle in budget.rotations.items():
-        bars.append((sparse_label(label), np.sin(angle / 2) ** 2, ORANGE, f"{angle:+.2g} rad"))
+        if abs(angle) > _UNRESOLVED:
+            bars.append((sparse_label(label), np.sin(angle / 2) ** 2, ORANGE, f"{angle:+.2g} rad"))
     bars.append(("Incoherent", incoherent, BLUE, ""))
     for label, chance in budget.pauli_errors.items():
         if chance > _SHOWN_SHARE * incoherent:
@@ -60,13 +63,13 @@ def draw_weights(axes: Axes, result: Reconstruction) -> None:
     """Draw the weight of each Kraus operator, and that of the white part."""
     rank = result.rank
     weights = np.append(result.channel.weights, result.channel.depolarizing)
-    floor = min(weights[weights >= _MIN_WEIGHT].min() / 5, 1e-2)
+    floor = min(weights[weights >= _UNRESOLVED].min() / 5, 1e-2)
     step = -(-rank // _LABELLED_BARS)
     places = np.append(np.arange(1, rank + 1), rank + step)
     heights = np.maximum(weights - floor, 0)
     drawn = axes.bar(places, heights, bottom=floor, color=[BLUE] * rank + [GREY])
     if step == 1:
-        numbers = [f"{weight:.3g}" if weight >= _MIN_WEIGHT else "0" for weight in weights]
+        numbers = [f"{weight:.3g}" if weight >= _UNRESOLVED else "0" for weight in weights]
         axes.bar_label(drawn, numbers, padding=2, fontsize=SMALL_TEXT)
     ticks = places[:-1:step]
     axes.set_xticks([*ticks, places[-1]], [*map(str, ticks), "white"])
@@ -81,7 +84,7 @@ def draw_operator(axes: Axes, result: Reconstruction) -> None:
     operator = canonical_kraus(channel.kraus)[0] * np.sqrt(1 - channel.depolarizing)
     operator = operator * np.exp(-1j * np.angle(np.vdot(channel.nearest_unitary(), operator)))
     sizes = np.abs(operator)
-    largest = max(sizes.max(), _MIN_WEIGHT)
+    largest = max(sizes.max(), _UNRESOLVED)
     image = axes.imshow(sizes, cmap="Blues", vmin=0, vmax=largest)
     axes.figure.colorbar(image, ax=axes, label="Magnitude").ax.tick_params(labelsize=SMALL_TEXT)
     axes.spines[:].set_visible(True)
@@ -96,6 +99,6 @@ def draw_operator(axes: Axes, result: Reconstruction) -> None:
     axes.tick_params(length=0, labelsize=SMALL_TEXT)
     rows, columns = np.indices(operator.shape)
     hands = 0.45 * operator / largest
-    style = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.008, "minlength": 0}
-    axes.quiver(columns, rows, hands.real, -hands.imag, color=ORANGE, **style)
+    style: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "width": 0.008}
+    axes.quiver(columns, rows, hands.real, -hands.imag, color=ORANGE, minlength=0, **style)
     axes.set_xlabel("Input (arrows: the phase, 0 to the right)")

@@ -128,13 +128,14 @@ def _one_qubit_columns(channel: LowRankChannel, num_qubits: int) -> Array:
     dim = channel.dim
     side_by_side = channel.kraus.swapaxes(0, 1).reshape(dim, -1)
     whole = pauli_coefficients(side_by_side @ dagger(side_by_side)).real
-    columns = [whole]
+    values = np.empty((dim**2, 1 + 3 * num_qubits), order="F")
+    values[:, 0] = whole
     for qubit in range(num_qubits):
         split = side_by_side.reshape(dim, -1, 2, 2**qubit)
         zero, one = (split[:, :, bit].reshape(dim, -1) for bit in (0, 1))
         crossed, kept = (2 * pauli_coefficients(zero @ dagger(half)) for half in (one, zero))
-        columns += [crossed.real, crossed.imag, kept.real - whole]
-    values = (1 - channel.depolarizing) * np.stack(columns, axis=1)
+        values.T[1 + 3 * qubit : 4 + 3 * qubit] = crossed.real, crossed.imag, kept.real - whole
+    values *= 1 - channel.depolarizing
     values[0, 0] += channel.depolarizing
     return values
 

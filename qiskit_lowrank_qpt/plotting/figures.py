@@ -6,11 +6,13 @@ from typing import Any, NamedTuple, TypeAlias
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..inference.lindblad_result import LindbladReconstruction
 from ..inference.reconstruction import Reconstruction
 from ..inference.summary import with_error
 from ..operators.distances import as_unitary
 from ..support.checks import check_choice
 from .channel_panels import draw_budget, draw_operator, draw_weights
+from .decay import decay_curves
 from .error_map import draw_error_map
 from .fit_panels import draw_convergence, draw_misfits, draw_predictions, draw_rank_scores
 from .style import VERMILION, new_figure
@@ -18,70 +20,82 @@ from .style import VERMILION, new_figure
 Panel: TypeAlias = Callable[[Axes, Reconstruction], None]
 
 
-class Kind(NamedTuple):
+class _Kind(NamedTuple):
     """A figure: its panels, and how to read it."""
 
     panels: tuple[Panel, ...]
     caption: str
 
 
-KINDS = {
-    "budget": Kind(
+_KINDS = {
+    "budget": _Kind(
         (draw_budget,),
         "Where the fitted channel's infidelity comes from. A calibration could remove the "
         "coherent part. Below each total are its largest rotations or Pauli errors.",
     ),
-    "error_map": Kind(
+    "error_map": _Kind(
         (draw_error_map,),
         "What the error does to each input, with white for none. Decay is blue on the diagonal, "
         "and a rotation is a red and a blue cell that mirror each other.",
     ),
-    "operator": Kind(
-        (draw_operator,),
-        "The operator that the process mostly applies, up to a global phase.",
-    ),
-    "weights": Kind(
+    "weights": _Kind(
         (draw_weights, draw_rank_scores),
         "How the channel divides among its Kraus operators and white noise. Where the rank was "
         "chosen, it is the least that no other clearly beats on held-out data.",
     ),
-    "fit": Kind(
+    "fit": _Kind(
         (draw_predictions, draw_misfits),
         "A good fit lies along the diagonal, and no row stands out. Crosses mark suspect rows.",
     ),
-    "convergence": Kind((draw_convergence,), "The objective of the last search, step by step."),
+    "operator": _Kind(
+        (draw_operator,),
+        "The operator that the process mostly applies, up to a global phase.",
+    ),
+    "convergence": _Kind((draw_convergence,), "The objective of the last search, step by step."),
 }
+_DECAY_CAPTION = (
+    "Points are measured, and curves are the fitted generator's. A misfit that changes with time "
+    "means that no constant generator explains the data."
+)
 
 
 def plot(result: Any, kind: str = "overview") -> Figure:
     """Return a matplotlib figure of ``result``. It shows in a notebook, and has ``savefig``.
 
     Args:
-        result: A `Reconstruction`.
+        result: A `Reconstruction`, or the result of learning a Lindbladian.
         kind: ``"overview"``, ``"error_map"``, ``"budget"`` (for a unitary target),
-            ``"operator"``, ``"weights"``, ``"fit"`` or ``"convergence"``.
+            ``"operator"``, ``"weights"``, ``"fit"`` or ``"convergence"``. A Lindbladian has
+            ``"decay"``, which is also its overview.
     """
-    kinds = available_kinds(result)
-    check_choice("kind", kind, ["overview", *KINDS])
+    kinds = captions(result)
+    if isinstance(result, LindbladReconstruction):
+        check_choice("kind", kind, ["overview", *kinds])
+        return decay_curves(result)
+    check_choice("kind", kind, ["overview", *_KINDS])
     if kind == "overview":
         return _overview(result)
     if kind not in kinds:
         raise ValueError(
-            f"kind is {kind!r}, but {_lacking(KINDS[kind].panels[0], result)}. "
+            f"kind is {kind!r}, but {_lacking(_KINDS[kind].panels[0], result)}. "
             f"This result has the figures {', '.join(['overview', *kinds])}."
         )
-    panels = [panel for panel in KINDS[kind].panels if not _lacking(panel, result)]
+    panels = [panel for panel in _KINDS[kind].panels if not _lacking(panel, result)]
     return _draw(panels, result)
 
 
-def available_kinds(result: Any) -> list[str]:
-    """Return the kinds of figure that ``result`` has, besides the overview."""
+def captions(result: Any) -> dict[str, str]:
+    """Return the kinds of figure that ``result`` has besides the overview, and their captions."""
+    if isinstance(result, LindbladReconstruction):
+        return {"decay": _DECAY_CAPTION}
     if not isinstance(result, Reconstruction):
         raise TypeError(
             f"result must be a Reconstruction, not {type(result).__name__}. Pass what reconstruct "
             "returns, or the value of the analysis result 'reconstruction'."
         )
-    return [name for name, kind in KINDS.items() if not _lacking(kind.panels[0], result)]
+    return {
+        name: kind.caption for name, kind in _KINDS.items() if not _lacking(kind.panels[0], result)
+    }
 
 
 def _lacking(panel: Panel, result: Reconstruction) -> str | None:

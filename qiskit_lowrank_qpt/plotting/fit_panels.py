@@ -90,8 +90,9 @@ def draw_rank_scores(axes: Axes, result: Reconstruction) -> None:
     ranks, scores = zip(*sorted(result.rank_scores.items()), strict=True)
     axes.plot(ranks, scores, marker="o", color=BLUE)
     if (chosen := result.rank_scores.get(result.rank)) is not None:
-        ring = {"markersize": 13, "fillstyle": "none", "markeredgewidth": 1.5}
-        axes.plot(result.rank, chosen, "o", color=VERMILION, label="Chosen", **ring)
+        axes.plot(
+            result.rank, chosen, "o", color=VERMILION, label="Chosen", ms=13, fillstyle="none"
+        )
         axes.legend(frameon=False, fontsize=SMALL_TEXT)
     axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
     axes.margins(0.1)
@@ -114,8 +115,8 @@ def _scatter(axes: Axes, x: Array, y: Array, suspect: Array) -> None:
     """Draw points (settings, m), with those of suspect rows as crosses."""
     sound = _thinned(x[~suspect], y[~suspect])
     crowded = len(sound[0]) > _CROWD
-    dots = {"markersize": 2.5 if crowded else 4, "alpha": 0.4 if crowded else 0.8}
-    axes.plot(*sound, "o", color=BLUE, markeredgewidth=0, rasterized=True, **dots)
+    size, alpha = (2.5, 0.4) if crowded else (4, 0.8)
+    axes.plot(*sound, "o", color=BLUE, ms=size, alpha=alpha, markeredgewidth=0, rasterized=True)
     if suspect.any():
         crosses = _thinned(x[suspect], y[suspect])
         label = f"Suspect: {suspect.sum()} of {len(suspect)} rows"

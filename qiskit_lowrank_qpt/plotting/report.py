@@ -5,12 +5,14 @@ import html
 import logging
 import math
 import os
+from dataclasses import replace
 from string import Template
 from typing import Any
 
 from ..files.atomic import write_atomically
-from ..inference.summary import summary_rows, with_error
-from .figures import KINDS, available_kinds, plot
+from ..inference.lindblad_result import LindbladReconstruction
+from ..inference.summary import as_html, with_error
+from .figures import captions, plot
 from .style import VERMILION, as_png
 
 LOG = logging.getLogger("qiskit_lowrank_qpt")
@@ -63,11 +65,11 @@ def write_report(result: Any, path: str | os.PathLike[str], *, title: str | None
     """Write ``result`` as one HTML file: the fidelity and any warnings, then all figures.
 
     Args:
-        result: A `Reconstruction`.
+        result: A `Reconstruction`, or the result of learning a Lindbladian.
         path: The file to write. An earlier one is replaced only by a whole report.
         title: The heading, as plain text.
     """
-    kinds = available_kinds(result)
+    kinds = captions(result)
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be the name of a file, such as 'report.html', not {path!r}.")
     if title is not None and not isinstance(title, str):
@@ -82,22 +84,24 @@ def write_report(result: Any, path: str | os.PathLike[str], *, title: str | None
         alarm=VERMILION,
         lead=_lead(result),
         warnings=_warnings(result.warnings),
-        summary=_table(summary_rows(result)),
-        figures="\n".join(_figure(result, kind) for kind in kinds),
-        provenance=_table(provenance),
+        summary=replace(result, warnings=())._repr_html_(),
+        figures="\n".join(_figure(result, *entry) for entry in kinds.items()),
+        provenance=as_html(provenance, ()),
     )
     # A file name that is not valid text may have found its way into the title.
     write_atomically(path, page.encode("utf-8", errors="replace"))
 
 
 def _lead(result: Any) -> str:
-    fidelity = result.process_fidelity
+    fidelity, evolution = result.process_fidelity, isinstance(result, LindbladReconstruction)
     if fidelity is None:
-        name, value, note = "Kraus rank", str(result.rank), "There is no target, so no fidelity."
-    elif result.fidelity_method == "undetermined":
+        name, value = "Jump operators" if evolution else "Kraus rank", str(result.rank)
+        note = "There is no target, so no fidelity."
+    elif not evolution and result.fidelity_method == "undetermined":
         name, value, note = "Process fidelity", "not determined", "The settings do not fix it."
     else:
-        name, value = "Process fidelity", _signs(with_error(fidelity))
+        name = "Process fidelity" + (" at the first time" if evolution else "")
+        value = with_error(fidelity).replace("+/-", "&plusmn;")
         note = "The bar is one standard error. It leaves out preparation errors and drift."
         if not math.isfinite(fidelity.std_dev):
             note = "No error bar was computed."
@@ -111,15 +115,7 @@ def _warnings(warnings: tuple[str, ...]) -> str:
     return "\n".join(notes) or "<p>No warnings.</p>"
 
 
-def _table(rows: list[tuple[str, str]]) -> str:
-    cells = (
-        f"<tr><th>{html.escape(name)}</th><td>{html.escape(_signs(value))}</td></tr>"
-        for name, value in rows
-    )
-    return "\n".join(["<table>", *cells, "</table>"])
-
-
-def _figure(result: Any, kind: str) -> str:
+def _figure(result: Any, kind: str, caption: str) -> str:
     try:
         figure = plot(result, kind)
         image = base64.b64encode(as_png(figure, 2 * _SHOWN_DPI)).decode()
@@ -129,9 +125,5 @@ def _figure(result: Any, kind: str) -> str:
     return (
         f'<figure style="width:{figure.get_figwidth() * _SHOWN_DPI:.0f}px">'
         f'<img alt="{kind.replace("_", " ")}" src="data:image/png;base64,{image}">'
-        f"<figcaption>{html.escape(KINDS[kind].caption)}</figcaption></figure>"
+        f"<figcaption>{html.escape(caption)}</figcaption></figure>"
     )
-
-
-def _signs(text: str) -> str:
-    return text.replace("+/-", "\N{PLUS-MINUS SIGN}")
