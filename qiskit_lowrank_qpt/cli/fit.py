@@ -27,6 +27,8 @@ def execute(options: Namespace) -> None:
     check_outputs(options.output, options.report, force=options.force)
     if options.calibration is not None and options.no_mitigation:
         raise ValueError("--calibration and --no-mitigation contradict each other. Pass one.")
+    if options.calibration is None and options.calibration_sheet is not None:
+        raise ValueError("--calibration-sheet needs its workbook. Name it with --calibration.")
     runs = [_read(path, options.sheet, options) for path in options.counts]
     _check_mergeable(options.counts, runs)
     data = reduce(add, (run.data for run in runs))
@@ -107,6 +109,11 @@ def _calibrated(run: Run, options: Namespace) -> Run:
         raise ValueError(
             f"The calibration {path} has {calibration.data.num_qubits} qubit(s), but the counts "
             f"have {run.data.num_qubits}. Calibrate the same qubits."
+        )
+    if calibration.readout is None and calibration.data == run.data:
+        raise ValueError(
+            f"The calibration {path} holds the counts themselves. Give counts that were taken "
+            "with no process."
         )
     try:
         # The counts of a saved run went through its process. Its calibration lies beside them.

@@ -5,7 +5,6 @@ import types
 import typing
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,12 +14,20 @@ from ..data.expectation_data import ExpectationData
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..data.states import INPUT_TOLERANCE, GeneralStates, ProductStates
+from ..data.time_series import TimeSeriesData
 from ..inference.goodness import GoodnessOfFit
+from ..inference.lindblad_result import LindbladReconstruction
 from ..inference.reconstruction import Reconstruction
 from ..operators.channel import LowRankChannel
 from ..operators.linalg import dagger
+from ..operators.lindbladian import Lindbladian
+from ..operators.superoperator import SignedSuperoperator
+from ..solvers.als import ALS
+from ..solvers.compilation_exact import ExactCompilation
 from ..solvers.maximum_likelihood import MaximumLikelihood
 from ..solvers.method import Corruption, Estimate, Method, Problem
+from ..solvers.polar import PolarIteration
+from ..solvers.riemannian import RiemannianDescent
 from ..support.checks import Array
 from ..support.serial import JsonFields
 from .run import Run
@@ -55,7 +62,15 @@ TYPES: dict[str, Any] = {
     "Reconstruction": Reconstruction,
     "GoodnessOfFit": GoodnessOfFit,
     "Corruption": Corruption,
+    "TimeSeriesData": TimeSeriesData,
+    "Lindbladian": Lindbladian,
+    "LindbladReconstruction": LindbladReconstruction,
+    "SignedSuperoperator": SignedSuperoperator,
+    "ExactCompilation": ExactCompilation,
     "MaximumLikelihood": MaximumLikelihood,
+    "ALS": ALS,
+    "PolarIteration": PolarIteration,
+    "RiemannianDescent": RiemannianDescent,
     "SavedMethod": SavedMethod,
 }
 
@@ -83,7 +98,6 @@ def check_loaded(loaded: Any) -> None:
         raise ValueError("the channel and the data differ in dimension")
 
 
-@cache
 def _declared_classes(kind: Any) -> dict[str, tuple[type, ...]]:
     """Return the allowed classes of each field that holds objects of this package."""
     declared = {}

@@ -61,7 +61,7 @@ class Heading(NamedTuple):
     role: str
     rank: int
     stem: str
-    index: str | None
+    number: str | None
 
 
 @dataclass(frozen=True)
@@ -119,12 +119,12 @@ def find_groups(headers: Sequence[str], named: Mapping[str, Heading]) -> dict[st
     for position, header in enumerate(headers):
         if meaning := named.get(plain(header)) or heading(header):
             # The columns of one family differ only in their index. A single column has none.
-            family = meaning._replace(index="" if meaning.index else None)
-            families[family].append((position, meaning.index or ""))
+            family = meaning._replace(number="" if meaning.number else None)
+            families[family].append((position, meaning.number or ""))
     long = any(family.role == OUTCOME and family.rank <= 0 for family in families)
-    ranked = defaultdict(list)
+    ranked: dict[str, list[tuple[tuple[int, ...], Group]]] = defaultdict(list)
     for family, members in families.items():
-        single = family.index is None
+        single = family.number is None
         # Outcomes stand either in a column or in the headers. Totals may stand beside the latter.
         unexpected = single != long if family.role == COUNTS else single
         # Columns such as N1 and N2 are the singles of two detectors, not outcomes.
@@ -139,7 +139,7 @@ def find_groups(headers: Sequence[str], named: Mapping[str, Heading]) -> dict[st
 
 
 def _groups(family: Heading, members: list[tuple[int, str]]) -> list[Group]:
-    if family.index is None:
+    if family.number is None:
         return [Group(family.stem, [position], []) for position, _ in members]
     if family.role != COUNTS:
         members = [(position, str(int(index))) for position, index in members]

@@ -48,8 +48,8 @@ class _Layout:
         self._path, self._named = path, named
         self.outcome_columns: set[str] = set()
         self._heading = cache(lambda key: named.get(plain(key)) or heading(key))
-        self._column = cache(self._outcome_column)
-        self._replaced = {meaning.role for meaning in named.values() if meaning.index is None}
+        self._name, self._column = cache(self._header), cache(self._outcome_column)
+        self._replaced = {meaning.role for meaning in named.values() if meaning.number is None}
 
     def role(self, key: str) -> str | None:
         meaning = self._heading(key)
@@ -78,10 +78,10 @@ class _Layout:
                 row[name] = as_cell(value)
         return row
 
-    def _name(self, key: str) -> str | None:
+    def _header(self, key: str) -> str | None:
         """Return the header for a key, or None where the user chose another key for its role."""
         if (meaning := self._named.get(plain(key))) is not None:
-            return f"{meaning.stem} {meaning.index or ''}".strip()
+            return f"{meaning.stem} {meaning.number or ''}".strip()
         return None if self.role(key) in self._replaced else key
 
     def _counts(self, place: str, name: str, counts: dict[str, Any] | list[Any]) -> dict[str, str]:

@@ -19,7 +19,8 @@ def is_json(text: str) -> bool:
 def parse_json(path: FilePath, text: str) -> Any:
     """Return the value in ``text``, or a list of them if there is one per line."""
     decoder = json.JSONDecoder(object_pairs_hook=_without_repeats)
-    values, end = [], start.end() if (start := _START.match(text)) else 0
+    values: list[Any] = []
+    end = start.end() if (start := _START.match(text)) else 0
     try:
         while not values or end < len(text):
             value, end = decoder.raw_decode(text, end)

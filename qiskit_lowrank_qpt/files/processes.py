@@ -1,5 +1,6 @@
 """Circuits and targets, from files and by name."""
 
+import contextlib
 import io
 import re
 from pathlib import Path
@@ -20,6 +21,7 @@ _QASM_2 = re.compile(r"^\s*(OPENQASM\s+2\b|include\s+\"qelib1\.inc\")", re.MULTI
 _QASM_3 = re.compile(r"^\s*OPENQASM\s+3\b", re.MULTILINE)
 _GATE = re.compile(r"(\w+)\s*(?:\(([\w\s.,+\-*/^()]*)\))?")
 _GATE_ALIASES = {"cnot": "cx", "toffoli": "ccx", "fredkin": "cswap", "hadamard": "h"}
+_SHOWN_CHARACTERS = 120
 _IDENTITY_NAMES = ("i", "id", "identity")
 
 
@@ -54,7 +56,7 @@ def _circuit(path: FilePath, content: bytes) -> QuantumCircuit:
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # A panic in Qiskit's Rust parsers is no Exception.
-        cause = getattr(error, "message", None) or str(error) or _syntax_error(error)
+        cause = getattr(error, "message", None) or str(error) or "invalid syntax."
         raise ValueError(
             f"{path} cannot be read as OpenQASM 2, OpenQASM 3 or QPY: {cause}"
         ) from None
@@ -66,9 +68,9 @@ def _circuit(path: FilePath, content: bytes) -> QuantumCircuit:
 def _qasm(path: FilePath, text: str) -> QuantumCircuit:
     text = re.sub(r"\r\n?", "\n", text)
     if _QASM_3.search(text) or not _QASM_2.search(text):
-        return qasm3.loads(text)
+        return _qasm_3(text)
     # Qiskit's exporter uses gates that qelib1.inc lacks. A file's own definition comes first.
-    defined = set(re.findall(r"^\s*gate\s+(\w+)", text, re.MULTILINE))
+    defined = set(re.findall(r"(?:^|[;}])\s*gate\s+(\w+)", text, re.MULTILINE))
     extras = [gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.name not in defined]
     return qasm2.loads(
         text,
@@ -78,11 +80,15 @@ def _qasm(path: FilePath, text: str) -> QuantumCircuit:
     )
 
 
-def _syntax_error(error: BaseException) -> str:
-    """Describe an error of the OpenQASM 3 parser, which has no message of its own."""
-    reasons = getattr(error.__cause__, "args", None) or [None]
-    token = getattr(reasons[0], "offendingToken", None)
-    return "invalid syntax." if token is None else f"line {token.line} has {token.text!r}."
+def _qasm_3(text: str) -> QuantumCircuit:
+    # The parser prints where the syntax is wrong, and raises an error that does not say.
+    with contextlib.redirect_stderr(io.StringIO()) as printed:
+        try:
+            return qasm3.loads(text)
+        except Exception as error:
+            if places := printed.getvalue().splitlines():
+                raise ValueError(f"{places[0][:_SHOWN_CHARACTERS]}.") from error
+            raise
 
 
 def _standard_gate(text: str) -> Gate:

@@ -10,20 +10,6 @@ from .cells import Cells
 _MAX_INFERRED_QUBITS = 6
 
 
-def evenly_repeated(slots: Array, dim: int) -> Array:
-    """Return which rows to keep, so that the projectors of a setting are counted equally often.
-
-    ``slots`` numbers each row as setting x ``dim`` + outcome.
-    """
-    order = np.argsort(slots, kind="stable")
-    distinct, starts, repeats = np.unique(slots[order], return_index=True, return_counts=True)
-    fewest = np.full(distinct[-1] // dim + 1, len(slots))
-    np.minimum.at(fewest, distinct // dim, repeats)
-    occurrence = np.empty(len(slots), int)
-    occurrence[order] = np.arange(len(slots)) - np.repeat(starts, repeats)
-    return occurrence < fewest[slots // dim]
-
-
 def infer_missing(
     values: Array, preparations: Array, bases: Array, cells: Cells, first_rows: Array
 ) -> Array:

@@ -13,7 +13,7 @@ from .json_experiments import experiment_run, is_experiment
 from .json_settings import settings_sheet
 from .json_text import is_json, parse_json
 from .options import TableOptions
-from .run import Run
+from .run import RUN_WARNINGS, Run
 from .sheets import Sheet, text_sheets, workbook_sheets
 from .source import FilePath, decodings, read_bytes
 from .table import Header, find_header, read_table
@@ -140,4 +140,5 @@ def _saved_run(path: FilePath, saved: Any) -> Run:
         readout=saved.readout,
         method=saved.method,
         seed=saved.seed,
+        warnings=tuple(saved.details.get(RUN_WARNINGS, ())),
     )

@@ -11,6 +11,9 @@ from ..operators.channel import LowRankChannel
 from ..solvers.method import Method
 from ..support.serial import JsonFields
 
+# The entry of a result's details that keeps the warnings of its run, for a later fit of its counts.
+RUN_WARNINGS = "run_warnings"
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Run(JsonFields):

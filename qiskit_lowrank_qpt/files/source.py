@@ -19,6 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_PIECE_BYTES = 2**16
 _SAMPLE_BYTES, _DETECTED_ENCODINGS = 100_000, 3
 
 
@@ -30,7 +31,7 @@ def read_bytes(path: FilePath) -> bytes:
         require_size(path, os.fstat(file.fileno()).st_size)
         # A pipe reports no size, so it is read in pieces.
         pieces, size = [], 0
-        while piece := file.read(2**20):
+        while piece := file.read(_PIECE_BYTES):
             pieces.append(piece)
             require_size(path, size := size + len(piece))
     if not size:

@@ -5,7 +5,7 @@ import re
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import itemgetter
 
 import numpy as np
@@ -78,6 +78,9 @@ def find_header(sheet: Sheet, named: Mapping[str, Heading]) -> Header:
         header = Header(sheet, list(rows), row, find_groups(row, named), absent)
         if not header.faults:
             return header
+        if [group.stem for found in header.groups.values() for group in found] == [""]:
+            # Bare numbers alone are as likely to be a row of data.
+            header = replace(header, groups={})
         if header.faults < best.faults or (len(best.names) < 2 and header.faults == best.faults):
             best = header if any(row) else best
         rows.append(row)

@@ -20,7 +20,8 @@ from .headers import (
 )
 from .numbers import decimal_mark, parse_numbers
 from .options import UNKNOWN_SHOTS, TableOptions
-from .projectors import evenly_repeated, infer_missing
+from .projectors import infer_missing
+from .repeats import discordant_rows, evenly_repeated
 from .run import Run
 from .table import Table
 from .table_settings import TableSettings
@@ -108,6 +109,8 @@ class _Counter:
                 f"The counts add up to {totals[wrong[0]]:g}, not to the stated "
                 f"{shots[wrong[0]]:g} shots, and were taken as they stand. Check for lost counts.",
             )
+        if self._long:
+            self._check_repeats(outcomes, values)
         return self._gather(outcomes, values)
 
     def _projector_counts(self) -> Array:
@@ -135,11 +138,13 @@ class _Counter:
         if DURATION in self._table.cells:
             cells = self._table.cells[DURATION]
             durations = parse_numbers(cells, decimal_mark([cells], self._decimal))
-            self._require_positive(DURATION, durations)
+            if not (positive := durations > 0).all():
+                raise cells.error(int(np.argmin(positive)), 0, "is no duration. Correct it.")
             if (durations != durations[self._first_rows][self._owners]).any():
                 values = _as_weights(values / durations)
         outcomes = np.zeros(1, int)
-        kept = evenly_repeated(self._owners * self._dim + self._settings.flips, self._dim)[:, None]
+        self._check_repeats(outcomes, values)
+        kept = evenly_repeated(self._slots(outcomes)[:, 0], self._dim)[:, None]
         if not kept.all():
             self._warn(
                 int(np.argmin(kept)),
@@ -203,20 +208,28 @@ class _Counter:
         """Return, for each row, the sum over its setting."""
         return np.bincount(self._owners, values.sum(axis=1))[self._owners]
 
+    def _slots(self, outcomes: Array) -> Array:
+        """Return setting x d + outcome for each value."""
+        return self._owners[:, None] * self._dim + (outcomes ^ self._settings.flips[:, None])
+
     def _gather(self, outcomes: Array, values: Array) -> Array:
-        slots = self._owners[:, None] * self._dim + (outcomes ^ self._settings.flips[:, None])
+        slots = self._slots(outcomes)
         size = len(self._first_rows) * self._dim
         return np.bincount(slots.ravel(), values.ravel(), size).reshape(-1, self._dim)
+
+    def _check_repeats(self, outcomes: Array, values: Array) -> None:
+        if (rows := discordant_rows(self._slots(outcomes)[:, 0], values[:, 0], self._dim)).size:
+            self._warn(
+                rows[0],
+                "This row is repeated with a very different value, and the repeats were merged. "
+                "If another column tells them apart, split the table, or name it as the outcome.",
+            )
 
     def _require_filled(self, role: str, blank: Array) -> None:
         if blank.any():
             fault = "could be zero or a lost count. Enter 0, or remove the setting."
-            raise self._table.cells[role].error(*np.argwhere(blank)[0], fault)
-
-    def _require_positive(self, role: str, values: Array) -> None:
-        if not (positive := values > 0).all():
-            fault = "is not a positive number. Correct it."
-            raise self._table.cells[role].error(*np.argwhere(~positive)[0], fault)
+            row, column = np.argwhere(blank)[0]
+            raise self._table.cells[role].error(row, column, fault)
 
     def _require_all(self, outcomes: Array) -> None:
         if (missing := np.setdiff1d(np.arange(self._dim), outcomes)).size:

@@ -72,7 +72,8 @@ def test_tables_round_trip(tmp_path, data, suffix):
     process_data(),
     plain_values,
     arrays.arrays(
-        st.sampled_from("? i1 >i4 f4 c16 U3".split()), arrays.array_shapes(min_dims=0, min_side=0)
+        st.sampled_from(["?", "i1", ">i4", "f4", "c16", "U3"]),
+        arrays.array_shapes(min_dims=0, min_side=0),
     ),
 )
 def test_saved_values_round_trip(tmp_path, data, value, array):

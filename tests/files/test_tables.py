@@ -159,6 +159,15 @@ def test_a_projector_that_is_measured_again_does_not_count_double(read):
     assert data == one_qubit(("X+", "Z", 510, 490))
 
 
+def test_repeats_that_only_an_ignored_column_tells_apart_warn(read):
+    ports = "prep,proj,port,counts\nH,H,0,900\nH,H,1,100\nH,V,0,100\nH,V,1,900\n"
+    gates = "prep,meas,gate,outcome,counts\nH,Z,id,0,990\nH,Z,x,0,10\nH,Z,x,1,990\n"
+    for table in (ports, gates):
+        with pytest.warns(UserWarning, match="row 2: This row is repeated with a very different"):
+            read(table)
+    assert read(ports, columns={"outcome": "port"}) == one_qubit(("Z+", "Z", 1800, 200))
+
+
 def test_unequal_exposures_become_rates(read):
     table = "prep,proj,counts,Integration time (s)\nD,H,300,1\nD,V,200,{}\n"
     assert read(table.format(1)) == one_qubit(("X+", "Z", 300, 200))
