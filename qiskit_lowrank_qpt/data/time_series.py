@@ -15,8 +15,8 @@ from .process_data import ProcessData, select_rows
 
 # A time this close to a multiple of a step, in steps, cannot be trusted to separate aliases.
 _GRID_TOLERANCE = 0.02
-# Times that share no step down to this part of the first count as having that step.
-_FINEST_DIVISION = 32
+# A fit looks for at most 3.5 turns in the first time, so no finer step than this counts.
+_FINEST_DIVISION = 7
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)

@@ -74,7 +74,8 @@ class LindbladTomography(TomographyExperiment):
         self._times = np.unique(as_times(times))
         require_several_times(self._times)
         if not isinstance(evolution, Evolution):
-            evolution = Tabulated.from_function(evolution, self._times)
+            # The times keep their type, since a function that counts steps needs whole numbers.
+            evolution = Tabulated.from_function(evolution, np.unique(np.asarray(times)))
         self._evolution = evolution
         self._first_time = float(self._times[self._times > 0][0])
         super().__init__(

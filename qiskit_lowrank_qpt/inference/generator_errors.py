@@ -58,8 +58,8 @@ class GeneratorErrors:
         point, size = pack(fit), fit.generator.dim**2
         scalings = np.zeros((len(point), 2))
         scalings[:size, 0] = point[:size]
-        scalings[size : len(point) - fit.angles.size, 1] = point[size:][: -fit.angles.size or None]
-        scalings[:, 1] /= 2
+        jumps = slice(size, len(point) - fit.angles.size)
+        scalings[jumps, 1] = point[jumps] / 2
         num_times = len(likelihood.model.times)
         self._overlaps = np.zeros((num_times, 2, len(point)))
         self._scores = np.zeros((num_times, 2))
@@ -84,21 +84,6 @@ class GeneratorErrors:
             shifted = quantity(self._refused.generator).values[: len(values)]
             variances[: len(shifted)] += (shifted - values[: len(shifted)]) ** 2
         return values, np.sqrt(np.maximum(variances, 0))
-
-    def of_rates(self) -> Array:
-        """Return the standard error of each rate.
-
-        Noise in the direction of a jump can only raise its rate. That bias is included.
-        """
-        generator = self._fit.generator
-        size, jumps = generator.dim**2, generator.jump_operators
-        spanned = np.concatenate([np.eye(generator.dim)[None], jumps]).reshape(-1, size)
-        spanned = spanned / np.linalg.norm(spanned, axis=1, keepdims=True)
-        spanned = np.concatenate([spanned, 1j * spanned]).view(float)
-        outside = np.eye(2 * size) - spanned.T @ spanned
-        blocks = [slice((1 + 2 * k) * size, (3 + 2 * k) * size) for k in range(len(jumps))]
-        biases = [np.vdot(outside, self._covariance[block, block]) for block in blocks]
-        return np.hypot(self.of(jump_rates)[1], self._dispersion * np.array(biases))
 
     def drifts(self) -> list[Drift]:
         """Test whether H, and then the dissipator, keep their size over time, by Rao's score."""
@@ -149,8 +134,8 @@ def relaxation_rates(generator: Lindbladian) -> Linearised:
     letters = np.arange(dim**2) >> 2 * np.arange(generator.num_qubits or 0)[:, None] & 3
     weights = np.concatenate([np.array([0, 2, 2, 0])[letters], np.array([0, 1, 1, 2])[letters]])
     flat = np.zeros((len(weights), dim, dim))
-    if not len(jumps):
-        return Linearised(np.zeros(len(weights)), flat, np.zeros((len(weights), 0, dim, dim)))
+    if not len(jumps) or not len(weights):
+        return Linearised(np.zeros(len(flat)), flat, np.zeros((len(flat), *jumps.shape)))
     terms = pauli_coefficients(jumps)
     values = weights @ np.sum(np.abs(terms) ** 2, axis=0)
     return Linearised(values, flat, 2 * pauli_sum(weights[:, None] * terms) / dim)

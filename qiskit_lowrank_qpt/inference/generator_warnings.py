@@ -7,6 +7,7 @@ from ..operators.lindbladian import Lindbladian
 from ..solvers.deviance import count_measured
 from ..solvers.generator_likelihood import count_generator_parameters
 from ..support.checks import Array
+from . import diagnostics
 from .generator_errors import Drift
 from .goodness import GoodnessOfFit
 
@@ -27,6 +28,9 @@ _MISFIT_KL = 1e-3
 def undetermined(data: TimeSeriesData, generator: Lindbladian, errors: Array) -> str | None:
     """Warn where the settings leave the generator open. ``errors`` are those of its Hamiltonian."""
     times = data.positive_times
+    # Settings that could not even fix a unitary leave open more than the error bars can show.
+    if reason := diagnostics.undetermined(data.process_data[data.times > 0], 1, None):
+        return reason
     measured = sum(count_measured(data.process_data[data.times == time]) for time in times)
     needed = count_generator_parameters(generator.num_jumps, data.dim)
     if measured > needed and not errors.max() * times[-1] > _UNDETERMINED_ANGLE:
@@ -46,7 +50,7 @@ def aliased(times: Array, generator: Lindbladian) -> str | None:
         return None
     return (
         f"The times are too long to resolve the frequencies: the fit turns by {angle:.2f} rad in "
-        f"each step of {step:.3g}, and aliases that differ by whole turns give the same counts. "
+        f"each step of {step:.3g}, and aliases that differ by whole turns may fit as well. "
         f"Add a time below {_SAFE_ANGLE / 2 / generator.bandwidth:.2g}, or space them unevenly."
     )
 
@@ -69,9 +73,9 @@ def no_decay(times: Array, generator: Lindbladian, errors: Array) -> str | None:
     if generator.num_jumps and not np.all(generator.rates < _SEEN * errors):
         return None
     return (
-        f"The times are too short to see any decay: up to {times[-1]:.3g}, the evolution cannot "
-        "be told from a unitary one. Use longer times or more shots, or set num_jumps=0 if only "
-        "the Hamiltonian is wanted."
+        f"The times are too short to see any decay with this much data: up to {times[-1]:.3g}, no "
+        "rate stands clearly above its error bar. Use longer times, more shots or more settings, "
+        "or set num_jumps=0 if only the Hamiltonian is wanted."
     )
 
 

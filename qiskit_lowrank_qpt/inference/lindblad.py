@@ -22,6 +22,7 @@ from . import generator_warnings as checks
 from .generator_errors import (
     GeneratorErrors,
     hamiltonian_components,
+    jump_rates,
     relaxation_rates,
     step_fidelity,
 )
@@ -155,10 +156,9 @@ class _Assessment:
             self._errors = GeneratorErrors(likelihood, search.fit, search.refused, scatter)
 
     def errors(self) -> dict[str, Array]:
-        unknown = np.full(self._fit.generator.num_jumps, np.nan)
         return {
             "hamiltonian": self._of(hamiltonian_components)[1],
-            "rates": self._errors.of_rates() if self._errors else unknown,
+            "rates": self._of(jump_rates)[1],
             "relaxation": self._of(relaxation_rates)[1],
         }
 

@@ -156,7 +156,7 @@ class LindbladReconstruction(JsonFields):
             *rows,
             ("Data", f"{len(counts)} circuits, {shots}"),
             ("Times", f"{len(times)} from {times[0]:.4g} to {times[-1]:.4g}"),
-            ("Aliasing", f"angular frequencies above {limit:.3g} would look like lower ones"),
+            ("Aliasing", f"angular frequencies above {limit:.3g} could pass for lower ones"),
             ("Readout", "mitigated" if self.mitigated else "not mitigated"),
             ("Misfit", misfit),
         ]

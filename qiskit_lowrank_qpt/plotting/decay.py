@@ -87,11 +87,12 @@ def _panels(data: TimeSeriesData) -> dict[str, list[_Curve]]:
 
 
 def _liveliest(data: TimeSeriesData, usable: Array, observable: Array) -> list[_Curve]:
-    """Return the single settings in which ``observable`` changes most."""
+    """Return single settings, spread over the half in which ``observable`` changes most."""
     ids, values = data.process_data.setting_ids, data.process_data.frequencies @ observable
     groups = [np.flatnonzero(usable & (ids == one)) for one in np.unique(ids[usable])]
     groups.sort(key=lambda rows: -np.ptp(values[rows]))
-    return [_Curve(f"as row {rows[0]}", rows, observable) for rows in groups[: len(_CURVES)]]
+    shown = groups[:: max(len(groups) // (2 * len(_CURVES)), 1)][: len(_CURVES)]
+    return [_Curve(f"setting of row {rows[0]}", rows, observable) for rows in shown]
 
 
 def _measured(data: TimeSeriesData, curve: _Curve) -> tuple[Array, Array, Array | None]:

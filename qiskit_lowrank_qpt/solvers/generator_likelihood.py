@@ -22,12 +22,13 @@ from ..data.evolution_model import (
 from ..data.forward import Loss
 from ..data.readout import ReadoutModel
 from ..data.time_series import TimeSeriesData
-from ..operators.linalg import dagger, tensor_matrices
+from ..operators.linalg import dagger
 from ..operators.lindbladian import Lindbladian, traceless
 from ..support.checks import Array
 from ..support.memory import require_memory
 from .deviance import Deviance, SquaredError
 from .lbfgs import minimize
+from .readout_angles import ReadoutAngles
 
 # Keeps logarithms finite where a generator forbids an outcome. No run has the shots to see it.
 _WHITE = 1e-12
@@ -48,7 +49,7 @@ _JACOBIAN_ROWS = 4096
 
 @dataclass(frozen=True)
 class GeneratorFit:
-    """A generator, the readout's flip probabilities sin^2(angles) (qubits, 2), and their loss."""
+    """A generator, the `ReadoutAngles` (qubits, 2) that go with it, and their loss."""
 
     generator: Lindbladian
     angles: Array
@@ -67,7 +68,7 @@ class GeneratorLikelihood:
             )
         require_generator_memory(len(data), data.dim, num_jumps=1)
         self.data, self.readout, self.model = data, readout, EvolutionModel(data)
-        self._readout = _Readout(readout, data.dim)
+        self._readout = ReadoutAngles(readout, data.dim)
         self._deviance = Deviance(data.process_data)
         self._squared_error = SquaredError(data.process_data)
 
@@ -226,40 +227,6 @@ def require_generator_memory(num_rows: int, dim: int, num_jumps: int) -> None:
         f"A fit of {num_jumps} jump operator(s) to {num_rows} circuits in dimension {dim}",
         "Use fewer qubits, fewer settings or a smaller num_jumps.",
     )
-
-
-class _Readout:
-    """Flip probabilities sin^2(angle), whose calibration has the same variance at any angle."""
-
-    def __init__(self, readout: ReadoutModel | None, dim: int) -> None:
-        self._fixed = np.eye(dim)
-        self.calibrated, self.information = np.zeros((0, 2)), np.zeros(0)
-        if readout is not None:
-            self._fixed = tensor_matrices(readout.matrices[None])[0]
-        if readout is not None and readout.shots is not None:
-            self.calibrated = np.arcsin(np.sqrt(np.clip(readout.matrices[:, 1], 0, 1)))
-            self.information = 4 * readout.shots.ravel()
-
-    def assignment(self, angles: Array) -> Array:
-        return tensor_matrices(self._factors(angles)[None])[0] if angles.size else self._fixed
-
-    def derivatives(self, angles: Array) -> Array:
-        """Return the derivative (angles, d, d) of the assignment matrix in each angle."""
-        if not angles.size:
-            return np.zeros((0, *self._fixed.shape))
-        factors = np.repeat(self._factors(angles)[None], angles.size, axis=0)
-        for index, (qubit, bit) in enumerate(np.ndindex(angles.shape)):
-            factors[index, qubit] = 0
-            factors[index, qubit, :, bit] = np.sin(2 * angles[qubit, bit]) * np.array([-1, 1])
-        return tensor_matrices(factors)
-
-    def penalty(self, angles: Array) -> tuple[float, Array]:
-        shifts = (angles - self.calibrated).ravel()
-        return float(self.information @ shifts**2), 2 * self.information * shifts
-
-    @staticmethod
-    def _factors(angles: Array) -> Array:
-        return np.stack([np.cos(angles) ** 2, np.sin(angles) ** 2], axis=1)
 
 
 @dataclass

@@ -1,0 +1,71 @@
+from functools import partial
+
+import numpy as np
+import pytest
+
+from qiskit_lowrank_qpt.data.evolution_model import EvolutionModel, Propagators
+from qiskit_lowrank_qpt.data.time_series import TimeSeriesData, common_step
+from qiskit_lowrank_qpt.operators.lindbladian import traceless
+from tests.generators import evolved, random_operators, sampled_series
+
+SYSTEM = random_operators(4, 2, seed=1)
+SYSTEM = SYSTEM[0], traceless(SYSTEM[1])
+
+
+@pytest.fixture(scope="module")
+def exact():
+    return sampled_series(partial(evolved, SYSTEM), [0, 0.5, 1, 1.5, 7.3], 12, None, seed=1)
+
+
+def test_the_model_agrees_with_qutip(exact):
+    model = EvolutionModel(exact)
+    predicted = model.probabilities(Propagators(*SYSTEM, model.times))
+    assert np.allclose(predicted, exact.process_data.counts, atol=1e-12)
+
+
+def test_both_kinds_of_derivative_agree_with_finite_differences(exact):
+    model, rng = EvolutionModel(exact), np.random.default_rng(2)
+    turn, jumps = random_operators(4, 2, seed=3)
+    jumps = traceless(jumps)
+
+    def moved(step):
+        operators = SYSTEM[0] + step * turn, SYSTEM[1] + step * jumps
+        return model.probabilities(Propagators(*operators, model.times))
+
+    changes = (moved(1e-6) - moved(-1e-6)) / 2e-6
+    weights = rng.normal(size=changes.shape)
+    slopes = model.pull_back(Propagators(*SYSTEM, model.times), weights)
+    total = np.vdot(slopes.hamiltonian, turn) + np.vdot(slopes.jumps(SYSTEM[1]), jumps)
+    assert total.real == pytest.approx(np.vdot(weights, changes), rel=1e-6)
+
+    assignment, found = rng.dirichlet(np.ones(4), 4).T, np.full(changes.shape, np.nan)
+    for index in range(len(model.times)):
+        for rows, gradients in model.sensitivities(*SYSTEM, index, assignment):
+            found[rows] = np.tensordot(gradients.conj(), np.array([turn, *jumps]), 3).real
+    assert np.allclose(found, changes @ assignment.T, atol=1e-5)
+
+
+def test_rows_can_be_selected_and_merged(exact):
+    early = exact.times < 1
+    assert exact[early] + exact[~early] == exact
+    assert exact[~early] + exact[early] != exact
+    assert exact.positive_times.tolist() == [0.5, 1, 1.5, 7.3]
+
+
+@pytest.mark.parametrize(
+    ("times", "step"), [([2, 4, 8], 2), ([2, 3, 5], 1), ([1, 2.001, 2.999], 1), ([7, 9.5], 1)]
+)
+def test_the_common_step(times, step):
+    assert common_step(np.array(times, float)) == pytest.approx(step)
+
+
+def test_bad_input_is_refused(exact):
+    counts = exact.process_data
+    with pytest.raises(ValueError, match="one time per row"):
+        TimeSeriesData(counts, [1, 2])
+    with pytest.raises(TypeError, match="from_snapshots"):
+        TimeSeriesData([counts, counts], [1, 2])
+    with pytest.raises(ValueError, match="negative"):
+        TimeSeriesData.from_snapshots([counts, counts], [1, -2])
+    with pytest.raises(ValueError, match="one of each"):
+        TimeSeriesData.from_snapshots([counts], [1, 2])
