@@ -20,11 +20,11 @@ THRESHOLD = (
 
 
 def run(quick):
-    yield _figure_1("random", [12, 16] if quick else [6, 7, 8, 10, 12, 14], 1 if quick else 10)
-    yield _figure_1("Pauli", [48] if quick else [10, 16, 24, 36, 48, 72], 1 if quick else 10)
+    yield _figure_1("random", [12, 16] if quick else [6, 7, 8, 10, 12, 14], 1 if quick else 20)
+    yield _figure_1("Pauli", [48] if quick else [10, 16, 24, 36, 48, 72], 1 if quick else 20)
     yield _figure_2(5 if quick else 16)
     yield _figure_3(
-        [200, 400] if quick else [120, 150, 200, 300, 450, 625, 1000], 1 if quick else 3
+        [200, 400] if quick else [120, 150, 200, 300, 450, 625, 1000, 2000], 1 if quick else 3
     )
     cases = [(dim, 2) for dim in ([4] if quick else [4, 8, 12, 16, 24])]
     yield _figure_4("a", "N", problems.channel, cases)

@@ -9,7 +9,8 @@ from .designs.blockwise import anchor_rows, pair_probes, probe_kets, row_probes,
 from .operators.superoperator import SignedSuperoperator, reshuffle
 from .solvers.als_blocks import BlockData
 from .solvers.als_iteration import Schedule
-from .solvers.als_signed import SignedFit, fit_superoperator
+from .solvers.als_result import SignedFit
+from .solvers.als_signed import fit_superoperator
 
 __all__ = [
     "BlockData",

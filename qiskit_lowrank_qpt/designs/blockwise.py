@@ -78,11 +78,16 @@ def pair_probes(dim: int, pairs: Iterable[tuple[int, int]]) -> list[Probe]:
     return [Probe(level, level) for level in range(dim)] + superpositions
 
 
-def scattered_pairs(dim: int, num_pairs: int, rng: np.random.Generator) -> list[tuple[int, int]]:
-    """Draw distinct pairs of levels. The first d - 1 form a random tree, which links all levels."""
+def check_num_pairs(dim: int, num_pairs: int) -> None:
+    """Refuse too few pairs to link all levels, or more than there are."""
     most = dim * (dim - 1) // 2
     if check_integer("num_pairs", num_pairs, minimum=dim - 1) > most:
         raise ValueError(f"num_pairs is {num_pairs}, but {dim} levels have only {most} pairs.")
+
+
+def scattered_pairs(dim: int, num_pairs: int, rng: np.random.Generator) -> list[tuple[int, int]]:
+    """Draw distinct pairs of levels. The first d - 1 form a random tree, which links all levels."""
+    check_num_pairs(dim, num_pairs)
     order = rng.permutation(dim)
     tree = [sorted((order[rng.integers(index)], order[index])) for index in range(1, dim)]
     others = rng.permutation(np.transpose(np.triu_indices(dim, 1)))

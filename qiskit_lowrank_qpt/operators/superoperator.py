@@ -99,7 +99,7 @@ class SignedSuperoperator(JsonFields):
 
     def norm(self) -> float:
         """Return the Frobenius norm of the Choi matrix, without building it."""
-        triangle = np.linalg.qr(choi_vectors(self.operators), mode="r")
+        triangle = np.linalg.qr(choi_vectors(self.operators)).R
         return float(np.linalg.norm((triangle * self.weights) @ dagger(triangle)))
 
     def to_channel(self) -> LowRankChannel:

@@ -13,16 +13,14 @@ from ..support.progress import announce
 from . import als_checks
 from .als_blocks import BlockData
 from .als_iteration import EXACT, Schedule
-from .als_signed import SignedFit, check_options, fit_superoperator
+from .als_result import SignedFit
+from .als_signed import check_options, fit_superoperator
 from .als_tables import as_blocks, as_expectations
 from .als_whole import WholeSensing
 from .channel_space import fit_channel
 from .likelihood import DEFAULT_MAX_ITERATIONS, FINAL_TOLERANCE, Likelihood
 from .method import Estimate, Method, Problem
 from .rank_search import fit_likelihood, require_possible_rank
-
-# Expectation values state no noise. A fit that leaves this share of them is suspect in any case.
-_POOR_FIT = 0.2
 
 
 @dataclass(frozen=True)
@@ -181,10 +179,4 @@ def _poor_fit(data: ProcessData | ExpectationData, channel: LowRankChannel) -> s
     if isinstance(data, ProcessData):
         return None
     residual = als_checks.relative_norm(data.values - data.predict(channel), data.values)
-    if residual < _POOR_FIT:
-        return None
-    return (
-        f"The channel leaves {residual:.0%} of the values unexplained. If that is more than their "
-        "noise, raise the rank or the restarts. For a map that is no channel, such as a "
-        "Lindbladian, use qiskit_lowrank_qpt.blockwise.fit_superoperator."
-    )
+    return als_checks.poor_fit(residual)

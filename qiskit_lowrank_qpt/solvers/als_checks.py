@@ -23,6 +23,9 @@ _FAINT = 0.1
 # Noise alone gives a fit hidden operators, with a weight below this share of the noise.
 _HIDDEN_PER_NOISE = 0.5
 
+# Expectation values state no noise. A fit that leaves this share of them is suspect in any case.
+_POOR_FIT = 0.2
+
 _REMEDY = (
     "Measure again in another frame (frame='product' or 'entangled', or another seed), or with "
     "more rows (num_rows). If the rank was given, check that it is high enough."
@@ -47,6 +50,16 @@ def too_few_values(rank: int, num_values: int, num_parameters: int) -> str | Non
     return (
         f"Too few values: at rank {rank}, ALS fits {num_parameters} parameters to {num_values} "
         "values, so its estimate is not determined. Measure more observables, or lower the rank."
+    )
+
+
+def poor_fit(residual: float) -> str | None:
+    """Return a warning if this relative residual is large."""
+    if residual < _POOR_FIT:
+        return None
+    return (
+        f"The fit leaves {residual:.0%} of the values unexplained. If that is more than their "
+        "noise, raise the rank or the restarts, or measure more."
     )
 
 

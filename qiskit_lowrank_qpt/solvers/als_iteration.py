@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Real
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -45,7 +44,7 @@ class Schedule(JsonFields):
     def __post_init__(self) -> None:
         check_choice("start", self.start, ("spectral", "random"))
         check_choice("acceleration", self.acceleration, ("adaptive", "nesterov", "none"))
-        if not isinstance(self.tolerance, Real) or not 0 < self.tolerance < 1:
+        if not isinstance(self.tolerance, int | float) or not 0 < self.tolerance < 1:
             raise ValueError(f"tolerance must be between 0 and 1, but got {self.tolerance!r}.")
         check_integer("max_iterations", self.max_iterations)
         check_integer("restarts", self.restarts, minimum=0)
@@ -126,7 +125,7 @@ def descend(
     for _ in range(num_steps):
         gradient = adjoint(residual)
         scaled = gradient @ metric
-        slope = np.vdot(gradient, scaled).real
+        slope = float(np.vdot(gradient, scaled).real)
         direction = scaled + slope / previous * direction
         image = forward(direction)
         if not slope > 0 or not (curvature := np.vdot(image, image).real) > 0:

@@ -1,7 +1,6 @@
 """ALS for any Hermiticity-preserving map, in any dimension, at a given rank or a chosen one."""
 
-from dataclasses import dataclass, field, replace
-from numbers import Real
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,9 +12,10 @@ from ..support.checks import Array, Seed, as_generator, check_choice, check_flag
 from ..support.threads import single_threaded_blas
 from . import als_rows
 from .als_blocks import BlockData
-from .als_checks import exceeds_noise, failed_completion, relative_norm, too_few_values
+from .als_checks import relative_norm, too_few_values
 from .als_completion import complete_rows, synchronise
 from .als_iteration import EXACT, Factors, Schedule, factorise
+from .als_result import SignedFit
 from .als_tables import as_blocks
 from .als_whole import WholeSensing
 
@@ -31,45 +31,10 @@ _TRIAL_SWEEPS = 40
 _MIN_FREE = 0.05
 # Its residual says nothing of the noise, which is then taken to be at least this share.
 _BLIND = 0.005
+# A residual beyond this share is put down to the rank, or it would excuse any failure as noise.
+_MOST_NOISE = 0.1
 # The value of a block combines four measured ones, whose squared coefficients sum to three.
 _BLOCK_NOISE = np.sqrt(3)
-
-
-@dataclass(frozen=True)
-class SignedFit:
-    """A map as ALS estimates it, with no constraint but Hermiticity.
-
-    Attributes:
-        superoperator: The estimate.
-        variant: The variant that ran.
-        converged: Whether every search ended by its tolerance, not by its budget.
-        history: The relative residual of the alternation after each sweep.
-        residual: The norm of the final estimate's residual on all values, over theirs.
-        diagonal_mismatch: The same on the diagonal blocks alone. None for the whole variant.
-        noise: The noise on the same relative scale, as given or as the alternation's residual shows.
-        shortage: A warning, if there were fewer values than parameters.
-        rank_scores: The generalised cross-validation score of each rank tried, lower being better.
-    """
-
-    superoperator: SignedSuperoperator
-    variant: str
-    converged: bool
-    history: list[float]
-    residual: float
-    diagonal_mismatch: float | None
-    noise: float
-    shortage: str | None = None
-    rank_scores: dict[int, float] = field(default_factory=dict)
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """Sentences, each with a remedy. Empty where all is well."""
-        found = [self.shortage]
-        if self.diagonal_mismatch and exceeds_noise(self.diagonal_mismatch, self.noise):
-            found.append(failed_completion(self.diagonal_mismatch))
-        if not self.converged:
-            found.append("ALS did not converge. Raise max_iterations, or measure more observables.")
-        return tuple(warning for warning in found if warning)
 
 
 def fit_superoperator(
@@ -113,7 +78,7 @@ def check_options(rank: Any, variant: Any, subset_ratio: Any, polish: Any) -> No
     check_rank(rank)
     check_choice("variant", variant, VARIANTS)
     check_flag("polish", polish)
-    if not isinstance(subset_ratio, Real) or not 0 < subset_ratio <= 1:
+    if not isinstance(subset_ratio, int | float) or not 0 < subset_ratio <= 1:
         raise ValueError(f"subset_ratio must be above 0 and at most 1, not {subset_ratio!r}.")
 
 
@@ -220,7 +185,8 @@ class _Search:
 
     def _noise(self, rank: int, factors: Factors) -> float:
         free = _free(*self._counts(rank))
-        return max(float(factors.history[-1] / np.sqrt(free)), _BLIND * (free == _MIN_FREE))
+        least = _BLIND if free == _MIN_FREE else 0.0
+        return float(np.clip(factors.history[-1] / np.sqrt(free), least, _MOST_NOISE))
 
     def _fit_whole(self, data: ExpectationData, rank: int) -> SignedFit:
         sensing = WholeSensing(data)

@@ -48,7 +48,7 @@ def as_blocks(
     np.add.at(totals, (state_of[:, None], column_of), weights[:, None])
     np.add.at(sums, (state_of[:, None], column_of), weights[:, None] * values)
     shared = totals.all(axis=0)
-    if 2 * shared.sum() <= len(shared):
+    if 2 * shared.sum() <= len(distinct):
         return None
     table, noise = sums[:, shared] / totals[:, shared], None
     if isinstance(data, ProcessData) and data.has_shots:
