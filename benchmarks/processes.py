@@ -1,9 +1,9 @@
 """Noisy circuits and Haar channels, and counts from them."""
 
 import numpy as np
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit, QuantumRegister, transpile
 from qiskit.circuit.library import RZZGate
-from qiskit.quantum_info import Operator, SuperOp, random_unitary
+from qiskit.quantum_info import Choi, Operator, SuperOp, random_unitary
 from qiskit_aer import AerSimulator, noise
 
 from qiskit_lowrank_qpt import LowRankChannel, ProcessData
@@ -38,6 +38,22 @@ def noisy_channel(circuit):
         if instruction.name == "cx":
             channel = channel.compose(error, qubits)
     return channel
+
+
+def exact_channel(experiment):
+    """Return the noisy process of an experiment on a fake device, from Aer's density matrix."""
+    built = next(c for c in experiment._transpiled_circuits() if "barrier" in c.count_ops())
+    first, last = (at for at, item in enumerate(built.data) if item.name == "barrier")
+    circuit = QuantumCircuit(built.qregs[0], QuantumRegister(experiment.num_qubits))
+    references = range(built.num_qubits, circuit.num_qubits)
+    for reference, qubit in zip(references, experiment.physical_qubits, strict=True):
+        circuit.unitary(Operator(ghz(2)), [reference, qubit])
+    for instruction in built.data[first:last]:
+        circuit.append(instruction)
+    circuit.save_density_matrix([*built.metadata["lowrank_qpt"]["qubits"], *references])
+    model = noise.NoiseModel.from_backend(experiment.backend)
+    result = AerSimulator(method="density_matrix", noise_model=model).run(circuit).result()
+    return Choi(2**experiment.num_qubits * np.asarray(result.data()["density_matrix"]))
 
 
 def ghz(num_qubits):

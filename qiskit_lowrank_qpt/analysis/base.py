@@ -76,6 +76,17 @@ class TomographyAnalysis(BaseAnalysis):
             )
         super().set_options(**{name: self._checked(name, value) for name, value in fields.items()})
 
+    def run(
+        self, experiment_data: ExperimentData, replace_results: bool = False, **options: Any
+    ) -> ExperimentData:
+        """Analyse ``experiment_data`` once its jobs have ended, with ``options`` for this run."""
+        table = experiment_data._analysis_results
+        if not len(table):
+            # The framework decodes saved data that has no results into a table without columns,
+            # on which it then fails.
+            table.clear()
+        return super().run(experiment_data, replace_results, **options)
+
     def _checked(self, name: str, value: Any) -> Any:
         """Return the value to store for an option, or raise."""
         automatic = value is None or (isinstance(value, str) and value == "auto")

@@ -7,14 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Instruction, QuantumRegister
+from qiskit.circuit import CircuitInstruction, Delay, Instruction, QuantumRegister
 from qiskit.circuit.library import UnitaryGate
 from qiskit.synthesis import OneQubitEulerDecomposer
 from qiskit.transpiler import Target, generate_preset_pass_manager
 from qiskit.transpiler.exceptions import TranspilerError
+from qiskit.utils import apply_prefix
 
 from ..support.checks import Array
 from .process import active_qubits
+from .timing import grid_samples
 
 TRANSPILE_OPTIONS = (
     "optimization_level",
@@ -78,7 +80,7 @@ class Device:
 
     def process(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> Compiled:
         """Compile with no optimisation, which would remove idle gates, SWAPs and CX pairs."""
-        return self._compile(circuit, qubits, 0)
+        return self._compile(self._on_timing_grid(circuit), qubits, 0)
 
     def preparation(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> Compiled:
         """Compile a circuit that starts from |0...0>, so that it *ends* on ``qubits``.
@@ -145,6 +147,19 @@ class Device:
             or (len(group) == 2 and (graph.has_edge(*group) or graph.has_edge(*group[::-1])))
             for group in groups
         )
+
+    def _on_timing_grid(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Round each delay to the nearest that the device can play."""
+        target = self._target
+        if target is None or target.dt is None or "delay" not in circuit.count_ops():
+            return circuit
+        rounded = circuit.copy()
+        for index, item in enumerate(circuit.data):
+            if item.name == "delay" and (unit := item.operation.unit) != "expr":
+                length = float(item.operation.duration)
+                seconds = length * target.dt if unit == "dt" else apply_prefix(length, unit)
+                rounded.data[index] = item.replace(operation=Delay(grid_samples(seconds, target)))
+        return rounded
 
     def _in_place(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> Compiled:
         if self._takes_unitaries and set(circuit.count_ops()) <= {"unitary"}:

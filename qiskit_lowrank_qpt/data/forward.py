@@ -55,11 +55,8 @@ class ForwardModel:
         dtype: Any = np.complex128,
     ) -> None:
         self.dim = states.dim
-        if readout is not None and 2**readout.num_qubits != self.dim:
-            raise ValueError(
-                f"readout describes {readout.num_qubits} qubit(s), but the data has dimension "
-                f"{self.dim}. Give one assignment matrix per qubit."
-            )
+        if readout is not None:
+            readout.require_dimension(self.dim)
         self._readout = readout
         self._dtype = dtype
         self._blocks = [

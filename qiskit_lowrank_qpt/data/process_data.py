@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..operators.channel import LowRankChannel
+from ..operators.linalg import apply_on_qubit
 from ..support.checks import Array, count_qubits, read_only
 from ..support.serial import JsonFields
 from .bases import Bases, ProductBases, as_bases, join_bases
@@ -119,6 +120,18 @@ class ProcessData(JsonFields):
             )
         model = ForwardModel(self.states, self.bases, readout)
         return model.probabilities(channel.kraus, channel.depolarizing)
+
+    def mitigated_frequencies(self, readout: ReadoutModel | None) -> Array:
+        """Return unbiased estimates of the probabilities before readout. Some may be negative.
+
+        They serve linear methods. Likelihood fits put the readout in the forward model instead.
+        """
+        frequencies = self.frequencies
+        if readout is not None:
+            readout.require_dimension(self.dim)
+            for qubit, matrix in enumerate(readout.matrices):
+                frequencies = apply_on_qubit(np.linalg.inv(matrix), qubit, frequencies)
+        return frequencies
 
     def __len__(self) -> int:
         return len(self.counts)

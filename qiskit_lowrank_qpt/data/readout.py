@@ -89,6 +89,14 @@ class ReadoutModel(JsonFields):
         flips = (self.matrices[:, 1] * self.shots + 0.5) / (self.shots + 1)
         return flips * (1 - flips) / self.shots
 
+    def require_dimension(self, dim: int) -> None:
+        """Refuse data of another size."""
+        if 2**self.num_qubits != dim:
+            raise ValueError(
+                f"readout describes {self.num_qubits} qubit(s), but the data has dimension {dim}. "
+                "Give one assignment matrix per qubit."
+            )
+
     def apply(self, probabilities: Array) -> Array:
         """Return the probabilities (settings, d) that are seen, given the true ones."""
         return _multiply(probabilities, *self._halves)

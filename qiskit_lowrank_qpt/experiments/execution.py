@@ -7,34 +7,37 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorSampler
 
+from ..circuits.process import active_qubits
 from ..data.metadata import METADATA_KEY
 from .jobs import CountsJob
 
 # IBM's documented limit on circuits times shots in one Sampler job.
 MAX_EXECUTIONS = 10_000_000
-# A job of this size loses little when it fails, and its payload stays far below IBM's limit.
+# A job of this size loses little when it fails.
 MAX_CIRCUITS = 1000
 
 # Aer seeds circuit i with seed + 2113 i. Where it simulates shot by shot, shot j gets that plus j,
 # so beyond this many shots the circuits of one job would share random streams.
 _AER_SEED_STRIDE = 2113
+_NON_UNITARY = frozenset({"initialize", "kraus", "quantum_channel", "reset", "superop"})
+# Up to this width, a density matrix costs less than a thousand state vectors.
+_DENSITY_MATRIX_QUBITS = 10
 _SAMPLER_EXECUTION_OPTIONS = ("init_qubits", "rep_delay")
 # Options of the framework and of this module, which no backend needs to see.
 _OWN_OPTIONS = ("meas_level", "meas_return", "shots", "seed_simulator")
 
 
-def is_ibm_backend(backend: Any) -> bool:
+def _is_ibm_backend(backend: Any) -> bool:
     """Return whether ``backend`` is a device of IBM's service, without importing the runtime."""
     return any(base.__name__ == "IBMBackend" for base in type(backend).__mro__)
 
 
 def circuits_per_job(backend: Any, shots: int, limit: int | None) -> int:
     """Return the most circuits that one job may hold."""
-    max_shots = getattr(backend, "max_shots", None) if is_ibm_backend(backend) else None
-    if shots > (allowed := min(max_shots or MAX_EXECUTIONS, MAX_EXECUTIONS)):
+    if shots > MAX_EXECUTIONS:
         raise ValueError(
-            f"shots is {shots}, but one circuit can have at most {allowed}. Use fewer shots, and "
-            "more settings."
+            f"shots is {shots}, but one job can have at most {MAX_EXECUTIONS}. Use fewer shots, "
+            "and more settings."
         )
     limits = (
         limit or MAX_CIRCUITS,
@@ -60,9 +63,11 @@ def submit(
     """
     extra = {name: value for name, value in options.items() if name not in _OWN_OPTIONS}
     shots = options["shots"]
-    if sampler is None and not is_ibm_backend(backend):
+    if sampler is None and not _is_ibm_backend(backend):
+        if (method := _simulation_method(backend, circuits, extra)) == "density_matrix":
+            extra["method"] = method
         run = _backend_runner(backend, shots, extra, rng)
-        if shots > _AER_SEED_STRIDE and _is_simulated_by_shot(backend, circuits, extra):
+        if method and shots > _AER_SEED_STRIDE and _is_simulated_by_shot(method, circuits):
             job_size = 1
     else:
         run = _sampler_runner(backend, sampler, shots, extra, circuits)
@@ -119,7 +124,7 @@ def _sampler_runner(
 
 def _restarts_its_stream(backend: Any, sampler: Any) -> bool:
     simulator = getattr(getattr(sampler, "options", None), "simulator", None)
-    return not is_ibm_backend(backend) and isinstance(
+    return not _is_ibm_backend(backend) and isinstance(
         getattr(simulator, "seed_simulator", 0.0), int
     )
 
@@ -135,16 +140,30 @@ def _takes_option(backend: Any, name: str) -> bool:
     return hasattr(AerSimulator().options, name)
 
 
-def _is_simulated_by_shot(backend: Any, circuits: list[QuantumCircuit], extra: Any) -> bool:
+def _simulation_method(backend: Any, circuits: list[QuantumCircuit], extra: Any) -> str | None:
+    """Return the method that Aer should use, or None for other backends.
+
+    Left to itself, it follows a state vector shot by shot through resets and Kraus maps that stand
+    in the circuit. One density matrix is many times faster.
+    """
     if not _takes_option(backend, "noise_model"):
-        return False
-    method = extra.get("method", getattr(backend.options, "method", "automatic"))
-    if method not in (None, "automatic", "density_matrix"):
+        return None
+    method = extra.get("method") or getattr(backend.options, "method", None) or "automatic"
+    names = {name for circuit in circuits for name in circuit.count_ops()}
+    if method != "automatic" or not names & _NON_UNITARY:
+        return str(method)
+    from qiskit_aer import AerSimulator
+
+    supported = {"barrier", *AerSimulator(method="density_matrix").target.operation_names}
+    narrow = max(len(active_qubits(circuit)) for circuit in circuits) <= _DENSITY_MATRIX_QUBITS
+    return "density_matrix" if narrow and names <= supported else "automatic"
+
+
+def _is_simulated_by_shot(method: str, circuits: list[QuantumCircuit]) -> bool:
+    if method not in ("automatic", "density_matrix"):
         return True
-    for circuit in circuits:
-        operations = circuit.count_ops()
-        measured = len(circuit.cregs[0])
-        noiseless_reset = "reset" in operations or "initialize" in operations
-        if operations.get("measure", 0) > measured or noiseless_reset:
-            return True
-    return False
+    counted = [(circuit.count_ops(), len(circuit.cregs[0])) for circuit in circuits]
+    return any(
+        names.get("measure", 0) > measured or (method == "automatic" and _NON_UNITARY & set(names))
+        for names, measured in counted
+    )

@@ -143,6 +143,9 @@ class _Assessment:
             function = partial(process_fidelity, target=target)
             arguments = (self._method, self._problem, channel, _BOOTSTRAP_SAMPLES, self._dispersion)
             error, name = float(bootstrap(function, *arguments).std), "bootstrap"
+            if self._estimate.fidelity is not None:
+                value, margin = self._estimate.fidelity
+                error, name = math.hypot(error, margin), "bounded"
         return ufloat(min(max(value, 0.0), 1.0), max(error, _MIN_ERROR)), name
 
     def warnings(self) -> tuple[str, ...]:

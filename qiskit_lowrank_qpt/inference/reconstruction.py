@@ -32,7 +32,8 @@ class Reconstruction(JsonFields):
         process_fidelity: The fidelity to the target with its standard error, or None without one.
         fidelity_method: How it was found. ``"cross-fitted"`` and ``"complete"`` are unbiased.
             ``"bootstrap"`` and ``"fit"`` are the fitted channel's own fidelity, with and without
-            an error bar. ``"undetermined"`` means that the settings do not fix it.
+            an error bar. ``"bounded"`` is the middle of the range that the data allows.
+            ``"undetermined"`` means that the settings do not fix it.
         goodness_of_fit: The misfit beside shot noise. None for `ExpectationData`.
         converged: Whether the search ended by its own criterion.
         warnings: Sentences, each with a remedy. Empty where all is well.

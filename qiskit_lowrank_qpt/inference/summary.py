@@ -18,6 +18,7 @@ _FIDELITY_METHODS = {
     "complete": "unbiased: a complete design, so the bar is shot noise",
     "bootstrap": "the fit's own, with a bootstrap; too low a rank biases it",
     "fit": "the fit's own, without an error bar; too low a rank biases it",
+    "bounded": "the middle of the range that the settings allow, which the bar covers",
     "undetermined": "not determined by these settings",
 }
 

@@ -16,6 +16,12 @@ def polar_factor(matrix: Array) -> Array:
     return left @ right
 
 
+def traceless(matrices: Array) -> Array:
+    """Return each of ``matrices`` (..., d, d) without its multiple of the identity."""
+    dim = matrices.shape[-1]
+    return matrices - np.trace(matrices, axis1=-2, axis2=-1)[..., None, None] * (np.eye(dim) / dim)
+
+
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
     """Return independent complex Gaussian entries of unit variance."""
     return (rng.standard_normal(shape) + 1j * rng.standard_normal(shape)) / np.sqrt(2)

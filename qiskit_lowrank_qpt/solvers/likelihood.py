@@ -19,7 +19,7 @@ from .deviance import Deviance, SquaredError, row_deviances, shot_noise_deviance
 # A search stops when five steps gain less than this fraction of the deviance. The deviance is a
 # few times the number of parameters, so what is left is far below the statistical error.
 FINAL_TOLERANCE = 1e-5
-ROUGH_TOLERANCE = 3e-4
+ROUGH_TOLERANCE = 1e-4
 DEFAULT_MAX_ITERATIONS = 2000
 DEFAULT_RESTARTS = 8
 

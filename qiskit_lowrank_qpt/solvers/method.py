@@ -66,6 +66,8 @@ class Estimate:
         corruption: What a robust fit set aside.
         details: Further results by name: numbers, strings and arrays, which can be saved.
         validation: Fits to parts of the sound rows, where the solver has already made them.
+        fidelity: The fidelity to the target and its uncertainty, where the solver can bound what
+            its channel leaves out.
     """
 
     channel: LowRankChannel
@@ -76,6 +78,7 @@ class Estimate:
     corruption: Corruption | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
     validation: Validation | None = None
+    fidelity: tuple[float, float] | None = None
 
 
 class Method(JsonFields, ABC):

@@ -6,7 +6,8 @@ from ..operators.channel import LowRankChannel
 from ..support.progress import announce
 from .likelihood import DEFAULT_RESTARTS, Likelihood
 from .method import Estimate
-from .validation import CrossValidation, shrink
+from .rank_choice import choose_rank, shrink
+from .validation import CrossValidation
 
 # On the way to a higher rank, a poor fit at rank 1 is expected, and says little about its start.
 _RESTARTS_WHILE_GROWING = 2
@@ -29,7 +30,7 @@ def fit_likelihood(
     folds = CrossValidation(likelihood, rng)
     if not folds.possible:
         return Estimate(fit.channel, fit.converged, history=fit.history)
-    validation, scores = folds.choose_rank(fit.channel)
+    validation, scores = choose_rank(folds, fit.channel)
     if validation.rank > 1:
         announce(f"Fitting rank {validation.rank}")
         fit = likelihood.refine(validation.channels[0])
@@ -39,7 +40,7 @@ def fit_likelihood(
         other = likelihood.search(validation.rank, rng, restarts=restarts - 1)
         if other.value < fit.value / 2:
             leading = likelihood.refine(other.channel.truncated(1))
-            validation, scores = folds.choose_rank(leading.channel)
+            validation, scores = choose_rank(folds, leading.channel)
             fit = likelihood.search(validation.rank, rng, other.channel, restarts=0)
     channel = shrink(fit.channel, leading.channel, validation.kept)
     return Estimate(

@@ -1,4 +1,4 @@
-"""Cross-validation: fits to four fifths of the data, scored on the rest, and the choice of rank."""
+"""Cross-validation: fits to four fifths of the data, scored on the rest."""
 
 from dataclasses import dataclass
 
@@ -7,11 +7,11 @@ import numpy as np
 from ..data.forward import setting_blocks
 from ..data.process_data import ProcessData
 from ..designs.ensemble import find_ensemble
-from ..operators.channel import LowRankChannel, mixture
+from ..operators.channel import LowRankChannel
 from ..support.checks import Array, as_integer_seed
 from ..support.parallel import run_tasks
 from ..support.progress import announce
-from .deviance import count_measured, count_parameters, row_deviances, shot_noise_deviance
+from .deviance import row_deviances, shot_noise_deviance
 from .likelihood import ROUGH_TOLERANCE, Likelihood, require_fit_memory, resized
 
 NUM_FOLDS = 5
@@ -21,18 +21,11 @@ _FEW_SETTINGS = 60
 # This many held-out rows rank the models well, so only the fidelity of a sample needs more folds.
 _PLENTY_OF_ROWS = 600
 # One rank is clearly better than another when it wins by this many standard errors.
-_CLEARLY = 2.0
+_CLEARLY = 1.5
 # It must also remove this share of the misfit. Drift lets every rank gain a little, without end.
 _WORTHWHILE = 0.08
 # A gain below this share of the total weight is rounding, in data without noise.
 _NEGLIGIBLE_KL = 1e-10
-# A held-out deviance this many times that of shot noise earns a second try at a higher rank.
-_LARGE_MISFIT = 4.0
-# A white part below this share of the light operators' weight means that they are all the noise
-# there is. Shrinking them would then move weight to errors that never happen.
-_BROAD_NOISE = 0.25
-# The strengths of shrinkage that are tried, weakest first.
-_SHARES_KEPT = (0.85, 0.7, 0.55, 0.4)
 
 
 @dataclass(frozen=True)
@@ -79,10 +72,10 @@ class CrossValidation:
     """A division of the data into folds, on which fits of any rank can be scored."""
 
     def __init__(self, likelihood: Likelihood, rng: np.random.Generator) -> None:
-        data = self._data = likelihood.data
+        data = self.data = likelihood.data
         self._rng = rng
         ensemble = find_ensemble(data)
-        self._complete = ensemble is not None and ensemble.complete
+        self.complete = ensemble is not None and ensemble.complete
         sampled = ensemble is not None and not ensemble.complete
         if not sampled and data.has_shots and data.setting_ids.max() < _FEW_SETTINGS:
             parts = _split_shots(data, rng)
@@ -106,72 +99,26 @@ class CrossValidation:
         Only its leading operator starts the folds. That part converges to each fold's own optimum,
         where the light operators would keep some memory of the held-out noise.
         """
-        leading = self._step([fit.truncated(1)] * len(self._rows), 1)
-        return leading if rank == 1 else self._step(leading.channels, rank)
+        leading = self.grown([fit.truncated(1)] * len(self._rows), 1)
+        return leading if rank == 1 else self.grown(leading.channels, rank)
 
-    def choose_rank(self, fit: LowRankChannel) -> tuple[Validation, dict[int, float]]:
-        """Grow the rank while that helps, and return the least that no other clearly beats.
-
-        Light Kraus operators soak up noise. So its fits are then shrunk towards those of rank 1,
-        as far as that predicts better.
-        """
-        tried = [self.at_rank(1, fit)]
-        failures = 0
-        while (rank := _next_rank(tried[-1].rank, self._data, self._complete)) is not None:
-            best = min(tried, key=lambda validation: validation.kl)
-            tried.append(self._step(tried[-1].channels, rank))
-            failures = 0 if tried[-1].beats(best) else failures + 1
-            misfit = best.deviances.sum() > _LARGE_MISFIT * best.shot_noise.sum()
-            if failures > (1 if misfit else 0):
-                break
-        chosen = next(one for one in tried if not any(other.beats(one) for other in tried))
-        scores = {validation.rank: validation.kl for validation in tried}
-        return self._shrunk(chosen, tried[0]), scores
-
-    def _shrunk(self, chosen: Validation, leading: Validation) -> Validation:
-        light = np.mean([channel.weights[1:].sum() for channel in chosen.channels])
-        white = np.mean([channel.depolarizing for channel in chosen.channels])
-        if chosen.rank == 1 or white < _BROAD_NOISE * light:
-            return chosen
-        best = chosen
-        for kept in _SHARES_KEPT:
-            pairs = zip(chosen.channels, leading.channels, strict=True)
-            trial = self._scored([shrink(*pair, kept) for pair in pairs], kept)
-            if trial.kl >= best.kl:
-                break
-            best = trial
-        return best
-
-    def _step(self, starts: list[LowRankChannel], rank: int) -> Validation:
+    def grown(self, starts: list[LowRankChannel], rank: int) -> Validation:
+        """Fit each fold at ``rank`` from its own start, and score the fits."""
         announce(f"Validating rank {rank}")
-        data = self._data
+        data = self.data
         require_fit_memory(len(data), data.dim, rank)
         tasks = [
             (trained, start, rank, as_integer_seed(self._rng))
             for trained, start in zip(self._trained, starts, strict=True)
         ]
         threaded = len(setting_blocks(len(self._trained[0].data), data.dim)) > 1
-        return self._scored(run_tasks(_fit_fold, tasks, threaded=threaded))
+        return self.scored(run_tasks(_fit_fold, tasks, threaded=threaded))
 
-    def _scored(self, channels: list[LowRankChannel], kept: float = 1.0) -> Validation:
+    def scored(self, channels: list[LowRankChannel], kept: float = 1.0) -> Validation:
+        """Score one channel for each fold on the data that the fold held out."""
         scores = [_score(*pair) for pair in zip(self._tested, channels, strict=True)]
         deviances, shots, shot_noise = np.hstack(scores)
         return Validation(channels, self._rows, deviances, shots, shot_noise, kept)
-
-
-def shrink(channel: LowRankChannel, leading: LowRankChannel, kept: float) -> LowRankChannel:
-    """Return the share ``kept`` of ``channel`` plus the rest of the rank-1 fit, at the same rank."""
-    return channel if kept == 1 else mixture(channel, leading, kept).truncated(channel.rank)
-
-
-def _next_rank(rank: int, data: ProcessData, complete: bool) -> int | None:
-    """Return the next of 1, 2, 3, 4, 6, 8, 12, ..., or None if the data cannot determine it."""
-    step = 1 if rank < 4 else 2 ** (rank.bit_length() - 2)
-    larger = min(rank + step, data.dim**2)
-    supported = count_measured(data) * (NUM_FOLDS - 1) / NUM_FOLDS
-    if larger == rank or (not complete and count_parameters(larger, data.dim) > supported):
-        return None
-    return larger
 
 
 def _fit_fold(trained: Likelihood, start: LowRankChannel, rank: int, seed: int) -> LowRankChannel:

@@ -1,0 +1,71 @@
+"""Whether the reported fidelity is unbiased, and its error bar honest."""
+
+import joblib
+import numpy as np
+from qiskit.quantum_info import Operator, SuperOp, process_fidelity
+
+from qiskit_lowrank_qpt import ReadoutModel, reconstruct
+from qiskit_lowrank_qpt.designs.calibration import num_calibration_circuits
+from qiskit_lowrank_qpt.operators import distances
+
+from .harness import Table
+from .processes import NOISE, brickwork, ghz, noisy_channel, sample, toffoli
+
+SHOTS = 1000
+READOUT = [[0.98, 0.08], [0.02, 0.92]]
+
+
+def run(quick):
+    cases = [
+        ("GHZ", ghz(3), 200, 400, {}),
+        ("Toffoli", toffoli(), 200, 400, {}),
+        ("GHZ, noiseless", ghz(3), 200, 200, {"noisy": False}),
+        ("Toffoli, noiseless", toffoli(), 200, 200, {"noisy": False}),
+        ("GHZ, readout errors", ghz(3), 224, 200, {"readout": True}),
+        ("Toffoli, readout errors", toffoli(), 224, 200, {"readout": True}),
+        ("Random circuit", brickwork(4, 8, seed=1), 448, 200, {}),
+        ("Random circuit", brickwork(5, 6, seed=1), 896, 100, {}),
+    ]
+    table = Table(
+        "Bias and coverage of the fidelity",
+        f"All defaults, with {SHOTS} shots a setting and new settings in each run. {NOISE} Readout "
+        "errors are 2% and 8%, calibrated anew in each run with the default shots. Counts are "
+        "drawn from the exact superoperator. The last column is what the fitted channel's own "
+        "fidelity would have given.",
+        [
+            *("Process", "Qubits", "Settings", "Runs", "True infidelity", "Bias / bar"),
+            *("RMS error", "Bar / RMS error", "95% interval covers", "Warned", "Own RMS error"),
+        ],
+    )
+    for name, circuit, num_settings, runs, options in cases[4:5] if quick else cases:
+        runs = 2 if quick else runs
+        channel = noisy_channel(circuit) if options.get("noisy", True) else SuperOp(circuit)
+        truth = min(process_fidelity(channel, Operator(circuit)), 1.0)
+        arguments = (circuit, channel, num_settings, options.get("readout", False))
+        outcomes = joblib.Parallel(1 if quick else -1)(
+            joblib.delayed(one_run)(*arguments, seed) for seed in range(runs)
+        )
+        values, bars, own, warned = np.transpose(outcomes)
+        errors = values - truth
+        rms = np.sqrt(np.mean(errors**2))
+        table.add(
+            *(name, circuit.num_qubits, num_settings, runs, round(1 - truth, 4)),
+            *(round(errors.mean() / bars.mean(), 2), rms, bars.mean() / rms),
+            f"{np.mean(np.abs(errors) <= 1.96 * bars):.0%}",
+            int(warned.sum()),
+            np.sqrt(np.mean((own - truth) ** 2)),
+        )
+    yield table
+
+
+def one_run(circuit, channel, num_settings, with_readout, seed):
+    rng = np.random.default_rng(seed)
+    true = calibrated = None
+    if with_readout:
+        shots = np.full((circuit.num_qubits, 2), SHOTS * num_calibration_circuits(num_settings) / 2)
+        true = ReadoutModel([READOUT] * circuit.num_qubits, shots)
+        calibrated = true.resample(rng)
+    data = sample(channel, num_settings, SHOTS, rng, true)
+    result = reconstruct(data, target=circuit, readout=calibrated, seed=rng)
+    own = distances.process_fidelity(result.channel, result.target)
+    return result.process_fidelity.n, result.process_fidelity.s, own, bool(result.warnings)

@@ -1,0 +1,99 @@
+"""The choice of a rank by held-out likelihood, and the shrinkage of its light operators."""
+
+import numpy as np
+
+from ..operators.channel import LowRankChannel, mixture
+from .deviance import count_measured, count_parameters
+from .validation import NUM_FOLDS, CrossValidation, Validation
+
+# Operators of equal weight can pay off only once all are there. So while the held-out deviance is
+# this many times that of shot noise, the search goes on to this rank,
+_SOME_MISFIT, _PATIENT_RANK = 1.5, 4
+# and at this many times, it goes one step past a failure at any rank.
+_LARGE_MISFIT = 4.0
+# A white part below this share of the light operators' weight means that they are all the noise
+# there is. Shrinking them would then move weight to errors that never happen.
+_BROAD_NOISE = 0.25
+# A leap to a high rank is tried where a fit has at most this many amplitudes, and takes seconds.
+_LEAP_AMPLITUDES = 2**20
+# The strengths of shrinkage that are tried, weakest first.
+_SHARES_KEPT = (0.85, 0.7, 0.55, 0.4)
+
+
+def choose_rank(folds: CrossValidation, fit: LowRankChannel) -> tuple[Validation, dict[int, float]]:
+    """Return the least rank that no other clearly beats, and the score of each rank tried.
+
+    The rank grows from that of the rank-1 ``fit`` for as long as that helps. Light Kraus operators
+    soak up noise, so the chosen fits are shrunk towards those of rank 1 as far as that predicts
+    better.
+    """
+    tried = [folds.at_rank(1, fit)]
+    failures = 0
+    while (rank := min(_next_rank(tried[-1].rank), fit.dim**2)) > tried[-1].rank:
+        if not _is_supported(rank, folds):
+            break
+        best = _best(tried)
+        tried.append(folds.grown(tried[-1].channels, rank))
+        failures = 0 if tried[-1].beats(best) else failures + 1
+        if failures and not _worth_another_try(best, tried[-1], failures):
+            break
+    # Gate noise has many light operators. Rich data can predict well with most of them, although
+    # each single step towards that rank gains nothing.
+    leap = 2 * fit.dim
+    affordable = len(folds.data) * fit.dim * leap <= _LEAP_AMPLITUDES
+    if (
+        affordable
+        and leap > tried[-1].rank
+        and _is_supported(leap, folds)
+        and _is_broad(_best(tried))
+    ):
+        tried.append(folds.grown(tried[0].channels, leap))
+    chosen = next(one for one in tried if not any(other.beats(one) for other in tried))
+    scores = {validation.rank: validation.kl for validation in tried}
+    return _shrunk(folds, chosen, tried[0]) if _is_broad(chosen) else chosen, scores
+
+
+def shrink(channel: LowRankChannel, leading: LowRankChannel, kept: float) -> LowRankChannel:
+    """Return the share ``kept`` of ``channel`` and the rest of ``leading``, at the same rank."""
+    return channel if kept == 1 else mixture(channel, leading, kept).truncated(channel.rank)
+
+
+def _shrunk(folds: CrossValidation, chosen: Validation, leading: Validation) -> Validation:
+    best = chosen
+    for kept in _SHARES_KEPT:
+        pairs = zip(chosen.channels, leading.channels, strict=True)
+        trial = folds.scored([shrink(*pair, kept) for pair in pairs], kept)
+        if trial.kl >= best.kl:
+            break
+        best = trial
+    return best
+
+
+def _best(tried: list[Validation]) -> Validation:
+    return min(tried, key=lambda validation: validation.kl)
+
+
+def _is_broad(validation: Validation) -> bool:
+    """Return whether there is noise, and it is spread over more operators than a few."""
+    light = np.mean([channel.weights[1:].sum() for channel in validation.channels])
+    white = np.mean([channel.depolarizing for channel in validation.channels])
+    return validation.rank > (1 if white > _BROAD_NOISE * light else _PATIENT_RANK)
+
+
+def _worth_another_try(best: Validation, last: Validation, failures: int) -> bool:
+    deviance, noise = best.deviances.sum(), best.shot_noise.sum()
+    if last.rank < _PATIENT_RANK and (last.kl < best.kl or deviance > _SOME_MISFIT * noise):
+        return True
+    return bool(failures == 1 and deviance > _LARGE_MISFIT * noise)
+
+
+def _next_rank(rank: int) -> int:
+    """Return the next of 1, 2, 3, 4, 6, 8, 12, 16, ..."""
+    return rank + (1 if rank < 4 else 1 << (rank.bit_length() - 2))
+
+
+def _is_supported(rank: int, folds: CrossValidation) -> bool:
+    """Return whether the data can determine a channel of this rank."""
+    dim = folds.data.dim
+    trained = count_measured(folds.data) * (NUM_FOLDS - 1) / NUM_FOLDS
+    return folds.complete or count_parameters(rank, dim) <= trained
