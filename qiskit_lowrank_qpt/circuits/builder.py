@@ -28,6 +28,7 @@ class CircuitBuilder:
     Attributes:
         inputs: The device qubits that are prepared.
         outputs: The device qubits that are measured, after any routing.
+        entangling_gates: The names of the gates on several qubits that settings have used so far.
     """
 
     def __init__(self, process: Process, device: Device, qubits: Sequence[int]) -> None:
@@ -35,6 +36,7 @@ class CircuitBuilder:
         self._ancillas = list(range(process.circuit.num_qubits, len(qubits)))
         self.inputs = [qubits[index] for index in (*process.inputs, *self._ancillas)]
         self._touched = set(qubits)
+        self.entangling_gates: set[str] = set()
         # Keyed by identity. Each entry holds its circuit, so that no identity is used again.
         self._parts: dict[Any, Any] = {}
         self._body, self._template, self.outputs = self._compile(process.circuit)
@@ -127,7 +129,9 @@ class CircuitBuilder:
             key = (id(stage), preparing, *qubits)
             if key not in self._parts:
                 compile_stage = self._device.preparation if preparing else self._device.rotation
-                self._parts[key] = (self._note(compile_stage(stage, qubits)).instructions, stage)
+                compiled = self._note(compile_stage(stage, qubits)).instructions
+                self.entangling_gates |= {item.name for item in compiled if len(item.qubits) > 1}
+                self._parts[key] = (compiled, stage)
             return list(self._parts[key][0])
         labelled = is_labels(stage)
         instructions = []

@@ -20,12 +20,18 @@ from ..designs.calibration import calibration_bits, num_calibration_circuits
 from ..operators.channel import as_target
 from ..solvers.likelihood import require_fit_memory
 from ..support.checks import Seed, as_integer_seed, check_flag, check_integer
-from .execution import circuits_per_job, submit
+from .execution import circuits_per_job, is_aer, submit
 
 DEFAULT_SHOTS = 1000
 
 # The independent random streams that one seed gives.
 _DESIGN, _ORDER, _SIMULATOR, _ANALYSIS = range(4)
+
+_ENTANGLED_SETTINGS = (
+    "The settings were made with two-qubit gates, whose errors count as errors of the process. "
+    "That lowers the fidelity, and the error bar does not cover it. For the fidelity of a gate on "
+    "a noisy device, use LowRankProcessTomography, whose settings need no such gates."
+)
 
 
 @dataclass(frozen=True)
@@ -210,7 +216,7 @@ class TomographyExperiment(BaseExperiment):
         experiment = self.copy()
         sampled = getattr(sampler, "_backend", None) or getattr(sampler, "backend", None)
         # Aer's own sampler holds a plain simulator, which says nothing of the device it models.
-        plain = type(sampler).__module__.startswith("qiskit_aer") and (backend or self.backend)
+        plain = is_aer(sampler) and (backend or self.backend)
         if isinstance(sampled, Backend) and not plain:
             backend = sampled
         if backend is not None:
@@ -258,7 +264,7 @@ class TomographyExperiment(BaseExperiment):
 
                 # The noise acts only on the gates that the model names.
                 target = AerSimulator(noise_model=noise_model).target
-        simulated = type(self.backend).__module__.startswith("qiskit_aer")
+        simulated = is_aer(self.backend)
         device = Device(target, max(self.physical_qubits) + 1, simulated=simulated, **options)
         return CircuitBuilder(self._process, device, self.physical_qubits)
 
@@ -272,9 +278,23 @@ class TomographyExperiment(BaseExperiment):
             "calibrated": self.experiment_options.mitigate_readout,
         }
         circuits = [builder.build(one, index=index, **shared) for index, one in enumerate(settings)]
+        notes = [_ENTANGLED_SETTINGS] if self._is_noisy(builder.entangling_gates) else []
         for circuit in circuits:
-            circuit.metadata[METADATA_KEY]["spare_qubits"] = builder.spare_qubits
+            record = circuit.metadata[METADATA_KEY]
+            record["spare_qubits"] = builder.spare_qubits
+            if notes:
+                record["warnings"] = [*record.get("warnings", ()), *notes]
         return circuits
+
+    def _is_noisy(self, gates: set[str]) -> bool:
+        """Return whether any of these gates may have errors on the backend."""
+        gates = gates - {"barrier"}
+        model = self.run_options.get("noise_model")
+        if model is None and self.backend is not None:
+            if not is_aer(self.backend):
+                return bool(gates)
+            model = self.backend.options.noise_model
+        return model is not None and bool(gates & set(model.noise_instructions))
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
         return self._build(self._builder(), self._plan())

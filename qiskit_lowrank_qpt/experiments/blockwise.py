@@ -28,12 +28,6 @@ _PAIRS_PER_LEVEL = 2
 # Random Pauli pairs repeat, and most give little. Fewer than this per parameter often fail.
 _PAIRS_PER_PARAMETER = 4
 
-_PREPARATION_ERRORS = (
-    "The input states were made with two-qubit gates, whose errors count as errors of the process. "
-    "That lowers the fidelity, and the error bar does not cover it. For the fidelity of a gate on "
-    "a noisy device, use LowRankProcessTomography, whose states need no such gates."
-)
-
 
 class BlockwiseTomography(TomographyExperiment):
     """Process tomography from one block row of the Choi matrix, which 3 x 2^n - 2 states give.
@@ -111,9 +105,7 @@ class BlockwiseTomography(TomographyExperiment):
         circuits = [two_level_circuit(size, probe, frame) for probe in self._probes(rng)]
         num_bases = options.num_bases or blockwise.default_num_bases(size, self._planned_rank())
         bases = blockwise.shared_bases(size, num_bases, rng)
-        entangling = any(circuit.num_nonlocal_gates() for circuit in circuits)
-        notes = {"warnings": [_PREPARATION_ERRORS]} if entangling and self._is_noisy() else {}
-        return [Setting(circuit, basis, notes) for circuit in circuits for basis in bases]
+        return [Setting(circuit, basis) for circuit in circuits for basis in bases]
 
     @classmethod
     def _default_experiment_options(cls) -> Options:
@@ -166,15 +158,6 @@ class BlockwiseTomography(TomographyExperiment):
                 f"rank is {options.rank}, but these blocks hold a rank of at most {rows * dim}. "
                 f"Use design='rows' with num_rows={-(-options.rank // dim)} or more."
             )
-
-    def _is_noisy(self) -> bool:
-        """Return False only for a simulator without a noise model, or where there is no backend."""
-        model = self.run_options.get("noise_model")
-        if model is None and self.backend is not None:
-            if not type(self.backend).__module__.startswith("qiskit_aer"):
-                return True
-            model = self.backend.options.noise_model
-        return model is not None and not model.is_ideal()
 
     def _planned_rank(self) -> int:
         rank = self.experiment_options.rank

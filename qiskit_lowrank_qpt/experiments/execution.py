@@ -27,6 +27,11 @@ _SAMPLER_EXECUTION_OPTIONS = ("init_qubits", "rep_delay")
 _OWN_OPTIONS = ("meas_level", "meas_return", "shots", "seed_simulator")
 
 
+def is_aer(runner: Any) -> bool:
+    """Return whether a backend or a sampler is Aer's own."""
+    return any(base.__module__.startswith("qiskit_aer") for base in type(runner).__mro__)
+
+
 def _is_ibm_backend(backend: Any) -> bool:
     """Return whether ``backend`` is a device of IBM's service, without importing the runtime."""
     return any(base.__name__ == "IBMBackend" for base in type(backend).__mro__)
@@ -115,9 +120,11 @@ def _sampler_runner(
         sampler = StatevectorSampler(seed=np.random.default_rng(sampler.seed))
     elif _restarts_its_stream(backend, sampler):
         for circuit in circuits:
-            circuit.metadata.get(METADATA_KEY, {})["warnings"] = [
+            record = circuit.metadata.get(METADATA_KEY, {})
+            record["warnings"] = [
+                *record.get("warnings", ()),
                 "The sampler has a fixed seed, with which circuits share their shot noise, so the "
-                "error bar is unreliable. Remove its seed, or run without a sampler."
+                "error bar is unreliable. Remove its seed, or run without a sampler.",
             ]
     return lambda batch: sampler.run(batch, shots=shots)
 

@@ -81,7 +81,7 @@ def test_a_wrong_target_does_not_bias_the_channel():
 
 def test_restarts_leave_a_false_minimum():
     kraus = haar_kraus(16, 1, seed=1)
-    likelihood = Likelihood(sampled_data(kraus, 96, 1000, seed=1))
+    likelihood = Likelihood(sampled_data(kraus, 72, 1000, seed=1))
     starts = [LowRankChannel(haar_kraus(16, 1, seed)) for seed in range(2, 22)]
     rng = np.random.default_rng(0)
     stuck = [s for s in starts if not likelihood.explains(likelihood.search(1, rng, s, restarts=0))]
