@@ -12,9 +12,6 @@ from ..data.metadata import CHOI_ROLE
 from ..support.checks import Array
 from .setting import Setting
 
-# The metadata of such a circuit has "bases", a label X Y Z for each measured qubit with the
-# ancillas last, and "observables", the bit mask of the qubits that each observable acts on.
-
 
 def bell_pairs(num_qubits: int) -> QuantumCircuit:
     """Return the circuit that entangles each qubit q with its ancilla n + q."""
@@ -26,7 +23,11 @@ def bell_pairs(num_qubits: int) -> QuantumCircuit:
 
 
 def choi_settings(observables: Array, bases: Array, circuit_of: Array) -> list[Setting]:
-    """Return a `Setting` for each of ``bases``, which records the observables that it measures."""
+    """Return a `Setting` for each of ``bases``.
+
+    Its metadata has ``"bases"``, a label for each measured qubit with the ancillas last, and
+    ``"observables"``, the bit mask of the qubits that each of its observables acts on.
+    """
     width = bases.shape[1]
     pairs = bell_pairs(width // 2)
     masks = (observables > 0) @ (1 << np.arange(width))

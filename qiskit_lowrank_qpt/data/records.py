@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -102,10 +102,6 @@ class Records:
                 "Use LindbladAnalysis."
             )
         return Rows(as_process_data(settings), readout, positions(settings))
-
-    def process_data(self) -> ProcessData:
-        """Return the counts of the settings, taking any ancillas to be read without error."""
-        return cast(ProcessData, self.rows(None).data)
 
     def readout(self) -> ReadoutModel | None:
         """Return the readout model of all measured qubits, if there are calibration circuits."""

@@ -7,6 +7,7 @@ import numpy as np
 from qiskit.providers import Backend
 from qiskit_experiments.framework import Options
 
+from ..analysis.corrupted_sensing import CorruptedSensingAnalysis
 from ..circuits.bell_pairs import choi_settings, nearest_ancillas
 from ..circuits.process import as_process, qubit_list
 from ..circuits.setting import Setting
@@ -16,7 +17,7 @@ from ..designs.choi_observables import (
     random_observables,
     shared_bases,
 )
-from ..solvers.likelihood import require_fit_memory
+from ..solvers.sensing import require_sensing_memory
 from ..support.checks import Seed
 from .base import TomographyExperiment
 
@@ -71,6 +72,7 @@ class ChoiStateTomography(TomographyExperiment):
             mitigate_readout=mitigate_readout,
             preparation_indices=preparation_indices,
             measurement_indices=measurement_indices,
+            analysis=CorruptedSensingAnalysis(),
             ancillas=ancillas,
         )
         self.set_experiment_options(num_observables=num_observables)
@@ -98,5 +100,5 @@ class ChoiStateTomography(TomographyExperiment):
         num_qubits = self.num_process_qubits
         size = default_num_observables(num_qubits) if value is None else value
         size = check_num_observables(num_qubits, size)
-        require_fit_memory(size * 2**num_qubits, 2**num_qubits, rank=1)
+        require_sensing_memory(size, 4**num_qubits)
         return size

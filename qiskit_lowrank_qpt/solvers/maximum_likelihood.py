@@ -6,6 +6,7 @@ from ..support.checks import check_flag, check_integer, check_rank
 from .likelihood import DEFAULT_MAX_ITERATIONS, DEFAULT_RESTARTS, Likelihood
 from .method import Estimate, Method, Problem, require_counts
 from .rank_search import fit_likelihood, require_possible_rank
+from .robust_rows import fit_robustly
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,8 @@ class MaximumLikelihood(Method):
 
     Attributes:
         rank: The number of Kraus operators, or ``"auto"`` to choose it by held-out likelihood.
-        robust: Whether to find and set aside whole circuits that went wrong.
+        robust: Whether to find and set aside whole circuits that went wrong. The result's
+            ``corruption`` names their rows, with the share of the shots that each has misplaced.
         max_iterations: The most steps that one search may take.
         restarts: The most random starts to try after the first search.
     """
@@ -42,4 +44,5 @@ class MaximumLikelihood(Method):
         if problem.start is not None:
             fit = likelihood.refine(problem.start)
             return Estimate(fit.channel, fit.converged, history=fit.history)
-        return fit_likelihood(likelihood, self.rank, problem.target, problem.rng, self.restarts)
+        search = fit_robustly if self.robust else fit_likelihood
+        return search(likelihood, self.rank, problem.target, problem.rng, self.restarts)

@@ -1,0 +1,195 @@
+"""The robust low-rank refit of expectation values, which follows the convex estimate.
+
+A convex estimate is pulled by every corrupted value, and spends much of its weight on Kraus
+operators that only fit noise. Its leading operators are a good start, though. From there a Cauchy
+loss lets go of the corrupted values, and the likelihood of `ValueNoise` weighs the others.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..operators.channel import LowRankChannel
+from ..operators.distances import process_fidelity
+from ..operators.kraus import kraus_weights, trace_preserving
+from ..operators.linalg import complex_normal
+from ..support.checks import Array
+from .channel_space import Fit, fit_channel
+from .corruption import corruption_at
+from .deviance import count_parameters
+from .likelihood import DEFAULT_MAX_ITERATIONS, resized
+from .method import Estimate
+from .robust_rows import many_rows_warning
+from .sensing import Sensing
+from .value_noise import CauchyLoss, ValueNoise, fit_noise
+
+# The scales of the Cauchy loss, as shares of the span. The first has few false minima, and the
+# last is near the noise of a thousand shots.
+_SCALES = (0.1, 0.02)
+_ROUGH_TOLERANCE, _FINAL_TOLERANCE = 2e-3, 2e-4
+# Starts are cheap beside the convex estimate, and each may reveal a second explanation.
+_MIXTURES, _MAX_APPEALS = 12, 6
+# Minima are told apart below this fidelity. Those within this much loss of the best are polished,
+# which is the loss of two corrupted values.
+_SAME_MINIMUM, _CONTENDER = 0.998, 15.0
+# The data prefers neither of two fits whose log-likelihoods are this close, which matters where
+# their fidelity to each other is below the second number.
+_TIE, _SAME_FIDELITY = 3.0, 0.9
+# The noise and the channel are fitted in turn, until the noise changes by less than this share.
+_MAX_ROUNDS, _SETTLED = 12, 0.1
+# A small corruption can hide in noise that it has widened, so a start this much narrower is tried.
+_NARROWING = 1 / 3
+# What a higher rank must gain in log-likelihood for each parameter. Chance gives about a half.
+_PRICE_PER_PARAMETER = 1.5
+# With fewer values for each parameter, a fit could pass through corrupted values unnoticed.
+_VALUES_PER_PARAMETER = 2
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    fit: Fit
+    noise: ValueNoise
+    rival: LowRankChannel | None = None
+
+    @property
+    def score(self) -> float:
+        """The negative log-likelihood with a price on the parameters, for comparing ranks."""
+        channel = self.fit.channel
+        return self.noise.score + _PRICE_PER_PARAMETER * count_parameters(channel.rank, channel.dim)
+
+    @property
+    def doubt(self) -> float:
+        """The negative log-evidence among fits of one rank, whose volume shrinks with the noise."""
+        parameters = count_parameters(self.fit.channel.rank, self.fit.channel.dim)
+        return self.noise.score - parameters * float(np.log(self.noise.scale))
+
+
+class RobustValues:
+    """Robust fits of ``values``, which ``sensing`` predicts."""
+
+    def __init__(self, sensing: Sensing, values: Array, rng: np.random.Generator) -> None:
+        self._sensing, self._values, self._rng = sensing, values, rng
+
+    def search(self, convex: LowRankChannel, rank: int | str) -> Estimate:
+        """Return the best fit at ``rank``, which may be ``"auto"``, from the convex estimate."""
+        if not isinstance(rank, str):
+            return self._estimate(self._explore(convex, rank))
+        best = self._explore(convex, 1)
+        failures = 0
+        for larger in range(2, convex.dim**2 + 1):
+            if _VALUES_PER_PARAMETER * count_parameters(larger, convex.dim) > len(self._values):
+                break
+            trial = self._polish(self._descend(resized(convex, larger, self._rng)).channel)
+            failures = 0 if trial.score < best.score else failures + 1
+            best = best if failures else trial
+            # Noise as large as the first scale is a misfit, which may take several ranks to mend.
+            if failures > (2 if best.noise.scale > _SCALES[0] * self._sensing.span else 0):
+                break
+        return self._estimate(best)
+
+    def refine(self, start: LowRankChannel) -> Estimate:
+        """Return the nearest fit at the rank of ``start``."""
+        return self._estimate(self._polish(start))
+
+    def _starts(self, convex: LowRankChannel, rank: int) -> list[LowRankChannel]:
+        """Return the leading operators, and random mixtures that favour them less and less."""
+        mixings = complex_normal(self._rng, (_MIXTURES, rank, convex.rank))
+        mixings /= kraus_weights(convex.kraus) ** np.linspace(0, 0.5, _MIXTURES)[:, None, None]
+        mixed = map(trace_preserving, np.tensordot(mixings, convex.kraus, 1))
+        return [resized(convex, rank, self._rng), *map(LowRankChannel, mixed)]
+
+    def _explore(self, convex: LowRankChannel, rank: int) -> _Candidate:
+        """Return the best of many minima, with any other that explains the values as well."""
+        fits = sorted(map(self._descend, self._starts(convex, rank)), key=lambda fit: fit.value)
+        fits = sorted(fits + self._appeals(fits[0].channel), key=lambda fit: fit.value)
+        contenders = [fit.channel for fit in fits if fit.value < fits[0].value + _CONTENDER]
+        polished = [
+            self._polish(channel, narrowing)
+            for index, channel in enumerate(contenders)
+            if all(process_fidelity(channel, one) < _SAME_MINIMUM for one in contenders[:index])
+            for narrowing in (1.0, _NARROWING)
+        ]
+        least = min(candidate.doubt for candidate in polished)
+        tied = [candidate for candidate in polished if candidate.doubt < least + _TIE]
+        # Where the data cannot choose, take the channel that does least, and warn.
+        idle = LowRankChannel(np.eye(convex.dim))
+        chosen = max(tied, key=lambda candidate: process_fidelity(candidate.fit.channel, idle))
+        alike = [one for one in tied if not _differ(one.fit.channel, chosen.fit.channel)]
+        best = min(alike, key=lambda candidate: candidate.doubt)
+        rivals = (one.fit.channel for one in tied if _differ(one.fit.channel, best.fit.channel))
+        return replace(best, rival=next(rivals, None))
+
+    def _appeals(self, channel: LowRankChannel) -> list[Fit]:
+        """Try to explain each value that ``channel`` rejects, though a channel could give it.
+
+        With few values, a false minimum may contradict only one, which then passes for corrupted.
+        """
+        values, (low, high) = self._values, self._sensing.bounds
+        rejected = self._noise(channel).corrupted(self._sensing.predict(channel))
+        possible = rejected[((low <= values) & (values <= high))[rejected]]
+        rows = self._rng.permutation(possible)[:_MAX_APPEALS]
+        return [
+            self._descend(self._descend(channel, row).channel, scales=_SCALES[1:]) for row in rows
+        ]
+
+    def _descend(
+        self,
+        channel: LowRankChannel,
+        trusted: int | None = None,
+        scales: tuple[float, ...] = _SCALES,
+    ) -> Fit:
+        for scale in scales:
+            loss = CauchyLoss(self._values, scale * self._sensing.span, trusted)
+            fit = self._fit(loss, channel, _ROUGH_TOLERANCE)
+            channel = fit.channel
+        return fit
+
+    def _polish(self, channel: LowRankChannel, narrowing: float = 1.0) -> _Candidate:
+        noise = self._noise(channel).narrowed(narrowing)
+        for _ in range(_MAX_ROUNDS):
+            fit = self._fit(noise, channel, _FINAL_TOLERANCE)
+            channel, before, noise = fit.channel, noise, self._noise(fit.channel)
+            if abs(noise.scale / before.scale - 1) < _SETTLED:
+                break
+        return _Candidate(fit, noise)
+
+    def _noise(self, channel: LowRankChannel) -> ValueNoise:
+        parameters = count_parameters(channel.rank, channel.dim)
+        return fit_noise(self._sensing, self._values, self._sensing.predict(channel), parameters)
+
+    def _fit(self, loss: CauchyLoss | ValueNoise, start: LowRankChannel, tolerance: float) -> Fit:
+        # Both losses count in units of about one for each value, so a floor has a meaning.
+        return fit_channel(
+            self._sensing,
+            loss,
+            start,
+            tolerance=tolerance,
+            max_iterations=DEFAULT_MAX_ITERATIONS,
+            floor=tolerance,
+        )
+
+    def _estimate(self, candidate: _Candidate) -> Estimate:
+        fit, noise, rival = candidate.fit, candidate.noise, candidate.rival
+        predicted = self._sensing.predict(fit.channel)
+        rows = noise.corrupted(predicted)
+        warnings = [] if rival is None else [_ambiguity(fit.channel, rival)]
+        return Estimate(
+            fit.channel,
+            fit.converged,
+            warnings=warnings + many_rows_warning(len(rows), len(predicted)),
+            history=fit.history,
+            corruption=corruption_at(rows, self._values - predicted),
+            details={"noise": noise.scale},
+        )
+
+
+def _differ(first: LowRankChannel, second: LowRankChannel) -> bool:
+    return process_fidelity(first, second) < _SAME_FIDELITY
+
+
+def _ambiguity(channel: LowRankChannel, rival: LowRankChannel) -> str:
+    return (
+        f"Two channels with a fidelity of only {process_fidelity(channel, rival):.2f} to each "
+        "other explain these values equally well, so the result is not determined, and its error "
+        "bar does not cover that. The one nearer the identity was taken. Measure more settings."
+    )
