@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from qiskit.quantum_info import Choi
 from qiskit_experiments.exceptions import AnalysisError
+from qiskit_experiments.library.tomography import ProcessTomography, ProcessTomographyAnalysis
 from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis, PauliPreparationBasis
 
 from ..data.bases import ProductBases
@@ -72,8 +73,14 @@ def is_stock(results: Sequence[Mapping[str, Any]]) -> bool:
 
 def stock_options(experiment_data: Any) -> Mapping[str, Any]:
     """Return the bases and target of the stock experiment that made the data, where it is known."""
-    analysis = getattr(experiment_data.experiment, "analysis", None)
-    return {} if analysis is None else dict(analysis.options.items())
+    experiment = experiment_data.experiment
+    if not isinstance(experiment, ProcessTomography):
+        return {}
+    if not isinstance(experiment.analysis, ProcessTomographyAnalysis):
+        # Its own analysis, which holds the bases, was replaced. The constructor makes another.
+        config = experiment.config()
+        experiment = ProcessTomography(*config.args, **{**config.kwargs, "analysis": "default"})
+    return dict(experiment.analysis.options.items())
 
 
 def stock_data(experiment_data: Any) -> tuple[ProcessData, ReadoutModel | None, list[str]]:

@@ -32,7 +32,7 @@ def is_aer(runner: Any) -> bool:
     return any(base.__module__.startswith("qiskit_aer") for base in type(runner).__mro__)
 
 
-def _is_ibm_backend(backend: Any) -> bool:
+def is_ibm_backend(backend: Any) -> bool:
     """Return whether ``backend`` is a device of IBM's service, without importing the runtime."""
     return any(base.__name__ == "IBMBackend" for base in type(backend).__mro__)
 
@@ -68,7 +68,7 @@ def submit(
     """
     extra = {name: value for name, value in options.items() if name not in _OWN_OPTIONS}
     shots = options["shots"]
-    if sampler is None and not _is_ibm_backend(backend):
+    if sampler is None and not is_ibm_backend(backend):
         if (method := _simulation_method(backend, circuits, extra)) == "density_matrix":
             extra["method"] = method
         run = _backend_runner(backend, shots, extra, rng)
@@ -131,7 +131,7 @@ def _sampler_runner(
 
 def _restarts_its_stream(backend: Any, sampler: Any) -> bool:
     simulator = getattr(getattr(sampler, "options", None), "simulator", None)
-    return not _is_ibm_backend(backend) and isinstance(
+    return not is_ibm_backend(backend) and isinstance(
         getattr(simulator, "seed_simulator", 0.0), int
     )
 

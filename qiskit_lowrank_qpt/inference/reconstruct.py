@@ -14,6 +14,7 @@ from ..data.readout import ReadoutModel
 from ..designs.ensemble import Ensemble, find_ensemble
 from ..operators.channel import as_target
 from ..operators.distances import as_unitary, process_fidelity
+from ..solvers.als import ALS
 from ..solvers.deviance import count_parameters
 from ..solvers.likelihood import Likelihood
 from ..solvers.maximum_likelihood import MaximumLikelihood
@@ -52,14 +53,16 @@ def reconstruct(
         data: The measurements.
         target: The ideal process: a circuit, a gate, an ``Operator``, a Qiskit channel, a
             `LowRankChannel` or their arrays. It starts the search and scores the result.
-        method: The estimator. By default, ``MaximumLikelihood()``.
+        method: The estimator. By default ``MaximumLikelihood()``, or ``ALS()`` for expectation
+            values.
         readout: Readout errors to account for.
         error_bars: With False, the fidelity is the fitted channel's own, which is quick but
             biased where the rank is too low, and its standard error is NaN.
         seed: The same seed gives the same result.
         progress: Whether to show a progress bar. By default, on a terminal or in a notebook.
     """
-    method = MaximumLikelihood() if method is None else method
+    if method is None:
+        method = ALS() if isinstance(data, ExpectationData) else MaximumLikelihood()
     _check_arguments(data, method, readout)
     check_flag("error_bars", error_bars)
     seed = as_integer_seed(seed)

@@ -116,6 +116,13 @@ def test_the_stock_experiments_data_and_fitter_option(preparations):
         assert "Attach the experiment" in bare.analysis_errors()
 
 
+def test_our_analysis_can_replace_the_stock_one():
+    stock = ProcessTomography(CIRCUIT, AerSimulator(), preparation_basis=basis.Pauli6PreparationBasis())
+    result = value_of(stock.run(analysis=LowRankAnalysis(seed=1), backend_run=True, seed_simulator=1))
+    assert result.process_fidelity.n > 0.98
+    assert result.warnings == ()
+
+
 def test_a_mitigator_in_the_stock_basis_is_applied():
     readout = np.array([[0.98, 0.08], [0.02, 0.92]])
     stock = ProcessTomography(CIRCUIT, noisy_backend(readout=readout))
