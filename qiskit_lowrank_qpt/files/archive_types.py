@@ -24,6 +24,8 @@ from ..operators.lindbladian import Lindbladian
 from ..operators.superoperator import SignedSuperoperator
 from ..solvers.als import ALS
 from ..solvers.compilation_exact import ExactCompilation
+from ..solvers.corrupted_sensing import CorruptedSensing
+from ..solvers.corrupted_state import StateRecovery
 from ..solvers.maximum_likelihood import MaximumLikelihood
 from ..solvers.method import Corruption, Estimate, Method, Problem
 from ..solvers.polar import PolarIteration
@@ -67,10 +69,12 @@ TYPES: dict[str, Any] = {
     "LindbladReconstruction": LindbladReconstruction,
     "SignedSuperoperator": SignedSuperoperator,
     "ExactCompilation": ExactCompilation,
+    "StateRecovery": StateRecovery,
     "MaximumLikelihood": MaximumLikelihood,
     "ALS": ALS,
     "PolarIteration": PolarIteration,
     "RiemannianDescent": RiemannianDescent,
+    "CorruptedSensing": CorruptedSensing,
     "SavedMethod": SavedMethod,
 }
 

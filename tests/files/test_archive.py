@@ -122,7 +122,7 @@ def test_format_version_1_stays_readable():
     assert saved["data"] == DATA
     assert (result.method, result.seed, result.version) == (qpt.MaximumLikelihood(1), 7, "0.1.0")
     assert np.allclose(result.target.kraus[0], [[0.6, 0.8j], [0.8j, 0.6]])
-    assert result.process_fidelity.n == pytest.approx(1, abs=3 * result.process_fidelity.s)
+    assert (result.process_fidelity.n, result.process_fidelity.s) == (0.995, 0.004)
     assert result.corruption.rows.tolist() == [2]
     assert np.array_equal(result.readout.matrices, READOUT.matrices)
     assert "Process fidelity" in result.summary()
