@@ -54,7 +54,7 @@ def driven_pair(quick):
     for design, size in designs:
         experiment = LindbladTomography(
             evolution,
-            AerSimulator(method="density_matrix"),
+            AerSimulator(),
             times=(0.3, 0.6, 1.2, 2.0),
             target=None,
             seed=1,
@@ -130,7 +130,7 @@ def error_against_shots(quick):
         data = _sampled(exact, shots)
         options = {"num_jumps": 2, "error_bars": False, "seed": 1}
         full = _errors(reconstruct_lindbladian(data, **options), system)
-        method = ALS(refine=False, tolerance=1e-4, max_iterations=150)
+        method = ALS(refine=False, tolerance=1e-4, max_iterations=40)
         alone = _errors(reconstruct_lindbladian(data, method=method, **options), system)
         table.add(shots * len(data), full[0], alone[0], full[1], alone[1])
     return table

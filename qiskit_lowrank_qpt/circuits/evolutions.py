@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -14,6 +14,7 @@ from qiskit.transpiler import Target
 from ..operators.lindbladian import Lindbladian
 from ..support.checks import Array, check_integer
 from ..support.serial import JsonFields
+from .portable import decode_circuit, encode_circuit
 from .process import as_process
 from .timing import grid_samples
 
@@ -145,6 +146,13 @@ class Repeat(Evolution):
         """Return the slowest Hamiltonian that makes one step."""
         return Lindbladian.from_unitary(_ideal_unitary(self.circuit), self.duration)
 
+    def __json_encode__(self) -> dict[str, Any]:
+        return {**super().__json_encode__(), "circuit": encode_circuit(self.circuit)}
+
+    @classmethod
+    def __json_decode__(cls, value: dict[str, Any]) -> Self:
+        return cls(decode_circuit(value["circuit"]), value["duration"])
+
 
 @dataclass(frozen=True, eq=False)
 class Tabulated(Evolution):
@@ -178,6 +186,13 @@ class Tabulated(Evolution):
     def ideal(self, first_time: float) -> Lindbladian:
         """Return the Hamiltonian that was recorded."""
         return self.generator or super().ideal(first_time)
+
+    def __json_encode__(self) -> dict[str, Any]:
+        return {**super().__json_encode__(), "circuits": list(map(encode_circuit, self.circuits))}
+
+    @classmethod
+    def __json_decode__(cls, value: dict[str, Any]) -> Self:
+        return cls(value["times"], list(map(decode_circuit, value["circuits"])), value["generator"])
 
 
 def ideal_generator(evolution: Any, first_time: float) -> Lindbladian:

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm, expm_frechet
 
-from ..operators.linalg import dagger
-from ..operators.lindbladian import generator_matrix, hermitian_part, traceless
+from ..operators.linalg import dagger, traceless
+from ..operators.lindbladian import generator_matrix, hermitian_part
 from ..support.checks import Array
 from .states import density_matrices
 from .time_series import TimeSeriesData

@@ -12,7 +12,7 @@ from ..support.memory import COMPLEX_BYTES, require_memory
 from ..support.serial import JsonFields
 from .channel import LowRankChannel
 from .kraus import canonical_kraus, kraus_from_choi, trace_preserving
-from .linalg import dagger
+from .linalg import dagger, traceless
 from .paulis import pauli_coefficients, pauli_label
 
 # Wide enough for a Hamiltonian stored in single precision, or typed with six digits.
@@ -203,12 +203,6 @@ def as_generator_target(target: Any, dim: int | None = None) -> Lindbladian | No
 def hermitian_part(matrices: Array) -> Array:
     """Return (M + M^H) / 2 for each of ``matrices`` (..., d, d)."""
     return (matrices + dagger(matrices)) / 2
-
-
-def traceless(matrices: Array) -> Array:
-    """Return each of ``matrices`` (..., d, d) without its multiple of the identity."""
-    dim = matrices.shape[-1]
-    return matrices - np.trace(matrices, axis1=-2, axis2=-1)[..., None, None] * (np.eye(dim) / dim)
 
 
 def _as_matrix(operator: Any) -> Any:

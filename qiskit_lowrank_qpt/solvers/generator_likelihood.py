@@ -22,8 +22,8 @@ from ..data.evolution_model import (
 from ..data.forward import Loss
 from ..data.readout import ReadoutModel
 from ..data.time_series import TimeSeriesData
-from ..operators.linalg import dagger
-from ..operators.lindbladian import Lindbladian, traceless
+from ..operators.linalg import dagger, traceless
+from ..operators.lindbladian import Lindbladian
 from ..support.checks import Array
 from ..support.memory import require_memory
 from .deviance import Deviance, SquaredError

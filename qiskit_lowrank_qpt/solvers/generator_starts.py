@@ -5,8 +5,8 @@ import numpy as np
 from ..data.readout import ReadoutModel
 from ..data.time_series import TimeSeriesData
 from ..operators.channel import LowRankChannel
-from ..operators.linalg import complex_normal, dagger
-from ..operators.lindbladian import Lindbladian, traceless
+from ..operators.linalg import complex_normal, dagger, traceless
+from ..operators.lindbladian import Lindbladian
 from ..support.checks import Array
 from .generator_likelihood import GeneratorFit, GeneratorLikelihood
 from .likelihood import ROUGH_TOLERANCE, Likelihood

@@ -5,7 +5,7 @@ import pytest
 
 from qiskit_lowrank_qpt.data.evolution_model import EvolutionModel, Propagators
 from qiskit_lowrank_qpt.data.time_series import TimeSeriesData, common_step
-from qiskit_lowrank_qpt.operators.lindbladian import traceless
+from qiskit_lowrank_qpt.operators.linalg import traceless
 from tests.generators import evolved, random_operators, sampled_series
 
 SYSTEM = random_operators(4, 2, seed=1)

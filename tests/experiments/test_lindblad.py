@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import RXGate
-from qiskit_aer import AerSimulator
+from qiskit_aer import AerSimulator, noise
 from qiskit_experiments.exceptions import AnalysisError
 from qiskit_experiments.framework import ExperimentData, ExperimentDecoder, ExperimentEncoder
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
@@ -20,10 +20,6 @@ from tests.generators import LOWER, PAIR, QUBIT, X, Z, as_circuit, evolved, rela
 from tests.oracles import noisy_backend, value_of
 
 TIMES = (0.3, 0.6, 1.2, 2.0)
-
-
-def simulator():
-    return AerSimulator(method="density_matrix")
 
 
 def evolution(system):
@@ -42,7 +38,6 @@ def analysed(experiment, shots=1000):
 @pytest.fixture(scope="module")
 def qubit_data():
     backend = noisy_backend(readout=[[0.95, 0.12], [0.05, 0.88]])
-    backend.set_options(method="density_matrix")
     experiment = LindbladTomography(evolution(QUBIT), backend, times=TIMES, seed=1, num_jumps=2)
     return experiment.run(shots=8000).block_for_results()
 
@@ -50,7 +45,7 @@ def qubit_data():
 @pytest.mark.parametrize("design", ["random", "blockwise"])
 def test_a_driven_pair_is_learnt_without_a_target(design):
     experiment = LindbladTomography(
-        evolution(PAIR), simulator(), times=TIMES, target=None, seed=1, design=design
+        evolution(PAIR), AerSimulator(), times=TIMES, target=None, seed=1, design=design
     )
     result = analysed(experiment, 4_000_000 // experiment.cost().circuits)
     hamiltonian, dissipator = relative_errors(result.lindbladian, PAIR)
@@ -85,11 +80,13 @@ def test_delays_lie_on_the_timing_grid_and_the_times_that_ran_are_recorded():
     assert experiment.times == pytest.approx([0, 1.0001e-6, 33.3e-6], abs=8 * backend.dt)
 
 
-def test_a_repeated_gate_gives_its_error_per_step():
+def test_a_repeated_gate_gives_its_error_per_step_even_after_saving():
     step = QuantumCircuit(1)
     step.rx(0.3, 0)
-    step.compose(as_circuit(evolved((0.01 * Z, [0.15 * LOWER]), 1)), inplace=True)
-    result = analysed(LindbladTomography(Repeat(step, 50e-9), simulator(), seed=1), 4000)
+    step.append(noise.QuantumError(evolved((0.01 * Z, [0.15 * LOWER]), 1)), [0])
+    saved = through_json(LindbladTomography(Repeat(step, 50e-9), seed=1))
+    saved.backend = AerSimulator()
+    result = analysed(saved, 4000)
     assert result.warnings == ()
     assert result.coefficients["X"].n == pytest.approx(0.15 / 50e-9, rel=0.01)
     assert result.coefficients["Z"].n == pytest.approx(0.01 / 50e-9, rel=0.15)
@@ -101,7 +98,7 @@ def test_a_repeated_gate_gives_its_error_per_step():
 def test_a_first_step_beyond_half_a_turn_is_never_silent(angle, target):
     system = angle / 2 * X, [0.3 * LOWER]
     experiment = LindbladTomography(
-        evolution(system), simulator(), times=[1, 2, 3, 4], target=target, seed=1
+        evolution(system), AerSimulator(), times=[1, 2, 3, 4], target=target, seed=1
     )
     result = analysed(experiment)
     assert any("too long to resolve" in warning for warning in result.warnings)
@@ -132,7 +129,9 @@ def test_saved_data_gives_the_same_result_and_mitigation_matters(qubit_data):
 def test_analyses_refuse_each_other_s_data(qubit_data):
     with pytest.raises(AnalysisError, match="time"):
         LowRankAnalysis()._run_analysis(qubit_data)
-    other = LowRankProcessTomography(RXGate(1), simulator()).run(analysis=None).block_for_results()
+    other = (
+        LowRankProcessTomography(RXGate(1), AerSimulator()).run(analysis=None).block_for_results()
+    )
     with pytest.raises(AnalysisError, match="without an evolution time"):
         LindbladAnalysis()._run_analysis(other)
 
@@ -145,6 +144,8 @@ def test_analyses_refuse_each_other_s_data(qubit_data):
         (lambda steps: as_circuit(evolved(QUBIT, 1)).repeat(steps), {"times": range(1, 4)}),
         (Idle(2), {"times": (1e-6, 3e-6), "num_settings": 5, "physical_qubits": (2, 1)}),
         (Repeat(RXGate(0.2)), {"target": None}),
+        (Repeat(Idle(1)(2e-6), 2e-6), {}),
+        (lambda time: Idle(1)(time), {"times": (1e-6, 3e-6)}),
     ],
 )
 def test_the_config_round_trips(function, options):
