@@ -20,7 +20,8 @@ from ..designs.calibration import calibration_bits, num_calibration_circuits
 from ..operators.channel import as_target
 from ..solvers.likelihood import require_fit_memory
 from ..support.checks import Seed, as_integer_seed, check_flag, check_integer
-from .execution import circuits_per_job, is_aer, submit
+from .config import TomographyConfig
+from .execution import circuits_per_job, has_errors, is_aer, sampled_backend, submit
 
 DEFAULT_SHOTS = 1000
 
@@ -155,6 +156,10 @@ class TomographyExperiment(BaseExperiment):
         data.add_jobs(experiment._run_jobs(circuits, sampler), timeout=timeout)
         return experiment.analysis.run(data) if analysis and experiment.analysis else data
 
+    def config(self) -> TomographyConfig:
+        """Return what rebuilds this experiment, with the same circuits."""
+        return TomographyConfig(**vars(super().config()))
+
     def set_experiment_options(self, **fields: Any) -> None:
         """Set experiment options. An unusable value is refused at once."""
         checked = {name: self._checked(name, value) for name, value in fields.items()}
@@ -214,11 +219,7 @@ class TomographyExperiment(BaseExperiment):
     ) -> "TomographyExperiment":
         """Return a copy that is set up as the arguments of `run` ask."""
         experiment = self.copy()
-        sampled = getattr(sampler, "_backend", None) or getattr(sampler, "backend", None)
-        # Aer's own sampler holds a plain simulator, which says nothing of the device it models.
-        plain = is_aer(sampler) and (backend or self.backend)
-        if isinstance(sampled, Backend) and not plain:
-            backend = sampled
+        backend = sampled_backend(sampler, backend or self.backend)
         if backend is not None:
             experiment.backend = backend
         if experiment.backend is None and sampler is None:
@@ -278,23 +279,14 @@ class TomographyExperiment(BaseExperiment):
             "calibrated": self.experiment_options.mitigate_readout,
         }
         circuits = [builder.build(one, index=index, **shared) for index, one in enumerate(settings)]
-        notes = [_ENTANGLED_SETTINGS] if self._is_noisy(builder.entangling_gates) else []
+        model = self.run_options.get("noise_model")
+        noisy = has_errors(self.backend, model, builder.entangling_gates)
         for circuit in circuits:
             record = circuit.metadata[METADATA_KEY]
             record["spare_qubits"] = builder.spare_qubits
-            if notes:
-                record["warnings"] = [*record.get("warnings", ()), *notes]
+            if noisy:
+                record["warnings"] = [*record.get("warnings", ()), _ENTANGLED_SETTINGS]
         return circuits
-
-    def _is_noisy(self, gates: set[str]) -> bool:
-        """Return whether any of these gates may have errors on the backend."""
-        gates = gates - {"barrier"}
-        model = self.run_options.get("noise_model")
-        if model is None and self.backend is not None:
-            if not is_aer(self.backend):
-                return bool(gates)
-            model = self.backend.options.noise_model
-        return model is not None and bool(gates & set(model.noise_instructions))
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
         return self._build(self._builder(), self._plan())

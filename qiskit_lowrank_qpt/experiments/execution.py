@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorSampler
+from qiskit.providers import Backend
 
 from ..circuits.process import active_qubits
 from ..data.metadata import METADATA_KEY
@@ -35,6 +36,24 @@ def is_aer(runner: Any) -> bool:
 def is_ibm_backend(backend: Any) -> bool:
     """Return whether ``backend`` is a device of IBM's service, without importing the runtime."""
     return any(base.__name__ == "IBMBackend" for base in type(backend).__mro__)
+
+
+def has_errors(backend: Any, noise_model: Any, gates: set[str]) -> bool:
+    """Return whether any of these gates may have errors, under ``noise_model`` if one is given."""
+    gates = gates - {"barrier"}
+    if noise_model is None and backend is not None:
+        if not is_aer(backend):
+            return bool(gates)
+        noise_model = backend.options.noise_model
+    return noise_model is not None and bool(gates & set(noise_model.noise_instructions))
+
+
+def sampled_backend(sampler: Any, given: Any) -> Any:
+    """Return the backend that ``sampler`` runs on, or ``given`` where it names none."""
+    own = getattr(sampler, "_backend", None) or getattr(sampler, "backend", None)
+    # Aer's sampler holds a plain simulator, which says nothing of the device that it models.
+    plain = is_aer(sampler) and given is not None
+    return own if isinstance(own, Backend) and not plain else given
 
 
 def circuits_per_job(backend: Any, shots: int, limit: int | None) -> int:

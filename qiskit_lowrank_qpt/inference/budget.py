@@ -16,18 +16,22 @@ from ..support.checks import Array
 class ErrorBudget:
     """The fitted channel as the target, then a unitary error, then an incoherent one.
 
-    Pauli labels have qubit 0 rightmost. All entries describe the fit, so they have its bias and
+    Pauli labels have qubit 0 rightmost. The terms describe the fit, so they have its bias and
     its noise: `Reconstruction.bootstrap` gives their error bars.
 
     Attributes:
         infidelity: One minus the fitted channel's own process fidelity.
-        coherent_infidelity: The part of it that a unitary correction would remove.
+        unresolved_infidelity: What the reported infidelity has beyond that: noise which the
+            rank leaves out.
+        coherent_infidelity: The part that a unitary correction would remove.
         rotations: The largest angles a_P, in radians, of the error exp(-i sum_P a_P P / 2).
-        pauli_errors: The largest probabilities of Pauli errors, with that rotation undone.
+        pauli_errors: The largest probabilities of Pauli errors, with that rotation undone. At
+            rank 1 they are all the same share of the white part.
         unitarity: One for a unitary channel, whatever its error, and less with decoherence.
     """
 
     infidelity: float
+    unresolved_infidelity: float
     coherent_infidelity: float
     rotations: dict[str, float]
     pauli_errors: dict[str, float]
@@ -35,12 +39,15 @@ class ErrorBudget:
 
     @property
     def coherent_fraction(self) -> float:
-        """The share of the infidelity that is coherent."""
-        return self.coherent_infidelity / self.infidelity if self.infidelity > 0 else 0.0
+        """The share of the whole infidelity that is coherent."""
+        total = self.infidelity + self.unresolved_infidelity
+        return self.coherent_infidelity / total if total > 0 else 0.0
 
 
-def error_budget(channel: LowRankChannel, target: Array, num_terms: int) -> ErrorBudget:
-    """Return the budget of ``channel`` against the unitary ``target`` (d, d)."""
+def error_budget(
+    channel: LowRankChannel, target: Array, reported: float, num_terms: int
+) -> ErrorBudget:
+    """Return the budget against the unitary ``target``, given the ``reported`` fidelity."""
     applied = channel.nearest_unitary()
     fidelity = process_fidelity(channel, LowRankChannel(target))
     corrected = process_fidelity(channel, LowRankChannel(applied))
@@ -51,7 +58,8 @@ def error_budget(channel: LowRankChannel, target: Array, num_terms: int) -> Erro
         coloured = (1 - channel.depolarizing) * np.sum(np.abs(amplitudes) ** 2, axis=0)
         errors = largest_terms(coloured + channel.depolarizing / channel.dim**2, num_terms)
     coherent = max(corrected - fidelity, 0.0)
-    return ErrorBudget(1 - fidelity, coherent, rotations, errors, unitarity(channel))
+    unresolved = max(fidelity - reported, 0.0)
+    return ErrorBudget(1 - fidelity, unresolved, coherent, rotations, errors, unitarity(channel))
 
 
 def rotation_angles(unitary: Array) -> Array:

@@ -93,9 +93,10 @@ class Reconstruction(JsonFields):
     def error_budget(self, num_terms: int = 5) -> ErrorBudget:
         """Return where the infidelity comes from, with the ``num_terms`` largest Pauli terms."""
         unitary = None if self.target is None else distances.as_unitary(self.target)
-        if unitary is None:
+        if unitary is None or self.process_fidelity is None:
             raise ValueError("An error budget needs a unitary target. Pass one to reconstruct.")
-        return error_budget(self.channel, unitary, check_integer("num_terms", num_terms))
+        reported = self.process_fidelity.nominal_value
+        return error_budget(self.channel, unitary, reported, check_integer("num_terms", num_terms))
 
     def diamond_distance(self) -> float:
         """Return the diamond norm of channel minus target, from 0 to 2, for up to 3 qubits."""

@@ -125,11 +125,12 @@ def _budget(result: "Reconstruction") -> list[tuple[str, str]]:
     if result.fidelity_method == "undetermined":
         return []
     budget = result.error_budget(_SHOWN_TERMS)
-    share = f"{budget.coherent_fraction:.0%} of the fit's infidelity {budget.infidelity:.2g}"
-    rows = [("Coherent error", f"{share}; unitarity {budget.unitarity:.4f}")]
+    share = f"{budget.coherent_infidelity:.2g}, or {budget.coherent_fraction:.0%} of the infidelity"
+    rows = [("Coherent error", share), ("Unitarity of the fit", f"{budget.unitarity:.4f}")]
     if budget.rotations:
         angles = (f"{label} {angle:+.4f}" for label, angle in budget.rotations.items())
         errors = (f"{label} {chance:.4f}" for label, chance in budget.pauli_errors.items())
         rows += [("Largest rotations", ", ".join(angles) + " rad")]
-        rows += [("Largest Pauli errors", ", ".join(errors))]
+        unresolved = "none is resolved from the white part"
+        rows += [("Largest Pauli errors", ", ".join(errors) if result.rank > 1 else unresolved)]
     return rows

@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import RYGate, RZZGate
 from qiskit.quantum_info import Choi, Kraus, Operator, SuperOp
 from qiskit_aer import AerSimulator, noise
@@ -45,6 +46,27 @@ def test_a_configuration_rebuilds_the_same_circuits(seed):
         assert [c.metadata for c in rebuilt.circuits()] == [
             c.metadata for c in experiment.circuits()
         ]
+
+
+def test_a_saved_configuration_keeps_delays_and_aer_errors():
+    circuit = QuantumCircuit(1)
+    circuit.delay(20, unit="us")
+    circuit.append(noise.amplitude_damping_error(0.3), [0])
+    rebuilt = through_json(LowRankProcessTomography(circuit, seed=1).config()).experiment()
+    delays = [
+        item.operation for built in rebuilt.circuits() for item in built if item.name == "delay"
+    ]
+    assert {(delay.duration, delay.unit) for delay in delays} == {(20, "us")}
+    damping = noise.amplitude_damping_error(0.3).to_quantumchannel()
+    assert fidelity(value_of(rebuilt.run(AerSimulator())).channel, damping) > 0.99
+
+
+def test_a_saved_transpiled_circuit_keeps_its_layout():
+    routed = transpile(
+        CIRCUIT, coupling_map=[[0, 1], [1, 2]], initial_layout=[2, 0], seed_transpiler=1
+    )
+    experiment = LowRankProcessTomography(routed, seed=1)
+    assert through_json(experiment).circuits()[0].metadata == experiment.circuits()[0].metadata
 
 
 def test_analysis_options_are_checked_and_saved():
@@ -117,8 +139,12 @@ def test_the_stock_experiments_data_and_fitter_option(preparations):
 
 
 def test_our_analysis_can_replace_the_stock_one():
-    stock = ProcessTomography(CIRCUIT, AerSimulator(), preparation_basis=basis.Pauli6PreparationBasis())
-    result = value_of(stock.run(analysis=LowRankAnalysis(seed=1), backend_run=True, seed_simulator=1))
+    stock = ProcessTomography(
+        CIRCUIT, AerSimulator(), preparation_basis=basis.Pauli6PreparationBasis()
+    )
+    result = value_of(
+        stock.run(analysis=LowRankAnalysis(seed=1), backend_run=True, seed_simulator=1)
+    )
     assert result.process_fidelity.n > 0.98
     assert result.warnings == ()
 
