@@ -29,7 +29,7 @@ def draw_budget(axes: Axes, result: Reconstruction) -> None:
     bars = _budget_bars(result)
     names, sizes, colours, notes = zip(*bars, strict=True)
     drawn = axes.barh(range(len(bars)), sizes, color=colours, tick_label=names)
-    numbers = [note or f"{size:.2g}" for size, note in zip(sizes, notes, strict=True)]
+    numbers = [note or _number(size, 2) for size, note in zip(sizes, notes, strict=True)]
     axes.bar_label(drawn, numbers, padding=3, fontsize=SMALL_TEXT)
     for tick, colour in zip(axes.get_yticklabels(), colours, strict=True):
         tick.set(fontsize=SMALL_TEXT, fontweight="normal" if colour in (ORANGE, SKY) else "bold")
@@ -49,7 +49,7 @@ def _budget_bars(result: Reconstruction) -> list[tuple[str, float, str, str]]:
             bars.append((sparse_label(label), np.sin(angle / 2) ** 2, ORANGE, f"{angle:+.2g} rad"))
     bars.append(("Incoherent", incoherent, BLUE, ""))
     for label, chance in budget.pauli_errors.items():
-        if chance > _SHOWN_SHARE * incoherent:
+        if chance > max(_SHOWN_SHARE * incoherent, _UNRESOLVED):
             bars.append((sparse_label(label), chance, SKY, ""))
     if (fidelity := result.process_fidelity) is not None:
         # A low rank leaves noise out, and then the bars would not add up to the headline.
@@ -57,6 +57,10 @@ def _budget_bars(result: Reconstruction) -> list[tuple[str, float, str, str]]:
         if missing > _SIGNIFICANT * fidelity.std_dev:
             bars.append(("Not in the fit", missing, GREY, ""))
     return bars
+
+
+def _number(value: float, digits: int) -> str:
+    return f"{value:.{digits}g}" if value >= _UNRESOLVED else "0"
 
 
 def draw_weights(axes: Axes, result: Reconstruction) -> None:
@@ -69,7 +73,7 @@ def draw_weights(axes: Axes, result: Reconstruction) -> None:
     heights = np.maximum(weights - floor, 0)
     drawn = axes.bar(places, heights, bottom=floor, color=[BLUE] * rank + [GREY])
     if step == 1:
-        numbers = [f"{weight:.3g}" if weight >= _UNRESOLVED else "0" for weight in weights]
+        numbers = [_number(weight, 3) for weight in weights]
         axes.bar_label(drawn, numbers, padding=2, fontsize=SMALL_TEXT)
     ticks = places[:-1:step]
     axes.set_xticks([*ticks, places[-1]], [*map(str, ticks), "white"])

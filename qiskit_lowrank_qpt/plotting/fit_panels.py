@@ -8,8 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..data.process_data import ProcessData
+from ..inference.outliers import outlier_warning
 from ..inference.reconstruction import Reconstruction
 from ..solvers.deviance import row_deviances, shot_noise_deviance
+from ..solvers.method import Estimate
+from ..solvers.robust_rows import outlying_rows
 from ..support.checks import Array
 from .style import BLUE, GREY, SMALL_TEXT, VERMILION, plain_numbers, set_title
 
@@ -43,14 +46,16 @@ class Comparison:
     @classmethod
     def of(cls, result: Reconstruction) -> Self:
         """Compare the data of ``result`` with what its channel predicts."""
-        data = result.data
-        predicted = result.channel.probabilities(data, result.readout)
+        data, readout = result.data, result.readout
+        predicted = result.channel.probabilities(data, readout)
         suspect = np.zeros(len(data), bool)
         if result.corruption is not None:
             suspect[result.corruption.rows] = True
         if not isinstance(data, ProcessData):
             residuals, name = data.values - predicted, "Measured less predicted"
             return cls(data.values[:, None], predicted[:, None], residuals, name, suspect)
+        if result.corruption is None and outlier_warning(data, Estimate(result.channel), readout):
+            suspect = outlying_rows(data, predicted, result.rank)
         deviances = row_deviances(data, predicted)
         if data.has_shots:
             expected = shot_noise_deviance(data.shots, predicted)[0]

@@ -27,6 +27,11 @@ _CERTAIN = 3.0
 # Far below the shot noise of any white weight.
 _WHITE_TOLERANCE = 1e-9
 
+_NOISY_TARGET = (
+    "The target is not unitary, so the fidelity is only that of the fitted unitary and its white "
+    "part, and may be far from the process's. Use LowRankProcessTomography or MaximumLikelihood()."
+)
+
 
 @dataclass(frozen=True)
 class PolarIteration(Method):
@@ -77,6 +82,8 @@ class PolarIteration(Method):
         if problem.target is not None and as_unitary(problem.target) is not None:
             overlap = process_fidelity(LowRankChannel(fit.unitary), problem.target)
             fidelity = incoherence.fidelity(overlap)
+        elif problem.target is not None:
+            warnings.append(_NOISY_TARGET)
         nonunitarity, error = incoherence.infidelity()
         return Estimate(
             channel,

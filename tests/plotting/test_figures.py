@@ -86,7 +86,7 @@ def test_suspect_rows_are_marked(result):
     counts[rows] = [2000, 0, 0, 0]
     data = replace(result.data, counts=counts)
     robust = replace(result, data=data, corruption=Corruption(rows, np.zeros(len(data))))
-    for one in (robust,):
+    for one in (robust, replace(result, data=data)):
         (crosses,) = [line for line in plot(one, "fit").axes[1].lines if line.get_marker() == "x"]
         assert crosses.get_xdata().tolist() == [3, 50]
     assert not [line for line in plot(result, "fit").axes[1].lines if line.get_marker() == "x"]

@@ -149,6 +149,11 @@ def test_an_input_with_a_missing_basis_is_left_out_with_a_warning():
     assert "1 input state(s)" in result.warnings[0]
 
 
+def test_a_target_that_is_not_unitary_is_reported():
+    result = fit(counts("damping"), target=PROCESSES["damping"])
+    assert any("target is not unitary" in warning for warning in result.warnings)
+
+
 def test_inputs_from_one_basis_are_reported():
     assert any("do not determine" in w for w in fit(counts("unitary")[:36]).warnings)
 
