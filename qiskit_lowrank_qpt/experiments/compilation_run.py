@@ -77,7 +77,9 @@ class CompilationRun:
             self._data.block_for_results()
             if not self._data.data():
                 raise
-            reason = "it was interrupted" if isinstance(error, KeyboardInterrupt) else repr(error)
+            reason = (
+                "it was interrupted" if isinstance(error, KeyboardInterrupt) else _described(error)
+            )
             self._state["stopped"] = reason
             LOG.warning("The run stopped early: %s. Continue it with run(resume=data).", reason)
 
@@ -90,7 +92,7 @@ class CompilationRun:
                     training = self._state["training"] = self._next(training)
                 announce(f"Training (cost {training.costs[-1]:.2g})")
                 advance()
-        self._state["stopped"] = None if training.at_floor else "max_rounds must be raised"
+        self._state["stopped"] = None if training.at_floor else "max_rounds is too low"
 
     def _next(self, training: Training) -> Training:
         schedule, number = self._schedule, len(training.costs)
@@ -110,7 +112,8 @@ class CompilationRun:
         return training.after(latest, step)
 
     def _rows(self) -> CompilationRows | None:
-        if not has_rows(results := self._data.data()):
+        # The framework logs a warning when it is asked for data before there is any.
+        if not self._state["parts"] or not has_rows(results := self._data.data()):
             return None
         records = Records(results)
         return CompilationRows(records, records.readout())
@@ -125,3 +128,7 @@ class CompilationRun:
         self._data.block_for_results()
         if errors := [message for job in jobs if (message := job.error_message())]:
             raise RuntimeError(f"A job failed: {errors[0]}")
+
+
+def _described(error: BaseException) -> str:
+    return f"{type(error).__name__}, {error}".rstrip("., ")

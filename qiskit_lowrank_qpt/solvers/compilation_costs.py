@@ -3,14 +3,14 @@
 import numpy as np
 
 from ..data.expectation_data import ExpectationData, as_matrices
-from ..data.forward import Evaluation, ForwardModel
+from ..data.forward import Evaluation, ForwardModel, Loss
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..operators.channel import LowRankChannel
 from ..operators.linalg import dagger
 from ..support.checks import Array
 from .descent import Cost
-from .deviance import SquaredError
+from .deviance import Deviance, SquaredError
 from .transfer import stacked_columns, through_transfer, transfer_matrix
 
 # No direction of the output weighs more than 1 / this in the Choi cost. Directions that the
@@ -107,8 +107,16 @@ def measurement_cost(data: ProcessData | ExpectationData, readout: ReadoutModel 
     """Return Eq. 14, the squared distance from predicted to measured values, for each setting."""
     if isinstance(data, ExpectationData):
         return _expectation_cost(data)
-    model, loss = ForwardModel(data.states, data.bases, readout), SquaredError(data)
-    scale = len(data) * data.dim
+    return _count_cost(data, readout, SquaredError(data), len(data) * data.dim)
+
+
+def likelihood_cost(data: ProcessData, readout: ReadoutModel | None) -> Cost:
+    """Return the deviance for each shot."""
+    return _count_cost(data, readout, Deviance(data), float(data.shots.sum()))
+
+
+def _count_cost(data: ProcessData, readout: ReadoutModel | None, loss: Loss, scale: float) -> Cost:
+    model = ForwardModel(data.states, data.bases, readout)
 
     def cost(kraus: Array, white: float) -> Evaluation:
         value, gradient, white_gradient = model.evaluate(kraus, white, loss)

@@ -13,7 +13,7 @@ from ..data.labels import MEASUREMENT_LABELS
 from ..data.process_data import ProcessData
 from ..data.states import GeneralStates
 from ..designs.probes import haar_kets
-from ..operators.channel import LowRankChannel, as_target
+from ..operators.channel import LowRankChannel
 from ..operators.distances import as_unitary
 from ..operators.linalg import dagger
 from ..support.checks import Array, Seed, as_generator, check_choice, check_integer
@@ -24,7 +24,7 @@ from .compilation_costs import KrausCost, choi_cost, measurement_cost, scalar_co
 from .descent import DEFAULT_MAX_ITERATIONS, Cost, descend
 from .likelihood import resized
 from .rank_search import require_possible_rank
-from .riemannian import COSTS, SCALAR_WARNING, random_channel
+from .riemannian import PAPER_COSTS, SCALAR_WARNING, random_channel
 from .stiefel import RETRACTIONS
 from .transfer import transfer_matrix
 
@@ -67,8 +67,8 @@ def compile_exactly(
 
     Args:
         process: A circuit, a gate, an ``Operator``, a Qiskit channel, or their arrays.
-        cost: As for `RiemannianDescent`. ``"auto"`` is ``"kraus"`` for a unitary, and otherwise
-            ``"choi"``. ``"measurement"`` measures every probe in all 3^n Pauli bases.
+        cost: One of the paper's four, as in `RiemannianDescent`. ``"auto"`` is ``"kraus"`` for a
+            unitary, and otherwise ``"choi"``. ``"measurement"`` takes all 3^n Pauli bases.
         rank: The number of Kraus operators. By default 2^n, and 4^n for a Choi matrix.
         num_probes: The number of Haar-random training states. By default, 6^n.
         retraction: ``"cayley"``, ``"qr"``, ``"polar"`` or ``"exponential"``.
@@ -88,7 +88,11 @@ def compile_exactly(
     require_possible_rank(check_integer("rank", rank), dim)
     size = 6**truth.num_qubits if num_probes is None else check_integer("num_probes", num_probes)
     _require_room(name, size, rank, truth)
-    given = as_target(start, dim)
+    given = None if start is None else LowRankChannel.from_qiskit(start)
+    if given is not None and given.dim != dim:
+        raise ValueError(
+            f"start has dimension {given.dim}, but process has {dim}. Make them equal."
+        )
     first = random_channel(rng, rank, dim) if given is None else resized(given, rank, rng)
     with single_threaded_blas():
         probes = haar_kets(dim, size, rng)
@@ -104,7 +108,7 @@ def compile_exactly(
 
 
 def _cost_name(cost: str, truth: LowRankChannel) -> str:
-    check_choice("cost", cost, ("auto", *COSTS))
+    check_choice("cost", cost, ("auto", *PAPER_COSTS))
     unitary = as_unitary(truth) is not None
     if cost == "kraus" and not unitary:
         raise ValueError(

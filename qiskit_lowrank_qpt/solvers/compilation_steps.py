@@ -42,10 +42,11 @@ class Round(NamedTuple):
 
 
 class Step(NamedTuple):
-    """New Kraus operators, and by how much they should lower the cost."""
+    """New operators, how much they should lower the cost, and whether that is the whole way."""
 
     kraus: Array
     gain: float
+    whole: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,8 @@ class Training(JsonFields):
         error = 2 * np.sqrt(np.sum(returns**2 * seen * (1 - seen) / shots)) / len(returns)
         # At the optimum, the noise in each parameter's slope promises a gain of under p / shots.
         floor = self.kraus.size * abs(returns.mean()) / shots.sum()
-        quiet = self.quiet + 1 if step.gain <= floor else 0
+        # A step that claims all there is to gain is also idle if no round could measure its gain.
+        quiet = self.quiet + 1 if step.gain <= floor + error * step.whole else 0
         cost = float(np.mean(1 - returns**2))
         return Training(step.kraus, [*self.costs, cost], [*self.errors, float(error)], quiet)
 
@@ -143,4 +145,4 @@ def model_step(
     guess = current.nearest_unitary()
     model = likelihood.search(1, rng, LowRankChannel(dagger(guess) if inverse else guess)).channel
     fit = compile_model(model, current, retraction, inverse=inverse)
-    return Step(fit.channel.kraus, fit.history[0] - fit.value)
+    return Step(fit.channel.kraus, fit.history[0] - fit.value, whole=True)

@@ -12,24 +12,20 @@ from ..support.checks import Array, check_choice, check_integer, check_rank
 from ..support.progress import announce
 from . import stiefel
 from .channel_space import Fit
-from .compilation_costs import KrausCost, choi_cost, measurement_cost, scalar_cost
+from .compilation_costs import KrausCost, choi_cost, likelihood_cost, measurement_cost, scalar_cost
 from .descent import DEFAULT_MAX_ITERATIONS, Cost, descend
-from .deviance import count_measured, count_parameters
+from .deviance import count_parameters
 from .likelihood import Likelihood, require_fit_memory, resized
-from .method import Estimate, Method, Problem
+from .method import Estimate, Method, Problem, require_counts
 from .rank_search import fit_likelihood, require_possible_rank
 from .transfer import LinearInversion
 
-COSTS = ("kraus", "choi", "scalar", "measurement")
+PAPER_COSTS = ("kraus", "choi", "scalar", "measurement")
 SCALAR_WARNING = (
     "The scalar cost does not identify the channel: for any Hamiltonian H, the process composed "
     "with the inverse of id - i[H, .] also returns every probe. Use cost='choi'."
 )
 
-# The Choi cost inverts a d^2 x d^2 matrix at every step, so "auto" takes it only up to here,
-_MAX_CHOI_DIM = 8
-# and only with this many numbers for each of its entries, or linear inversion amplifies the noise.
-_NUMBERS_PER_ENTRY = 3
 # Probes of a model cost no shots. With this many, their choice matters less than shot noise.
 _PROBES_PER_DIMENSION = 64
 # Without a likelihood fit to start from, the search is repeated from this many random channels.
@@ -39,6 +35,8 @@ _RANDOM_STARTS = 3
 @dataclass(frozen=True)
 class RiemannianDescent(Method):
     """Train Kraus operators by gradient descent on the Stiefel manifold.
+
+    On counts, the descent starts from a likelihood fit, which keeps it out of false minima.
 
     Attributes:
         rank: The number of Kraus operators, beside a white part. ``"auto"`` chooses it by held-out
@@ -52,8 +50,10 @@ class RiemannianDescent(Method):
             - ``"scalar"``: the overlap of those two states (Eq. 6). It does not identify the
               channel, and warns.
             - ``"measurement"``: the squared error of the predictions (Eq. 14), for any data.
-            - ``"auto"``: for counts at rank 1 the first, for ample settings on up to 3 qubits the
-              second, and otherwise the last. ``details["cost"]`` names the choice.
+            - ``"likelihood"``: the same comparison, with each count weighed by its shot noise.
+            - ``"auto"``: the one that makes most of the shots. That is ``"kraus"`` at rank 1 and
+              ``"likelihood"`` above, or ``"measurement"`` for `ExpectationData`.
+              ``details["cost"]`` names the choice.
         retraction: ``"cayley"``, ``"qr"``, ``"polar"`` or ``"exponential"``.
         max_iterations: The most steps that one search may take.
     """
@@ -66,7 +66,7 @@ class RiemannianDescent(Method):
 
     def __post_init__(self) -> None:
         check_rank(self.rank)
-        check_choice("cost", self.cost, ("auto", *COSTS))
+        check_choice("cost", self.cost, ("auto", *PAPER_COSTS, "likelihood"))
         check_choice("retraction", self.retraction, tuple(stiefel.RETRACTIONS))
         check_integer("max_iterations", self.max_iterations)
 
@@ -74,16 +74,12 @@ class RiemannianDescent(Method):
         """Return the channel of least cost."""
         require_possible_rank(self.rank, problem.data.dim)
         first = self._first_estimate(problem)
-        name, measured = self._chosen_cost(problem, first.channel.rank)
+        name = self._cost_name(problem, first.channel.rank)
         announce("Descending")
         if name == "kraus":
             fit = compile_model(first.channel, first.channel, self.retraction, self.max_iterations)
-        elif measured is None:
-            fit = self._descend(measurement_cost(problem.data, problem.readout), first.channel)
-        elif name == "choi":
-            fit = self._descend(choi_cost(measured), first.channel)
         else:
-            fit = self._descend(scalar_cost(measured, _probes(problem.data.dim)), first.channel)
+            fit = self._descend(self._fitting_cost(name, problem, first.channel), first.channel)
         return Estimate(
             fit.channel,
             fit.converged and (first.converged or name != "kraus"),
@@ -111,39 +107,41 @@ class RiemannianDescent(Method):
             if problem.target is not None:
                 starts[0] = resized(problem.target, rank, rng)
         cost = measurement_cost(data, None)
-        best = min((self._descend(cost, one) for one in starts), key=lambda fit: fit.value)
+        # A white part slows the search, and any cost but Eq. 2 will fit one afterwards.
+        fits = [self._descend(cost, one, fit_white=self.cost == "kraus") for one in starts]
+        best = min(fits, key=lambda fit: fit.value)
         return Estimate(best.channel, best.converged)
 
-    def _chosen_cost(self, problem: Problem, rank: int) -> tuple[str, Array | None]:
-        """Return the name of the cost, and the measured transfer matrix if it needs one."""
-        data = problem.data
-        if self.cost in ("kraus", "measurement"):
-            return self.cost, None
-        if self.cost == "auto":
-            if rank == 1 and isinstance(data, ProcessData):
-                return "kraus", None
-            numbers = count_measured(data) if isinstance(data, ProcessData) else len(data)
-            ample = numbers >= _NUMBERS_PER_ENTRY * count_parameters(data.dim**2, data.dim)
-            if data.dim > _MAX_CHOI_DIM or not ample:
-                return "measurement", None
-        inversion = LinearInversion(data, problem.readout)
-        if inversion.is_determined():
-            return "choi" if self.cost == "auto" else self.cost, inversion.estimate()
-        if self.cost == "auto":
-            return "measurement", None
-        raise ValueError(
-            f"cost={self.cost!r} needs settings that determine all {data.dim**4 - data.dim**2} "
-            f"parameters of a channel, and these {len(data)} do not. Measure a complete set, or "
-            "use cost='measurement'."
-        )
+    def _cost_name(self, problem: Problem, rank: int) -> str:
+        if self.cost != "auto":
+            return self.cost
+        if isinstance(problem.data, ExpectationData):
+            return "measurement"
+        return "kraus" if rank == 1 else "likelihood"
 
-    def _descend(self, cost: Cost, start: LowRankChannel) -> Fit:
+    def _fitting_cost(self, name: str, problem: Problem, guide: LowRankChannel) -> Cost:
+        data = problem.data
+        if name == "measurement":
+            return measurement_cost(data, problem.readout)
+        if name == "likelihood":
+            return likelihood_cost(require_counts(problem, self), problem.readout)
+        inversion = LinearInversion(data, problem.readout)
+        if problem.start is None and not inversion.is_determined():
+            raise ValueError(
+                f"cost={name!r} needs settings that determine all {data.dim**4 - data.dim**2} "
+                f"parameters of a channel, and these {len(data)} do not. Measure a complete set, "
+                "or use cost='auto'."
+            )
+        measured = inversion.estimate(guide)
+        return choi_cost(measured) if name == "choi" else scalar_cost(measured, _probes(data.dim))
+
+    def _descend(self, cost: Cost, start: LowRankChannel, *, fit_white: bool = True) -> Fit:
         return descend(
             cost,
             start,
             retraction=self.retraction,
             max_iterations=self.max_iterations,
-            fit_white=True,
+            fit_white=fit_white,
             balanced=True,
         )
 

@@ -8,6 +8,7 @@ from ..data.forward import Evaluation
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..data.states import density_matrices
+from ..operators.channel import LowRankChannel
 from ..operators.linalg import complex_normal, dagger
 from ..support.checks import Array
 from ..support.memory import COMPLEX_BYTES, require_memory
@@ -17,6 +18,8 @@ _MAX_STEPS = 1000
 _RESIDUAL = 1e-10
 # A random map that is recovered this well has no part that the settings miss.
 _RECOVERED = 1e-5
+# No outcome counts as rarer than this many counts, since the guide is only an estimate.
+_PRIOR_COUNTS = 2.0
 
 
 def stacked_columns(matrices: Array) -> Array:
@@ -42,11 +45,15 @@ class LinearInversion:
     """The least-squares transfer matrix of some data, which need not be a physical one."""
 
     def __init__(self, data: ProcessData | ExpectationData, readout: ReadoutModel | None) -> None:
+        self._shots = None
+        if isinstance(data, ProcessData):
+            data = data[data.shots > 0]
+            self._shots = data.shots[:, None] if data.has_shots else None
         outcomes = data.dim if isinstance(data, ProcessData) else 2
         require_memory(
             COMPLEX_BYTES * data.dim**2 * (3 * len(data) * outcomes + 16 * data.dim**2),
             f"Inverting {len(data)} settings in dimension {data.dim}",
-            "Use cost='measurement'.",
+            "Use cost='auto'.",
         )
         rows = _count_rows(data, readout) if isinstance(data, ProcessData) else _value_rows(data)
         states, effects, self._values = rows
@@ -58,9 +65,16 @@ class LinearInversion:
         generic = complex_normal(np.random.default_rng(0), self._shape)
         return bool(np.abs(self._solve(self._predict(generic)) - generic).max() < _RECOVERED)
 
-    def estimate(self) -> Array:
-        """Return S."""
-        return self._solve(self._values)
+    def estimate(self, guide: LowRankChannel) -> Array:
+        """Return S, with each count weighted by the shot noise that ``guide`` expects of it.
+
+        Rare outcomes have little noise, and it is they that fix a channel's small eigenvalues.
+        """
+        guess = transfer_matrix(guide.kraus, guide.depolarizing)
+        predicted, weights = self._predict(guess), np.ones(1)
+        if self._shots is not None:
+            weights = self._shots / (predicted.real + _PRIOR_COUNTS / self._shots)
+        return guess + self._solve(self._values - predicted, weights)
 
     def _predict(self, transfer: Array) -> Array:
         outputs = (self._states @ transfer.T).conj()
@@ -69,13 +83,13 @@ class LinearInversion:
     def _adjoint(self, values: Array) -> Array:
         return ((values[:, None, :] @ self._effects)[:, 0].T @ self._states.conj()).ravel()
 
-    def _solve(self, values: Array) -> Array:
+    def _solve(self, values: Array, weights: Array | float = 1.0) -> Array:
         def normal(vector: Array) -> Array:
-            return self._adjoint(self._predict(vector.reshape(self._shape)))
+            return self._adjoint(weights * self._predict(vector.reshape(self._shape)))
 
         operator = LinearOperator((self._shape[0] ** 2,) * 2, normal, dtype=complex)
-        solution = cg(operator, self._adjoint(values), rtol=_RESIDUAL, maxiter=_MAX_STEPS)[0]
-        return solution.reshape(self._shape)
+        solution = cg(operator, self._adjoint(weights * values), rtol=_RESIDUAL, maxiter=_MAX_STEPS)
+        return solution[0].reshape(self._shape)
 
 
 def _count_rows(data: ProcessData, readout: ReadoutModel | None) -> tuple[Array, Array, Array]:
@@ -83,8 +97,7 @@ def _count_rows(data: ProcessData, readout: ReadoutModel | None) -> tuple[Array,
     effects = bras.conj()[..., None] * bras[..., None, :]
     if readout is not None:
         effects = np.einsum("to,stij->soij", readout.apply(np.eye(data.dim)), effects)
-    weights = np.sqrt(data.shots / data.shots.mean())[:, None]
-    return density_matrices(data.states) * weights[..., None], effects, data.frequencies * weights
+    return density_matrices(data.states), effects, data.frequencies
 
 
 def _value_rows(data: ExpectationData) -> tuple[Array, Array, Array]:
