@@ -25,7 +25,9 @@ from .sensing import Sensing
 _SPARSE_SHARE = 1 / 16
 # The weight of white noise that makes any positive matrix safe to normalise.
 _REGULARISER = 1e-14
-# What cvxpy was seen to take for each entry of the sensing matrix, as it reformulates the problem.
+# SCS stops on residuals, which must be this much smaller than the error allowed in the objective.
+_SCS_MARGIN = 1e-2
+# What cvxpy takes, roughly, for each entry of the sensing matrix, as it reformulates the problem.
 _CVXPY_BYTES_PER_ENTRY = 400
 
 
@@ -105,7 +107,7 @@ def normalised(positive: Array, dims: tuple[int, int]) -> Array:
 
 
 def solve_with_cvxpy(program: Program, tolerance: float, max_iterations: int) -> Solution:
-    """Hand the problem, as it is written, to SCS. ``tolerance`` is that of its residuals."""
+    """Hand the problem, as it is written, to SCS."""
     import cvxpy as cp
 
     sensing = program.sensing
@@ -122,7 +124,7 @@ def solve_with_cvxpy(program: Program, tolerance: float, max_iterations: int) ->
     constraints = [choi >> 0, traces @ coordinates == np.eye(sensing.dims[0]).ravel()]
     # In units of mu_2 the objective is of order one, which the solver's tolerances assume.
     problem = cp.Problem(cp.Minimize(objective / program.corruption_weight), constraints)
-    problem.solve(cp.SCS, eps=tolerance, max_iters=max_iterations)
+    problem.solve(cp.SCS, eps=_SCS_MARGIN * tolerance, max_iters=max_iterations)
     if choi.value is None:
         raise ValueError(
             f"cvxpy found no solution ({problem.status}). Raise max_iterations, or use "

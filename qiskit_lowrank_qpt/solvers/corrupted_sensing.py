@@ -137,19 +137,25 @@ class CorruptedSensing(Method):
         shots = self.shots or (float(np.median(data.shots)) if counted else DEFAULT_SHOTS)
         threshold = corruption_weight(sensing, shots)
         sparse = self.estimator == "process_matrix"
-        weights = self.weights or (sparse * _SPARSITY_WEIGHT * threshold * sensing.span, threshold)
+        # Outside the Pauli basis chi has trace d, so its l1 norm is d times as large.
+        trace = 1 if self._basis_name(data.dim) == "pauli" else data.dim
+        sparsity = _SPARSITY_WEIGHT * threshold * sensing.span / trace if sparse else 0.0
+        weights = self.weights or (sparsity, threshold)
         values = data.frequencies.ravel() if isinstance(data, ProcessData) else data.values
         program = Program(sensing, values, weights[1])
         if sparse and weights[0]:
             program = replace(program, sparsity_weight=weights[0], dual_basis=self._basis(program))
         return program, weights
 
+    def _basis_name(self, dim: int) -> str:
+        if self.basis != "auto":
+            return self.basis
+        return "pauli" if count_qubits(dim) else "computational"
+
     def _basis(self, program: Program) -> Array:
         dim = program.sensing.dims[0]
-        if self.basis == "auto":
-            return dual_basis("pauli" if count_qubits(dim) else "computational", dim)
         if self.basis != "svd":
-            return dual_basis(self.basis, dim)
+            return dual_basis(self._basis_name(dim), dim)
         if self.reference is not None and self.reference.dim != dim:
             raise ValueError(
                 f"reference has dimension {self.reference.dim}, but the data has dimension {dim}."

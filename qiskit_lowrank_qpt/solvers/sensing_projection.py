@@ -3,7 +3,8 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import cholesky
+from scipy.linalg.blas import dtrsv
 from scipy.sparse.linalg import LinearOperator, cg
 
 from ..support.checks import Array
@@ -28,7 +29,7 @@ class Projection:
         self._identity = np.eye(outputs).ravel() / np.sqrt(outputs)
         self._fixed = np.outer(np.eye(inputs).ravel() / np.sqrt(outputs), self._identity)
         self._traceless = self._free(sensing.observables)
-        self._factor: tuple[float, tuple[Array, bool]] | None = None
+        self._factor: tuple[float, Array] | None = None
         self._last = np.zeros(self._fixed.size)
 
     @property
@@ -44,7 +45,9 @@ class Projection:
         transfer = self._free(sensing.transfer(guess)) + self._fixed
         residuals = values - sensing.apply_transfer(transfer)
         if len(sensing) <= _MAX_GRAM:
-            slopes = cho_solve(self._factorised(stiffness), residuals, check_finite=False)
+            # For one vector, this is several times as fast as LAPACK's Cholesky solver.
+            factor = self._factorised(stiffness)
+            slopes = dtrsv(factor, dtrsv(factor, residuals, trans=1))
             return sensing.choi(transfer + self._pull_back(slopes)), values - slopes / stiffness
         transfer += self._iterate(self._pull_back(residuals), stiffness)
         return sensing.choi(transfer), sensing.apply_transfer(transfer)
@@ -55,7 +58,7 @@ class Projection:
     def _pull_back(self, slopes: Array) -> Array:
         return self._free(self._sensing.adjoint_transfer(slopes))
 
-    def _factorised(self, stiffness: float) -> tuple[Array, bool]:
+    def _factorised(self, stiffness: float) -> Array:
         """Return the Cholesky factor of Phi Phi^T + 1 / stiffness, which is a Hadamard product."""
         if self._factor is None or self._factor[0] != stiffness:
             sensing = self._sensing
@@ -63,7 +66,7 @@ class Projection:
             overlaps = self._traceless @ self._traceless.T
             gram *= overlaps[sensing.observable_of][:, sensing.observable_of]
             gram.flat[:: len(gram) + 1] += 1 / stiffness
-            self._factor = stiffness, cho_factor(gram.T, overwrite_a=True, check_finite=False)
+            self._factor = stiffness, cholesky(gram.T, overwrite_a=True, check_finite=False)
         return self._factor[1]
 
     def _iterate(self, gradient: Array, stiffness: float) -> Array:
