@@ -14,7 +14,6 @@ from ..inference.reconstruction import Reconstruction
 from ..operators.paulis import pauli_sum
 from ..operators.superoperator import SignedSuperoperator
 from ..solvers.als import ALS
-from ..solvers.als_tables import mitigated_frequencies
 from ..solvers.method import Method
 from ..support.checks import check_flag
 from .base import TomographyAnalysis
@@ -68,7 +67,7 @@ def _pair_averages(settings: list[Record], readout: ReadoutModel | None) -> Rows
     data = as_process_data(settings)
     bits = np.arange(data.dim)[:, None] >> np.arange(data.num_qubits or 0) & 1
     samples, circuits = defaultdict(list), {}
-    for record, frequencies in zip(settings, mitigated_frequencies(data, readout), strict=True):
+    for record, frequencies in zip(settings, data.mitigated_frequencies(readout), strict=True):
         pair = tuple(record.metadata["pauli_pair"])
         circuits[pair] = record.position
         acts = pair[1] >> 2 * np.arange(bits.shape[1]) & 3 > 0

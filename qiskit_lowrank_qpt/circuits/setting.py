@@ -8,14 +8,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator, Statevector
 
 from ..data.bases import ProductBases
-from ..data.metadata import (
-    CALIBRATION_ROLE,
-    SETTING_ROLE,
-)
-from ..data.metadata import METADATA_KEY as METADATA_KEY
-from ..data.metadata import METADATA_VERSION as METADATA_VERSION
-from ..data.metadata import decode_complex as decode_complex
-from ..data.metadata import encode_complex as encode_complex
+from ..data.metadata import CALIBRATION_ROLE, SETTING_ROLE, encode_complex
 from ..data.states import ProductStates
 
 

@@ -11,11 +11,8 @@ from ..circuits.setting import Setting, product_settings
 from ..designs.random_pauli import default_num_settings, random_settings
 from ..solvers.likelihood import require_fit_memory
 from ..support.checks import Seed, check_integer
-from ..support.memory import require_memory
+from ..support.memory import CIRCUIT_BYTES, require_memory
 from .base import TomographyExperiment
-
-# Measured on circuits of a few dozen gates. Deeper ones take more.
-_BYTES_PER_CIRCUIT = 20_000
 
 
 class LowRankProcessTomography(TomographyExperiment):
@@ -70,7 +67,5 @@ class LowRankProcessTomography(TomographyExperiment):
         num_qubits = self.num_process_qubits
         size = default_num_settings(num_qubits) if value is None else check_integer(name, value)
         require_fit_memory(size, 2**num_qubits, rank=1)
-        require_memory(
-            size * _BYTES_PER_CIRCUIT, f"Building {size} circuits", "Use fewer settings."
-        )
+        require_memory(size * CIRCUIT_BYTES, f"Building {size} circuits", "Use fewer settings.")
         return size

@@ -13,11 +13,11 @@ from ..circuits.two_level import two_level_circuit
 from ..designs.blockwise import row_probes
 from ..designs.unitary import PROTOCOLS, all_pauli_bases, unbiased_inputs
 from ..support.checks import Seed, check_choice
-from ..support.memory import require_memory
+from ..support.memory import CIRCUIT_BYTES, require_memory
 from .base import TomographyExperiment
 
 # Each circuit also records its input state, which for the mixed protocol is a whole vector.
-_BYTES_PER_CIRCUIT, _BYTES_PER_AMPLITUDE = 20_000, 150
+_BYTES_PER_AMPLITUDE = 150
 
 
 class UnitaryTomography(TomographyExperiment):
@@ -55,7 +55,7 @@ class UnitaryTomography(TomographyExperiment):
         self.set_experiment_options(protocol=protocol)
         size = 3 * 6**self.num_process_qubits
         require_memory(
-            size * (_BYTES_PER_CIRCUIT + _BYTES_PER_AMPLITUDE * 2**self.num_process_qubits),
+            size * (CIRCUIT_BYTES + _BYTES_PER_AMPLITUDE * 2**self.num_process_qubits),
             f"Building {size} circuits",
             "Use LowRankProcessTomography, which learns a unitary from far fewer.",
         )

@@ -39,13 +39,6 @@ def average_gate_fidelity(fidelity: float, dim: int) -> float:
     return (dim * fidelity + 1) / (dim + 1)
 
 
-def choi_distance(channel: LowRankChannel, other: LowRankChannel) -> float:
-    """Return the Frobenius distance between the Choi matrices, each normalised to trace one."""
-    first, second, outside = _joint_choi_states(channel, other)
-    white = (channel.depolarizing - other.depolarizing) / channel.dim**2
-    return float(np.sqrt(np.sum(np.abs(first - second) ** 2) + outside * white**2))
-
-
 def unitarity(channel: LowRankChannel) -> float:
     """Return the mean square of the unital block of the Pauli transfer matrix: 1 for a unitary."""
     dim, kraus = channel.dim, channel.kraus

@@ -73,27 +73,15 @@ def as_expectations(data: ProcessData, readout: ReadoutModel | None = None) -> E
     )
     measured = (data.shots > 0).repeat(data.dim)
     outcomes = data.bases.matrices.conj().reshape(-1, data.dim)[measured]
-    values = mitigated_frequencies(data, readout).ravel()[measured]
+    values = data.mitigated_frequencies(readout).ravel()[measured]
     return ExpectationData(states.repeat(data.dim, axis=0)[measured], outcomes, values)
-
-
-def mitigated_frequencies(data: ProcessData, readout: ReadoutModel | None) -> Array:
-    """Return the frequencies with the readout errors undone, which may leave some negative."""
-    if readout is None:
-        return data.frequencies
-    if readout.num_qubits != data.num_qubits:
-        raise ValueError(
-            f"readout describes {readout.num_qubits} qubit(s), but the data has dimension "
-            f"{data.dim}. Give one assignment matrix per qubit."
-        )
-    return np.linalg.solve(readout.apply_transpose(np.eye(data.dim)), data.frequencies.T).T
 
 
 def _readings(
     data: ProcessData, readout: ReadoutModel | None
 ) -> tuple[Array, Array, Array, Callable[[Array], Array]]:
     """Return the observables (settings, d) by number, their values, the shots, and a look-up."""
-    frequencies = mitigated_frequencies(data, readout)
+    frequencies = data.mitigated_frequencies(readout)
     if (labels := data.measurements) is None:
         numbers, outcomes = _numbered(data.bases.matrices.conj().reshape(-1, data.dim))
         return numbers.reshape(-1, data.dim), frequencies, data.shots, outcomes

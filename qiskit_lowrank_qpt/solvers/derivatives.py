@@ -8,7 +8,7 @@ from ..data.readout import ReadoutModel
 from ..data.time_series import TimeSeriesData, require_several_times
 from ..operators.channel import LowRankChannel
 from ..support.checks import Array, check_integer
-from .als_tables import as_expectations, mitigated_frequencies
+from .als_tables import as_expectations
 
 # Beyond this degree, a polynomial amplifies more shot noise than it removes curvature.
 _MAX_DEGREE = 4
@@ -51,7 +51,7 @@ class _Polynomials:
         cells = np.argsort(np.argsort(first))[setting_of], time_of
         self.settings: ProcessData = counts[np.sort(first)]
         initial = counts.predict(LowRankChannel(np.eye(data.dim)))
-        changes = mitigated_frequencies(counts, readout) - initial
+        changes = counts.mitigated_frequencies(readout) - initial
         shots = np.zeros((len(first), len(self._times), 1))
         sums = np.zeros((len(first), len(self._times), data.dim))
         np.add.at(shots, cells, counts.shots[:, None])

@@ -29,6 +29,8 @@ _ROUNDING_PER_SHOT = 1e-14
 _PLATEAU_TOLERANCE = 1e-4
 # From this dimension, single precision is faster by enough to earn its set-up.
 _SINGLE_PRECISION_DIM = 64
+# With no more counts than this for each outcome, shot noise hides its rounding to the very end.
+_NOISY_COUNTS = 50
 # A search begins with at least this much white, which softens the pull of rare outcomes.
 _START_WHITE = 0.05
 # The weight that new Kraus operators start with, at the least.
@@ -50,8 +52,12 @@ class Likelihood:
     ) -> None:
         require_fit_memory(len(data), data.dim, rank=1)
         self.data, self.readout, self.max_iterations = data, readout, max_iterations
-        self.model = ForwardModel(data.states, data.bases, readout)
         self._deviance = Deviance(data)
+
+    @cached_property
+    def model(self) -> ForwardModel:
+        """The forward model of these settings."""
+        return ForwardModel(self.data.states, self.data.bases, self.readout)
 
     def probabilities(self, channel: LowRankChannel) -> Array:
         """Return the probabilities that ``channel`` gives at these settings."""
@@ -60,7 +66,7 @@ class Likelihood:
     def refine(self, start: LowRankChannel, tolerance: float = FINAL_TOLERANCE) -> Fit:
         """Return the nearest maximum of the likelihood at the rank of ``start``."""
         return fit_channel(
-            self.model,
+            self._fast_model if self._is_noisy else self.model,
             self._deviance,
             start,
             tolerance=tolerance,
@@ -116,17 +122,21 @@ class Likelihood:
         return float(row_deviances(self.data, np.array(1 / self.data.dim)).sum())
 
     @cached_property
-    def _least_squares(self) -> tuple[ForwardModel, SquaredError]:
+    def _fast_model(self) -> ForwardModel:
         if self.data.dim < _SINGLE_PRECISION_DIM:
-            return self.model, SquaredError(self.data)
-        model = ForwardModel(self.data.states, self.data.bases, self.readout, np.complex64)
-        return model, SquaredError(self.data, np.float32)
+            return self.model
+        return ForwardModel(self.data.states, self.data.bases, self.readout, np.complex64)
+
+    @cached_property
+    def _is_noisy(self) -> bool:
+        return self.data.has_shots and self.data.shots.max() <= _NOISY_COUNTS * self.data.dim
 
     def _from_nothing(self, rank: int, rng: np.random.Generator, tolerance: float) -> Fit:
         dim = self.data.dim
         start = LowRankChannel(stiefel.random_point(rng, rank * dim, dim).reshape(rank, dim, dim))
         rough = fit_channel(
-            *self._least_squares,
+            self._fast_model,
+            SquaredError(self.data, np.float64 if dim < _SINGLE_PRECISION_DIM else np.float32),
             start,
             tolerance=_PLATEAU_TOLERANCE,
             max_iterations=self.max_iterations,

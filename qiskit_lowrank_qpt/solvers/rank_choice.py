@@ -16,6 +16,9 @@ _LARGE_MISFIT = 4.0
 _BROAD_NOISE = 0.25
 # A leap to a high rank is tried where a fit has at most this many amplitudes, and takes seconds.
 _LEAP_AMPLITUDES = 2**20
+# From this dimension, a rank that cannot win is not tried. A free parameter adds about 1.25 to the
+# held-out deviance, and one of a light operator, which lies near a bound, at least this much.
+_COSTLY_DIM, _COST_PER_PARAMETER = 32, 0.7
 # The strengths of shrinkage that are tried, weakest first.
 _SHARES_KEPT = (0.85, 0.7, 0.55, 0.4)
 
@@ -30,9 +33,9 @@ def choose_rank(folds: CrossValidation, fit: LowRankChannel) -> tuple[Validation
     tried = [folds.at_rank(1, fit)]
     failures = 0
     while (rank := min(_next_rank(tried[-1].rank), fit.dim**2)) > tried[-1].rank:
-        if not _is_supported(rank, folds):
-            break
         best = _best(tried)
+        if not _is_supported(rank, folds) or _cannot_win(rank, best, folds):
+            break
         tried.append(folds.grown(tried[-1].channels, rank))
         failures = 0 if tried[-1].beats(best) else failures + 1
         if failures and not _worth_another_try(best, tried[-1], failures):
@@ -85,6 +88,15 @@ def _worth_another_try(best: Validation, last: Validation, failures: int) -> boo
     if last.rank < _PATIENT_RANK and (last.kl < best.kl or deviance > _SOME_MISFIT * noise):
         return True
     return bool(failures == 1 and deviance > _LARGE_MISFIT * noise)
+
+
+def _cannot_win(rank: int, best: Validation, folds: CrossValidation) -> bool:
+    """Return whether the noise in the parameters of ``rank`` alone exceeds all misfit that is left."""
+    data = folds.data
+    if data.dim < _COSTLY_DIM or not data.has_shots:
+        return False
+    misfit = (best.deviances.sum() - best.shot_noise.sum()) * data.shots.sum() / best.shots.sum()
+    return bool(misfit < _COST_PER_PARAMETER * count_parameters(rank, data.dim))
 
 
 def _next_rank(rank: int) -> int:

@@ -6,6 +6,8 @@ from pathlib import Path
 import psutil
 
 COMPLEX_BYTES = 16
+# A rough figure for a circuit of a few dozen gates, with its metadata. Deeper ones take more.
+CIRCUIT_BYTES = 20_000
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 

@@ -38,10 +38,6 @@ def test_distances_from_factors_match_dense_matrices(first, second):
     assert distances.process_fidelity(first, second) == pytest.approx(
         fidelity(first, second), abs=1e-6
     )
-    difference = (qi.Choi(first).data - qi.Choi(second).data) / 3
-    assert distances.choi_distance(first, second) == pytest.approx(
-        np.linalg.norm(difference), abs=1e-9
-    )
     assert qi.Choi(mixture(first, second, 0.3)) == 0.3 * qi.Choi(first) + 0.7 * qi.Choi(second)
 
 
