@@ -14,7 +14,7 @@ from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..data.records import Record, Records, as_process_data, is_ours, positions
 from ..data.states import GeneralStates, ProductStates, density_matrices
-from ..solvers.compilation_steps import Round, mitigated_frequencies
+from ..solvers.compilation_steps import Round
 
 
 class CompilationRows:
@@ -89,7 +89,7 @@ def adjoint_data(data: ProcessData, readout: ReadoutModel | None) -> Expectation
     return ExpectationData(
         data.bases.matrices.conj().reshape(-1, data.dim),
         np.repeat(density_matrices(data.states), data.dim, axis=0),
-        mitigated_frequencies(data, readout).ravel(),
+        data.mitigated_frequencies(readout).ravel(),
     )
 
 

@@ -69,6 +69,12 @@ class CompilationTomography(TomographyExperiment):
     options. `circuits` returns the first round, since the others depend on its counts.
     """
 
+    _entangled_warning = (
+        "W and K were made of noisy two-qubit gates, whose errors count as errors of the channel. "
+        "Only a fidelity that RiemannianAnalysis takes from the final Pauli settings is free of "
+        "them. For the channel of a gate on a noisy device, use LowRankProcessTomography."
+    )
+
     def __init__(
         self,
         circuit: Any,

@@ -12,7 +12,7 @@ import numpy as np
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..operators.channel import LowRankChannel
-from ..operators.linalg import apply_on_qubit, dagger
+from ..operators.linalg import dagger
 from ..operators.paulis import pauli_sum
 from ..support.checks import Array
 from ..support.serial import JsonFields
@@ -38,7 +38,7 @@ class Round(NamedTuple):
 
     def returns(self) -> Array:
         """Return the chance of the outcome 0...0 in each row, without readout errors."""
-        return mitigated_frequencies(self.data, self.readout)[:, 0]
+        return self.data.mitigated_frequencies(self.readout)[:, 0]
 
 
 class Step(NamedTuple):
@@ -96,14 +96,6 @@ def padded(kraus: Array) -> Array:
     """Return the Stinespring isometry (2^a d, d), whose high bits number the operators."""
     missing = 2 ** (len(kraus) - 1).bit_length() - len(kraus)
     return np.pad(kraus, ((0, missing), (0, 0), (0, 0))).reshape(-1, kraus.shape[-1])
-
-
-def mitigated_frequencies(data: ProcessData, readout: ReadoutModel | None) -> Array:
-    """Return unbiased estimates of the true probabilities, which may be negative."""
-    frequencies = data.frequencies
-    for qubit, matrix in enumerate(() if readout is None else readout.matrices):
-        frequencies = apply_on_qubit(np.linalg.inv(matrix), qubit, frequencies)
-    return frequencies
 
 
 def shift_gradient(kraus: Array, latest: Round) -> Array:

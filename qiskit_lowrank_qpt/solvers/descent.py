@@ -71,9 +71,10 @@ def descend(
     space = _Space(start.rank, start.dim, retraction)
 
     def evaluate(point: Array) -> _State:
-        value, *gradients = cost(*space.parameters(point))
+        value, kraus_gradient, white_gradient = cost(*space.parameters(point))
         advance()
-        return _State(point, value, space.project(point, space.gradient(point, *gradients)))
+        gradient = space.gradient(point, kraus_gradient, white_gradient)
+        return _State(point, value, space.project(point, gradient))
 
     def scaled(point: Array, vector: Array) -> Array:
         return space.project(point, space.precondition(point, vector)) if balanced else vector
