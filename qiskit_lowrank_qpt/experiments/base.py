@@ -28,12 +28,6 @@ DEFAULT_SHOTS = 1000
 # The independent random streams that one seed gives.
 _DESIGN, _ORDER, _SIMULATOR, _ANALYSIS = range(4)
 
-_ENTANGLED_SETTINGS = (
-    "The settings were made with two-qubit gates, whose errors count as errors of the process. "
-    "That lowers the fidelity, and the error bar does not cover it. For the fidelity of a gate on "
-    "a noisy device, use LowRankProcessTomography, whose settings need no such gates."
-)
-
 
 @dataclass(frozen=True)
 class Cost:
@@ -68,6 +62,12 @@ class TomographyExperiment(BaseExperiment):
     Experiment options are ``seed``, ``mitigate_readout`` and ``max_circuits`` (per job). Run
     options are ``shots`` (1000 by default), ``seed_simulator``, and those of the backend.
     """
+
+    _entangled_warning = (
+        "The settings were made with two-qubit gates, whose errors count as errors of the process. "
+        "That lowers the fidelity, and the error bar does not cover it. For the fidelity of a gate "
+        "on a noisy device, use LowRankProcessTomography, whose settings need no such gates."
+    )
 
     def __init__(
         self,
@@ -285,7 +285,7 @@ class TomographyExperiment(BaseExperiment):
             record = circuit.metadata[METADATA_KEY]
             record["spare_qubits"] = builder.spare_qubits
             if noisy:
-                record["warnings"] = [*record.get("warnings", ()), _ENTANGLED_SETTINGS]
+                record["warnings"] = [*record.get("warnings", ()), self._entangled_warning]
         return circuits
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:

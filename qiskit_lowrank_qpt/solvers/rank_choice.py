@@ -91,7 +91,7 @@ def _worth_another_try(best: Validation, last: Validation, failures: int) -> boo
 
 
 def _cannot_win(rank: int, best: Validation, folds: CrossValidation) -> bool:
-    """Return whether the noise in the parameters of ``rank`` alone exceeds all misfit that is left."""
+    """Return whether the noise in the parameters of ``rank`` exceeds all misfit that is left."""
     data = folds.data
     if data.dim < _COSTLY_DIM or not data.has_shots:
         return False
