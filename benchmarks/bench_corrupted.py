@@ -111,7 +111,7 @@ def spread(function, tasks):
 def paper_run(case, seed):
     data, corruption = corrupted_values(case, seed)
     truth = LowRankChannel(case.unitary)
-    printed = fit(data, as_printed(case), seed)
+    printed = fit(data, as_printed(case, tolerance=1e-3), seed)
     started = time.process_time()
     default = fit(data, CorruptedSensing(), seed)
     seconds = time.process_time() - started
@@ -131,7 +131,8 @@ def paper_cases(cases):
         "Corrupted sensing on the cases of Ma and Shang",
         "Means over the paper's numbers of runs, with 1000 shots and unit Gaussian corruption on a "
         "tenth of the m values. No target is given. The convex estimate is shown with the paper's "
-        "weights and with ours. The goal is a fifth of the paper's infidelity. MSE is that of the "
+        "weights, to a duality gap of 1e-3, and with ours. "
+        "The goal is a fifth of the paper's infidelity. MSE is that of the "
         "corruption. A run warns where two channels explain its values equally well.",
         [
             *("Gate", "m", "Runs", "Paper's fidelity", "Convex, paper's weights"),

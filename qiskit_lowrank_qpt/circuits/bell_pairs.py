@@ -50,7 +50,7 @@ def nearest_ancillas(backend: Any, partners: Sequence[int], taken: Sequence[int]
     if coupling is None or max(taken) >= coupling.size():
         return list(islice((qubit for qubit in count() if qubit not in taken), len(partners)))
     free = np.setdiff1d(np.arange(coupling.size()), taken)
-    distances = coupling.distance_matrix[np.ix_(list(partners), free)]
+    distances = coupling.distance_matrix[np.array(partners)][:, free]
     try:
         chosen = linear_sum_assignment(distances)[1]
     except ValueError:  # Some partner is cut off from all free qubits.

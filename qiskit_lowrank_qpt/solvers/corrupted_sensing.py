@@ -133,9 +133,8 @@ class CorruptedSensing(Method):
 
     def _program(self, problem: Problem) -> tuple[Program, Sequence[float]]:
         data, sensing = problem.data, Sensing.from_data(problem.data, problem.readout)
-        counted = isinstance(data, ProcessData) and data.has_shots
-        shots = self.shots or (float(np.median(data.shots)) if counted else DEFAULT_SHOTS)
-        threshold = corruption_weight(sensing, shots)
+        counted = data.shots if isinstance(data, ProcessData) and data.has_shots else DEFAULT_SHOTS
+        threshold = corruption_weight(sensing, self.shots or float(np.median(counted)))
         sparse = self.estimator == "process_matrix"
         # Outside the Pauli basis chi has trace d, so its l1 norm is d times as large.
         trace = 1 if self._basis_name(data.dim) == "pauli" else data.dim

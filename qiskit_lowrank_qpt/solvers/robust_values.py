@@ -28,7 +28,9 @@ from .value_noise import CauchyLoss, ValueNoise, fit_noise
 _SCALES = (0.1, 0.02)
 _ROUGH_TOLERANCE, _FINAL_TOLERANCE = 2e-3, 2e-4
 # Starts are cheap beside the convex estimate, and each may reveal a second explanation.
-_MIXTURES, _MAX_APPEALS = 12, 6
+_MIXTURES = 12
+# Where more values than this were rejected, the data is too rich for one of them to decide.
+_MAX_APPEALS = 6
 # Minima are told apart below this fidelity. Those within this much loss of the best are polished,
 # which is the loss of two corrupted values.
 _SAME_MINIMUM, _CONTENDER = 0.998, 15.0
@@ -127,7 +129,7 @@ class RobustValues:
         values, (low, high) = self._values, self._sensing.bounds
         rejected = self._noise(channel).corrupted(self._sensing.predict(channel))
         possible = rejected[((low <= values) & (values <= high))[rejected]]
-        rows = self._rng.permutation(possible)[:_MAX_APPEALS]
+        rows = possible if len(possible) <= _MAX_APPEALS else ()
         return [
             self._descend(self._descend(channel, row).channel, scales=_SCALES[1:]) for row in rows
         ]
