@@ -13,7 +13,8 @@ from ..data.expectation_data import ExpectationData
 from ..data.metadata import METADATA_KEY
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
-from ..data.records import Records, Rows
+from ..data.records import SHARED_NOISE_WARNING, Records, Rows
+from ..files.run import with_run_warnings
 from ..inference.reconstruct import reconstruct
 from ..inference.reconstruction import Reconstruction
 from ..operators.channel import LowRankChannel
@@ -150,8 +151,8 @@ class TomographyAnalysis(BaseAnalysis):
             seed=self._seed(experiment_data),
             progress=self.options.progress,
         )
-        details = {**result.details, "circuits": circuits}
-        return replace(result, warnings=(*notes, *result.warnings), details=details)
+        result = replace(result, details={**result.details, "circuits": circuits})
+        return with_run_warnings(result, notes)
 
     def _readout(self, records: Records) -> ReadoutModel | None:
         return records.readout() if isinstance(self.options.readout, str) else self.options.readout
@@ -172,6 +173,8 @@ class TomographyAnalysis(BaseAnalysis):
             result = self._reconstruct(experiment_data)
         except (TypeError, ValueError) as error:
             raise AnalysisError(f"{error} The counts are unchanged.") from error
+        if _shares_shot_noise(experiment_data) and SHARED_NOISE_WARNING not in result.warnings:
+            result = replace(result, warnings=(SHARED_NOISE_WARNING, *result.warnings))
         for warning in result.warnings:
             LOG.warning(warning)
         quality = "bad" if result.warnings else "good"
@@ -181,3 +184,13 @@ class TomographyAnalysis(BaseAnalysis):
             if value is not None
         ]
         return filed, self._figures(result) if self.options.plot else []
+
+
+def _shares_shot_noise(experiment_data: ExperimentData) -> bool:
+    """Return whether the framework itself ran the circuits on a seeded sampler.
+
+    It does so for stock and composite experiments, and only then are single shots kept.
+    """
+    options = getattr(experiment_data.experiment, "run_options", {})
+    seed = experiment_data.metadata.get(METADATA_KEY, options).get("seed_simulator")
+    return seed is not None and "memory" in experiment_data.data(0)

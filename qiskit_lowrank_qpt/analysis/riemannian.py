@@ -12,6 +12,7 @@ from uncertainties import ufloat
 from ..circuits.compilation import COMPILATION_KEY
 from ..data.process_data import ProcessData
 from ..data.records import Records
+from ..files.run import with_run_warnings
 from ..inference.goodness import goodness_of_fit
 from ..inference.reconstruct import reconstruct
 from ..inference.reconstruction import Reconstruction
@@ -91,8 +92,8 @@ class RiemannianAnalysis(TomographyAnalysis):
                 rounds = len(training.costs)
                 notes.append(_UNFINISHED_WARNING.format(rounds=rounds, reason=run["stopped"]))
         converged = result.converged and (training is None or training.at_floor)
-        warnings = (*notes, *result.warnings)
-        return replace(result, converged=converged, details=details, warnings=warnings)
+        notes += [_INVERSE_WARNING] if rows.inverse else []
+        return with_run_warnings(replace(result, converged=converged, details=details), notes)
 
     def _checked_fit(
         self,
@@ -169,5 +170,4 @@ def _undone(
         method=RiemannianDescent(rank, "kraus"),
         corruption=None,
         rank_scores={},
-        warnings=(_INVERSE_WARNING, *result.warnings),
     )

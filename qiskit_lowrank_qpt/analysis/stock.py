@@ -7,7 +7,11 @@ from typing import Any
 import numpy as np
 from qiskit.quantum_info import Choi
 from qiskit_experiments.exceptions import AnalysisError
-from qiskit_experiments.library.tomography import ProcessTomography, ProcessTomographyAnalysis
+from qiskit_experiments.library.tomography import (
+    MitigatedProcessTomography,
+    ProcessTomography,
+    ProcessTomographyAnalysis,
+)
 from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis, PauliPreparationBasis
 
 from ..data.bases import ProductBases
@@ -68,12 +72,14 @@ def lowrank_fitter(
 
 def is_stock(results: Sequence[Mapping[str, Any]]) -> bool:
     """Return whether these are the results of Qiskit's own tomography."""
-    return any("m_idx" in (result.get("metadata") or {}) for result in results)
+    return any("m_idx" in _metadata(result) for result in results)
 
 
 def stock_options(experiment_data: Any) -> Mapping[str, Any]:
     """Return the bases and target of the stock experiment that made the data, where it is known."""
     experiment = experiment_data.experiment
+    if isinstance(experiment, MitigatedProcessTomography):
+        experiment = experiment.component_experiment()[-1]
     if not isinstance(experiment, ProcessTomography):
         return {}
     if not isinstance(experiment.analysis, ProcessTomographyAnalysis):
@@ -85,7 +91,12 @@ def stock_options(experiment_data: Any) -> Mapping[str, Any]:
 
 def stock_data(experiment_data: Any) -> tuple[ProcessData, ReadoutModel | None, list[str]]:
     """Return the counts of a stock experiment, any readout model in its bases, and warnings."""
-    results = [result for result in experiment_data.data() if "m_idx" in result["metadata"]]
+    every = [{**result, "metadata": _metadata(result)} for result in experiment_data.data()]
+    results = [result for result in every if "m_idx" in result["metadata"]]
+    calibration = [result for result in every if "state_label" in result["metadata"]]
+    indices = {tuple(r["metadata"].get("composite_index", ())) for r in results}
+    if len(indices) > 1:
+        raise ValueError("The data holds several tomography experiments. Analyse each component.")
     options, notes = stock_options(experiment_data), []
     preparations = np.array([result["metadata"].get("p_idx", []) for result in results])
     measurements = np.array([result["metadata"]["m_idx"] for result in results])
@@ -107,7 +118,41 @@ def stock_data(experiment_data: Any) -> tuple[ProcessData, ReadoutModel | None, 
             experiment_data.metadata.get("m_qubits"),
         ),
     )
+    if calibration:
+        readout = _calibrated_readout(calibration, experiment_data.metadata, measurements.shape[1])
     return data, readout, notes
+
+
+def _metadata(result: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return a circuit's metadata, from inside the batch that adds a readout calibration."""
+    metadata = result.get("metadata") or {}
+    if "composite_metadata" in metadata and "composite_clbits" not in metadata:
+        return {**metadata, **metadata["composite_metadata"][0]}
+    return metadata
+
+
+def _calibrated_readout(
+    results: Sequence[Mapping[str, Any]], metadata: Mapping[str, Any], num_qubits: int
+) -> ReadoutModel:
+    """Return the readout model of the measured qubits, from Qiskit's calibration circuits."""
+    labels = [
+        ["Z-" if bit == "1" else "Z+" for bit in r["metadata"]["state_label"][::-1]]
+        for r in results
+    ]
+    width = len(labels[0])
+    counts = [marginal_counts(result["counts"], range(width)) for result in results]
+    model = ReadoutModel.from_data(
+        ProcessData.from_labels(labels, [["Z"] * width] * len(labels), counts)
+    )
+    parts = metadata.get("component_metadata", [{}])
+    calibrated = parts[0].get("physical_qubits", list(range(width)))
+    order = [calibrated.index(qubit) for qubit in parts[-1].get("m_qubits", calibrated)]
+    if len(order) != num_qubits or model.shots is None:
+        raise ValueError(
+            "The data does not say which calibrated qubits were measured. Attach the experiment "
+            "that made it: ExperimentData(experiment=...)."
+        )
+    return ReadoutModel(model.matrices[order], model.shots[order])
 
 
 def _convert(

@@ -63,7 +63,8 @@ class Device:
         )
         # Higher levels drop SWAPs by relabelling qubits, which moves the ends of a circuit.
         self._level = min(options.pop("optimization_level", 1), 1)
-        self._options = {"seed_transpiler": 0, **options}
+        # Synthesis must not borrow an idle qubit as a clean ancilla: it holds an input state.
+        self._options = {"seed_transpiler": 0, "qubits_initially_zero": False, **options}
         self._managers: dict[tuple[Any, ...], Any] = {}
 
     def one_qubit(self, matrix: Array, qubit: int) -> list[CircuitInstruction]:

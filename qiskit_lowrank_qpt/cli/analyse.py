@@ -14,7 +14,7 @@ from ..circuits.process import as_process
 from ..data.process_data import ProcessData
 from ..files.archive import save
 from ..files.processes import read_target
-from ..files.run import RUN_WARNINGS, Run
+from ..files.run import Run, with_run_warnings
 from ..inference.reconstruct import reconstruct
 from ..inference.reconstruction import Reconstruction
 from ..operators.channel import LowRankChannel, as_target
@@ -58,11 +58,7 @@ def analyse(run: Run, options: Namespace) -> Reconstruction:
     result = reconstruct(
         run.data, target=run.target, method=run.method, readout=run.readout, seed=run.seed
     )
-    if run.warnings:
-        details = {**result.details, RUN_WARNINGS: list(run.warnings)}
-        result = dataclasses.replace(
-            result, warnings=(*run.warnings, *result.warnings), details=details
-        )
+    result = with_run_warnings(result, run.warnings)
     if options.output is not None:
         save(result, options.output)
         note(f"Saved the result, with its counts, in {options.output}.")

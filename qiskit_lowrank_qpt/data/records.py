@@ -22,6 +22,11 @@ from .metadata import (
 from .process_data import ProcessData
 from .readout import ReadoutModel
 
+SHARED_NOISE_WARNING = (
+    "The circuits ran on a sampler with a fixed seed, so they share their shot noise and the error "
+    "bar is unreliable. Remove that seed, or run on the simulator directly (backend_run=True)."
+)
+
 
 @dataclass(frozen=True)
 class Record:

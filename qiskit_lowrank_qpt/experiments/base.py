@@ -97,7 +97,6 @@ class TomographyExperiment(BaseExperiment):
         self._num_measured = process.num_qubits + len(ancillas)
         automatic = isinstance(target, str) and target == "auto"
         self._target = process.ideal() if automatic else as_target(target, 2**process.num_qubits)
-        self._repeatable = seed is not None
         super().__init__(qubits, analysis=analysis or LowRankAnalysis(), backend=backend)
         self.set_experiment_options(seed=seed, mitigate_readout=mitigate_readout)
         self._store_plain_arguments()
@@ -164,6 +163,9 @@ class TomographyExperiment(BaseExperiment):
         """Set experiment options. An unusable value is refused at once."""
         checked = {name: self._checked(name, value) for name, value in fields.items()}
         super().set_experiment_options(**checked)
+        if "seed" in fields:
+            # Without a seed, one is drawn for the design, but each run has new shot noise.
+            self._repeatable = fields["seed"] is not None
 
     def set_transpile_options(self, **fields: Any) -> None:
         """Set options for compiling. The process itself is never optimised."""
@@ -313,5 +315,9 @@ class TomographyExperiment(BaseExperiment):
         seed = as_integer_seed(self._rng(_ANALYSIS))
         return {
             **super()._metadata(),
-            METADATA_KEY: {"target": self._target, "analysis_seed": seed},
+            METADATA_KEY: {
+                "target": self._target,
+                "analysis_seed": seed,
+                "seed_simulator": self.run_options.get("seed_simulator"),
+            },
         }

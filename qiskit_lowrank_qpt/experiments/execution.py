@@ -10,6 +10,7 @@ from qiskit.providers import Backend
 
 from ..circuits.process import active_qubits
 from ..data.metadata import METADATA_KEY
+from ..data.records import SHARED_NOISE_WARNING
 from .jobs import CountsJob
 
 # IBM's documented limit on circuits times shots in one Sampler job.
@@ -140,11 +141,7 @@ def _sampler_runner(
     elif _restarts_its_stream(backend, sampler):
         for circuit in circuits:
             record = circuit.metadata.get(METADATA_KEY, {})
-            record["warnings"] = [
-                *record.get("warnings", ()),
-                "The sampler has a fixed seed, with which circuits share their shot noise, so the "
-                "error bar is unreliable. Remove its seed, or run without a sampler.",
-            ]
+            record["warnings"] = [*record.get("warnings", ()), SHARED_NOISE_WARNING]
     return lambda batch: sampler.run(batch, shots=shots)
 
 

@@ -1,12 +1,14 @@
 """Counts, together with what is needed to analyse them again."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 from ..data.expectation_data import ExpectationData
 from ..data.metadata import CALIBRATION_ROLE, CHOI_ROLE, SETTING_ROLE
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..data.records import Records
+from ..inference.reconstruction import Reconstruction
 from ..operators.channel import LowRankChannel
 from ..solvers.method import Method
 from ..support.serial import JsonFields
@@ -51,3 +53,12 @@ def recorded_run(records: Records, target: LowRankChannel | None, seed: int | No
     data, readout, _ = records.rows(readout)
     warnings = (*records.warnings, *notes)
     return Run(data=data, target=target, readout=readout, seed=seed, warnings=warnings)
+
+
+def with_run_warnings(result: Reconstruction, warnings: Sequence[str]) -> Reconstruction:
+    """Put warnings about how the counts were taken first, and keep them for any later fit."""
+    if not warnings:
+        return result
+    kept = [*warnings, *result.details.get(RUN_WARNINGS, ())]
+    details = {**result.details, RUN_WARNINGS: kept}
+    return replace(result, warnings=(*warnings, *result.warnings), details=details)

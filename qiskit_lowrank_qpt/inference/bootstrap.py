@@ -86,6 +86,7 @@ def _refit(
 def _draw_counts(
     data: ProcessData, predicted: Array, dispersion: float, rng: np.random.Generator
 ) -> ProcessData:
+    """Return counts drawn from ``predicted``, with ``dispersion`` times the noise of ``data``."""
     shots = np.maximum(np.round(data.shots / dispersion), 1).astype(np.int64)
     counts = rng.multinomial(shots, predicted / predicted.sum(axis=1, keepdims=True))
     return ProcessData(data.states, data.bases, counts.astype(float))

@@ -19,8 +19,9 @@ from ..support.checks import Array
 # Probabilities are quadratic in the operators, so it takes more numbers than parameters to fix
 # them: by this factor at the very least, and by the second for a search to succeed reliably.
 _NEEDED_PER_PARAMETER, _ADVISED_PER_PARAMETER = 1.5, 4
-# The gain in fidelity that marks a target as having its qubits in the wrong order.
-_REVERSAL_GAIN = 0.1
+# A target has its qubits in the wrong order if the other gains this much fidelity, and removes at
+# least this share of the infidelity.
+_REVERSAL_GAIN, _REVERSAL_SHARE = 0.1, 0.25
 # Relative to the largest, a matrix element below this does not link two states.
 _UNLINKED = 1e-7
 
@@ -38,11 +39,12 @@ def undetermined(
     else:
         measured, per_setting, needed = len(data), 1, parameters
     if measured < needed:
+        advised = -(-_ADVISED_PER_PARAMETER * parameters // per_setting)
         return (
             f"Too few settings: {measured // per_setting} distinct settings give {measured} "
-            f"numbers, and a rank-{rank} channel has {parameters} parameters, so the result is not "
-            f"determined. Measure at least {-(-_ADVISED_PER_PARAMETER * parameters // per_setting)}"
-            f" settings{', or lower the rank' if rank > 1 else ''}."
+            f"numbers, and a rank-{rank} channel with its {parameters} parameters needs "
+            f"{needed:.0f}, so the result is not determined. Measure at least {advised} settings"
+            f"{', or lower the rank' if rank > 1 else ''}."
         )
     if ensemble is None and isinstance(data, ProcessData) and (gap := _blind_spot(data)):
         return (
@@ -69,7 +71,7 @@ def reversed_target(channel: LowRankChannel, target: LowRankChannel | None) -> s
     order = bit_reversal(target.num_qubits or 0)
     mirrored = LowRankChannel(target.kraus[:, order][:, :, order], target.depolarizing)
     given, other = process_fidelity(channel, target), process_fidelity(channel, mirrored)
-    if other < given + _REVERSAL_GAIN:
+    if other < given + max(_REVERSAL_GAIN, _REVERSAL_SHARE * (1 - given)):
         return None
     return (
         f"The target fits far better with its qubits reversed (fidelity {other:.3f}, against "

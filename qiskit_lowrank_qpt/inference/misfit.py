@@ -5,6 +5,7 @@ import numpy as np
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..operators.channel import LowRankChannel
+from ..solvers.channel_space import Fit
 from ..solvers.deviance import count_measured, count_parameters
 from ..solvers.likelihood import ROUGH_TOLERANCE, Likelihood, resized
 from ..solvers.method import Estimate
@@ -12,8 +13,8 @@ from .goodness import GoodnessOfFit
 
 # A misfit is looked into when it is both this certain and this large.
 _P_VALUE, _RATIO = 1e-6, 1.5
-# Weights have no shot noise to compare with. A divergence this large is no noise of a power meter.
-_WEIGHTS_KL = 0.02
+# Weights have no shot noise to compare with. Their scatter is suspect if so few shots give it.
+_IMPLAUSIBLE_SHOTS = 30
 # The true channel has the deviance of shot noise, so the best one cannot have this multiple of it.
 _IMPOSSIBLE = 1.25
 # If a much higher rank leaves more than this share of the misfit, rank is not the cause.
@@ -37,19 +38,16 @@ def misfit_warning(
     """Return a warning if the channel explains the counts far worse than shot noise allows."""
     rank, ratio = estimate.channel.rank, goodness.ratio
     if ratio is None or goodness.p_value is None:
-        if goodness.kl < _WEIGHTS_KL:
-            return None
-        size = f"the mean KL divergence is {goodness.kl:.2g}"
-    elif ratio < _RATIO or goodness.p_value > _P_VALUE:
+        return _weights_warning(data.dim, goodness.kl)
+    if ratio < _RATIO or goodness.p_value > _P_VALUE:
         return None
-    else:
-        size = f"the misfit is {ratio:.3g} times that of shot noise"
+    size = f"the misfit is {ratio:.3g} times that of shot noise"
     if not estimate.rank_scores and rank < data.dim**2:
         return (
-            f"Rank {rank} is too small for this data, unless the device drifted: {size}. "
-            "Raise the rank, or use MaximumLikelihood(rank='auto')."
+            f"Rank {rank} is too small for this data, unless the device drifted or the method "
+            f"lost accuracy to shot noise: {size}. Use MaximumLikelihood(rank='auto')."
         )
-    if ratio is None or _no_channel_fits(data, estimate.channel, readout, rng):
+    if _no_channel_fits(data, estimate.channel, readout, rng):
         return (
             f"No channel explains this data: {size}, and no higher rank removes it. The usual "
             f"causes are {_CAUSES}, and the error bar does not cover them. Check those, and "
@@ -65,6 +63,26 @@ def misfit_warning(
     )
 
 
+def overfitted(
+    likelihood: Likelihood, start: LowRankChannel, rng: np.random.Generator
+) -> Fit | None:
+    """Return a short search at a much higher rank than ``start``, or None if there is no room."""
+    rank = min(4 * start.rank + 4, start.dim**2)
+    if rank == start.rank or rank * start.dim**2 > _PROBE_ENTRIES:
+        return None
+    return likelihood.refine(resized(start, rank, rng), ROUGH_TOLERANCE, _PROBE_ITERATIONS)
+
+
+def _weights_warning(dim: int, kl: float) -> str | None:
+    if 2 * kl * _IMPLAUSIBLE_SHOTS < dim - 1:
+        return None
+    return (
+        f"The data scatters about the fit as if each setting had {(dim - 1) / (2 * kl):.2g} shots. "
+        f"If it is more exact than that, raise the rank, or look for {_CAUSES}. With raw counts "
+        "in place of weights, noise can be told from misfit."
+    )
+
+
 def _no_channel_fits(
     data: ProcessData,
     channel: LowRankChannel,
@@ -72,19 +90,17 @@ def _no_channel_fits(
     rng: np.random.Generator,
 ) -> bool:
     """Raise the rank, overfitting on purpose, and see whether the misfit survives even that."""
-    likelihood = Likelihood(data, readout, _PROBE_ITERATIONS)
+    likelihood = Likelihood(data, readout)
     noise, dim = likelihood.shot_noise(channel), data.dim
     allowed = max(_IMPOSSIBLE * noise, noise + 5 * np.sqrt(2 * noise))
-    fit = likelihood.refine(channel, ROUGH_TOLERANCE)
+    fit = likelihood.refine(channel, ROUGH_TOLERANCE, _PROBE_ITERATIONS)
     while fit.value > allowed:
         rank = fit.channel.rank
         if rank == dim**2 or count_parameters(rank, dim) > count_measured(data):
             return True
-        larger = min(4 * rank + 4, dim**2)
-        if larger * dim**2 > _PROBE_ENTRIES:
+        if (higher := overfitted(likelihood, fit.channel, rng)) is None:
             return False
-        excess = fit.value - noise
-        fit = likelihood.refine(resized(fit.channel, larger, rng), ROUGH_TOLERANCE)
-        if fit.value > max(allowed, noise + _STUBBORN * excess):
+        if higher.value > max(allowed, noise + _STUBBORN * (fit.value - noise)):
             return True
+        fit = higher
     return False

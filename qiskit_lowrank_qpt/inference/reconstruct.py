@@ -12,7 +12,7 @@ from ..data.expectation_data import ExpectationData
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..designs.ensemble import Ensemble, find_ensemble
-from ..operators.channel import as_target
+from ..operators.channel import LowRankChannel, as_target
 from ..operators.distances import as_unitary, process_fidelity
 from ..solvers.als import ALS
 from ..solvers.deviance import count_parameters
@@ -29,6 +29,7 @@ from .fidelity import FidelityEstimator
 from .goodness import GoodnessOfFit, dispersion, goodness_of_fit
 from .misfit import misfit_warning
 from .outliers import outlier_warning
+from .rank_bias import rank_bias
 from .reconstruction import Reconstruction, sound_rows
 
 # Enough to know an error bar to about an eighth of itself.
@@ -149,6 +150,8 @@ class _Assessment:
             if self._estimate.fidelity is not None:
                 value, margin = self._estimate.fidelity
                 error, name = math.hypot(error, margin), "bounded"
+            elif isinstance(data, ProcessData):
+                error = math.hypot(error, self._rank_bias(data, target))
         return ufloat(min(max(value, 0.0), 1.0), max(error, _MIN_ERROR)), name
 
     def warnings(self) -> tuple[str, ...]:
@@ -167,6 +170,10 @@ class _Assessment:
         folds = CrossValidation(Likelihood(data, self._problem.readout), self._problem.rng)
         if folds.possible:
             self._validation = folds.at_rank(self._estimate.channel.rank, self._estimate.channel)
+
+    def _rank_bias(self, data: ProcessData, target: LowRankChannel) -> float:
+        problem, channel = self._problem, self._estimate.channel
+        return rank_bias(data, problem.readout, channel, target, self._validation, problem.rng)
 
     def _unbiased(
         self, data: ProcessData, ensemble: Ensemble, unitary: np.ndarray

@@ -16,7 +16,7 @@ _SHOWN_TERMS, _SHOWN_ROWS = 3, 12
 _FIDELITY_METHODS = {
     "cross-fitted": "unbiased: cross-fitted over the sampled settings",
     "complete": "unbiased: a complete design, so the bar is shot noise",
-    "bootstrap": "the fit's own, with a bootstrap; too low a rank biases it",
+    "bootstrap": "the fit's own; the bar is a bootstrap, widened by any bias seen from the rank",
     "fit": "the fit's own, without an error bar; too low a rank biases it",
     "bounded": "the middle of the range that the settings allow, which the bar covers",
     "undetermined": "not determined by these settings",

@@ -21,14 +21,15 @@ _IDLE = ("barrier", "delay", "id", "global_phase")
 
 
 def without_final_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Return ``circuit`` without the measurements that only barriers follow."""
+    """Return ``circuit`` without the measurements that only barriers and padding follow."""
     busy: set[Any] = set()
     kept = []
     for instruction in reversed(circuit.data):
         bits = {*instruction.qubits, *instruction.clbits}
         if instruction.name == "measure" and not bits & busy:
+            kept = [later for later in kept if later.name != "delay" or later.qubits[0] not in bits]
             continue
-        if instruction.name != "barrier":
+        if instruction.name not in ("barrier", "delay"):
             busy |= bits
         kept.append(instruction)
     stripped = circuit.copy_empty_like()

@@ -63,14 +63,19 @@ class Likelihood:
         """Return the probabilities that ``channel`` gives at these settings."""
         return self.model.probabilities(channel.kraus, channel.depolarizing)
 
-    def refine(self, start: LowRankChannel, tolerance: float = FINAL_TOLERANCE) -> Fit:
+    def refine(
+        self,
+        start: LowRankChannel,
+        tolerance: float = FINAL_TOLERANCE,
+        max_iterations: int | None = None,
+    ) -> Fit:
         """Return the nearest maximum of the likelihood at the rank of ``start``."""
         return fit_channel(
             self._fast_model if self._is_noisy else self.model,
             self._deviance,
             start,
             tolerance=tolerance,
-            max_iterations=self.max_iterations,
+            max_iterations=max_iterations or self.max_iterations,
             floor=_ROUNDING_PER_SHOT * self.data.shots.sum(),
         )
 

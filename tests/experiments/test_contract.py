@@ -76,6 +76,18 @@ def test_it_runs_on_a_fake_device_and_is_analysed_again_from_saved_data(name):
     assert infidelity(experiment.analysis.run(counts_alone)) < 0.05
 
 
+@pytest.mark.parametrize(
+    "name", ["BlockwiseTomography", "ChoiStateTomography", "CompilationTomography"]
+)
+def test_noisy_gates_in_its_settings_give_a_warning_that_a_later_fit_keeps(name, tmp_path):
+    experiment = getattr(qpt, name)(asymmetric_circuit(2), FakeManilaV2(), seed=1)
+    experiment.analysis.set_options(plot=False, error_bars=False)
+    qpt.save(value_of(experiment.run(shots=100)), tmp_path / "result.json")
+    assert any(
+        "two-qubit gates" in note for note in qpt.read_run(tmp_path / "result.json").warnings
+    )
+
+
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("seed", [None, 1])
 def test_its_configuration_round_trips(name, seed):

@@ -17,7 +17,7 @@ from qiskit_experiments.framework import (
     ExperimentEncoder,
     ParallelExperiment,
 )
-from qiskit_experiments.library import ProcessTomography
+from qiskit_experiments.library import MitigatedProcessTomography, ProcessTomography
 from qiskit_experiments.library.tomography import basis
 
 from qiskit_lowrank_qpt import (
@@ -147,6 +147,25 @@ def test_our_analysis_can_replace_the_stock_one():
     )
     assert result.process_fidelity.n > 0.98
     assert result.warnings == ()
+
+
+def test_the_stock_mitigated_experiment_brings_its_calibration():
+    model = noise.NoiseModel()
+    model.add_readout_error([[0.8, 0.2], [0.1, 0.9]], [2])
+    stock = MitigatedProcessTomography(CIRCUIT, AerSimulator(noise_model=model), [2, 0])
+    data = stock.run(analysis=None, backend_run=True, seed_simulator=1, shots=4000)
+    result = value_of(LowRankAnalysis(seed=1).run(data.block_for_results()))
+    assert result.readout.matrices[:, 1, 0] == pytest.approx([0.2, 0], abs=0.02)
+    assert 1 - result.process_fidelity.n < 3 * result.process_fidelity.s < 0.06
+
+
+@pytest.mark.parametrize("ours", [True, False])
+def test_the_frameworks_seeded_sampler_is_reported(ours):
+    circuit = asymmetric_circuit(1)
+    experiment = ProcessTomography(circuit, AerSimulator(), analysis=LowRankAnalysis())
+    if ours:
+        experiment = BatchExperiment([LowRankProcessTomography(circuit)], AerSimulator())
+    assert "share their shot noise" in value_of(experiment.run(seed_simulator=1)).warnings[0]
 
 
 def test_a_mitigator_in_the_stock_basis_is_applied():

@@ -155,6 +155,24 @@ def test_readout_is_calibrated_where_routing_leaves_the_qubits():
     assert data.data(0)["metadata"]["lowrank_qpt"]["qubits"] != [0, 3]
 
 
+def test_synthesis_borrows_no_qubit_as_a_clean_ancilla():
+    circuit = QuantumCircuit(5)
+    circuit.mcx([0, 1, 2], 3)
+    circuit.h(4)
+    backend = AerSimulator(noise_model=noise.NoiseModel(basis_gates=["cx", "rz", "sx"]))
+    experiment = LowRankProcessTomography(circuit, backend, num_settings=1, mitigate_readout=False)
+    (built,) = experiment._transpiled_circuits()
+    first, last = (at for at, item in enumerate(built.data) if item.name == "barrier")
+    assert Operator(QuantumCircuit.from_instructions(built.data[first:last])).equiv(circuit)
+
+
+def test_padding_does_not_make_a_final_measurement_part_of_the_process():
+    circuit = asymmetric_circuit(2)
+    circuit.measure_all()
+    circuit.delay(160, 0)
+    assert fidelity(run(circuit).channel, SuperOp(asymmetric_circuit(2))) > 0.995
+
+
 def test_unbound_parameters_are_refused_at_once():
     circuit = QuantumCircuit(1)
     circuit.rx(Parameter("angle"), 0)

@@ -55,6 +55,9 @@ def test_seeded_runs_repeat_with_independent_shot_noise():
     unseeded = Coins(QuantumCircuit(1), AerSimulator())
     first, second = (unseeded.run(analysis=None).block_for_results().data() for _ in range(2))
     assert [result["counts"] for result in first] != [result["counts"] for result in second]
+    unseeded.set_experiment_options(seed=5)
+    first, second = (unseeded.run(analysis=None).block_for_results().data() for _ in range(2))
+    assert [result["counts"] for result in first] == [result["counts"] for result in second]
 
 
 def test_circuits_simulated_shot_by_shot_get_a_seed_each():

@@ -151,6 +151,31 @@ def test_a_non_unitary_target_gets_a_bootstrap():
     assert result.process_fidelity.s < 0.01
 
 
+def test_a_bootstrap_covers_what_too_low_a_rank_leaves_out():
+    circuit, rng = ghz(3), np.random.default_rng(1)
+    channel = noisy_channel(circuit).compose(noisy_channel(circuit)).compose(circuit.inverse())
+    truth, scores = process_fidelity(channel, Operator(circuit)), []
+    for seed in range(5):
+        thin = reconstruct(sample(channel, 224, 100, rng), target=channel, seed=seed)
+        data = sample(channel, 400, 1000, rng)
+        uneven = data[(data.measurements[:, 0] == "Z") | (np.arange(400) < 100)]
+        lopsided = reconstruct(uneven, target=circuit, seed=seed)
+        assert thin.fidelity_method == lopsided.fidelity_method == "bootstrap"
+        for error in (thin.process_fidelity - 1, lopsided.process_fidelity - truth):
+            scores.append(error.n / error.s)
+    assert 0.4 < np.sqrt(np.mean(np.square(scores))) < 2
+
+
+def test_frequencies_without_shots_get_a_bar_from_their_scatter_and_no_warning():
+    circuit = ghz(3)
+    channel = noisy_channel(circuit)
+    data = sample(channel, 224, 100, np.random.default_rng(1))
+    weights = ProcessData.from_settings(data.states, data.bases, data.frequencies)
+    result, counted = (reconstruct(one, target=circuit, seed=1) for one in (weights, data))
+    assert result.warnings == ()
+    assert result.process_fidelity.s == pytest.approx(counted.process_fidelity.s, rel=0.3)
+
+
 def test_the_measured_fidelity_of_an_ibm_device():
     data = read_counts(measured_file("ibm-3q/lima_concatenate0.counts.csv"), bit_order="q0-left")
     target = np.load(measured_file("ibm-3q/lima_concatenate0.target.npy"))
