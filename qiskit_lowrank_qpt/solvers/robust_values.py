@@ -26,7 +26,8 @@ from .value_noise import CauchyLoss, ValueNoise, fit_noise
 # The scales of the Cauchy loss, as shares of the span. The first has few false minima, and the
 # last is near the noise of a thousand shots.
 _SCALES = (0.1, 0.02)
-_ROUGH_TOLERANCE, _FINAL_TOLERANCE = 2e-3, 2e-4
+# The last search must be patient, because a faint white part has almost no slope.
+_ROUGH_TOLERANCE, _FINAL_TOLERANCE = 2e-3, 1e-7
 # Starts are cheap beside the convex estimate, and each may reveal a second explanation.
 _MIXTURES = 12
 # Where more values than this were rejected, the data is too rich for one of them to decide.
@@ -41,6 +42,9 @@ _TIE, _SAME_FIDELITY = 3.0, 0.9
 _MAX_ROUNDS, _SETTLED = 12, 0.1
 # A small corruption can hide in noise that it has widened, so a start this much narrower is tried.
 _NARROWING = 1 / 3
+# Each search starts with a little white added. Against noise below this share of the span, that
+# would make every value look corrupted, and leave no slope to follow.
+_MIN_SEARCH_NOISE = 3e-4
 # What a higher rank must gain in log-likelihood for each parameter. Chance gives about a half.
 _PRICE_PER_PARAMETER = 1.5
 # With fewer values for each parameter, a fit could pass through corrupted values unnoticed.
@@ -147,9 +151,10 @@ class RobustValues:
         return fit
 
     def _polish(self, channel: LowRankChannel, narrowing: float = 1.0) -> _Candidate:
-        noise = self._noise(channel).narrowed(narrowing)
+        noise = self._noise(channel).scaled(narrowing)
         for _ in range(_MAX_ROUNDS):
-            fit = self._fit(noise, channel, _FINAL_TOLERANCE)
+            widening = max(_MIN_SEARCH_NOISE * self._sensing.span / noise.scale, 1.0)
+            fit = self._fit(noise.scaled(widening), channel, _FINAL_TOLERANCE)
             channel, before, noise = fit.channel, noise, self._noise(fit.channel)
             if abs(noise.scale / before.scale - 1) < _SETTLED:
                 break

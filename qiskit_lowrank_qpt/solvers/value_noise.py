@@ -16,7 +16,7 @@ from .sensing import Sensing
 # thousand shots, and the last is noise of one size everywhere.
 _FLOORS = np.array([0.004, 0.04, 0.3, 1.0])[:, None]
 # No noise is taken to be smaller than this share of the span, which is the accuracy of a fit.
-_MIN_NOISE = 1e-7
+_MIN_NOISE = 1e-6
 # More corruption than this cannot be told from a poor fit.
 _MAX_SHARE = 0.4
 # Rounds of expectation maximisation, which starts from the median and so has little way to go.
@@ -71,7 +71,7 @@ class ValueNoise:
         total = sound + self.odds
         return float(np.log((1 + self.odds) / total).sum()), pulls * sound / total
 
-    def narrowed(self, factor: float) -> "ValueNoise":
+    def scaled(self, factor: float) -> "ValueNoise":
         """Return the mixture whose sound noise is ``factor`` times as wide."""
         variances, odds, scale = self.variances * factor**2, self.odds * factor, self.scale * factor
         return replace(self, variances=variances, odds=odds, scale=scale)

@@ -46,10 +46,13 @@ def test_the_target_changes_nothing_and_gets_an_error_bar(spoilt):
     assert abs(found.n - truth) < 3 * found.s < 0.02
 
 
-def test_exact_values_give_an_exact_channel_and_corruption():
-    data, corruption = inject_corruption(projector_values(UNITARY, 96, 1, shots=None), seed=1)
+@pytest.mark.parametrize("seed", range(3))
+def test_exact_values_give_an_exact_channel_and_corruption(seed):
+    exact = projector_values(UNITARY, 96, seed, shots=None)
+    data, corruption = inject_corruption(exact, seed=seed)
     result = fit(data, CorruptedSensing())
     assert fidelity(result.channel, UNITARY) > 1 - 1e-5
+    np.testing.assert_array_equal(result.corruption.rows, corruption.rows)
     np.testing.assert_allclose(result.corruption, corruption.values, atol=1e-5)
 
 
