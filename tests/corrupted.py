@@ -1,11 +1,15 @@
 """Expectation values for corrupted sensing, from Qiskit alone."""
 
 import numpy as np
+from qiskit.circuit.library import UGate
 from qiskit.quantum_info import DensityMatrix, Kraus, Statevector
 
 from qiskit_lowrank_qpt import ExpectationData, reconstruct
 from qiskit_lowrank_qpt.designs.projectors import random_projectors
 from tests.oracles import STATES
+
+# The twelve settings of ordinary one-qubit tomography.
+QUBIT_LABELS = np.repeat(["Z+", "Z-", "X+", "Y+"], 3)[:, None], np.tile(list("XYZ"), 4)[:, None]
 
 
 def exact_values(kraus, states, observables):
@@ -31,3 +35,8 @@ def projector_values(kraus, size, seed, shots=1000):
 
 def fit(data, method, **options):
     return reconstruct(data, method=method, **{"error_bars": False, "seed": 0, **options})
+
+
+def damped_qubit(damping):
+    decay = np.array([np.diag([1, np.sqrt(1 - damping)]), np.sqrt(damping) * np.eye(2, k=1)])
+    return decay @ UGate(1.1, 0.4, 2.3).to_matrix()

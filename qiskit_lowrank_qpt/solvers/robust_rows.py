@@ -14,8 +14,9 @@ from ..data.process_data import ProcessData
 from ..operators.channel import LowRankChannel
 from ..support.checks import Array
 from ..support.progress import announce
+from .channel_space import Fit
 from .corruption import corruption_at, misplaced_shares
-from .deviance import count_parameters, row_deviances, shot_noise_deviance
+from .deviance import count_measured, count_parameters, row_deviances, shot_noise_deviance
 from .likelihood import DEFAULT_RESTARTS, ROUGH_TOLERANCE, Likelihood, resized
 from .method import Estimate
 from .rank_search import fit_likelihood
@@ -31,6 +32,8 @@ _APART = 2.0
 _NEGLIGIBLE_SHARE = 1e-3
 # A fit is not taken to have absorbed more than this share of the noise.
 _MAX_ABSORBED = 0.5
+# A deviance within this many standard deviations of shot noise is chance.
+_CHANCE = 3.0
 # A row has half its say at this many times the usual deviance.
 _HALF_WEIGHT = 4.0
 _MAX_REWEIGHTINGS, _SETTLED_WEIGHT = 8, 0.1
@@ -101,15 +104,25 @@ def _screen(
     """
     data = likelihood.data
     channel, suspects = _discount(likelihood, channel)
-    affordable = [
-        rank
-        for rank in range(channel.rank + 1, min(2 * channel.rank + 1, data.dim**2) + 1)
-        if count_parameters(rank, data.dim) <= _MAX_ABSORBED * len(data) * (data.dim - 1)
-    ]
-    if suspects.any() and affordable:
-        richer = likelihood.refine(resized(channel, affordable[-1], rng), ROUGH_TOLERANCE)
-        suspects &= _discount(likelihood, richer.channel)[1]
-    return channel, suspects
+    if not suspects.any() or channel.rank == data.dim**2:
+        return channel, suspects
+    rank = min(2 * channel.rank + 1, data.dim**2)
+    while rank > channel.rank + 1 and count_parameters(rank, data.dim) > count_measured(data):
+        rank -= 1
+    richer = likelihood.refine(resized(channel, rank, rng))
+    if _is_flawless(likelihood, richer):
+        return richer.channel, np.zeros_like(suspects)
+    return channel, suspects & _discount(likelihood, richer.channel)[1]
+
+
+def _is_flawless(likelihood: Likelihood, fit: Fit) -> bool:
+    """Return whether ``fit`` explains every row, so that nothing need have gone wrong."""
+    data, probabilities = likelihood.data, likelihood.probabilities(fit.channel)
+    if not data.has_shots:
+        return bool(misplaced_shares(data, probabilities).max() < _NEGLIGIBLE_SHARE)
+    mean, variance = _shot_noise(data, probabilities)
+    within_noise = fit.value < mean.sum() + _CHANCE * np.sqrt(variance.sum())
+    return bool(within_noise and not outlying_rows(data, probabilities, fit.channel.rank).any())
 
 
 def _discount(likelihood: Likelihood, channel: LowRankChannel) -> tuple[LowRankChannel, Array]:

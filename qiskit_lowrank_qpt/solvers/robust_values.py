@@ -49,6 +49,11 @@ _MIN_SEARCH_NOISE = 3e-4
 _PRICE_PER_PARAMETER = 1.5
 # With fewer values for each parameter, a fit could pass through corrupted values unnoticed.
 _VALUES_PER_PARAMETER = 2
+# Such a fit is still taken if no residual is above this multiple of the lower rank's noise: the
+# first where that rank rejects values, and the second where it only fits badly.
+_AS_CLOSE, _FAR_CLOSER = 2.5, 0.02
+# Its loss is in units of the squared span, in which exact values need this tolerance.
+_PLAIN_TOLERANCE = 1e-11
 
 
 @dataclass(frozen=True)
@@ -84,6 +89,7 @@ class RobustValues:
         failures = 0
         for larger in range(2, convex.dim**2 + 1):
             if _VALUES_PER_PARAMETER * count_parameters(larger, convex.dim) > len(self._values):
+                best = self._without_blame(best, convex)
                 break
             trial = self._polish(self._descend(resized(convex, larger, self._rng)).channel)
             failures = 0 if trial.score < best.score else failures + 1
@@ -96,6 +102,32 @@ class RobustValues:
     def refine(self, start: LowRankChannel) -> Estimate:
         """Return the nearest fit at the rank of ``start``."""
         return self._estimate(self._polish(start))
+
+    def _without_blame(self, best: _Candidate, convex: LowRankChannel) -> _Candidate:
+        """Return a fit of higher rank in place of ``best``, if one needs no corruption at all.
+
+        The values are too few to fit that rank robustly. But noise such as damping touches only
+        some of them, and a low rank would call those corrupted.
+        """
+        rank, span = best.fit.channel.rank, self._sensing.span
+        if len(self._rejected(best)):
+            allowed = _AS_CLOSE * max(best.noise.scale, _MIN_SEARCH_NOISE * span)
+        else:
+            allowed = _FAR_CLOSER * best.noise.scale
+        for larger in range(rank + 1, min(2 * rank + 1, convex.dim**2) + 1):
+            start = resized(convex, larger, self._rng)
+            plain = self._fit(CauchyLoss(self._values, span), start, _PLAIN_TOLERANCE)
+            residuals = self._values - self._sensing.predict(plain.channel)
+            if np.abs(residuals).max() < allowed:
+                trial = self._polish(plain.channel)
+                if not len(self._rejected(trial)):
+                    return trial
+            if count_parameters(larger, convex.dim) >= len(self._values):
+                break
+        return best
+
+    def _rejected(self, candidate: _Candidate) -> Array:
+        return candidate.noise.corrupted(self._sensing.predict(candidate.fit.channel))
 
     def _starts(self, convex: LowRankChannel, rank: int) -> list[LowRankChannel]:
         """Return the leading operators, and random mixtures that favour them less and less."""

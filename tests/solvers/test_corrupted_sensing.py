@@ -3,13 +3,19 @@ import json
 import numpy as np
 import pytest
 from qiskit.circuit.library import SwapGate
-from qiskit.quantum_info import Operator, pauli_basis, random_density_matrix, random_statevector
+from qiskit.quantum_info import (
+    Operator,
+    Statevector,
+    pauli_basis,
+    random_density_matrix,
+    random_statevector,
+)
 from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 
 from qiskit_lowrank_qpt import CorruptedSensing, ExpectationData, LowRankChannel
 from qiskit_lowrank_qpt.corrupted_sensing import inject_corruption, recover_state, recovery_bounds
-from tests.corrupted import exact_values, fit, projector_values
-from tests.oracles import fidelity, haar_kraus, mixed_unitaries, sampled_data
+from tests.corrupted import QUBIT_LABELS, damped_qubit, exact_values, fit, projector_values
+from tests.oracles import STATES, fidelity, haar_kraus, mixed_unitaries, sampled_data
 
 UNITARY = haar_kraus(4, 1, 7)
 
@@ -173,3 +179,14 @@ def test_injected_corruption_is_what_it_says():
         inject_corruption(counts, model="gaussian")
     with pytest.raises(ValueError, match="fraction must be from 0 to 1"):
         inject_corruption(counts, 10)
+
+
+@pytest.mark.parametrize("damping", [0.03, 0.1, 0.3])
+def test_damping_is_not_blamed_on_the_values_of_a_small_design(damping):
+    kraus = damped_qubit(damping)
+    states = [Statevector.from_label(STATES[label]).data for (label,) in QUBIT_LABELS[0]]
+    observables = [Operator.from_label(label).data for (label,) in QUBIT_LABELS[1]]
+    data = ExpectationData(states, observables, exact_values(kraus, states, observables))
+    result = fit(data, CorruptedSensing())
+    assert not len(result.corruption.rows)
+    assert fidelity(result.channel, kraus) > 1 - 1e-4

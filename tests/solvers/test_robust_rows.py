@@ -5,7 +5,7 @@ from qiskit.quantum_info import Kraus, SuperOp
 
 from qiskit_lowrank_qpt import MaximumLikelihood, ProcessData, ReadoutModel
 from qiskit_lowrank_qpt.corrupted_sensing import inject_corruption
-from tests.corrupted import fit
+from tests.corrupted import QUBIT_LABELS, damped_qubit, fit
 from tests.oracles import (
     asymmetric_circuit,
     exact_probabilities,
@@ -97,3 +97,13 @@ def test_setting_aside_a_third_of_the_data_warns(clean):
     result = fit(inject_corruption(clean, 0.35, seed=6)[0], ROBUST)
     assert fidelity(result.channel, UNITARY) > 0.995
     assert any("only a part of the data" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize(("damping", "shots"), [(0.1, 1000), (0.03, 10_000), (0.3, 1000)])
+def test_damping_is_not_blamed_on_the_rows_of_a_small_design(damping, shots):
+    kraus = damped_qubit(damping)
+    exact = exact_probabilities(kraus, *QUBIT_LABELS)
+    for seed in range(8):
+        counts = np.random.default_rng(seed).multinomial(shots, exact)
+        result = fit(ProcessData.from_labels(*QUBIT_LABELS, counts), ROBUST)
+        assert not len(result.corruption.rows)
