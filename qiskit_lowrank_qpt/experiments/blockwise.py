@@ -39,8 +39,8 @@ class BlockwiseTomography(TomographyExperiment):
     Args:
         rank: The number of Kraus operators to plan for and to fit, or ``"auto"``.
         num_bases: The Pauli bases of each state. By default 10 x rank, and at most all 3^n.
-        num_rows: The block rows to measure. By default, the fewest that can hold the rank. Noise
-            that scrambles one qubit needs two.
+        num_rows: The block rows to measure. By default, the fewest that can hold the rank, but two
+            on two qubits with a frame and ``rank="auto"``. Noise that scrambles a qubit needs two.
         frame: ``"product"`` is a seeded rotation of each qubit, without which damping and dephasing
             are not recovered. ``"entangled"`` adds a chain of CNOTs. None is the published design.
             A circuit is used as it is.
@@ -163,10 +163,18 @@ class BlockwiseTomography(TomographyExperiment):
         rank = self.experiment_options.rank
         return min(_PLANNED_RANK, 2**self.num_process_qubits) if rank == "auto" else int(rank)
 
+    def _planned_rows(self) -> int:
+        options, size = self.experiment_options, self.num_process_qubits
+        # One error on each of two qubits has rank 4, which one row holds with nothing to spare.
+        # The second row costs only four more states. Without a frame, the design is as published.
+        if size == 2 and options.rank == "auto" and options.frame is not None:
+            return 2
+        return -(-self._planned_rank() // 2**size)
+
     def _probes(self, rng: np.random.Generator) -> list[blockwise.Probe]:
         options, dim = self.experiment_options, 2**self.num_process_qubits
         if options.design == "rows":
-            num_rows = options.num_rows or -(-self._planned_rank() // dim)
+            num_rows = options.num_rows or self._planned_rows()
             return blockwise.row_probes(dim, blockwise.anchor_rows(dim, num_rows))
         num_pairs = options.num_pairs or min(_PAIRS_PER_LEVEL * dim, dim * (dim - 1) // 2)
         return blockwise.pair_probes(dim, blockwise.scattered_pairs(dim, num_pairs, rng))

@@ -16,8 +16,8 @@ from ..circuits.setting import Setting
 from ..designs.probes import PROBE_KINDS
 from ..solvers.compilation_steps import Training
 from ..solvers.likelihood import resized
-from ..solvers.riemannian import random_channel
 from ..solvers.stiefel import RETRACTIONS
+from ..solvers.value_search import random_channel
 from ..support.checks import Seed, check_choice, check_integer, check_rank
 from .base import Cost, TomographyExperiment
 from .compilation_resume import fingerprint, resumed_state

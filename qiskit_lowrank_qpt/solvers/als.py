@@ -8,19 +8,18 @@ import numpy as np
 from ..data.expectation_data import ExpectationData
 from ..data.process_data import ProcessData
 from ..operators.channel import LowRankChannel
-from ..support.checks import Array, check_flag
+from ..support.checks import check_flag
 from ..support.progress import announce
 from . import als_checks
 from .als_blocks import BlockData
-from .als_iteration import EXACT, Schedule
+from .als_iteration import Schedule
 from .als_result import SignedFit
 from .als_signed import check_options, fit_superoperator
-from .als_tables import as_blocks, as_expectations
-from .als_whole import WholeSensing
-from .channel_space import fit_channel
-from .likelihood import DEFAULT_MAX_ITERATIONS, FINAL_TOLERANCE, Likelihood
+from .als_tables import as_blocks, as_expectations, with_traces
+from .likelihood import Likelihood
 from .method import Estimate, Method, Problem
 from .rank_search import fit_likelihood, require_possible_rank
+from .value_search import ValueSearch
 
 
 @dataclass(frozen=True)
@@ -66,26 +65,47 @@ class ALS(Method):
         if problem.start is not None and self.refine:
             return _refined(problem, problem.start)
         announce("Alternating least squares")
-        blocks = as_blocks(problem.data, problem.readout)
-        raw = self._raw(problem, blocks)
+        data = problem.data
+        table = with_traces(data) if isinstance(data, ExpectationData) else data
+        blocks = as_blocks(table, problem.readout)
+        raw = self._raw(replace(problem, data=table), blocks)
         channel = raw.superoperator.to_channel()
+        # The likelihood search has restarts of its own, and counts have a test against shot noise.
+        searched, complete = self.refine, False
         if not self.refine:
-            estimate = Estimate(channel, raw.converged, (), raw.history, raw.rank_scores)
-        elif isinstance(problem.data, ProcessData):
-            likelihood = Likelihood(problem.data, problem.readout)
+            estimate = self._unrefined(problem, raw, channel)
+        elif isinstance(data, ProcessData):
+            likelihood = Likelihood(data, problem.readout)
             estimate = fit_likelihood(likelihood, self.rank, channel, problem.rng)
         else:
-            estimate = replace(_refined(problem, channel), rank_scores=raw.rank_scores)
+            search = ValueSearch(data, problem.rng)
+            complete = search.complete
+            # Blocks that leave the map open hold no higher rank than their completion finds.
+            keep_rank = self.rank == "auto" and blocks is not None and not complete
+            estimate = search.search(channel.rank if keep_rank else self.rank, [channel])
+            estimate = replace(estimate, rank_scores=estimate.rank_scores or raw.rank_scores)
+            estimate = search.with_error_bar_warning(estimate, problem.target)
+            searched = complete or estimate.channel.rank > raw.superoperator.rank
         details = _details(raw, estimate.channel, blocks)
-        # The likelihood search has restarts of its own, and counts have a test against shot noise.
-        searched = self.refine and isinstance(problem.data, ProcessData)
         found = [
             None if searched else raw.shortage,
-            self._completion_warning(raw, estimate.channel, blocks, details),
+            None if complete else self._completion_warning(raw, estimate.channel, blocks, details),
             None if searched else _trace_warning(raw, details["trace_defect"]),
-            _poor_fit(problem.data, estimate.channel),
+            *estimate.warnings,
         ]
         return replace(estimate, warnings=[one for one in found if one], details=details)
+
+    def _unrefined(self, problem: Problem, raw: SignedFit, channel: LowRankChannel) -> Estimate:
+        found = []
+        if isinstance(problem.data, ExpectationData) and problem.start is None:
+            found.append(ValueSearch(problem.data, problem.rng).misfit(channel))
+        if not isinstance(self.rank, str) and channel.rank < self.rank:
+            found.append(
+                f"Only {channel.rank} of the {self.rank} operators of the raw estimate have a "
+                "positive weight, so the channel has that rank. Lower the rank, or use refine=True."
+            )
+        warnings = [one for one in found if one]
+        return Estimate(channel, raw.converged, warnings, raw.history, raw.rank_scores)
 
     def _schedule(self) -> Schedule:
         return Schedule(**{name: getattr(self, name) for name in Schedule.__dataclass_fields__})
@@ -131,21 +151,7 @@ def _refined(problem: Problem, start: LowRankChannel) -> Estimate:
     if isinstance(data, ProcessData):
         fit = Likelihood(data, problem.readout).refine(start)
         return Estimate(fit.channel, fit.converged, history=fit.history)
-
-    def squared_error(predicted: Array, rows: slice) -> tuple[float, Array]:
-        residuals = predicted - data.values[rows]
-        return float(residuals @ residuals), 2 * residuals
-
-    floor = EXACT**3 * float(data.values @ data.values)
-    fit = fit_channel(
-        WholeSensing(data),
-        squared_error,
-        start,
-        tolerance=FINAL_TOLERANCE,
-        max_iterations=DEFAULT_MAX_ITERATIONS,
-        floor=floor,
-    )
-    return Estimate(fit.channel, fit.converged, history=fit.history)
+    return ValueSearch(data, problem.rng).refine(start)
 
 
 def _details(raw: SignedFit, channel: LowRankChannel, blocks: BlockData | None) -> dict[str, Any]:
@@ -173,10 +179,3 @@ def _trace_warning(raw: SignedFit, defect: float) -> str | None:
         f"The raw estimate has a trace defect of {defect:.2g}, more than its noise explains. Raise "
         "the rank or the restarts, or measure more settings."
     )
-
-
-def _poor_fit(data: ProcessData | ExpectationData, channel: LowRankChannel) -> str | None:
-    if isinstance(data, ProcessData):
-        return None
-    residual = als_checks.relative_norm(data.values - data.predict(channel), data.values)
-    return als_checks.poor_fit(residual)

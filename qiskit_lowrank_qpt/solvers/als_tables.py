@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import hadamard
 
-from ..data.expectation_data import ExpectationData
+from ..data.expectation_data import ExpectationData, as_matrices
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
-from ..data.states import density_matrices, number_rows, without_phase
+from ..data.states import INPUT_TOLERANCE, density_matrices, number_rows, without_phase
 from ..designs.blockwise import compatible_paulis
 from ..operators.paulis import pauli_sum
 from ..support.checks import Array
@@ -60,6 +60,22 @@ def as_blocks(
         "Measure fewer bases, or use MaximumLikelihood().",
     )
     return BlockData.from_states(kets, observables(distinct[shared]), table, noise)
+
+
+def with_traces(data: ExpectationData) -> ExpectationData:
+    """Add the trace of each state's image, which a channel preserves, if no observable sees it."""
+    observables, dim = data.observables, data.dim
+    if observables.ndim == 2:
+        return data
+    size = np.sqrt(np.mean(np.abs(observables) ** 2) * dim)
+    if not size or np.abs(np.einsum("mii->m", observables)).max() > INPUT_TOLERANCE * size:
+        return data
+    numbers, look_up = _numbered(data.states)
+    states = look_up(np.unique(numbers))
+    traces = np.einsum("sii->s", as_matrices(states)).real
+    # The identity gets the size of the other observables, so that it has their weight in a fit.
+    identities = np.tile(size * np.eye(dim), (len(states), 1, 1))
+    return data + ExpectationData(states, identities, size * traces)
 
 
 def as_expectations(data: ProcessData, readout: ReadoutModel | None = None) -> ExpectationData:

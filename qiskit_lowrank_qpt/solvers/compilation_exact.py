@@ -24,9 +24,10 @@ from .compilation_costs import KrausCost, choi_cost, measurement_cost, scalar_co
 from .descent import DEFAULT_MAX_ITERATIONS, Cost, descend
 from .likelihood import resized
 from .rank_search import require_possible_rank
-from .riemannian import PAPER_COSTS, SCALAR_WARNING, random_channel
+from .riemannian import PAPER_COSTS, SCALAR_WARNING
 from .stiefel import RETRACTIONS
 from .transfer import transfer_matrix
+from .value_search import random_channel
 
 # Test states are scored in blocks of this many, which bounds the memory.
 _BLOCK_STATES = 256

@@ -14,11 +14,11 @@ from . import stiefel
 from .channel_space import Fit
 from .compilation_costs import KrausCost, choi_cost, likelihood_cost, measurement_cost, scalar_cost
 from .descent import DEFAULT_MAX_ITERATIONS, Cost, descend
-from .deviance import count_parameters
-from .likelihood import Likelihood, require_fit_memory, resized
+from .likelihood import Likelihood
 from .method import Estimate, Method, Problem, require_counts
 from .rank_search import fit_likelihood, require_possible_rank
 from .transfer import LinearInversion
+from .value_search import ValueSearch
 
 PAPER_COSTS = ("kraus", "choi", "scalar", "measurement")
 SCALAR_WARNING = (
@@ -30,17 +30,19 @@ SCALAR_WARNING = (
 _PROBES_PER_DIMENSION = 64
 # Without a likelihood fit to start from, the search is repeated from this many random channels.
 _RANDOM_STARTS = 3
+# Where values show less white than this, it is held at zero, towards which a descent only crawls.
+_NO_WHITE = 1e-6
 
 
 @dataclass(frozen=True)
 class RiemannianDescent(Method):
     """Train Kraus operators by gradient descent on the Stiefel manifold.
 
-    On counts, the descent starts from a likelihood fit, which keeps it out of false minima.
+    The descent starts from a likelihood or least-squares fit, which keeps it out of false minima.
 
     Attributes:
         rank: The number of Kraus operators, beside a white part. ``"auto"`` chooses it by held-out
-            likelihood, and for `ExpectationData` takes the most that the values determine.
+            likelihood, and for `ExpectationData` by generalised cross-validation.
         cost: What to minimise.
 
             - ``"kraus"``: the chance that a probe does not return (Eq. 2), read from a likelihood
@@ -79,11 +81,19 @@ class RiemannianDescent(Method):
         if name == "kraus":
             fit = compile_model(first.channel, first.channel, self.retraction, self.max_iterations)
         else:
-            fit = self._descend(self._fitting_cost(name, problem, first.channel), first.channel)
+            has_white = first.channel.depolarizing > _NO_WHITE
+            fit = descend(
+                self._fitting_cost(name, problem, first.channel),
+                first.channel,
+                retraction=self.retraction,
+                max_iterations=self.max_iterations,
+                fit_white=has_white or isinstance(problem.data, ProcessData),
+                balanced=True,
+            )
         return Estimate(
             fit.channel,
             fit.converged and (first.converged or name != "kraus"),
-            warnings=[SCALAR_WARNING] if name == "scalar" else [],
+            warnings=[*first.warnings, *([SCALAR_WARNING] if name == "scalar" else [])],
             history=fit.history,
             rank_scores=first.rank_scores,
             details={"cost": name},
@@ -98,19 +108,12 @@ class RiemannianDescent(Method):
             if start is None:
                 return fit_likelihood(likelihood, self.rank, problem.target, rng)
             return Estimate(likelihood.refine(start).channel)
+        search = ValueSearch(data, rng)
         if start is not None:
-            starts = [start]
-        else:
-            rank = _supported_rank(data) if isinstance(self.rank, str) else self.rank
-            require_fit_memory(len(data) * rank * data.dim, data.dim, rank)
-            starts = [random_channel(rng, rank, data.dim) for _ in range(_RANDOM_STARTS)]
-            if problem.target is not None:
-                starts[0] = resized(problem.target, rank, rng)
-        cost = measurement_cost(data, None)
-        # A white part slows the search, and any cost but Eq. 2 will fit one afterwards.
-        fits = [self._descend(cost, one, fit_white=self.cost == "kraus") for one in starts]
-        best = min(fits, key=lambda fit: fit.value)
-        return Estimate(best.channel, best.converged)
+            return search.refine(start)
+        guides = [] if problem.target is None else [problem.target]
+        estimate = search.search(self.rank, guides, _RANDOM_STARTS)
+        return search.with_error_bar_warning(estimate, problem.target)
 
     def _cost_name(self, problem: Problem, rank: int) -> str:
         if self.cost != "auto":
@@ -135,16 +138,6 @@ class RiemannianDescent(Method):
         measured = inversion.estimate(guide)
         return choi_cost(measured) if name == "choi" else scalar_cost(measured, _probes(data.dim))
 
-    def _descend(self, cost: Cost, start: LowRankChannel, *, fit_white: bool = True) -> Fit:
-        return descend(
-            cost,
-            start,
-            retraction=self.retraction,
-            max_iterations=self.max_iterations,
-            fit_white=fit_white,
-            balanced=True,
-        )
-
 
 def compile_model(
     model: LowRankChannel,
@@ -166,17 +159,6 @@ def compile_model(
     return Fit(LowRankChannel(fit.channel.kraus, white), fit.history, fit.converged)
 
 
-def random_channel(rng: np.random.Generator, rank: int, dim: int) -> LowRankChannel:
-    """Return a channel whose stacked operators are Haar random."""
-    return LowRankChannel(stiefel.random_point(rng, rank * dim, dim).reshape(rank, dim, dim))
-
-
 def _probes(dim: int) -> Array:
     """Return the same probes each time, so that they add no scatter to a bootstrap."""
     return haar_kets(dim, _PROBES_PER_DIMENSION * dim, np.random.default_rng(0))
-
-
-def _supported_rank(data: ExpectationData) -> int:
-    """Return the highest rank that has two values for each of its parameters, or else 1."""
-    ranks = range(1, data.dim**2 + 1)
-    return max((r for r in ranks if 2 * count_parameters(r, data.dim) <= len(data)), default=1)

@@ -133,6 +133,9 @@ def test_the_config_round_trips(frame):
 def test_the_number_of_circuits():
     experiment = BlockwiseTomography(asymmetric_circuit(3), rank=2, mitigate_readout=False)
     assert experiment.cost().circuits == (3 * 8 - 2) * 20
+    for options, num_states in (({}, 14), ({"frame": None}, 10), ({"rank": 2}, 10)):
+        experiment = BlockwiseTomography(asymmetric_circuit(2), mitigate_readout=False, **options)
+        assert experiment.cost().circuits == num_states * 9
 
 
 @pytest.mark.parametrize(
