@@ -107,10 +107,12 @@ class RobustValues:
         """Return a fit of higher rank in place of ``best``, if one needs no corruption at all.
 
         The values are too few to fit that rank robustly. But noise such as damping touches only
-        some of them, and a low rank would call those corrupted.
+        some of them, and a low rank would call those corrupted. Either may be right, so the low
+        rank stays as a rival.
         """
         rank, span = best.fit.channel.rank, self._sensing.span
-        if len(self._rejected(best)):
+        rival = best.fit.channel if len(self._rejected(best)) else None
+        if rival is not None:
             allowed = _AS_CLOSE * max(best.noise.scale, _MIN_SEARCH_NOISE * span)
         else:
             allowed = _FAR_CLOSER * best.noise.scale
@@ -121,7 +123,7 @@ class RobustValues:
             if np.abs(residuals).max() < allowed:
                 trial = self._polish(plain.channel)
                 if not len(self._rejected(trial)):
-                    return trial
+                    return replace(trial, rival=rival)
             if count_parameters(larger, convex.dim) >= len(self._values):
                 break
         return best
@@ -228,7 +230,7 @@ def _differ(first: LowRankChannel, second: LowRankChannel) -> bool:
 
 def _ambiguity(channel: LowRankChannel, rival: LowRankChannel) -> str:
     return (
-        f"Two channels with a fidelity of only {process_fidelity(channel, rival):.2f} to each "
+        f"Two channels with a fidelity of only {process_fidelity(channel, rival):.3f} to each "
         "other explain these values equally well, so the result is not determined, and its error "
-        "bar does not cover that. The one nearer the identity was taken. Measure more settings."
+        "bar does not cover that. Measure more settings."
     )
