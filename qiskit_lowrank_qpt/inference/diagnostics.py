@@ -4,14 +4,14 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ..data.bases import ProductBases
-from ..data.expectation_data import ExpectationData
+from ..data.expectation_data import ExpectationData, as_matrices
 from ..data.process_data import ProcessData
 from ..data.states import ProductStates
 from ..designs.ensemble import Ensemble, measured_axes, spans_axes, spans_qubit
 from ..operators.channel import LowRankChannel
 from ..operators.distances import process_fidelity
 from ..operators.linalg import bit_reversal, dagger
-from ..operators.paulis import bloch_vectors
+from ..operators.paulis import bloch_vectors, pauli_coefficients
 from ..solvers.deviance import count_measured, count_parameters
 from ..solvers.method import Estimate
 from ..support.checks import Array
@@ -46,7 +46,9 @@ def undetermined(
             f"{needed:.0f}, so the result is not determined. Measure at least {advised} settings"
             f"{', or lower the rank' if rank > 1 else ''}."
         )
-    if ensemble is None and isinstance(data, ProcessData) and (gap := _blind_spot(data)):
+    if ensemble is not None:
+        return None
+    if gap := _blind_spot(data) if isinstance(data, ProcessData) else _blind_values(data):
         return (
             f"The settings are degenerate: {gap}, so different channels give the same counts and "
             "the result is not determined. Add the missing settings, or draw them at random."
@@ -100,16 +102,32 @@ def _blind_spot(data: ProcessData) -> str | None:
     return None
 
 
+def _blind_values(data: ExpectationData) -> str | None:
+    """Name something that expectation values never probe."""
+    for name, operators in (("state", data.states), ("observable", data.observables)):
+        if _share_a_symmetry(operators):
+            return f"a unitary leaves every {name} unchanged"
+        if (
+            data.dim == 2
+            and np.linalg.matrix_rank(pauli_coefficients(as_matrices(operators))[:, 1:]) < 3
+        ):
+            return f"the {name}s miss a direction of the Bloch sphere"
+    return None
+
+
 def _share_a_symmetry(kets: Array) -> bool:
-    """Return whether more than the identity commutes with the projectors on all ``kets``.
+    """Return whether more than the identity commutes with all ``kets``, or with all matrices.
 
     Only the identity does, exactly when one generic sum of the projectors links up all the
     eigenvectors of another. The weights are fixed, since any generic ones give the same answer.
     """
     weights = np.random.default_rng(0).standard_normal((2, len(kets)))
-    first, second = ((kets.T * row) @ kets.conj() for row in weights)
+    first, second = (
+        (kets.T * row) @ kets.conj() if kets.ndim == 2 else np.tensordot(row, kets, 1)
+        for row in weights
+    )
     values, vectors = np.linalg.eigh(first)
-    if np.diff(values).min() < _UNLINKED**2 * len(kets):
+    if np.diff(values).min() < _UNLINKED**2 * np.abs(values).max():
         return True
     links = np.abs(dagger(vectors) @ second @ vectors)
     return bool(connected_components(links > _UNLINKED * links.max())[0] > 1)

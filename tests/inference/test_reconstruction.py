@@ -4,6 +4,7 @@ import pytest
 from qiskit.quantum_info import PTM, Kraus, Operator, Pauli
 
 from qiskit_lowrank_qpt import (
+    ExpectationData,
     LowRankProcessTomography,
     MaximumLikelihood,
     ProcessData,
@@ -65,6 +66,15 @@ def test_degenerate_settings_are_named(data):
     result = reconstruct(data[same], target=UNITARY, seed=1)
     assert "leaves every prepared state unchanged" in result.warnings[0]
     assert result.fidelity_method == "undetermined"
+
+
+def test_expectation_values_that_miss_a_direction_are_named():
+    kets = np.repeat([haar_kraus(2, 1, seed)[0, 0] for seed in range(10)], 2, axis=0)
+    observables = np.array([Pauli(label).to_matrix() for label in "XZ"] * 10)
+    outputs = kets @ haar_kraus(2, 1, 20)[0].T
+    values = np.einsum("mi,mij,mj->m", outputs.conj(), observables, outputs).real
+    result = reconstruct(ExpectationData(kets, observables, values), seed=1)
+    assert "observables miss a direction" in result.warnings[0]
 
 
 def test_an_exhausted_budget_is_reported(data):
