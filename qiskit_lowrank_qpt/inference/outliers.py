@@ -7,6 +7,7 @@ from ..data.readout import ReadoutModel
 from ..solvers.corruption import misplaced_shares
 from ..solvers.method import Estimate
 from ..solvers.robust_rows import outlying_rows
+from ..support.checks import Array
 
 # An ordinary fit may have too low a rank, which some settings feel far more than others. So a row
 # is named only if it has misplaced this share of its shots,
@@ -16,16 +17,20 @@ _APART = 4.0
 _SHOWN_ROWS = 8
 
 
+def suspect_rows(data: ProcessData, probabilities: Array, rank: int) -> Array:
+    """Return the rows that fit far worse than the rest, under an ordinary fit of this rank."""
+    shares = misplaced_shares(data, probabilities)
+    apart = shares > max(_LARGE_SHARE, _APART * np.quantile(shares, 0.75))
+    return np.flatnonzero(
+        apart & outlying_rows(data, probabilities, rank) if apart.any() else apart
+    )
+
+
 def outlier_warning(
     data: ProcessData, estimate: Estimate, readout: ReadoutModel | None
 ) -> str | None:
     """Return a warning if some rows fit far worse than the rest."""
-    probabilities = data.predict(estimate.channel, readout)
-    shares = misplaced_shares(data, probabilities)
-    apart = shares > max(_LARGE_SHARE, _APART * np.quantile(shares, 0.75))
-    if not apart.any():
-        return None
-    rows = np.flatnonzero(apart & outlying_rows(data, probabilities, estimate.channel.rank))
+    rows = suspect_rows(data, data.predict(estimate.channel, readout), estimate.channel.rank)
     if not rows.size:
         return None
     named = ", ".join(map(str, rows[:_SHOWN_ROWS])) + (", ..." if rows.size > _SHOWN_ROWS else "")

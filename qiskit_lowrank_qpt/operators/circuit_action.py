@@ -23,7 +23,7 @@ _IDLE = ("barrier", "delay", "id", "global_phase")
 def without_final_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
     """Return ``circuit`` without the measurements that only barriers and padding follow."""
     busy: set[Any] = set()
-    kept = []
+    kept: list[Any] = []
     for instruction in reversed(circuit.data):
         bits = {*instruction.qubits, *instruction.clbits}
         if instruction.name == "measure" and not bits & busy:

@@ -8,11 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..data.process_data import ProcessData
-from ..inference.outliers import outlier_warning
+from ..inference.outliers import suspect_rows
 from ..inference.reconstruction import Reconstruction
 from ..solvers.deviance import row_deviances, shot_noise_deviance
-from ..solvers.method import Estimate
-from ..solvers.robust_rows import outlying_rows
 from ..support.checks import Array
 from .style import BLUE, GREY, SMALL_TEXT, VERMILION, plain_numbers, set_title
 
@@ -54,8 +52,8 @@ class Comparison:
         if not isinstance(data, ProcessData):
             residuals, name = data.values - predicted, "Measured less predicted"
             return cls(data.values[:, None], predicted[:, None], residuals, name, suspect)
-        if result.corruption is None and outlier_warning(data, Estimate(result.channel), readout):
-            suspect = outlying_rows(data, predicted, result.rank)
+        if result.corruption is None:
+            suspect[suspect_rows(data, predicted, result.rank)] = True
         deviances = row_deviances(data, predicted)
         if data.has_shots:
             expected = shot_noise_deviance(data.shots, predicted)[0]

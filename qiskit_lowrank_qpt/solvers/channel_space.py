@@ -54,9 +54,10 @@ class ChannelSpace:
         self.first_step = 0.05 * self._scale
         self._metric: tuple[Array | None, Array] = (None, np.ones((1, 1)))
 
-    def point(self, channel: LowRankChannel) -> Array:
+    def point(self, channel: LowRankChannel, fit_white: bool = True) -> Array:
         """Return the point from which a search at ``channel`` starts."""
-        white = np.clip(channel.depolarizing, _MIN_START_WHITE, 1 - _MIN_START_WHITE)
+        margin = _MIN_START_WHITE if fit_white else 0.0
+        white = np.clip(channel.depolarizing, margin, 1 - margin)
         return self._join(channel.kraus, self._scale * np.arcsin(np.sqrt(white)))
 
     def parameters(self, point: Array) -> tuple[Array, float]:
@@ -120,7 +121,7 @@ def fit_channel(
         minimum = minimize(
             objective,
             space,
-            space.point(start),
+            space.point(start, fit_white),
             tolerance=tolerance,
             max_iterations=max_iterations,
             floor=floor,

@@ -15,13 +15,14 @@ from ..support.checks import (
     check_choice,
     check_flag,
     check_integer,
+    check_positive,
     check_rank,
     count_qubits,
 )
 from ..support.progress import announce
 from .convex_admm import solve_with_admm
 from .convex_program import Program, Solution, solve_with_cvxpy
-from .corruption import check_positive, corruption_at, misplaced_shares
+from .corruption import corruption_at, misplaced_shares
 from .deviance import count_parameters
 from .likelihood import Likelihood
 from .method import Corruption, Estimate, Method, Problem

@@ -7,7 +7,7 @@ import numpy as np
 from qiskit.quantum_info import PauliList
 
 from ..data.expectation_data import hermitian_operators
-from ..support.checks import Array, check_choice, finite_array
+from ..support.checks import Array, check_choice, check_positive, finite_array
 from ..support.serial import JsonFields
 from ..support.threads import single_threaded_blas
 from .convex_program import Program
@@ -18,7 +18,7 @@ from .corrupted_sensing import (
     SOLVERS,
     corruption_weight,
 )
-from .corruption import check_positive, corruption_at
+from .corruption import corruption_at
 from .method import Corruption
 from .sensing import Sensing
 from .value_noise import fit_noise

@@ -1,14 +1,21 @@
 """Corruption for studies: injecting it, and the bounds under which it is known to be harmless."""
 
 import math
-from numbers import Real
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ..data.expectation_data import ExpectationData
 from ..data.process_data import ProcessData
-from ..support.checks import Array, Seed, as_generator, check_choice, check_flag, check_integer
+from ..support.checks import (
+    Array,
+    Seed,
+    as_generator,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_positive,
+)
 from .method import Corruption
 
 Data = TypeVar("Data", ProcessData, ExpectationData)
@@ -107,16 +114,6 @@ def corruption_at(rows: Array, sizes: Array) -> Corruption:
 def misplaced_shares(data: ProcessData, probabilities: Array) -> Array:
     """Return each row's total variation distance: the share of its shots in the wrong outcome."""
     return np.abs(data.frequencies - probabilities).sum(axis=1) / 2
-
-
-def check_positive(name: str, value: Any) -> float:
-    """Return ``value`` as a float, if it is a finite number above zero."""
-    message = f"{name} must be a positive number, but got {value!r}."
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(message)
-    if not 0 < float(value) < math.inf:
-        raise ValueError(message)
-    return float(value)
 
 
 def _mislabelled(data: ProcessData, rows: Array, rng: np.random.Generator) -> Array:

@@ -1,5 +1,6 @@
 """Likelihood fits of one data set at a fixed rank: from a start, from nothing, or by growing."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -33,6 +34,9 @@ _SINGLE_PRECISION_DIM = 64
 _NOISY_COUNTS = 50
 # A search begins with at least this much white, which softens the pull of rare outcomes.
 _START_WHITE = 0.05
+# A white part stays if it gains this much deviance (2.5 standard errors) over a fit without one,
+# which is not even tried if dropping it outright loses the second figure.
+_SIGNIFICANTLY_WHITE, _PLAINLY_WHITE = 6.25, 100.0
 # The weight that new Kraus operators start with, at the least.
 _SEED_WEIGHT = 1e-4
 # Fits that are this close, in fidelity and relative deviance, found the same minimum.
@@ -68,6 +72,8 @@ class Likelihood:
         start: LowRankChannel,
         tolerance: float = FINAL_TOLERANCE,
         max_iterations: int | None = None,
+        *,
+        fit_white: bool = True,
     ) -> Fit:
         """Return the nearest maximum of the likelihood at the rank of ``start``."""
         return fit_channel(
@@ -77,6 +83,7 @@ class Likelihood:
             tolerance=tolerance,
             max_iterations=max_iterations or self.max_iterations,
             floor=_ROUNDING_PER_SHOT * self.data.shots.sum(),
+            fit_white=fit_white,
         )
 
     def search(
@@ -107,6 +114,23 @@ class Likelihood:
             if confirmed:
                 break
         return best
+
+    def without_idle_white(self, fit: Fit) -> Fit:
+        """Return the fit without a white part, unless the data shows that there is one.
+
+        The white weight errs in the first order of shot noise, where the operators err in the
+        second. Left free, it would be most of the error for a clean gate on a few qubits.
+        """
+        least = 1 / self.data.shots.sum()
+        if not self.data.has_shots or fit.channel.depolarizing <= least:
+            return fit
+        start = LowRankChannel(fit.channel.kraus, least)
+        if row_deviances(self.data, self.probabilities(start)).sum() > fit.value + _PLAINLY_WHITE:
+            return fit
+        other = self.refine(start, fit_white=False)
+        if other.value > fit.value + _SIGNIFICANTLY_WHITE:
+            return fit
+        return replace(fit, channel=other.channel)
 
     def explains(self, fit: Fit, *, leniently: bool = False) -> bool:
         """Return whether ``fit`` leaves so little of the signal that it is no false minimum.

@@ -23,7 +23,7 @@ def fit_likelihood(
     """Return the best fit at ``rank``, which may be ``"auto"``, searching first from ``start``."""
     announce("Fitting")
     if not isinstance(rank, str):
-        fit = likelihood.search(rank, rng, start, restarts=restarts)
+        fit = likelihood.without_idle_white(likelihood.search(rank, rng, start, restarts=restarts))
         return Estimate(fit.channel, fit.converged, history=fit.history)
     few_restarts = min(restarts, _RESTARTS_WHILE_GROWING)
     fit = leading = likelihood.search(1, rng, start, restarts=few_restarts)
@@ -42,6 +42,7 @@ def fit_likelihood(
             leading = likelihood.refine(other.channel.truncated(1))
             validation, scores = choose_rank(folds, leading.channel)
             fit = likelihood.search(validation.rank, rng, other.channel, restarts=0)
+    fit = likelihood.without_idle_white(fit)
     channel = shrink(fit.channel, leading.channel, validation.kept)
     return Estimate(
         channel, fit.converged, history=fit.history, rank_scores=scores, validation=validation

@@ -1,6 +1,8 @@
 """Checks on arguments, whose errors name the argument, the fault and the remedy."""
 
+import math
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -32,6 +34,16 @@ def check_integer(name: str, value: Any, minimum: int = 1) -> int:
     if value < minimum:
         raise ValueError(message)
     return int(value)
+
+
+def check_positive(name: str, value: Any) -> float:
+    """Return ``value`` as a float, if it is a finite number above zero."""
+    message = f"{name} must be a positive number, but got {value!r}."
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(message)
+    if not 0 < float(value) < math.inf:
+        raise ValueError(message)
+    return float(value)
 
 
 def check_flag(name: str, value: Any) -> bool:
