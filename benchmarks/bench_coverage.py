@@ -31,7 +31,8 @@ def run(quick):
         f"All defaults, with {SHOTS} shots a setting and new settings in each run. {NOISE} Readout "
         "errors are 2% and 8%, calibrated anew in each run with the default shots. Counts are "
         "drawn from the exact superoperator. The last column is what the fitted channel's own "
-        "fidelity would have given.",
+        "fidelity would have given. A fidelity is reported as at most 1, which for a noiseless "
+        "gate shows as a bias and as a bar wider than the error.",
         [
             *("Process", "Qubits", "Settings", "Runs", "True infidelity", "Bias / bar"),
             *("RMS error", "Bar / RMS error", "95% interval covers", "Warned", "Own RMS error"),

@@ -22,6 +22,8 @@ from .weights import fidelity_weights
 # Shot noise is estimated from each row's counts plus this many drawn from the model, and from
 # this many white counts in the whole data set, so that a run without one error claims no certainty.
 _PRIOR_SHOTS = 2.0
+# A control whose variance is below this is constant but for rounding, and explains nothing.
+_CONSTANT = 1e-9
 
 
 class FidelityEstimator:
@@ -69,10 +71,17 @@ class FidelityEstimator:
         terms = np.full(len(data), np.nan)
         for channel, rows in zip(validation.channels, validation.rows, strict=True):
             terms[rows] = self._terms(channel, data[rows].predict(channel, self._readout), rows)
-        terms = self._pooled(terms)
+        in_sample = self._terms(self._channel, self._predicted, slice(None))
+        # The fit's white part is set for the likelihood, and mostly too light for the fidelity.
+        # What that adds to a term follows the target's own term, whose mean is known to be one.
+        ideal = np.sum(self._true_weights * data.predict(self._target), axis=1) - 1
+        slopes = np.zeros(len(data))
+        for rows in validation.rows:
+            slopes[rows] = _slope(np.delete(ideal, rows), np.delete(terms, rows))
+        in_sample = self._pooled(in_sample - _slope(ideal, terms) * ideal)
+        terms = self._pooled(terms - slopes * ideal)
         # The share of the spread that comes from sampling shrinks as the ensemble runs out. Shot
         # noise stays, and so do the differences between the folds' fits.
-        in_sample = self._pooled(self._terms(self._channel, self._predicted, slice(None)))
         shot_variance = self._shot_variance()
         spread = max(terms.var(ddof=1), shot_variance)
         lasting = min(shot_variance + np.var(terms - in_sample), spread)
@@ -114,3 +123,8 @@ class FidelityEstimator:
             slopes = np.linalg.inv(matrix).T @ overlap
             variance += np.sum((slopes[1] - slopes[0]) ** 2 * self._readout.variances[qubit])
         return float(variance)
+
+
+def _slope(control: Array, terms: Array) -> float:
+    """Return the least-squares slope of ``terms`` against ``control``."""
+    return float(np.mean((control - control.mean()) * terms) / (control.var() + _CONSTANT))
