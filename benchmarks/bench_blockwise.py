@@ -48,9 +48,20 @@ def run(quick):
     diamonds = Table(
         "Blockwise ALS: diamond distance at N = 8",
         "The same trials, relative to the diamond norm of the truth. No diamond distance is below "
-        "the trace distance of the Choi matrices over N, which is the bound shown. The refined "
+        "the trace distance of the Choi matrices over N, which is the bound shown. The paper's "
+        "formula takes N x N inputs, so the same norm without an ancilla is shown too. The refined "
         "channel is what ALS() returns by default. The target is a ratio within 1.3.",
-        ["map", "variant", "raw", "paper", "ratio", "lower bound", "refined", "refined / paper"],
+        [
+            "map",
+            "variant",
+            "raw",
+            "paper",
+            "ratio",
+            "lower bound",
+            "no ancilla / paper",
+            "refined",
+            "refined / paper",
+        ],
     )
     for number, make in enumerate((problems.channel, problems.lindbladian), start=2):
         yield _errors(number, make, QUICK_SIZES if quick else SIZES, diamonds)
@@ -88,9 +99,11 @@ def _errors(number, make, sizes, diamonds):
             cell = (dim, size, norm, NAMES[variant], len(figures), error, spread)
             table.add(*cell, paper, paper and error / paper, seconds, paper_seconds)
             if distances:
-                (raw, bound, *refined), paper = distances, PAPER_DIAMOND[kind][index]
+                (raw, bound, plain, *refined), paper = distances, PAPER_DIAMOND[kind][index]
                 refined = [refined[0], refined[0] / paper] if refined else [None, None]
-                diamonds.add(kind, NAMES[variant], raw, paper, raw / paper, bound, *refined)
+                diamonds.add(
+                    kind, NAMES[variant], raw, paper, raw / paper, bound, plain / paper, *refined
+                )
     return table
 
 
@@ -106,6 +119,7 @@ def _trial(make, dim, variants, trial):
         figures = [truth.norm(), problems.error(estimate, truth), seconds]
         if dim == 8:
             figures += _distances(estimate - truth, problems.diamond(truth))
+            figures.append(problems.induced(estimate - truth) / problems.induced(truth))
         if dim == 8 and make is problems.channel:
             values = data if variant == "whole" else problems.flattened(*table)
             channel = reconstruct(values, method=ALS(RANK, variant), seed=0).channel

@@ -96,6 +96,17 @@ def diamond(superoperator, gap=2e-3, max_iterations=2000):
     raise RuntimeError("The bounds on the diamond norm did not meet.")
 
 
+def induced(superoperator, starts=20, sweeps=30):
+    """Return the largest trace norm of the image of a state, with no ancilla, by local searches."""
+    adjoint = SignedSuperoperator(dagger(superoperator.operators), superoperator.weights)
+    kets = complex_normal(np.random.default_rng(0), (starts, superoperator.dim, 1))
+    for _ in range(sweeps):
+        values, vectors = np.linalg.eigh(superoperator.apply(kets @ dagger(kets)))
+        signs = (vectors * np.sign(values)[:, None, :]) @ dagger(vectors)
+        kets = np.linalg.eigh(adjoint.apply(signs))[1][:, :, -1:]
+    return np.abs(values).sum(axis=1).max()
+
+
 def literal_als(data, rank, subset_ratio, tolerance, rng, max_iterations=500):
     """Return Algorithms 2, 4 and 5 as printed, but for the dense product at the very end.
 

@@ -171,7 +171,8 @@ class CorruptedSensing(Method):
         if isinstance(problem.data, ProcessData):
             likelihood = Likelihood(problem.data, problem.readout)
             return fit_robustly(likelihood, self.rank, convex, problem.rng)
-        return RobustValues(program.sensing, program.values, problem.rng).search(convex, self.rank)
+        robust = RobustValues(program.sensing, program.values, problem.rng, problem.target)
+        return robust.search(convex, self.rank)
 
 
 def corruption_weight(sensing: Sensing, shots: float) -> float:

@@ -38,6 +38,8 @@ _SAME_MINIMUM, _CONTENDER = 0.998, 15.0
 # The data prefers neither of two fits whose log-likelihoods are this close, which matters where
 # their fidelity to each other is below the second number.
 _TIE, _SAME_FIDELITY = 3.0, 0.9
+# Fidelities to the identity that differ by less than this differ by noise.
+_EQUALLY_IDLE = 0.02
 # The noise and the channel are fitted in turn, until the noise changes by less than this share.
 _MAX_ROUNDS, _SETTLED = 12, 0.1
 # A small corruption can hide in noise that it has widened, so a start this much narrower is tried.
@@ -76,10 +78,16 @@ class _Candidate:
 
 
 class RobustValues:
-    """Robust fits of ``values``, which ``sensing`` predicts."""
+    """Robust fits of ``values``, which ``sensing`` predicts. A ``target`` only scores a tie."""
 
-    def __init__(self, sensing: Sensing, values: Array, rng: np.random.Generator) -> None:
-        self._sensing, self._values, self._rng = sensing, values, rng
+    def __init__(
+        self,
+        sensing: Sensing,
+        values: Array,
+        rng: np.random.Generator,
+        target: LowRankChannel | None = None,
+    ) -> None:
+        self._sensing, self._values, self._rng, self._target = sensing, values, rng, target
 
     def search(self, convex: LowRankChannel, rank: int | str) -> Estimate:
         """Return the best fit at ``rank``, which may be ``"auto"``, from the convex estimate."""
@@ -151,9 +159,7 @@ class RobustValues:
         ]
         least = min(candidate.doubt for candidate in polished)
         tied = [candidate for candidate in polished if candidate.doubt < least + _TIE]
-        # Where the data cannot choose, take the channel that does least, and warn.
-        idle = LowRankChannel(np.eye(convex.dim))
-        chosen = max(tied, key=lambda candidate: process_fidelity(candidate.fit.channel, idle))
+        chosen = _break_tie(tied, convex)
         alike = [one for one in tied if not _differ(one.fit.channel, chosen.fit.channel)]
         best = min(alike, key=lambda candidate: candidate.doubt)
         rivals = (one.fit.channel for one in tied if _differ(one.fit.channel, best.fit.channel))
@@ -214,6 +220,10 @@ class RobustValues:
         predicted = self._sensing.predict(fit.channel)
         rows = noise.corrupted(predicted)
         warnings = [] if rival is None else [_ambiguity(fit.channel, rival)]
+        fidelity = None
+        if rival is not None and self._target is not None:
+            own, other = (process_fidelity(one, self._target) for one in (fit.channel, rival))
+            fidelity = ((own + other) / 2, abs(own - other) / 2)
         return Estimate(
             fit.channel,
             fit.converged,
@@ -221,7 +231,17 @@ class RobustValues:
             history=fit.history,
             corruption=corruption_at(rows, self._values - predicted),
             details={"noise": noise.scale},
+            fidelity=fidelity,
         )
+
+
+def _break_tie(tied: list[_Candidate], convex: LowRankChannel) -> _Candidate:
+    """Take the channel that does least, and among equals the one nearest the convex estimate."""
+    idle = LowRankChannel(np.eye(convex.dim))
+    idleness = [process_fidelity(candidate.fit.channel, idle) for candidate in tied]
+    least = max(idleness) - _EQUALLY_IDLE
+    idlest = [one for one, value in zip(tied, idleness, strict=True) if value >= least]
+    return max(idlest, key=lambda candidate: process_fidelity(candidate.fit.channel, convex))
 
 
 def _differ(first: LowRankChannel, second: LowRankChannel) -> bool:
@@ -231,6 +251,6 @@ def _differ(first: LowRankChannel, second: LowRankChannel) -> bool:
 def _ambiguity(channel: LowRankChannel, rival: LowRankChannel) -> str:
     return (
         f"Two channels with a fidelity of only {process_fidelity(channel, rival):.3f} to each "
-        "other explain these values equally well, so the result is not determined, and its error "
-        "bar does not cover that. Measure more settings."
+        "other explain these values equally well, so the result is not determined. The "
+        "channel is one of them, and any fidelity spans both. Measure more settings."
     )

@@ -97,10 +97,11 @@ def test_values_that_cannot_tell_two_channels_apart_warn():
     rng = np.random.default_rng(5)
     states, kets = (v / np.linalg.norm(v, axis=1)[:, None] for v in rng.normal(size=(2, 90, 4)))
     exact = np.abs(np.sum(kets * (states @ UNITARY[0].T), axis=1)) ** 2
-    result = fit(
-        ExpectationData(states, kets, rng.binomial(1000, exact) / 1000), CorruptedSensing(1)
-    )
+    data = ExpectationData(states, kets, rng.binomial(1000, exact) / 1000)
+    result = reconstruct(data, target=UNITARY, method=CorruptedSensing(1), seed=1)
     assert any("equally well" in warning for warning in result.warnings)
+    assert 1 - result.process_fidelity.n < 1.1 * result.process_fidelity.s
+    assert result.process_fidelity.s > 0.3
 
 
 @pytest.mark.parametrize("refit", [True, False])
