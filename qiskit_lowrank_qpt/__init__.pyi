@@ -1,3 +1,8 @@
+from . import blockwise as blockwise
+from . import compilation as compilation
+from . import corrupted_sensing as corrupted_sensing
+from . import lindblad as lindblad
+from . import polar as polar
 from .analysis.als import ALSAnalysis as ALSAnalysis
 from .analysis.base import TomographyAnalysis as TomographyAnalysis
 from .analysis.corrupted_sensing import CorruptedSensingAnalysis as CorruptedSensingAnalysis

@@ -12,7 +12,7 @@ from qiskit.quantum_info import (
 )
 from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 
-from qiskit_lowrank_qpt import CorruptedSensing, ExpectationData, LowRankChannel
+from qiskit_lowrank_qpt import CorruptedSensing, ExpectationData, LowRankChannel, reconstruct
 from qiskit_lowrank_qpt.corrupted_sensing import inject_corruption, recover_state, recovery_bounds
 from tests.corrupted import QUBIT_LABELS, damped_qubit, exact_values, fit, projector_values
 from tests.oracles import STATES, fidelity, haar_kraus, mixed_unitaries, sampled_data
