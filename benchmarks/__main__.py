@@ -73,7 +73,7 @@ def record(name, tables, seconds):
 def draw(table, path):
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(5.5, 3.4), layout="constrained")
+    figure = Figure(figsize=(7, 3.4), layout="constrained")
     axes = figure.subplots()
     axes.set_prop_cycle(
         color=["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"],
@@ -86,7 +86,13 @@ def draw(table, path):
     axes.set(xlabel=table.plot.x, ylabel=table.plot.y_label)
     axes.set_xscale("log" if table.plot.log_x else "linear")
     axes.set_yscale("log" if table.plot.log_y else "linear")
-    axes.legend(frameon=False)
+    if table.plot.log_x:
+        ticks = columns[table.plot.x][:: max(len(table.rows) // 3, 1)]
+        axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+        axes.set_xticks([], minor=True)
+    else:
+        axes.locator_params(axis="x", integer=True)
+    figure.legend(loc="outside right upper", frameon=False)
     path.parent.mkdir(exist_ok=True)
     figure.savefig(path, dpi=100)
 
