@@ -96,7 +96,10 @@ def _cannot_win(rank: int, best: Validation, folds: CrossValidation) -> bool:
     if data.dim < _COSTLY_DIM or not data.has_shots:
         return False
     misfit = (best.deviances.sum() - best.shot_noise.sum()) * data.shots.sum() / best.shots.sum()
-    return bool(misfit < _COST_PER_PARAMETER * count_parameters(rank, data.dim))
+    parameters = count_parameters(rank, data.dim)
+    # As in any regression, the noise grows without bound as the parameters use up the data.
+    spare = 1 - parameters / _num_trained(folds)
+    return bool(spare > 0 and misfit * spare < _COST_PER_PARAMETER * parameters)
 
 
 def _next_rank(rank: int) -> int:
@@ -106,6 +109,8 @@ def _next_rank(rank: int) -> int:
 
 def _is_supported(rank: int, folds: CrossValidation) -> bool:
     """Return whether the data can determine a channel of this rank."""
-    dim = folds.data.dim
-    trained = count_measured(folds.data) * (NUM_FOLDS - 1) / NUM_FOLDS
-    return folds.complete or count_parameters(rank, dim) <= trained
+    return folds.complete or count_parameters(rank, folds.data.dim) <= _num_trained(folds)
+
+
+def _num_trained(folds: CrossValidation) -> float:
+    return count_measured(folds.data) * (NUM_FOLDS - 1) / NUM_FOLDS
