@@ -58,7 +58,7 @@ def test_it_runs_on_aer_and_mitigates_readout(name):
     mitigated = make(name, backend, seed=1).run(shots=4000)
     raw = make(name, backend, seed=1, mitigate_readout=False).run(shots=4000)
     assert infidelity(mitigated) < 0.02
-    assert value_of(mitigated).readout is not None or name == "ChoiStateTomography"
+    assert value_of(mitigated).readout is not None
     assert infidelity(raw) > 2 * infidelity(mitigated)
 
 
