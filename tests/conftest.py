@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 # Parallel test workers already fill the cores, and more threads would only fight over them.
 if "PYTEST_XDIST_WORKER" in os.environ:
@@ -6,7 +7,28 @@ if "PYTEST_XDIST_WORKER" in os.environ:
         os.environ.setdefault(f"{variable}_NUM_THREADS", "1")
     os.environ.setdefault("LOWRANK_QPT_THREADS", "1")
 
+import pytest
 from hypothesis import settings
 
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
-settings.load_profile("seeded")
+from tests.seed_offset import sitecustomize
+
+
+def pytest_addoption(parser):
+    parser.addoption("--seed-offset", type=int, default=0, help="shift the seeds of every test")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config):
+    offset = config.getoption("--seed-offset")
+    settings.register_profile(
+        "seeded", derandomize=not offset, deadline=None, max_examples=25, database=None
+    )
+    settings.load_profile("seeded")
+    if not offset:
+        return
+    config.option.hypothesis_seed = str(offset)
+    if "LOWRANK_QPT_SEED_OFFSET" not in os.environ:  # A worker has shifted its seeds already.
+        os.environ["LOWRANK_QPT_SEED_OFFSET"] = str(offset)
+        paths = [str(Path(sitecustomize.__file__).parent), os.environ.get("PYTHONPATH")]
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
+        sitecustomize.install()
