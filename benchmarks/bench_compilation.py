@@ -17,7 +17,7 @@ from qiskit_lowrank_qpt import (
 from qiskit_lowrank_qpt.compilation import compile_exactly, dephasing_circuit, dephasing_strength
 from qiskit_lowrank_qpt.operators import distances
 from qiskit_lowrank_qpt.operators.kraus import trace_defect
-from qiskit_lowrank_qpt.solvers.stiefel import RETRACTIONS
+from qiskit_lowrank_qpt.optimize.stiefel import RETRACTIONS
 
 from .harness import Plot, Table, timed
 from .processes import NOISE, brickwork, noisy_channel, noisy_simulator

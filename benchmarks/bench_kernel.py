@@ -7,8 +7,8 @@ from unittest import mock
 import numpy as np
 
 from qiskit_lowrank_qpt import MaximumLikelihood, reconstruct
-from qiskit_lowrank_qpt.data.forward import ForwardModel
-from qiskit_lowrank_qpt.solvers.deviance import Deviance
+from qiskit_lowrank_qpt.fitting.deviance import Deviance
+from qiskit_lowrank_qpt.models.forward import ForwardModel
 from qiskit_lowrank_qpt.support.threads import THREADS_VARIABLE, single_threaded_blas
 
 from .harness import Plot, Table, timed

@@ -7,8 +7,8 @@ import numpy as np
 from qiskit.quantum_info import random_unitary
 
 from qiskit_lowrank_qpt import LowRankChannel, MaximumLikelihood, read_counts, reconstruct
+from qiskit_lowrank_qpt.fitting.deviance import row_deviances
 from qiskit_lowrank_qpt.operators.distances import process_fidelity
-from qiskit_lowrank_qpt.solvers.deviance import row_deviances
 
 from .harness import Table, timed
 from .processes import haar_channel, quantum_limit, sample

@@ -5,12 +5,12 @@ import qutip
 from scipy.linalg import lstsq, pinv
 
 from qiskit_lowrank_qpt import ExpectationData
-from qiskit_lowrank_qpt.designs.blockwise import probe_kets, row_probes
+from qiskit_lowrank_qpt.blockwise.blocks import BlockData
+from qiskit_lowrank_qpt.blockwise.design import probe_kets, row_probes
+from qiskit_lowrank_qpt.blockwise.superoperator import SignedSuperoperator, reshuffle
 from qiskit_lowrank_qpt.operators.kraus import choi_vectors, trace_preserving
 from qiskit_lowrank_qpt.operators.linalg import complex_normal, dagger
 from qiskit_lowrank_qpt.operators.paulis import pauli_sum
-from qiskit_lowrank_qpt.operators.superoperator import SignedSuperoperator, reshuffle
-from qiskit_lowrank_qpt.solvers.als_blocks import BlockData
 
 # The paper states no density. Errors go as one over the norm, which is N / sqrt 3 at this one.
 DENSITY = 1.0

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from qiskit import QuantumCircuit
 
-from ..designs.blockwise import Probe
+from ..blockwise.design import Probe
 
 # The anchor state of each qubit lies near a diagonal of the lower half of the Bloch sphere. It is
 # then far from |0>, which damping leaves pure, and from every axis, which Pauli noise leaves pure.

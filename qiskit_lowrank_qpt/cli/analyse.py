@@ -15,11 +15,11 @@ from ..data.process_data import ProcessData
 from ..files.archive import save
 from ..files.processes import read_target
 from ..files.run import Run, with_run_warnings
+from ..fitting.maximum_likelihood import MaximumLikelihood
+from ..fitting.method import Method
 from ..inference.reconstruct import reconstruct
 from ..inference.reconstruction import Reconstruction
 from ..operators.channel import LowRankChannel, as_target
-from ..solvers.maximum_likelihood import MaximumLikelihood
-from ..solvers.method import Method
 from .arguments import METHODS
 from .outputs import note
 

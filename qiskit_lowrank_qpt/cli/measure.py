@@ -9,12 +9,12 @@ from qiskit.exceptions import QiskitError
 
 from ..data.metadata import METADATA_KEY
 from ..data.records import Records, is_ours
-from ..experiments.execution import is_ibm_backend
-from ..experiments.jobs import wait_for_counts
-from ..experiments.low_rank import LowRankProcessTomography
 from ..files.run import Run, recorded_run
-from ..solvers.method import Method
-from ..solvers.rank_search import require_possible_rank
+from ..fitting.method import Method
+from ..fitting.rank_search import require_possible_rank
+from ..framework.execution import is_ibm_backend
+from ..framework.jobs import wait_for_counts
+from ..framework.low_rank import LowRankProcessTomography
 from ..support.checks import as_integer_seed
 from .outputs import note
 

@@ -1,1 +1,1 @@
-"""What was prepared, measured and seen, and the forward model that predicts it."""
+"""What was prepared, measured and seen."""

@@ -6,13 +6,13 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..models.forward import ForwardModel
 from ..operators.channel import LowRankChannel
 from ..operators.linalg import apply_on_qubit
 from ..support.checks import Array, count_qubits, read_only
 from ..support.serial import JsonFields
 from .bases import Bases, ProductBases, as_bases, join_bases
 from .counts import as_counts
-from .forward import ForwardModel
 from .readout import ReadoutModel
 from .states import ProductStates, States, as_states, join_states, number_rows
 

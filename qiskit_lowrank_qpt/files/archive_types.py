@@ -9,27 +9,27 @@ from typing import Any
 
 import numpy as np
 
+from ..blockwise.method import ALS
+from ..blockwise.superoperator import SignedSuperoperator
+from ..compilation.exact import ExactCompilation
+from ..compilation.method import RiemannianDescent
+from ..corrupted_sensing.method import CorruptedSensing
+from ..corrupted_sensing.state import StateRecovery
 from ..data.bases import GeneralBases, ProductBases
 from ..data.expectation_data import ExpectationData
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..data.states import INPUT_TOLERANCE, GeneralStates, ProductStates
 from ..data.time_series import TimeSeriesData
+from ..fitting.maximum_likelihood import MaximumLikelihood
+from ..fitting.method import Corruption, Estimate, Method, Problem
 from ..inference.goodness import GoodnessOfFit
-from ..inference.lindblad_result import LindbladReconstruction
 from ..inference.reconstruction import Reconstruction
+from ..lindblad.result import LindbladReconstruction
 from ..operators.channel import LowRankChannel
 from ..operators.linalg import dagger
 from ..operators.lindbladian import Lindbladian
-from ..operators.superoperator import SignedSuperoperator
-from ..solvers.als import ALS
-from ..solvers.compilation_exact import ExactCompilation
-from ..solvers.corrupted_sensing import CorruptedSensing
-from ..solvers.corrupted_state import StateRecovery
-from ..solvers.maximum_likelihood import MaximumLikelihood
-from ..solvers.method import Corruption, Estimate, Method, Problem
-from ..solvers.polar import PolarIteration
-from ..solvers.riemannian import RiemannianDescent
+from ..polar.method import PolarIteration
 from ..support.checks import Array
 from ..support.serial import JsonFields
 from .run import Run

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from uncertainties import UFloat, Variable
 
-from ..solvers.method import Method
+from ..fitting.method import Method
 from ..support.checks import Array
 from ..support.memory import require_memory
 from .archive_types import TYPES, SavedMethod, check_loaded

@@ -6,11 +6,20 @@ from functools import cache
 from typing import Any
 
 from ..support.checks import count_qubits
-from .cells import as_cell, plain
-from .headers import BIT_ORDER, COUNTS, MEASUREMENT, OUTCOME, PREPARATION, SHOTS, Heading, heading
-from .sheets import Sheet
 from .source import FilePath
-from .spellings import bare
+from .tables.cells import as_cell, plain
+from .tables.headers import (
+    BIT_ORDER,
+    COUNTS,
+    MEASUREMENT,
+    OUTCOME,
+    PREPARATION,
+    SHOTS,
+    Heading,
+    heading,
+)
+from .tables.sheets import Sheet
+from .tables.spellings import bare
 
 _OUTCOME_KEY = re.compile(r"0x[0-9a-f]{1,40}|(0b)?[0-9]{1,100}")
 

@@ -8,16 +8,16 @@ from ..data.expectation_data import ExpectationData
 from ..data.process_data import ProcessData
 from ..inference.reconstruction import Reconstruction
 from .archive import is_archive, unpack
-from .headers import Heading, named_headings
 from .json_experiments import experiment_run, is_experiment
 from .json_settings import settings_sheet
 from .json_text import is_json, parse_json
-from .options import TableOptions
 from .run import RUN_WARNINGS, Run
-from .sheets import Sheet, text_sheets, workbook_sheets
 from .source import FilePath, decodings, read_bytes
-from .table import Header, find_header, read_table
-from .table_counts import table_run
+from .tables.counts import table_run
+from .tables.headers import Heading, named_headings
+from .tables.options import TableOptions
+from .tables.sheets import Sheet, text_sheets, workbook_sheets
+from .tables.table import Header, find_header, read_table
 
 _WORKBOOK_START, _OLD_WORKBOOK_START = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 

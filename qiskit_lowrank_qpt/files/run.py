@@ -8,9 +8,9 @@ from ..data.metadata import CALIBRATION_ROLE, CHOI_ROLE, SETTING_ROLE
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..data.records import Records
+from ..fitting.method import Method
 from ..inference.reconstruction import Reconstruction
 from ..operators.channel import LowRankChannel
-from ..solvers.method import Method
 from ..support.serial import JsonFields
 
 # The entry of a result's details that keeps the warnings of its run, for a later fit of its counts.

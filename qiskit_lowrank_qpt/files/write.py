@@ -9,9 +9,9 @@ from typing import Any
 from ..data.process_data import ProcessData
 from ..support.checks import Array
 from .atomic import write_atomically
-from .headers import BIT_ORDER
-from .options import Q0_RIGHT
 from .source import FilePath, require_qubits, require_size
+from .tables.headers import BIT_ORDER
+from .tables.options import Q0_RIGHT
 
 _WORKBOOK_ROWS, _WORKBOOK_COLUMNS = 2**20, 2**14
 

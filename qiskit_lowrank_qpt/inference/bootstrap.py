@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..data.expectation_data import ExpectationData
-from ..data.forward import setting_blocks
 from ..data.process_data import ProcessData
+from ..fitting.deviance import count_parameters
+from ..fitting.method import Method, Problem
+from ..models.forward import setting_blocks
 from ..operators.channel import LowRankChannel
-from ..solvers.deviance import count_parameters
-from ..solvers.method import Method, Problem
 from ..support.checks import Array, as_integer_seed, check_integer
 from ..support.parallel import run_tasks
 from ..support.progress import announce

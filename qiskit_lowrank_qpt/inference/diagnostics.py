@@ -8,12 +8,12 @@ from ..data.expectation_data import ExpectationData, as_matrices
 from ..data.process_data import ProcessData
 from ..data.states import ProductStates
 from ..designs.ensemble import Ensemble, measured_axes, spans_axes, spans_qubit
+from ..fitting.deviance import count_measured, count_parameters
+from ..fitting.method import Estimate
 from ..operators.channel import LowRankChannel
 from ..operators.distances import process_fidelity
 from ..operators.linalg import bit_reversal, dagger
 from ..operators.paulis import bloch_vectors, pauli_coefficients
-from ..solvers.deviance import count_measured, count_parameters
-from ..solvers.method import Estimate
 from ..support.checks import Array
 
 # Probabilities are quadratic in the operators, so it takes more numbers than parameters to fix

@@ -12,10 +12,10 @@ from ..data.bases import ProductBases
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..designs.ensemble import Ensemble
+from ..fitting.validation import Validation
 from ..operators.channel import LowRankChannel
 from ..operators.distances import process_fidelity
 from ..operators.linalg import apply_on_qubit
-from ..solvers.validation import Validation
 from ..support.checks import Array
 from .weights import fidelity_weights
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import chdtrc
 
 from ..data.process_data import ProcessData
-from ..solvers.deviance import row_deviances, shot_noise_deviance
-from ..solvers.validation import Validation
+from ..fitting.deviance import row_deviances, shot_noise_deviance
+from ..fitting.validation import Validation
 from ..support.checks import Array
 from ..support.serial import JsonFields
 

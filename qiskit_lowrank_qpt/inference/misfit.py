@@ -4,11 +4,11 @@ import numpy as np
 
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
+from ..fitting.deviance import count_measured, count_parameters
+from ..fitting.likelihood import ROUGH_TOLERANCE, Likelihood, resized
+from ..fitting.method import Estimate
+from ..models.kraus import Fit
 from ..operators.channel import LowRankChannel
-from ..solvers.channel_space import Fit
-from ..solvers.deviance import count_measured, count_parameters
-from ..solvers.likelihood import ROUGH_TOLERANCE, Likelihood, resized
-from ..solvers.method import Estimate
 from .goodness import GoodnessOfFit
 
 # A misfit is looked into when it is both this certain and this large.

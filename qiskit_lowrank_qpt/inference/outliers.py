@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from ..corrupted_sensing.studies import misplaced_shares
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
-from ..solvers.corruption import misplaced_shares
-from ..solvers.method import Estimate
-from ..solvers.robust_rows import outlying_rows
+from ..fitting.method import Estimate
+from ..fitting.robust_rows import outlying_rows
 from ..support.checks import Array
 
 # An ordinary fit may have too low a rank, which some settings feel far more than others. So a row

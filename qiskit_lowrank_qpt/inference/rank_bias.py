@@ -9,11 +9,11 @@ import numpy as np
 
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
+from ..fitting.deviance import row_deviances
+from ..fitting.likelihood import Likelihood
+from ..fitting.validation import Validation
 from ..operators.channel import LowRankChannel, mixture
 from ..operators.distances import as_unitary, process_fidelity
-from ..solvers.deviance import row_deviances
-from ..solvers.likelihood import Likelihood
-from ..solvers.validation import Validation
 from .misfit import overfitted
 
 _TARGET_SHARES = np.linspace(0, 1, 11)

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 from uncertainties import ufloat
 
+from ..blockwise.method import ALS
 from ..data.expectation_data import ExpectationData
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..designs.ensemble import Ensemble, find_ensemble
+from ..fitting.deviance import count_parameters
+from ..fitting.likelihood import Likelihood
+from ..fitting.maximum_likelihood import MaximumLikelihood
+from ..fitting.method import Estimate, Method, Problem
+from ..fitting.validation import CrossValidation
 from ..operators.channel import LowRankChannel, as_target
 from ..operators.distances import as_unitary, process_fidelity
-from ..solvers.als import ALS
-from ..solvers.deviance import count_parameters
-from ..solvers.likelihood import Likelihood
-from ..solvers.maximum_likelihood import MaximumLikelihood
-from ..solvers.method import Estimate, Method, Problem
-from ..solvers.validation import CrossValidation
 from ..support.checks import Seed, as_integer_seed, check_flag
 from ..support.progress import announce, progress_bar
 from ..support.threads import single_threaded_blas

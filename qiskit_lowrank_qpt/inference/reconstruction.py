@@ -9,10 +9,10 @@ from uncertainties import UFloat
 from ..data.expectation_data import ExpectationData
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
+from ..fitting.deviance import count_parameters
+from ..fitting.method import Corruption, Method, Problem
 from ..operators import distances
 from ..operators.channel import LowRankChannel
-from ..solvers.deviance import count_parameters
-from ..solvers.method import Corruption, Method, Problem
 from ..support.checks import Seed, as_generator, check_integer
 from ..support.progress import progress_bar
 from ..support.serial import JsonFields

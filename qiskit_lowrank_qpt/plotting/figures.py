@@ -6,13 +6,13 @@ from typing import Any, NamedTuple, TypeAlias
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..inference.lindblad_result import LindbladReconstruction
 from ..inference.reconstruction import Reconstruction
 from ..inference.summary import with_error
+from ..lindblad.figure import decay_curves
+from ..lindblad.result import LindbladReconstruction
 from ..operators.distances import as_unitary
 from ..support.checks import check_choice
 from .channel_panels import draw_budget, draw_operator, draw_weights
-from .decay import decay_curves
 from .error_map import draw_error_map
 from .fit_panels import draw_convergence, draw_misfits, draw_predictions, draw_rank_scores
 from .style import VERMILION, new_figure

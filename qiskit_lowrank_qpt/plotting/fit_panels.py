@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..data.process_data import ProcessData
+from ..fitting.deviance import row_deviances, shot_noise_deviance
 from ..inference.outliers import suspect_rows
 from ..inference.reconstruction import Reconstruction
-from ..solvers.deviance import row_deviances, shot_noise_deviance
 from ..support.checks import Array
 from .style import BLUE, GREY, SMALL_TEXT, VERMILION, plain_numbers, set_title
 

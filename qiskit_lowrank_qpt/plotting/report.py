@@ -10,8 +10,8 @@ from string import Template
 from typing import Any
 
 from ..files.atomic import write_atomically
-from ..inference.lindblad_result import LindbladReconstruction
 from ..inference.summary import as_html, with_error
+from ..lindblad.result import LindbladReconstruction
 from .figures import captions, plot
 from .style import VERMILION, as_png
 

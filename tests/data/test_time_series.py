@@ -3,8 +3,8 @@ from functools import partial
 import numpy as np
 import pytest
 
-from qiskit_lowrank_qpt.data.evolution_model import EvolutionModel, Propagators
 from qiskit_lowrank_qpt.data.time_series import TimeSeriesData, common_step
+from qiskit_lowrank_qpt.lindblad.propagation import EvolutionModel, Propagators
 from qiskit_lowrank_qpt.operators.linalg import traceless
 from tests.generators import evolved, random_operators, sampled_series
 

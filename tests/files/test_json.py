@@ -10,7 +10,7 @@ from qiskit_experiments.library import MitigatedProcessTomography, ProcessTomogr
 from qiskit_experiments.library.tomography import basis
 
 from qiskit_lowrank_qpt import LowRankProcessTomography, read_run, reconstruct
-from qiskit_lowrank_qpt.analysis.stock import stock_data
+from qiskit_lowrank_qpt.framework.stock import stock_data
 from tests.files import samples
 from tests.files.samples import DATA
 from tests.oracles import asymmetric_circuit, noisy_backend, value_of

@@ -8,8 +8,8 @@ from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 from scipy.linalg import expm
 
 from qiskit_lowrank_qpt import Lindbladian
+from qiskit_lowrank_qpt.blockwise.superoperator import SignedSuperoperator
 from qiskit_lowrank_qpt.operators.lindbladian import as_generator_target
-from qiskit_lowrank_qpt.operators.superoperator import SignedSuperoperator
 from tests.generators import LOWER, PAIR, PAIR_TERMS, X, Z, evolved, liouvillian, random_operators
 
 

@@ -5,7 +5,7 @@ from scipy.linalg import expm
 
 from qiskit_lowrank_qpt import reconstruct
 from qiskit_lowrank_qpt.data.time_series import TimeSeriesData
-from qiskit_lowrank_qpt.inference.lindblad import reconstruct_lindbladian
+from qiskit_lowrank_qpt.lindblad.reconstruct import reconstruct_lindbladian
 from tests.oracles import asymmetric_circuit, sampled_data, with_cx_error
 
 

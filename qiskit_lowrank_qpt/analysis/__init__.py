@@ -1,1 +1,0 @@
-"""The analysis classes of Qiskit Experiments."""

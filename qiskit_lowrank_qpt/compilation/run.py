@@ -1,0 +1,134 @@
+"""The loop of a compilation run: measure a round, take a step, and keep all that has finished."""
+
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qiskit_experiments.framework import ExperimentData
+
+from ..circuits.setting import Setting
+from ..data.records import Records
+from ..fitting.likelihood import Likelihood
+from ..support.progress import advance, announce, progress_bar
+from .circuits import COMPILATION_KEY, RoundDesign
+from .rows import CompilationRows, has_rows
+from .steps import Training, model_step, shift_step
+
+LOG = logging.getLogger("qiskit_lowrank_qpt")
+
+# The random streams of the training, beside those of every experiment.
+START_STREAM, _PROBE_STREAM, _MODEL_STREAM, _CHECK_STREAM, SHUFFLE_STREAM = range(10, 15)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """What a run will do. ``rng`` gives the generator of a stream and any further numbers."""
+
+    design: RoundDesign
+    retraction: str
+    max_rounds: int
+    num_checks: int
+    rng: Callable[..., np.random.Generator]
+
+    def round(self, training: Training) -> list[Setting]:
+        """Return the next round. New probes teach a model more, but would jolt a plain descent."""
+        number = len(training.costs)
+        rng = self.rng(_PROBE_STREAM, 0 if self.design.all_shifts else number)
+        return self.design.round(training.kraus, number, rng)
+
+    def checks(self) -> list[Setting]:
+        """Return the settings that end the run."""
+        return self.design.checks(self.num_checks, self.rng(_CHECK_STREAM))
+
+
+class CompilationRun:
+    """Fills ``data``, and keeps the state of the training in its metadata.
+
+    Args:
+        schedule: What to run.
+        data: The counts so far, if any, and the state that they led to.
+        submit: From settings and the number of this part of the run, to their jobs.
+        timeout: The seconds after which no more counts are waited for.
+    """
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        data: ExperimentData,
+        submit: Callable[[list[Setting], int], list[Any]],
+        timeout: float | None,
+    ) -> None:
+        self._schedule, self._data, self._submit = schedule, data, submit
+        self._state = data.metadata[COMPILATION_KEY]
+        self._deadline = None if timeout is None else time.monotonic() + timeout
+
+    def complete(self, progress: bool | None) -> None:
+        """Train and check. A failure is raised only where there are no counts to return."""
+        try:
+            self._train(progress)
+            if self._schedule.num_checks and not self._state["checked"]:
+                self._measure(self._schedule.checks())
+                self._state["checked"] = True
+        except (Exception, KeyboardInterrupt) as error:
+            self._data.cancel_jobs()
+            self._data.block_for_results()
+            if not self._data.data():
+                raise
+            reason = (
+                "it was interrupted" if isinstance(error, KeyboardInterrupt) else _described(error)
+            )
+            self._state["stopped"] = reason
+            LOG.warning("The run stopped early: %s. Continue it with run(resume=data).", reason)
+
+    def _train(self, progress: bool | None) -> None:
+        training: Training = self._state["training"]
+        remaining = self._schedule.max_rounds - len(training.costs)
+        with progress_bar(progress, "Training", total=max(remaining, 0), unit="round"):
+            while len(training.costs) < self._schedule.max_rounds and not training.at_floor:
+                with progress_bar(False, "Fitting"):  # Its steps are no rounds.
+                    training = self._state["training"] = self._next(training)
+                announce(f"Training (cost {training.costs[-1]:.2g})")
+                advance()
+        self._state["stopped"] = None if training.at_floor else "max_rounds is too low"
+
+    def _next(self, training: Training) -> Training:
+        schedule, number = self._schedule, len(training.costs)
+        # An earlier run may have measured this round, and stopped before it took the step.
+        rows = self._rows()
+        if rows is None or rows.round(number) is None:
+            self._measure(schedule.round(training))
+            rows = self._rows()
+        if rows is None or (latest := rows.round(number)) is None:
+            raise RuntimeError(f"Round {number + 1} did not return all of its counts.")
+        if schedule.design.all_shifts:
+            step = shift_step(training.kraus, latest, schedule.retraction)
+        else:
+            likelihood = Likelihood(rows.everything(), rows.readout)
+            rng = schedule.rng(_MODEL_STREAM, number)
+            step = model_step(training.kraus, likelihood, rows.inverse, schedule.retraction, rng)
+        return training.after(latest, step)
+
+    def _rows(self) -> CompilationRows | None:
+        # The framework logs a warning when it is asked for data before there is any.
+        if not self._state["parts"] or not has_rows(results := self._data.data()):
+            return None
+        records = Records(results)
+        return CompilationRows(records, records.readout())
+
+    def _measure(self, settings: list[Setting]) -> None:
+        left = None if self._deadline is None else self._deadline - time.monotonic()
+        if left is not None and left <= 0:
+            raise TimeoutError("The timeout has passed.")
+        self._state["parts"] += 1
+        jobs = self._submit(settings, self._state["parts"])
+        self._data.add_jobs(jobs, timeout=left)
+        self._data.block_for_results()
+        if errors := [message for job in jobs if (message := job.error_message())]:
+            raise RuntimeError(f"A job failed: {errors[0]}")
+
+
+def _described(error: BaseException) -> str:
+    return f"{type(error).__name__}, {error}".rstrip("., ")

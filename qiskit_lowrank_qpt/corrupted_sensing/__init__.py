@@ -1,0 +1,16 @@
+"""Array-level tools for the corrupted sensing of Ma and Shang.
+
+The method itself is `qiskit_lowrank_qpt.CorruptedSensing`.
+"""
+
+from ..operators.process_matrix import process_matrix
+from .state import StateRecovery, recover_state
+from .studies import inject_corruption, recovery_bounds
+
+__all__ = [
+    "StateRecovery",
+    "inject_corruption",
+    "process_matrix",
+    "recover_state",
+    "recovery_bounds",
+]

@@ -1,0 +1,213 @@
+"""Corrupted sensing: the process and the bad data, found together."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..data.process_data import ProcessData
+from ..fitting.deviance import count_parameters
+from ..fitting.likelihood import Likelihood
+from ..fitting.method import Corruption, Estimate, Method, Problem
+from ..fitting.rank_search import require_possible_rank
+from ..fitting.robust_rows import fit_robustly, outlying_rows
+from ..operators.channel import LowRankChannel
+from ..operators.kraus import kraus_from_choi, trace_preserving
+from ..operators.process_matrix import BASES, dual_basis
+from ..support.checks import (
+    Array,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_positive,
+    check_rank,
+    count_qubits,
+)
+from ..support.progress import announce
+from .admm import solve_with_admm
+from .program import Program, Solution, solve_with_cvxpy
+from .robust_values import RobustValues
+from .sensing import Sensing
+from .studies import corruption_at, misplaced_shares
+from .value_noise import fit_noise
+
+SOLVERS = {"admm": solve_with_admm, "cvxpy": solve_with_cvxpy}
+DEFAULT_SHOTS, DEFAULT_TOLERANCE, DEFAULT_MAX_ITERATIONS = 1000, 1e-4, 5000
+
+# A residual counts as corruption beyond this many spans over the root of the shots. That is half
+# the greatest shot noise, and about the usual one, since most probabilities are small.
+_CORRUPTION_WEIGHT = 0.25
+# With this share of that weight, sparsity helps the usual gates much and costs dense ones little.
+_SPARSITY_WEIGHT = 0.1
+
+
+@dataclass(frozen=True)
+class CorruptedSensing(Method):
+    """The convex estimators of Ma and Shang, followed by a robust low-rank refit.
+
+        minimise  |y - Phi(J) - v|^2 / 2 + mu_1 |chi(J)|_1 + mu_2 |v|_1
+
+    over channels J and corruptions v. The values y are those of `ExpectationData`, or all the
+    frequencies of counts. The target is never used.
+
+    The result's ``corruption`` names the rows set aside. Its ``details`` keep the convex estimate:
+    ``convex_kraus``, ``convex_corruption`` (v), ``convex_objective`` and ``weights``.
+
+    Attributes:
+        rank: The Kraus rank of the refit, or ``"auto"``.
+        estimator: ``"process_matrix"`` (Eq. 24), or ``"choi"`` (Eq. 14), whose trace norm stands
+            in the place of the l1 norm and is the same for all channels.
+        basis: The basis in which chi is sparse: ``"pauli"``, ``"computational"`` or ``"svd"``.
+            ``"auto"`` is the first for qubits, and the second otherwise.
+        reference: The gate that the SVD basis begins with. By default, the unitary nearest to the
+            Choi-state estimate.
+        weights: (mu_1, mu_2), or (tau_1, tau_2) for ``"choi"``. By default, from the shots.
+        shots: The shots behind each value, for the default weights. Counts know their own, and
+            other data is taken to have 1000. The refit reads the noise from the data.
+        solver: ``"admm"``, our own, or ``"cvxpy"``, which is the slow reference.
+        refit: With False, the convex estimate is the result.
+        tolerance: The relative error of the convex objective, which ``"admm"`` certifies.
+        max_iterations: The most steps of the convex solver.
+    """
+
+    rank: int | str = "auto"
+    _: KW_ONLY
+    estimator: str = "process_matrix"
+    basis: str = "auto"
+    reference: Any = None
+    weights: Sequence[float] | None = None
+    shots: float | None = None
+    solver: str = "admm"
+    refit: bool = True
+    tolerance: float = DEFAULT_TOLERANCE
+    max_iterations: int = DEFAULT_MAX_ITERATIONS
+
+    def __post_init__(self) -> None:
+        check_choice("estimator", self.estimator, ("process_matrix", "choi"))
+        check_choice("basis", self.basis, ("auto", *BASES))
+        check_choice("solver", self.solver, list(SOLVERS))
+        check_positive("tolerance", self.tolerance)
+        check_integer("max_iterations", self.max_iterations)
+        if not check_flag("refit", self.refit) and check_rank(self.rank) != "auto":
+            raise ValueError("rank applies only to the refit. Leave it out, or set refit=True.")
+        check_rank(self.rank)
+        if self.estimator == "choi" and self.basis != "auto":
+            raise ValueError("basis applies only to estimator='process_matrix'. Leave it out.")
+        if self.shots is not None:
+            check_positive("shots", self.shots)
+        if self.weights is not None:
+            object.__setattr__(self, "weights", _checked_weights(self.weights))
+        if self.reference is not None:
+            if self.basis != "svd":
+                raise ValueError("reference applies only to basis='svd'. Leave it out.")
+            object.__setattr__(self, "reference", LowRankChannel.from_qiskit(self.reference))
+
+    def fit(self, problem: Problem) -> Estimate:
+        """Return the channel and the corruption."""
+        data = problem.data
+        require_possible_rank(self.rank, data.dim)
+        if problem.start is not None and self.refit:
+            return _refine(problem, problem.start)
+        announce("Solving the convex problem")
+        program, weights = self._program(problem)
+        solution = self._solve(program)
+        convex = _as_channel(solution.choi)
+        if self.refit:
+            estimate = self._refit(problem, program, convex)
+        else:
+            corruption = _convex_corruption(problem, program, convex)
+            estimate = Estimate(convex, history=solution.history, corruption=corruption)
+        shape = data.counts.shape if isinstance(data, ProcessData) else len(data)
+        trace_norm = weights[0] if self.estimator == "choi" else 0.0
+        details = {
+            **estimate.details,
+            "convex_kraus": convex.kraus,
+            "convex_corruption": program.corruption(solution.choi).reshape(shape),
+            "convex_objective": solution.history[-1] + trace_norm,
+            "convex_converged": solution.converged,
+            "weights": list(weights),
+        }
+        # A refit needs only a rough start, so it does not inherit a convex search that ran out.
+        converged = estimate.converged if self.refit else solution.converged
+        return replace(estimate, converged=converged, details=details)
+
+    def _program(self, problem: Problem) -> tuple[Program, Sequence[float]]:
+        data, sensing = problem.data, Sensing.from_data(problem.data, problem.readout)
+        counted = data.shots if isinstance(data, ProcessData) and data.has_shots else DEFAULT_SHOTS
+        threshold = corruption_weight(sensing, self.shots or float(np.median(counted)))
+        sparse = self.estimator == "process_matrix"
+        # Outside the Pauli basis chi has trace d, so its l1 norm is d times as large.
+        trace = 1 if self._basis_name(data.dim) == "pauli" else data.dim
+        sparsity = _SPARSITY_WEIGHT * threshold * sensing.span / trace if sparse else 0.0
+        weights = self.weights or (sparsity, threshold)
+        values = data.frequencies.ravel() if isinstance(data, ProcessData) else data.values
+        program = Program(sensing, values, weights[1])
+        if sparse and weights[0]:
+            program = replace(program, sparsity_weight=weights[0], dual_basis=self._basis(program))
+        return program, weights
+
+    def _basis_name(self, dim: int) -> str:
+        if self.basis != "auto":
+            return self.basis
+        return "pauli" if count_qubits(dim) else "computational"
+
+    def _basis(self, program: Program) -> Array:
+        dim = program.sensing.dims[0]
+        if self.basis != "svd":
+            return dual_basis(self._basis_name(dim), dim)
+        if self.reference is not None and self.reference.dim != dim:
+            raise ValueError(
+                f"reference has dimension {self.reference.dim}, but the data has dimension {dim}."
+            )
+        reference = self.reference or _as_channel(self._solve(program).choi)
+        return dual_basis("svd", dim, reference.nearest_unitary())
+
+    def _solve(self, program: Program) -> Solution:
+        return SOLVERS[self.solver](program, self.tolerance, self.max_iterations)
+
+    def _refit(self, problem: Problem, program: Program, convex: LowRankChannel) -> Estimate:
+        announce("Refitting")
+        if isinstance(problem.data, ProcessData):
+            likelihood = Likelihood(problem.data, problem.readout)
+            return fit_robustly(likelihood, self.rank, convex, problem.rng)
+        robust = RobustValues(program.sensing, program.values, problem.rng, problem.target)
+        return robust.search(convex, self.rank)
+
+
+def corruption_weight(sensing: Sensing, shots: float) -> float:
+    """Return the default of mu_2."""
+    return float(_CORRUPTION_WEIGHT * sensing.span / np.sqrt(shots))
+
+
+def _checked_weights(weights: Any) -> tuple[float, float]:
+    if np.shape(weights) != (2,):
+        raise ValueError(f"weights must be a pair, such as (1e-5, 1e-3), but got {weights!r}.")
+    first = 0.0 if weights[0] == 0 else check_positive("weights[0]", weights[0])
+    return first, check_positive("weights[1]", weights[1])
+
+
+def _as_channel(choi: Array) -> LowRankChannel:
+    return LowRankChannel(trace_preserving(kraus_from_choi(choi)))
+
+
+def _refine(problem: Problem, start: LowRankChannel) -> Estimate:
+    data = problem.data
+    if isinstance(data, ProcessData):
+        fit = Likelihood(data, problem.readout).refine(start)
+        return Estimate(fit.channel, fit.converged, history=fit.history)
+    return RobustValues(Sensing.from_data(data), data.values, problem.rng).refine(start)
+
+
+def _convex_corruption(problem: Problem, program: Program, convex: LowRankChannel) -> Corruption:
+    """Name the rows that stand out from the noise. The convex v is seldom zero on the others."""
+    data, predicted = problem.data, program.sensing.predict(convex)
+    if isinstance(data, ProcessData):
+        probabilities = predicted.reshape(data.counts.shape).clip(0)
+        rows = np.flatnonzero(outlying_rows(data, probabilities, convex.rank))
+        return corruption_at(rows, misplaced_shares(data, probabilities))
+    parameters = count_parameters(convex.rank, convex.dim)
+    noise = fit_noise(
+        program.sensing, data.values, predicted, parameters, program.corruption_weight
+    )
+    return corruption_at(noise.corrupted(predicted), data.values - predicted)

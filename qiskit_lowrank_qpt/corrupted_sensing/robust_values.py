@@ -1,0 +1,256 @@
+"""The robust low-rank refit of expectation values, which follows the convex estimate.
+
+A convex estimate is pulled by every corrupted value, and spends much of its weight on Kraus
+operators that only fit noise. Its leading operators are a good start, though. From there a Cauchy
+loss lets go of the corrupted values, and the likelihood of `ValueNoise` weighs the others.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..fitting.deviance import count_parameters
+from ..fitting.likelihood import DEFAULT_MAX_ITERATIONS, resized
+from ..fitting.method import Estimate
+from ..fitting.robust_rows import many_rows_warning
+from ..models.kraus import Fit, fit_channel
+from ..operators.channel import LowRankChannel
+from ..operators.distances import process_fidelity
+from ..operators.kraus import kraus_weights, trace_preserving
+from ..operators.linalg import complex_normal
+from ..support.checks import Array
+from .sensing import Sensing
+from .studies import corruption_at
+from .value_noise import CauchyLoss, ValueNoise, fit_noise
+
+# The scales of the Cauchy loss, as shares of the span. The first has few false minima, and the
+# last is near the noise of a thousand shots.
+_SCALES = (0.1, 0.02)
+# The last search must be patient, because a faint white part has almost no slope.
+_ROUGH_TOLERANCE, _FINAL_TOLERANCE = 2e-3, 1e-7
+# Starts are cheap beside the convex estimate, and each may reveal a second explanation.
+_MIXTURES = 12
+# Where more values than this were rejected, the data is too rich for one of them to decide.
+_MAX_APPEALS = 6
+# Minima are told apart below this fidelity. Those within this much loss of the best are polished,
+# which is the loss of two corrupted values.
+_SAME_MINIMUM, _CONTENDER = 0.998, 15.0
+# The data prefers neither of two fits whose log-likelihoods are this close, which matters where
+# their fidelity to each other is below the second number.
+_TIE, _SAME_FIDELITY = 3.0, 0.9
+# Fidelities to the identity that differ by less than this differ by noise.
+_EQUALLY_IDLE = 0.02
+# The noise and the channel are fitted in turn, until the noise changes by less than this share.
+_MAX_ROUNDS, _SETTLED = 12, 0.1
+# A small corruption can hide in noise that it has widened, so a start this much narrower is tried.
+_NARROWING = 1 / 3
+# Each search starts with a little white added. Against noise below this share of the span, that
+# would make every value look corrupted, and leave no slope to follow.
+_MIN_SEARCH_NOISE = 3e-4
+# What a higher rank must gain in log-likelihood for each parameter. Chance gives about a half.
+_PRICE_PER_PARAMETER = 1.5
+# With fewer values for each parameter, a fit could pass through corrupted values unnoticed.
+_VALUES_PER_PARAMETER = 2
+# Such a fit is still taken if no residual is above this multiple of the lower rank's noise: the
+# first where that rank rejects values, and the second where it only fits badly.
+_AS_CLOSE, _FAR_CLOSER = 2.5, 0.02
+# Its loss is in units of the squared span, in which exact values need this tolerance.
+_PLAIN_TOLERANCE = 1e-11
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    fit: Fit
+    noise: ValueNoise
+    rival: LowRankChannel | None = None
+
+    @property
+    def score(self) -> float:
+        """The negative log-likelihood with a price on the parameters, for comparing ranks."""
+        channel = self.fit.channel
+        return self.noise.score + _PRICE_PER_PARAMETER * count_parameters(channel.rank, channel.dim)
+
+    @property
+    def doubt(self) -> float:
+        """The negative log-evidence among fits of one rank, whose volume shrinks with the noise."""
+        parameters = count_parameters(self.fit.channel.rank, self.fit.channel.dim)
+        return self.noise.score - parameters * float(np.log(self.noise.scale))
+
+
+class RobustValues:
+    """Robust fits of ``values``, which ``sensing`` predicts. A ``target`` only scores a tie."""
+
+    def __init__(
+        self,
+        sensing: Sensing,
+        values: Array,
+        rng: np.random.Generator,
+        target: LowRankChannel | None = None,
+    ) -> None:
+        self._sensing, self._values, self._rng, self._target = sensing, values, rng, target
+
+    def search(self, convex: LowRankChannel, rank: int | str) -> Estimate:
+        """Return the best fit at ``rank``, which may be ``"auto"``, from the convex estimate."""
+        if not isinstance(rank, str):
+            return self._estimate(self._explore(convex, rank))
+        best = self._explore(convex, 1)
+        failures = 0
+        for larger in range(2, convex.dim**2 + 1):
+            if _VALUES_PER_PARAMETER * count_parameters(larger, convex.dim) > len(self._values):
+                best = self._without_blame(best, convex)
+                break
+            trial = self._polish(self._descend(resized(convex, larger, self._rng)).channel)
+            failures = 0 if trial.score < best.score else failures + 1
+            best = best if failures else trial
+            # Noise as large as the first scale is a misfit, which may take several ranks to mend.
+            if failures > (2 if best.noise.scale > _SCALES[0] * self._sensing.span else 0):
+                break
+        return self._estimate(best)
+
+    def refine(self, start: LowRankChannel) -> Estimate:
+        """Return the nearest fit at the rank of ``start``."""
+        return self._estimate(self._polish(start))
+
+    def _without_blame(self, best: _Candidate, convex: LowRankChannel) -> _Candidate:
+        """Return a fit of higher rank in place of ``best``, if one needs no corruption at all.
+
+        The values are too few to fit that rank robustly. But noise such as damping touches only
+        some of them, and a low rank would call those corrupted. Either may be right, so the low
+        rank stays as a rival.
+        """
+        rank, span = best.fit.channel.rank, self._sensing.span
+        rival = best.fit.channel if len(self._rejected(best)) else None
+        if rival is not None:
+            allowed = _AS_CLOSE * max(best.noise.scale, _MIN_SEARCH_NOISE * span)
+        else:
+            allowed = _FAR_CLOSER * best.noise.scale
+        for larger in range(rank + 1, min(2 * rank + 1, convex.dim**2) + 1):
+            start = resized(convex, larger, self._rng)
+            plain = self._fit(CauchyLoss(self._values, span), start, _PLAIN_TOLERANCE)
+            residuals = self._values - self._sensing.predict(plain.channel)
+            if np.abs(residuals).max() < allowed:
+                trial = self._polish(plain.channel)
+                if not len(self._rejected(trial)):
+                    return replace(trial, rival=rival)
+            if count_parameters(larger, convex.dim) >= len(self._values):
+                break
+        return best
+
+    def _rejected(self, candidate: _Candidate) -> Array:
+        return candidate.noise.corrupted(self._sensing.predict(candidate.fit.channel))
+
+    def _starts(self, convex: LowRankChannel, rank: int) -> list[LowRankChannel]:
+        """Return the leading operators, and random mixtures that favour them less and less."""
+        mixings = complex_normal(self._rng, (_MIXTURES, rank, convex.rank))
+        mixings /= kraus_weights(convex.kraus) ** np.linspace(0, 0.5, _MIXTURES)[:, None, None]
+        mixed = map(trace_preserving, np.tensordot(mixings, convex.kraus, 1))
+        return [resized(convex, rank, self._rng), *map(LowRankChannel, mixed)]
+
+    def _explore(self, convex: LowRankChannel, rank: int) -> _Candidate:
+        """Return the best of many minima, with any other that explains the values as well."""
+        fits = sorted(map(self._descend, self._starts(convex, rank)), key=lambda fit: fit.value)
+        fits = sorted(fits + self._appeals(fits[0].channel), key=lambda fit: fit.value)
+        contenders = [fit.channel for fit in fits if fit.value < fits[0].value + _CONTENDER]
+        polished = [
+            self._polish(channel, narrowing)
+            for index, channel in enumerate(contenders)
+            if all(process_fidelity(channel, one) < _SAME_MINIMUM for one in contenders[:index])
+            for narrowing in (1.0, _NARROWING)
+        ]
+        least = min(candidate.doubt for candidate in polished)
+        tied = [candidate for candidate in polished if candidate.doubt < least + _TIE]
+        chosen = _break_tie(tied, convex)
+        alike = [one for one in tied if not _differ(one.fit.channel, chosen.fit.channel)]
+        best = min(alike, key=lambda candidate: candidate.doubt)
+        rivals = (one.fit.channel for one in tied if _differ(one.fit.channel, best.fit.channel))
+        return replace(best, rival=next(rivals, None))
+
+    def _appeals(self, channel: LowRankChannel) -> list[Fit]:
+        """Try to explain each value that ``channel`` rejects, though a channel could give it.
+
+        With few values, a false minimum may contradict only one, which then passes for corrupted.
+        """
+        values, (low, high) = self._values, self._sensing.bounds
+        rejected = self._noise(channel).corrupted(self._sensing.predict(channel))
+        possible = rejected[((low <= values) & (values <= high))[rejected]]
+        rows = possible if len(possible) <= _MAX_APPEALS else ()
+        return [
+            self._descend(self._descend(channel, row).channel, scales=_SCALES[1:]) for row in rows
+        ]
+
+    def _descend(
+        self,
+        channel: LowRankChannel,
+        trusted: int | None = None,
+        scales: tuple[float, ...] = _SCALES,
+    ) -> Fit:
+        for scale in scales:
+            loss = CauchyLoss(self._values, scale * self._sensing.span, trusted)
+            fit = self._fit(loss, channel, _ROUGH_TOLERANCE)
+            channel = fit.channel
+        return fit
+
+    def _polish(self, channel: LowRankChannel, narrowing: float = 1.0) -> _Candidate:
+        noise = self._noise(channel).scaled(narrowing)
+        for _ in range(_MAX_ROUNDS):
+            widening = max(_MIN_SEARCH_NOISE * self._sensing.span / noise.scale, 1.0)
+            fit = self._fit(noise.scaled(widening), channel, _FINAL_TOLERANCE)
+            channel, before, noise = fit.channel, noise, self._noise(fit.channel)
+            if abs(noise.scale / before.scale - 1) < _SETTLED:
+                break
+        return _Candidate(fit, noise)
+
+    def _noise(self, channel: LowRankChannel) -> ValueNoise:
+        parameters = count_parameters(channel.rank, channel.dim)
+        return fit_noise(self._sensing, self._values, self._sensing.predict(channel), parameters)
+
+    def _fit(self, loss: CauchyLoss | ValueNoise, start: LowRankChannel, tolerance: float) -> Fit:
+        # Both losses count in units of about one for each value, so a floor has a meaning.
+        return fit_channel(
+            self._sensing,
+            loss,
+            start,
+            tolerance=tolerance,
+            max_iterations=DEFAULT_MAX_ITERATIONS,
+            floor=tolerance,
+        )
+
+    def _estimate(self, candidate: _Candidate) -> Estimate:
+        fit, noise, rival = candidate.fit, candidate.noise, candidate.rival
+        predicted = self._sensing.predict(fit.channel)
+        rows = noise.corrupted(predicted)
+        warnings = [] if rival is None else [_ambiguity(fit.channel, rival)]
+        fidelity = None
+        if rival is not None and self._target is not None:
+            own, other = (process_fidelity(one, self._target) for one in (fit.channel, rival))
+            fidelity = ((own + other) / 2, abs(own - other) / 2)
+        return Estimate(
+            fit.channel,
+            fit.converged,
+            warnings=warnings + many_rows_warning(len(rows), len(predicted)),
+            history=fit.history,
+            corruption=corruption_at(rows, self._values - predicted),
+            details={"noise": noise.scale},
+            fidelity=fidelity,
+        )
+
+
+def _break_tie(tied: list[_Candidate], convex: LowRankChannel) -> _Candidate:
+    """Take the channel that does least, and among equals the one nearest the convex estimate."""
+    idle = LowRankChannel(np.eye(convex.dim))
+    idleness = [process_fidelity(candidate.fit.channel, idle) for candidate in tied]
+    least = max(idleness) - _EQUALLY_IDLE
+    idlest = [one for one, value in zip(tied, idleness, strict=True) if value >= least]
+    return max(idlest, key=lambda candidate: process_fidelity(candidate.fit.channel, convex))
+
+
+def _differ(first: LowRankChannel, second: LowRankChannel) -> bool:
+    return process_fidelity(first, second) < _SAME_FIDELITY
+
+
+def _ambiguity(channel: LowRankChannel, rival: LowRankChannel) -> str:
+    return (
+        f"Two channels with a fidelity of only {process_fidelity(channel, rival):.3f} to each "
+        "other explain these values equally well, so the result is not determined. The "
+        "channel is one of them, and any fidelity spans both. Measure more settings."
+    )

@@ -1,1 +1,0 @@
-"""The experiment classes of Qiskit Experiments, and the running of their jobs."""

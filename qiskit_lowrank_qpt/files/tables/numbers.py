@@ -1,0 +1,79 @@
+"""Numbers, with either decimal mark and with marks between thousands."""
+
+import math
+import re
+from collections.abc import Iterable
+from functools import partial
+
+from ...support.checks import Array
+from .cells import Cells, plain
+
+# Doubles hold every whole number up to here, and sums of such numbers stay finite.
+_MAX_VALUE = 2.0**53
+
+
+def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
+    ungrouped = rf"(\d+[{decimal}]?\d*|[{decimal}]\d+)(e[+-]?\d+)?"
+    grouped = rf"[1-9]\d{{0,2}}(?P<mark>[{grouping} '])\d{{3}}((?P=mark)\d{{3}})*([{decimal}]\d*)?"
+    return re.compile(rf"[+-]?({ungrouped}|{grouped}) ?%?", re.ASCII)
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_TO_PYTHON = {".": str.maketrans("", "", ", '%"), ",": str.maketrans(",", ".", ". '%")}
+_MAX_CHARACTERS = 400
+
+
+def is_number(text: str) -> bool:
+    """Return whether ``text`` is a number with either decimal mark."""
+    return any(_read(plain(text), mark) is not None for mark in _PATTERNS)
+
+
+def parse_numbers(cells: Cells, decimal: str) -> Array:
+    """Return the values (rows, columns), none negative, with NaN for an empty cell."""
+    return cells.parse(partial(_value, mark=decimal), float)
+
+
+def decimal_mark(blocks: Iterable[Cells], usual: str | None) -> str:
+    """Return the mark of the first number that allows only one, or else the ``usual`` one."""
+    ambiguous = None
+    for cells in blocks:
+        for text in cells.distinct():
+            if text.isdigit():
+                continue
+            point, comma = (_read(plain(text), mark) for mark in ".,")
+            if (point is None) != (comma is None):
+                return "," if point is None else "."
+            if point != comma:
+                ambiguous = ambiguous or (cells, text)
+    if ambiguous and (usual is None or _among_whole_numbers(*ambiguous)):
+        raise ambiguous[0].error_at(
+            ambiguous[1],
+            "could have a decimal mark or a mark between thousands, and no other number shows "
+            "which. Give the decimal mark: decimal='.' or decimal=',' (--decimal).",
+        )
+    return usual or "."
+
+
+def _among_whole_numbers(cells: Cells, ambiguous: str) -> bool:
+    """Return whether a number such as 1.271 stands beside ones such as 580."""
+    return "." in ambiguous and any(text.isdigit() and len(text) > 1 for text in cells.distinct())
+
+
+def _read(text: str, mark: str) -> float | None:
+    if len(text) > _MAX_CHARACTERS or not _PATTERNS[mark].fullmatch(text):
+        return None
+    return float(text.translate(_TO_PYTHON[mark])) / (100 if text.endswith("%") else 1)
+
+
+def _value(cell: str, mark: str) -> float:
+    if not (text := plain(cell)):
+        return math.nan
+    if (value := _read(text, mark)) is None:
+        if is_number(text):
+            raise ValueError(f"does not have the table's decimal mark {mark!r}. Use one mark.")
+        raise ValueError("is not a number. Correct it, or remove its row.")
+    if value < 0:
+        raise ValueError("is negative. Give raw counts, with no background or readout correction.")
+    if value > _MAX_VALUE:
+        raise ValueError("is too large for a count. Correct it, or use a larger unit.")
+    return abs(value)

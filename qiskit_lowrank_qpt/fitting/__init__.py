@@ -1,0 +1,1 @@
+"""What all estimators share: the likelihood, the choice of rank, and the default method."""

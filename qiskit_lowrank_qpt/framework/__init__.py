@@ -1,0 +1,1 @@
+"""The base experiment and analysis of Qiskit Experiments, the default ones, and their jobs."""

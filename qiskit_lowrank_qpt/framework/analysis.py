@@ -1,0 +1,196 @@
+"""What every analysis shares: its options, the way to its data, and the filing of results."""
+
+import difflib
+import logging
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from qiskit_experiments.exceptions import AnalysisError
+from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, ExperimentData, Options
+
+from ..data.expectation_data import ExpectationData
+from ..data.metadata import METADATA_KEY
+from ..data.process_data import ProcessData
+from ..data.readout import ReadoutModel
+from ..data.records import SHARED_NOISE_WARNING, Records, Rows
+from ..files.run import with_run_warnings
+from ..fitting.method import Method
+from ..inference.reconstruct import reconstruct
+from ..inference.reconstruction import Reconstruction
+from ..operators.channel import LowRankChannel
+from ..support.checks import as_integer_seed, check_flag
+from .figures import attached_figures
+from .stock import is_stock, stock_data, stock_options
+
+LOG = logging.getLogger("qiskit_lowrank_qpt")
+
+
+class TomographyAnalysis(BaseAnalysis):
+    """The base of our analyses: from `ExperimentData` through `reconstruct` to filed results.
+
+    Options, which the constructor, ``set_options`` and ``run`` all take:
+
+    - ``target``: The ideal process. ``"auto"`` takes the experiment's, and None takes none.
+    - ``method``: The estimator. None takes the default of the analysis class.
+    - ``readout``: A `ReadoutModel`. ``"auto"`` takes the experiment's calibration, and None none.
+    - ``seed``: The seed of the analysis. None takes the experiment's.
+    - ``error_bars``, ``progress``: As for `reconstruct`.
+    - ``plot``: Whether to attach figures.
+
+    Results: ``channel``, ``process_fidelity``, ``average_gate_fidelity``, ``rank``,
+    ``goodness_of_fit``, ``reconstruction``, and from a robust fit ``corruption`` and
+    ``corrupted_circuits`` (positions in ``ExperimentData.data()``). Their quality is ``"bad"``
+    where the reconstruction has warnings, which are also logged.
+    """
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__()
+        # `config` reads the options as they are now, so the constructor's are not kept twice.
+        self.__init_kwargs__.clear()
+        self.set_options(**options)
+
+    @classmethod
+    def _default_options(cls) -> Options:
+        options = super()._default_options()
+        options.update_options(
+            target="auto",
+            method=None,
+            readout="auto",
+            seed=None,
+            error_bars=True,
+            progress=None,
+            plot=True,
+        )
+        return options
+
+    def set_options(self, **fields: Any) -> None:
+        """Set options. A misspelt name or an unusable value is refused at once."""
+        known = list(self.options)
+        for name in fields.keys() - set(known):
+            guess = "".join(
+                f" Did you mean '{m}'?" for m in difflib.get_close_matches(name, known, 1)
+            )
+            raise AnalysisError(
+                f"{type(self).__name__} has no option '{name}'.{guess} "
+                f"Its options are {', '.join(known)}."
+            )
+        super().set_options(**{name: self._checked(name, value) for name, value in fields.items()})
+
+    def run(
+        self, experiment_data: ExperimentData, replace_results: bool = False, **options: Any
+    ) -> ExperimentData:
+        """Analyse ``experiment_data`` once its jobs have ended, with ``options`` for this run."""
+        table = experiment_data._analysis_results
+        if not len(table):
+            # The framework decodes saved data that has no results into a table without columns,
+            # on which it then fails.
+            table.clear()
+        return super().run(experiment_data, replace_results, **options)
+
+    def _checked(self, name: str, value: Any) -> Any:
+        """Return the value to store for an option, or raise."""
+        automatic = value is None or (isinstance(value, str) and value == "auto")
+        if name == "target" and not automatic:
+            return LowRankChannel.from_qiskit(value)
+        if name == "readout" and not automatic and not isinstance(value, ReadoutModel):
+            raise TypeError(f"readout must be a ReadoutModel, 'auto' or None, not {value!r}.")
+        if name == "method" and value is not None and not isinstance(value, Method):
+            raise TypeError(f"method must be an object such as MaximumLikelihood(), not {value!r}.")
+        if name == "seed" and value is not None:
+            return as_integer_seed(value)
+        if name in ("error_bars", "plot") or (name == "progress" and value is not None):
+            return check_flag(name, value)
+        return value
+
+    def _default_method(self, experiment_data: ExperimentData) -> Method | None:
+        """Return the method to use where the option is None."""
+        return None
+
+    def _data(self, records: Records, readout: ReadoutModel | None) -> Rows:
+        """Return the data in ``records``, and the readout model that still applies to it."""
+        return records.rows(readout)
+
+    def _results(self, result: Reconstruction) -> dict[str, Any]:
+        """Return the values to file, by name. Those that are None are left out."""
+        corrupted = None
+        if result.corruption is not None and "circuits" in result.details:
+            corrupted = np.unique(result.details["circuits"][result.corruption.rows])
+        return {
+            "channel": result.channel,
+            "process_fidelity": result.process_fidelity,
+            "average_gate_fidelity": result.average_gate_fidelity,
+            "rank": result.rank,
+            "goodness_of_fit": result.goodness_of_fit,
+            "corruption": result.corruption,
+            "corrupted_circuits": corrupted,
+            "reconstruction": result,
+        }
+
+    def _figures(self, result: Reconstruction) -> list[Any]:
+        """Return the figures to attach."""
+        return attached_figures(result)
+
+    def _reconstruct(self, experiment_data: ExperimentData) -> Reconstruction:
+        """Return the result of the analysis."""
+        data: ProcessData | ExpectationData
+        if is_stock(results := experiment_data.data()):
+            data, readout, notes = stock_data(experiment_data)
+            circuits = np.arange(len(data))
+            readout = readout if isinstance(self.options.readout, str) else self.options.readout
+        else:
+            records = Records(results)
+            data, readout, circuits = self._data(records, self._readout(records))
+            notes = records.warnings
+        result = reconstruct(
+            data,
+            target=self._target(experiment_data),
+            method=self.options.method or self._default_method(experiment_data),
+            readout=readout,
+            error_bars=self.options.error_bars,
+            seed=self._seed(experiment_data),
+            progress=self.options.progress,
+        )
+        result = replace(result, details={**result.details, "circuits": circuits})
+        return with_run_warnings(result, notes)
+
+    def _readout(self, records: Records) -> ReadoutModel | None:
+        return records.readout() if isinstance(self.options.readout, str) else self.options.readout
+
+    def _target(self, experiment_data: ExperimentData) -> Any:
+        if not isinstance(self.options.target, str):
+            return self.options.target
+        if METADATA_KEY in experiment_data.metadata:
+            return experiment_data.metadata[METADATA_KEY]["target"]
+        return stock_options(experiment_data).get("target")
+
+    def _seed(self, experiment_data: ExperimentData) -> int | None:
+        recorded = experiment_data.metadata.get(METADATA_KEY, {}).get("analysis_seed")
+        return recorded if self.options.seed is None else self.options.seed
+
+    def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
+        try:
+            result = self._reconstruct(experiment_data)
+        except (TypeError, ValueError) as error:
+            raise AnalysisError(f"{error} The counts are unchanged.") from error
+        if _shares_shot_noise(experiment_data) and SHARED_NOISE_WARNING not in result.warnings:
+            result = replace(result, warnings=(SHARED_NOISE_WARNING, *result.warnings))
+        for warning in result.warnings:
+            LOG.warning(warning)
+        quality = "bad" if result.warnings else "good"
+        filed = [
+            AnalysisResultData(name, value, quality=quality)
+            for name, value in self._results(result).items()
+            if value is not None
+        ]
+        return filed, self._figures(result) if self.options.plot else []
+
+
+def _shares_shot_noise(experiment_data: ExperimentData) -> bool:
+    """Return whether the framework itself ran the circuits on a seeded sampler.
+
+    It does so for stock and composite experiments, and only then are single shots kept.
+    """
+    options = getattr(experiment_data.experiment, "run_options", {})
+    seed = experiment_data.metadata.get(METADATA_KEY, options).get("seed_simulator")
+    return seed is not None and "memory" in experiment_data.data(0)

@@ -1,0 +1,323 @@
+"""What every experiment shares. A subclass only chooses settings."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.providers import Backend
+from qiskit_experiments.framework import BaseAnalysis, BaseExperiment, ExperimentData, Options
+
+from ..circuits.builder import CircuitBuilder
+from ..circuits.device import TRANSPILE_OPTIONS, Device
+from ..circuits.process import as_process, qubit_list
+from ..circuits.setting import Setting
+from ..data.metadata import CALIBRATION_ROLE, METADATA_KEY
+from ..designs.calibration import calibration_bits, num_calibration_circuits
+from ..fitting.likelihood import require_fit_memory
+from ..operators.channel import as_target
+from ..support.checks import Seed, as_integer_seed, check_flag, check_integer
+from .config import TomographyConfig
+from .execution import circuits_per_job, has_errors, is_aer, sampled_backend, submit
+from .low_rank_analysis import LowRankAnalysis
+
+DEFAULT_SHOTS = 1000
+
+# The independent random streams that one seed gives.
+_DESIGN, _ORDER, _SIMULATOR, _ANALYSIS = range(4)
+
+
+@dataclass(frozen=True)
+class Cost:
+    """What a run will take: its circuits, the shots of all of them together, and its jobs."""
+
+    circuits: int
+    shots: int
+    jobs: int
+
+
+class TomographyExperiment(BaseExperiment):
+    """The base of our experiments. A subclass implements `settings`.
+
+    The process is compiled once, without optimisation, and is the same in every circuit. Circuits
+    run in random order, with the readout calibration among them.
+
+    Args:
+        circuit: The process: a circuit, a gate or an ``Operator``. Final measurements are dropped.
+            A transpiled circuit stays on the qubits that it was compiled for.
+        backend: Aer, a fake backend or a device.
+        physical_qubits: The device qubit of each of the circuit's qubits.
+        target: The ideal process. ``"auto"`` takes the circuit's ideal action, and None means that
+            nothing is known.
+        seed: Fixes the design, the analysis and a simulator's shot noise.
+        mitigate_readout: Whether to add calibration circuits and account for readout errors.
+        preparation_indices: The circuit's qubits to prepare. The others start in |0>.
+        measurement_indices: The circuit's qubits to measure. The others are discarded. Where only
+            one of the two lists is given, it stands for both.
+        analysis: The analysis. By default, `LowRankAnalysis`.
+        ancillas: Further device qubits, which settings act on after the prepared ones.
+
+    Experiment options are ``seed``, ``mitigate_readout`` and ``max_circuits`` (per job). Run
+    options are ``shots`` (1000 by default), ``seed_simulator``, and those of the backend.
+    """
+
+    _entangled_warning = (
+        "The settings were made with two-qubit gates, whose errors count as errors of the process. "
+        "That lowers the fidelity, and the error bar does not cover it. For the fidelity of a gate "
+        "on a noisy device, use LowRankProcessTomography, whose settings need no such gates."
+    )
+
+    def __init__(
+        self,
+        circuit: Any,
+        backend: Backend | None = None,
+        physical_qubits: Sequence[int] | None = None,
+        *,
+        target: Any = "auto",
+        seed: Seed = None,
+        mitigate_readout: bool = True,
+        preparation_indices: Sequence[int] | None = None,
+        measurement_indices: Sequence[int] | None = None,
+        analysis: BaseAnalysis | None = None,
+        ancillas: Sequence[int] = (),
+    ) -> None:
+        if backend is not None and not isinstance(backend, Backend):
+            raise TypeError(
+                f"backend must be a Qiskit backend, not {type(backend).__name__}. The order is "
+                "(circuit, backend, physical_qubits), and a sampler goes to run(sampler=...)."
+            )
+        process = as_process(circuit, physical_qubits, preparation_indices, measurement_indices)
+        qubits = qubit_list(
+            "physical_qubits with the ancillas", (*process.physical_qubits, *ancillas)
+        )
+        require_fit_memory(2**process.num_qubits, 2**process.num_qubits, rank=1)
+        self._process = process
+        self._num_measured = process.num_qubits + len(ancillas)
+        automatic = isinstance(target, str) and target == "auto"
+        self._target = process.ideal() if automatic else as_target(target, 2**process.num_qubits)
+        super().__init__(qubits, analysis=analysis or LowRankAnalysis(), backend=backend)
+        self.set_experiment_options(seed=seed, mitigate_readout=mitigate_readout)
+        self._store_plain_arguments()
+
+    @abstractmethod
+    def settings(self, rng: np.random.Generator) -> Sequence[Setting]:
+        """Return the design, making every random choice with ``rng``."""
+
+    @property
+    def num_process_qubits(self) -> int:
+        """The number of qubits of the channel, which leaves out ancillas and discarded qubits."""
+        return self._process.num_qubits
+
+    def circuits(self) -> list[QuantumCircuit]:
+        """Return the circuits before placement: qubit i stands for ``physical_qubits[i]``."""
+        builder = CircuitBuilder(
+            self._process, Device(None, self.num_qubits), range(self.num_qubits)
+        )
+        return self._build(builder, self._plan())
+
+    def spare_qubits(self) -> list[int]:
+        """Return the device qubits outside ``physical_qubits`` that routing uses."""
+        return list(self._transpiled_circuits()[0].metadata[METADATA_KEY]["spare_qubits"])
+
+    def cost(self, shots: int | None = None) -> Cost:
+        """Return what a run with ``shots`` per circuit will take. Nothing is submitted."""
+        shots = self._shots() if shots is None else check_integer("shots", shots)
+        circuits = len(self._plan())
+        job_size = circuits_per_job(self.backend, shots, self.experiment_options.max_circuits)
+        return Cost(circuits, circuits * shots, -(-circuits // job_size))
+
+    def run(
+        self,
+        backend: Backend | None = None,
+        sampler: Any = None,
+        analysis: Any = "default",
+        timeout: float | None = None,
+        backend_run: bool | None = None,
+        **run_options: Any,
+    ) -> ExperimentData:
+        """Submit the circuits, and return data that fills in as the jobs and the analysis end.
+
+        Args:
+            backend: A backend to use in place of the experiment's own.
+            sampler: A V2 sampler to run on, such as one in a ``Batch`` or a ``Session``. Without
+                one, IBM devices get the runtime's ``SamplerV2``, and others are run directly.
+            analysis: Another analysis, or None to only collect the counts.
+            timeout: The seconds after which unfinished jobs are cancelled.
+            backend_run: Accepted as in the framework. The backend decides how it is run.
+            **run_options: Run options for this run, such as ``shots``.
+        """
+        experiment = self._for_run(backend, sampler, analysis, run_options)
+        circuits = experiment._transpiled_circuits()
+        data = experiment._initialize_experiment_data()
+        data.metadata["spare_qubits"] = circuits[0].metadata[METADATA_KEY]["spare_qubits"]
+        data.add_jobs(experiment._run_jobs(circuits, sampler), timeout=timeout)
+        return experiment.analysis.run(data) if analysis and experiment.analysis else data
+
+    def config(self) -> TomographyConfig:
+        """Return what rebuilds this experiment, with the same circuits."""
+        return TomographyConfig(**vars(super().config()))
+
+    def set_experiment_options(self, **fields: Any) -> None:
+        """Set experiment options. An unusable value is refused at once."""
+        checked = {name: self._checked(name, value) for name, value in fields.items()}
+        super().set_experiment_options(**checked)
+        if "seed" in fields:
+            # Without a seed, one is drawn for the design, but each run has new shot noise.
+            self._repeatable = fields["seed"] is not None
+
+    def set_transpile_options(self, **fields: Any) -> None:
+        """Set options for compiling. The process itself is never optimised."""
+        if unknown := sorted(fields.keys() - set(TRANSPILE_OPTIONS)):
+            raise ValueError(
+                f"The transpile options {', '.join(unknown)} are not supported, only "
+                f"{', '.join(TRANSPILE_OPTIONS)}. For others, transpile the circuit yourself and "
+                "pass the result as the process."
+            )
+        super().set_transpile_options(**fields)
+
+    def set_run_options(self, **fields: Any) -> None:
+        """Set run options, such as ``shots``."""
+        if fields.get("shots") is not None:
+            fields["shots"] = check_integer("shots", fields["shots"])
+        if fields.get("meas_level", 2) != 2:
+            raise ValueError("Tomography needs counts, so meas_level must be 2.")
+        super().set_run_options(**fields)
+
+    @classmethod
+    def _default_experiment_options(cls) -> Options:
+        options = super()._default_experiment_options()
+        options.update_options(seed=None, mitigate_readout=True)
+        return options
+
+    @classmethod
+    def _default_transpile_options(cls) -> Options:
+        return Options(optimization_level=1)
+
+    def _checked(self, name: str, value: Any) -> Any:
+        """Return the value to store for an experiment option, or raise."""
+        if name == "seed":
+            return as_integer_seed(value)
+        if name == "mitigate_readout":
+            return check_flag(name, value)
+        if name == "max_circuits" and value is not None:
+            return check_integer(name, value)
+        return value
+
+    def _store_plain_arguments(self) -> None:
+        """Make the constructor's arguments fit for JSON, which `config` needs."""
+        arguments = self.__init_kwargs__
+        if arguments.get("seed") is not None:
+            arguments["seed"] = self.experiment_options.seed
+        if arguments.get("target") is not None and not isinstance(arguments["target"], str):
+            arguments["target"] = self._target
+        for name, value in arguments.items():
+            if isinstance(value, range):
+                arguments[name] = list(value)
+
+    def _for_run(
+        self, backend: Backend | None, sampler: Any, analysis: Any, run_options: dict[str, Any]
+    ) -> "TomographyExperiment":
+        """Return a copy that is set up as the arguments of `run` ask."""
+        experiment = self.copy()
+        backend = sampled_backend(sampler, backend or self.backend)
+        if backend is not None:
+            experiment.backend = backend
+        if experiment.backend is None and sampler is None:
+            raise ValueError("There is no backend. Pass one to the constructor or to run.")
+        if isinstance(analysis, BaseAnalysis):
+            experiment.analysis = analysis
+        experiment.set_run_options(**run_options)
+        experiment._finalize()
+        return experiment
+
+    def _rng(self, stream: int, *more: int) -> np.random.Generator:
+        return np.random.default_rng([self.experiment_options.seed, stream, *more])
+
+    def _shots(self) -> int:
+        return int(self.run_options.get("shots") or DEFAULT_SHOTS)
+
+    def _plan(self) -> list[Setting]:
+        """Return the settings and the calibration, shuffled so that drift looks like noise."""
+        settings = list(self.settings(self._rng(_DESIGN)))
+        if not settings or not all(isinstance(setting, Setting) for setting in settings):
+            raise TypeError(f"{type(self).__name__}.settings must return a list of Setting.")
+        rng = self._rng(_ORDER)
+        settings += self._calibration(len(settings), rng)
+        return [settings[index] for index in rng.permutation(len(settings))]
+
+    def _calibration(self, num_settings: int, rng: np.random.Generator) -> list[Setting]:
+        if not self.experiment_options.mitigate_readout:
+            return []
+        size = self._num_measured
+        bits = calibration_bits(size, num_calibration_circuits(num_settings), rng)
+        labels = np.array(["Z+", "Z-"])[bits].tolist()
+        return [Setting(row, ["Z"] * size, role=CALIBRATION_ROLE) for row in labels]
+
+    def _builder(self) -> CircuitBuilder:
+        """Return the builder for the backend."""
+        options = dict(self.transpile_options.items())
+        target = options.pop("target", None)
+        if target is None and self.backend is not None:
+            target = self.backend.target
+            noise_model = self.run_options.get("noise_model")
+            if noise_model is not None and target.build_coupling_map() is None:
+                from qiskit_aer import AerSimulator
+
+                # The noise acts only on the gates that the model names.
+                target = AerSimulator(noise_model=noise_model).target
+        simulated = is_aer(self.backend)
+        device = Device(target, max(self.physical_qubits) + 1, simulated=simulated, **options)
+        return CircuitBuilder(self._process, device, self.physical_qubits)
+
+    def _build(
+        self, builder: CircuitBuilder, settings: Sequence[Setting], part: int = 0
+    ) -> list[QuantumCircuit]:
+        """Return the circuits of ``settings``. Each ``part`` of a run counts its own circuits."""
+        shared = {
+            "run": f"{self.experiment_options.seed}-{len(settings)}-{part:06d}",
+            "total": len(settings),
+            "calibrated": self.experiment_options.mitigate_readout,
+        }
+        circuits = [builder.build(one, index=index, **shared) for index, one in enumerate(settings)]
+        model = self.run_options.get("noise_model")
+        noisy = has_errors(self.backend, model, builder.entangling_gates)
+        for circuit in circuits:
+            record = circuit.metadata[METADATA_KEY]
+            record["spare_qubits"] = builder.spare_qubits
+            if noisy:
+                record["warnings"] = [*record.get("warnings", ()), self._entangled_warning]
+        return circuits
+
+    def _transpiled_circuits(self) -> list[QuantumCircuit]:
+        return self._build(self._builder(), self._plan())
+
+    def _max_circuits(self, backend: Backend | None = None) -> int:
+        limit = self.experiment_options.max_circuits
+        return circuits_per_job(backend or self.backend, self._shots(), limit)
+
+    def _run_jobs(
+        self, circuits: list[QuantumCircuit], sampler: Any = None, part: int = 0, **run_options: Any
+    ) -> list[Any]:
+        options = {**dict(self.run_options.items()), **run_options, "shots": self._shots()}
+        seed = options.get("seed_simulator")
+        if seed is None:
+            seed = getattr(getattr(self.backend, "options", None), "seed_simulator", None)
+        if seed is not None:
+            rng = self._rng(_SIMULATOR, part, seed)
+        else:
+            rng = self._rng(_SIMULATOR, part) if self._repeatable else np.random.default_rng()
+        job_size = self._max_circuits()
+        return submit(circuits, self.backend, sampler, options, job_size=job_size, rng=rng)
+
+    def _metadata(self) -> dict[str, Any]:
+        seed = as_integer_seed(self._rng(_ANALYSIS))
+        return {
+            **super()._metadata(),
+            METADATA_KEY: {
+                "target": self._target,
+                "analysis_seed": seed,
+                "seed_simulator": self.run_options.get("seed_simulator"),
+            },
+        }

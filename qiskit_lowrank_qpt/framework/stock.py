@@ -1,0 +1,198 @@
+"""A way in from Qiskit's own ``ProcessTomography``: its data, and its ``fitter`` option."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from qiskit.quantum_info import Choi
+from qiskit_experiments.exceptions import AnalysisError
+from qiskit_experiments.library.tomography import (
+    MitigatedProcessTomography,
+    ProcessTomography,
+    ProcessTomographyAnalysis,
+)
+from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis, PauliPreparationBasis
+
+from ..data.bases import ProductBases
+from ..data.counts import marginal_counts
+from ..data.process_data import ProcessData
+from ..data.readout import ReadoutModel
+from ..data.states import INPUT_TOLERANCE, ProductStates
+from ..fitting.method import Method
+from ..inference.reconstruct import reconstruct
+from ..operators.linalg import dagger
+from ..support.checks import Array, Seed
+
+
+def lowrank_fitter(
+    outcome_data: Array,
+    shot_data: Array,
+    measurement_data: Array,
+    preparation_data: Array,
+    measurement_basis: Any = None,
+    preparation_basis: Any = None,
+    measurement_qubits: Sequence[int] | None = None,
+    preparation_qubits: Sequence[int] | None = None,
+    *,
+    method: Method | None = None,
+    seed: Seed = None,
+    **unsupported: Any,
+) -> tuple[Array, dict[str, Any]]:
+    """Fit a low-rank channel, as the ``fitter`` option of Qiskit's ``ProcessTomographyAnalysis``.
+
+    ``method`` and ``seed`` can be set through ``fitter_options``. That analysis then reports the
+    fitted channel's own fidelity. `LowRankAnalysis` gives the unbiased one, with its error bar.
+    """
+    if unsupported or len(outcome_data) != 1:
+        raise AnalysisError(
+            f"lowrank_fitter does not support {', '.join(unsupported) or 'conditional outcomes'}. "
+            "It takes the options method and seed, and fits one unconditional process."
+        )
+    try:
+        data, readout = _convert(
+            outcome_data[0],
+            (preparation_basis, preparation_data, preparation_qubits),
+            (measurement_basis, measurement_data, measurement_qubits),
+        )
+        result = reconstruct(data, method=method, readout=readout, error_bars=False, seed=seed)
+    except (TypeError, ValueError) as error:
+        raise AnalysisError(str(error)) from error
+    for warning in result.warnings:
+        warnings.warn(warning, stacklevel=2)
+    dims = (2,) * measurement_data.shape[1]
+    return Choi(result.channel).data, {
+        "fitter": "lowrank_fitter",
+        "input_dims": dims,
+        "output_dims": dims,
+        "rank": result.rank,
+        "warnings": list(result.warnings),
+    }
+
+
+def is_stock(results: Sequence[Mapping[str, Any]]) -> bool:
+    """Return whether these are the results of Qiskit's own tomography."""
+    return any("m_idx" in _metadata(result) for result in results)
+
+
+def stock_options(experiment_data: Any) -> Mapping[str, Any]:
+    """Return the bases and target of the stock experiment that made the data, where it is known."""
+    experiment = experiment_data.experiment
+    if isinstance(experiment, MitigatedProcessTomography):
+        experiment = experiment.component_experiment()[-1]
+    if not isinstance(experiment, ProcessTomography):
+        return {}
+    if not isinstance(experiment.analysis, ProcessTomographyAnalysis):
+        # Its own analysis, which holds the bases, was replaced. The constructor makes another.
+        config = experiment.config()
+        experiment = ProcessTomography(*config.args, **{**config.kwargs, "analysis": "default"})
+    return dict(experiment.analysis.options.items())
+
+
+def stock_data(experiment_data: Any) -> tuple[ProcessData, ReadoutModel | None, list[str]]:
+    """Return the counts of a stock experiment, any readout model in its bases, and warnings."""
+    every = [{**result, "metadata": _metadata(result)} for result in experiment_data.data()]
+    results = [result for result in every if "m_idx" in result["metadata"]]
+    calibration = [result for result in every if "state_label" in result["metadata"]]
+    indices = {tuple(r["metadata"].get("composite_index", ())) for r in results}
+    if len(indices) > 1:
+        raise ValueError("The data holds several tomography experiments. Analyse each component.")
+    options, notes = stock_options(experiment_data), []
+    preparations = np.array([result["metadata"].get("p_idx", []) for result in results])
+    measurements = np.array([result["metadata"]["m_idx"] for result in results])
+    if options.get("preparation_basis") is None:
+        notes.append(
+            "The data does not say which bases it used, so Qiskit's default Pauli bases were "
+            "assumed. If it used others, attach its experiment: ExperimentData(experiment=...)."
+        )
+    data, readout = _convert(
+        np.array([marginal_counts(r["counts"], r["metadata"]["clbits"]) for r in results]),
+        (
+            options.get("preparation_basis") or PauliPreparationBasis(),
+            preparations,
+            experiment_data.metadata.get("p_qubits"),
+        ),
+        (
+            options.get("measurement_basis") or PauliMeasurementBasis(),
+            measurements,
+            experiment_data.metadata.get("m_qubits"),
+        ),
+    )
+    if calibration:
+        readout = _calibrated_readout(calibration, experiment_data.metadata, measurements.shape[1])
+    return data, readout, notes
+
+
+def _metadata(result: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return a circuit's metadata, from inside the batch that adds a readout calibration."""
+    metadata = result.get("metadata") or {}
+    if "composite_metadata" in metadata and "composite_clbits" not in metadata:
+        return {**metadata, **metadata["composite_metadata"][0]}
+    return metadata
+
+
+def _calibrated_readout(
+    results: Sequence[Mapping[str, Any]], metadata: Mapping[str, Any], num_qubits: int
+) -> ReadoutModel:
+    """Return the readout model of the measured qubits, from Qiskit's calibration circuits."""
+    labels = [
+        ["Z-" if bit == "1" else "Z+" for bit in r["metadata"]["state_label"][::-1]]
+        for r in results
+    ]
+    width = len(labels[0])
+    counts = [marginal_counts(result["counts"], range(width)) for result in results]
+    model = ReadoutModel.from_data(
+        ProcessData.from_labels(labels, [["Z"] * width] * len(labels), counts)
+    )
+    parts = metadata.get("component_metadata", [{}])
+    calibrated = parts[0].get("physical_qubits", list(range(width)))
+    order = [calibrated.index(qubit) for qubit in parts[-1].get("m_qubits", calibrated)]
+    if len(order) != num_qubits or model.shots is None:
+        raise ValueError(
+            "The data does not say which calibrated qubits were measured. Attach the experiment "
+            "that made it: ExperimentData(experiment=...)."
+        )
+    return ReadoutModel(model.matrices[order], model.shots[order])
+
+
+def _convert(
+    counts: Array, preparation: tuple[Any, Array, Any], measurement: tuple[Any, Array, Any]
+) -> tuple[ProcessData, ReadoutModel | None]:
+    """Convert from the basis, indices (settings, qubits) and qubits of each end."""
+    if preparation[1].shape != measurement[1].shape:
+        raise ValueError(
+            "Only process tomography with as many prepared as measured qubits is supported."
+        )
+    purities, states = _local_spectra(*preparation)
+    if np.abs(purities[..., 1] - 1).max() > INPUT_TOLERANCE:
+        raise ValueError(
+            "The preparation basis holds mixed states. Use ProcessData.from_operators."
+        )
+    responses, axes = _local_spectra(*measurement, 0)
+    if np.ptp(responses, axis=0).max() > INPUT_TOLERANCE:
+        raise ValueError("The readout error of the measurement basis differs between its settings.")
+    data = ProcessData.from_settings(
+        ProductStates(np.ascontiguousarray(states[..., 1])),
+        ProductBases(np.ascontiguousarray(dagger(axes[..., ::-1]))),
+        counts,
+    )
+    zero_given = np.clip(responses[0, :, ::-1], 0, 1)
+    if np.allclose(zero_given, [1, 0]):
+        return data, None
+    return data, ReadoutModel(np.stack([zero_given, 1 - zero_given], axis=1))
+
+
+def _local_spectra(basis: Any, indices: Array, qubits: Any, *outcome: int) -> tuple[Array, Array]:
+    """Return the eigenvalues and eigenvectors of each setting's operator on each qubit."""
+    matrices = np.empty((*indices.shape, 2, 2), complex)
+    for column, qubit in enumerate(range(indices.shape[1]) if qubits is None else qubits):
+        size = basis.index_shape([qubit])[0]
+        if indices[:, column].max() >= size:
+            raise ValueError(
+                f"The data has more settings per qubit than the basis {basis.name}. Attach the "
+                "experiment that made it: ExperimentData(experiment=...)."
+            )
+        table = [basis.matrix([index], *outcome, [qubit]) for index in range(size)]
+        matrices[:, column] = np.array(table)[indices[:, column]]
+    values, vectors = np.linalg.eigh(matrices)
+    return values, vectors

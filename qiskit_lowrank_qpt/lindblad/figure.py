@@ -1,0 +1,152 @@
+"""The counts at each time, beside the curves of the fitted generator."""
+
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..data.process_data import ProcessData
+from ..data.time_series import TimeSeriesData
+from ..fitting.deviance import row_deviances, shot_noise_deviance
+from ..plotting.style import BLUE, COLOURS, GREY, SMALL_TEXT, VERMILION, new_figure, set_title
+from ..support.checks import Array
+from .propagation import EvolutionModel, Propagators
+from .result import LindbladReconstruction
+
+# Settings of one qubit: its relaxation, its coherence, and the quadrature that shows a rotation.
+_CURVES = (("Z-", "Z"), ("X+", "X"), ("X+", "Y"), ("Z+", "Y"))
+_MARKERS = "os^D"
+_POINTS_PER_RADIAN, _MIN_POINTS, _MAX_POINTS = 5, 60, 400
+# A curve is a mean over at most this many settings, which bounds the work of drawing it.
+_MAX_SETTINGS = 48
+_SHOWN_TERMS = 8
+
+
+class _Curve(NamedTuple):
+    """The mean of an observable (d,) over the given rows of the data, at each time."""
+
+    label: str
+    rows: Array
+    observable: Array
+
+
+def decay_curves(result: LindbladReconstruction) -> Figure:
+    """Return a panel of curves for each qubit, the Hamiltonian, and the misfit at each time."""
+    data, generator = result.data, result.lindbladian
+    panels = _panels(data)
+    count = len(panels) + 1 + (generator.num_qubits is not None)
+    columns = 2 if count in (2, 4) else 3
+    figure, places = new_figure(-(-count // columns), columns)
+    last = data.times.max()
+    size = np.clip(_POINTS_PER_RADIAN * generator.bandwidth * last, _MIN_POINTS, _MAX_POINTS)
+    grid = np.linspace(0, last, int(size))
+    curves = [curve for panel in panels.values() for curve in panel]
+    fitted = iter(_fitted(result, curves, grid))
+    for axes, (title, panel) in zip(places, panels.items(), strict=False):
+        for curve, colour, marker in zip(panel, COLOURS, _MARKERS, strict=False):
+            axes.plot(grid, next(fitted), color=colour, linewidth=1.2)
+            axes.errorbar(*_measured(data, curve), color=colour, fmt=marker, label=curve.label)
+        axes.set(xlabel="Time", ylabel="Mean outcome, as read", ylim=(-1.05, 1.4))
+        axes.set_yticks([-1, -0.5, 0, 0.5, 1])
+        axes.legend(fontsize=SMALL_TEXT, frameon=False, ncols=2, loc="upper center")
+        set_title(axes, title)
+    if generator.num_qubits is not None:
+        _draw_hamiltonian(places[len(panels)], result)
+    _draw_misfits(places[count - 1], result)
+    for axes in places[: len(panels)] + places[count - 1 : count]:
+        axes.ticklabel_format(axis="x", scilimits=(-2, 4))
+    for axes in places[count:]:
+        axes.remove()
+    heading = f"{result.rank} jump operator(s)"
+    if result.warnings:
+        heading += f", {len(result.warnings)} warning(s): see the summary"
+    figure.suptitle(heading, fontweight="bold", color=VERMILION if result.warnings else "black")
+    return figure
+
+
+def _panels(data: TimeSeriesData) -> dict[str, list[_Curve]]:
+    """Return the curves of each panel, from settings that were measured at every time."""
+    counts, ids = data.process_data, data.process_data.setting_ids
+    cells = np.unique(np.stack([ids, data.times])[:, counts.shots > 0], axis=1)
+    seen = np.bincount(cells[0].astype(int), minlength=ids.max() + 1)[ids]
+    usable = (seen == seen.max()) & (counts.shots > 0)
+    if counts.num_qubits is None:
+        first = 2.0 * (np.arange(data.dim) == 0) - 1
+        return {"Outcome 0 (+1) against the rest": _liveliest(data, usable, first)}
+    prepared, measured, panels = counts.preparations, counts.measurements, {}
+    for qubit in range(counts.num_qubits):
+        sign, curves = 1.0 - 2 * (np.arange(data.dim) >> qubit & 1), []
+        for state, basis in _CURVES if prepared is not None and measured is not None else ():
+            matching = usable & (prepared[:, qubit] == state) & (measured[:, qubit] == basis)  # type: ignore[index]
+            if (chosen := np.unique(ids[matching])[:_MAX_SETTINGS]).size:
+                rows = np.flatnonzero(usable & np.isin(ids, chosen))
+                curves.append(_Curve(f"from {state}, in {basis}", rows, sign))
+        panels[f"Qubit {qubit}"] = curves or _liveliest(data, usable, sign)
+    return panels
+
+
+def _liveliest(data: TimeSeriesData, usable: Array, observable: Array) -> list[_Curve]:
+    """Return single settings, spread over the half in which ``observable`` changes most."""
+    ids, values = data.process_data.setting_ids, data.process_data.frequencies @ observable
+    groups = [np.flatnonzero(usable & (ids == one)) for one in np.unique(ids[usable])]
+    groups.sort(key=lambda rows: -np.ptp(values[rows]))
+    shown = groups[:: max(len(groups) // (2 * len(_CURVES)), 1)][: len(_CURVES)]
+    return [_Curve(f"setting of row {rows[0]}", rows, observable) for rows in shown]
+
+
+def _measured(data: TimeSeriesData, curve: _Curve) -> tuple[Array, Array, Array | None]:
+    """Return the times, and the mean over the settings with its shot noise."""
+    counts = data.process_data[curve.rows]
+    times, time_of = np.unique(data.times[curve.rows], return_inverse=True)
+    cell = time_of * len(counts) + counts.setting_ids
+    # Each setting has the same share, however often it was repeated.
+    shares = 1 / np.bincount(cell)[cell]
+    shares /= np.bincount(time_of, shares)[time_of]
+    values = counts.frequencies @ curve.observable
+    errors = np.sqrt(np.bincount(time_of, shares**2 * np.abs(1 - values**2) / counts.shots))
+    return times, np.bincount(time_of, shares * values), errors if counts.has_shots else None
+
+
+def _fitted(result: LindbladReconstruction, curves: list[_Curve], grid: Array) -> list[Array]:
+    """Return what the fit predicts for each curve on an even ``grid`` of times from zero."""
+    counts, generator = result.data.process_data, result.lindbladian
+    firsts = [c.rows[np.unique(counts.setting_ids[c.rows], return_index=True)[1]] for c in curves]
+    settings = counts[np.concatenate(firsts)]
+    model = EvolutionModel(TimeSeriesData(settings, np.zeros(len(settings))))
+    step = Propagators(generator.hamiltonian, generator.jump_operators, grid[1:2]).matrices[0]
+    probabilities = np.array([_seen(result, each) for each in model.trajectory(step, len(grid))])
+    parts = np.split(probabilities, np.cumsum(list(map(len, firsts)))[:-1], axis=1)
+    return [(part @ c.observable).mean(axis=1) for part, c in zip(parts, curves, strict=True)]
+
+
+def _seen(result: LindbladReconstruction, probabilities: Array) -> Array:
+    return probabilities if result.readout is None else result.readout.apply(probabilities)
+
+
+def _draw_hamiltonian(axes: Axes, result: LindbladReconstruction) -> None:
+    terms = sorted(result.coefficients.items(), key=lambda term: -abs(term[1].n))[:_SHOWN_TERMS]
+    values, errors = np.array([(value.n, value.s) for _, value in terms]).T
+    axes.barh([label for label, _ in terms], values, xerr=np.nan_to_num(errors), color=BLUE)
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    axes.invert_yaxis()
+    axes.locator_params(axis="x", nbins=5)
+    axes.set_xlabel("Coefficient, in radians per unit of time")
+    set_title(axes, "Largest terms of the Hamiltonian")
+
+
+def _draw_misfits(axes: Axes, result: LindbladReconstruction) -> None:
+    counts: ProcessData = result.data.process_data
+    generator, model = result.lindbladian, EvolutionModel(result.data)
+    propagators = Propagators(generator.hamiltonian, generator.jump_operators, model.times)
+    probabilities = _seen(result, np.maximum(model.probabilities(propagators), 0))
+    deviances, scales = row_deviances(counts, probabilities), 2 * counts.shots
+    if counts.has_shots:
+        scales = shot_noise_deviance(counts.shots, probabilities)[0]
+        axes.axhline(1, color=GREY, linewidth=0.8, linestyle="--")
+    misfits = [deviances[rows].sum() / max(scales[rows].sum(), 1) for rows in model.rows]
+    axes.plot(model.times, misfits, "o", color=BLUE)
+    unit = "Deviance over that of shot noise" if counts.has_shots else "Divergence from the data"
+    axes.set(xlabel="Time", ylabel=unit, xlim=(0, None))
+    axes.set_ylim(0, max(1.2 * max(misfits), 2 * counts.has_shots) or None)
+    set_title(axes, "Misfit at each time")

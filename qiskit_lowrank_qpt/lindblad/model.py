@@ -1,0 +1,243 @@
+"""Fits of exp(t L) to the counts of all times, at a fixed number of jump operators.
+
+The parameters are H, the J_k, and the readout's flip probabilities. The flips are held by their
+calibration, so that its shot noise reaches the error bars and is not mistaken for misfit.
+Times should be of order one.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from ..data.readout import ReadoutModel
+from ..data.time_series import TimeSeriesData
+from ..fitting.deviance import Deviance, SquaredError
+from ..models.forward import Loss
+from ..models.readout_angles import ReadoutAngles
+from ..operators.linalg import dagger, traceless
+from ..operators.lindbladian import Lindbladian
+from ..optimize.lbfgs import minimize
+from ..support.checks import Array
+from ..support.memory import require_memory
+from .propagation import EvolutionModel, Propagators, Slopes, hermitian_matrices, real_vectors
+
+# Keeps logarithms finite where a generator forbids an outcome. No run has the shots to see it.
+_WHITE = 1e-12
+# A search stops when five steps gain less than this fraction of the deviance. That is at most a
+# few tenths, and moves no parameter by a noticeable part of its error bar.
+_TOLERANCE = 1e-5
+# Least squares only has to find the right valley.
+_ROUGH_TOLERANCE, _ROUGH_ITERATIONS, _ROUGH_STEP = 1e-2, 80, 0.1
+# Rounding makes the deviance uncertain by about this much for each shot.
+_ROUNDING_PER_SHOT = 1e-14
+# The curvature is renewed after this many steps, for at most this many rounds.
+_ROUND_ITERATIONS, _MAX_ROUNDS = 40, 12
+# The damping of directions that change nothing, relative to the mean curvature.
+_DAMPING = 1e-5
+# The rows of the Jacobian that are held at once.
+_JACOBIAN_ROWS = 4096
+
+
+@dataclass(frozen=True)
+class GeneratorFit:
+    """A generator, the `ReadoutAngles` (qubits, 2) that go with it, and their loss."""
+
+    generator: Lindbladian
+    angles: Array
+    value: float = np.inf
+    converged: bool = False
+
+
+class GeneratorLikelihood:
+    """The likelihood of ``data``, seen through ``readout``."""
+
+    def __init__(self, data: TimeSeriesData, readout: ReadoutModel | None = None) -> None:
+        if readout is not None and 2**readout.num_qubits != data.dim:
+            raise ValueError(
+                f"readout describes {readout.num_qubits} qubit(s), but the data has dimension "
+                f"{data.dim}. Give one assignment matrix per qubit."
+            )
+        require_generator_memory(len(data), data.dim, num_jumps=1)
+        self.data, self.readout, self.model = data, readout, EvolutionModel(data)
+        self._readout = ReadoutAngles(readout, data.dim)
+        self._deviance = Deviance(data.process_data)
+        self._squared_error = SquaredError(data.process_data)
+
+    def start(self, generator: Lindbladian) -> GeneratorFit:
+        """Return ``generator`` with the readout as it was calibrated."""
+        return GeneratorFit(generator, self._readout.calibrated)
+
+    def probabilities(self, fit: GeneratorFit) -> Array:
+        """Return the probabilities (settings, d) that are seen."""
+        return self._forward(pack(fit))[1] @ self._readout.assignment(fit.angles).T
+
+    def deviance(self, fit: GeneratorFit) -> float:
+        """Return the deviance of the counts and of the calibration."""
+        counts = self._deviance(self.probabilities(fit), slice(None))[0]
+        return counts + self._readout.penalty(fit.angles)[0]
+
+    def squared_error(self, fit: GeneratorFit) -> float:
+        """Return the loss of `least_squares`."""
+        return self._squared_error(self.probabilities(fit), slice(None))[0]
+
+    def slopes(self, fit: GeneratorFit) -> Slopes:
+        """Return the gradient of the deviance in the generator."""
+        return self._evaluate(self._deviance, pack(fit))[1]
+
+    def least_squares(self, start: Lindbladian) -> GeneratorFit:
+        """Return a rough fit by least squares, which has fewer false minima than the deviance."""
+        found = minimize(
+            partial(self._objective, self._squared_error),
+            _FlatGeometry(_ROUGH_STEP),
+            pack(self.start(start)),
+            tolerance=_ROUGH_TOLERANCE,
+            max_iterations=_ROUGH_ITERATIONS,
+            floor=_ROUNDING_PER_SHOT * len(self.data),
+        )
+        return self._fit(found.point, found.history[-1], found.converged)
+
+    def refine(self, fit: GeneratorFit) -> GeneratorFit:
+        """Return the nearest maximum of the likelihood, with no more jumps than ``fit`` has."""
+        objective = partial(self._objective, self._deviance)
+        for _ in range(_MAX_ROUNDS):
+            point, factor = pack(fit), cho_factor(self._curvature(fit), overwrite_a=True)
+            newton = cho_solve(factor, objective(point)[1])
+            found = minimize(
+                objective,
+                _FlatGeometry(float(np.linalg.norm(newton)), factor),
+                point,
+                tolerance=_TOLERANCE,
+                max_iterations=_ROUND_ITERATIONS,
+                floor=_ROUNDING_PER_SHOT * self.data.process_data.shots.sum(),
+            )
+            fit = self._fit(found.point, found.history[-1], found.converged)
+            if fit.converged:
+                break
+        return fit
+
+    def whitened(self, fit: GeneratorFit) -> Iterator[tuple[int, Array, Array]]:
+        """Yield the index of a time, with rows of the Jacobian and residuals, in shot noises."""
+        generator, data = fit.generator, self.data.process_data
+        require_generator_memory(len(data), data.dim, generator.num_jumps)
+        assignment = self._readout.assignment(fit.angles)
+        true = self._forward(pack(fit))[1]
+        seen = true @ assignment.T
+        by_angle = np.einsum("aob,sb->soa", self._readout.derivatives(fit.angles), true)
+        # An outcome that is expected less than once says no more than one that is expected once.
+        least = 1 / np.maximum(data.shots, 1) if data.has_shots else np.full(len(data), 1e-4)
+        weights = np.sqrt(data.shots[:, None] / np.maximum(seen, least[:, None]))
+        residuals = weights * (data.frequencies - seen)
+        operators = generator.hamiltonian, generator.jump_operators
+        for index, all_rows in enumerate(self.model.rows):
+            blocks, rows, left = [], [], len(all_rows)
+            for some, gradients in self.model.sensitivities(*operators, index, assignment):
+                block = pack_gradient(gradients[:, :, 0], gradients[:, :, 1:], by_angle[some])
+                blocks.append((block * weights[some, :, None]).reshape(len(some) * data.dim, -1))
+                rows += some.tolist()
+                left -= len(some)
+                if not left or len(rows) * data.dim >= _JACOBIAN_ROWS:
+                    yield index, np.concatenate(blocks), residuals[rows].ravel()
+                    blocks, rows = [], []
+
+    def calibration_information(self, fit: GeneratorFit) -> Array:
+        """Return the diagonal that the readout's calibration adds to the Fisher information."""
+        return np.pad(self._readout.information, (len(pack(fit)) - fit.angles.size, 0))
+
+    def _curvature(self, fit: GeneratorFit) -> Array:
+        """Return a positive estimate of the Hessian of the deviance."""
+        curvature = np.diag(self.calibration_information(fit))
+        for _, jacobian, _ in self.whitened(fit):
+            curvature += jacobian.T @ jacobian
+        # L is quadratic in the J_k. Where a jump is weak, that is most of its curvature.
+        values, vectors = np.linalg.eigh(self.slopes(fit).rates)
+        bend = vectors * (np.abs(values) + np.median(np.abs(values)) / 4) @ dagger(vectors)
+        real_bend = np.kron(bend.real, np.eye(2)) + np.kron(bend.imag, [[0, -1], [1, 0]])
+        for jump in range(fit.generator.num_jumps):
+            block = slice((1 + 2 * jump) * len(bend), (3 + 2 * jump) * len(bend))
+            curvature[block, block] += real_bend
+        curvature[np.diag_indices_from(curvature)] += _DAMPING * max(
+            np.diag(curvature)[: len(curvature) - fit.angles.size].mean(), _WHITE
+        )
+        return 2 * curvature
+
+    def _unpack(self, point: Array) -> tuple[Array, Array, Array]:
+        dim, end = self.data.dim, len(point) - self._readout.calibrated.size
+        jumps = traceless(point[dim**2 : end].view(complex).reshape(-1, dim, dim))
+        return hermitian_matrices(point[: dim**2]), jumps, point[end:].reshape(-1, 2)
+
+    def _fit(self, point: Array, value: float, converged: bool) -> GeneratorFit:
+        hamiltonian, jumps, angles = self._unpack(point)
+        return GeneratorFit(Lindbladian(hamiltonian, jumps), angles, value, converged)
+
+    def _forward(self, point: Array) -> tuple[Propagators, Array]:
+        propagators = Propagators(*self._unpack(point)[:2], self.model.times)
+        coloured = np.maximum(self.model.probabilities(propagators), 0)
+        return propagators, (1 - _WHITE) * coloured + _WHITE / self.data.dim
+
+    def _evaluate(self, loss: Loss, point: Array) -> tuple[float, Slopes, Array]:
+        angles = self._unpack(point)[2]
+        propagators, true = self._forward(point)
+        assignment = self._readout.assignment(angles)
+        value, slopes = loss(true @ assignment.T, slice(None))
+        by_angle = np.zeros(angles.size)
+        if loss is self._deviance:  # Least squares leaves the readout as it was calibrated.
+            penalty, by_angle = self._readout.penalty(angles)
+            by_angle += np.tensordot(self._readout.derivatives(angles), slopes.T @ true)
+            value += penalty
+        return value, self.model.pull_back(propagators, slopes @ assignment), by_angle
+
+    def _objective(self, loss: Loss, point: Array) -> tuple[float, Array]:
+        value, slopes, by_angle = self._evaluate(loss, point)
+        by_jump = slopes.jumps(self._unpack(point)[1])
+        return value, pack_gradient(slopes.hamiltonian, by_jump, by_angle)
+
+
+def pack(fit: GeneratorFit) -> Array:
+    """Return the parameters of ``fit`` as one real vector."""
+    generator = fit.generator
+    return pack_gradient(generator.hamiltonian, generator.jump_operators, fit.angles.ravel())
+
+
+def pack_gradient(hamiltonian: Array, jumps: Array, angles: Array) -> Array:
+    """Return real vectors from parts of shapes (..., d, d), (..., k, d, d) and (..., angles)."""
+    size = jumps.shape[-3] * jumps.shape[-1] ** 2
+    flat = np.ascontiguousarray(jumps.reshape(*jumps.shape[:-3], size), complex).view(float)
+    return np.concatenate([real_vectors(hamiltonian), flat, angles], axis=-1)
+
+
+def count_generator_parameters(num_jumps: int, dim: int) -> int:
+    """Return the real parameters of a generator with this many jumps."""
+    return (dim**2 - 1) * (1 + 2 * num_jumps) - num_jumps**2
+
+
+def require_generator_memory(num_rows: int, dim: int, num_jumps: int) -> None:
+    """Refuse a fit that cannot be held in memory."""
+    size = dim**2 * (1 + 2 * num_jumps)
+    require_memory(
+        8 * (4 * size**2 + 3 * _JACOBIAN_ROWS * size + 60 * dim**4 + 20 * num_rows * dim**2),
+        f"A fit of {num_jumps} jump operator(s) to {num_rows} circuits in dimension {dim}",
+        "Use fewer qubits, fewer settings or a smaller num_jumps.",
+    )
+
+
+@dataclass
+class _FlatGeometry:
+    """A vector space, with the Cholesky ``factor`` of a Hessian where one is known."""
+
+    first_step: float
+    factor: tuple[Array, bool] | None = None
+
+    def project(self, point: Array, vector: Array) -> Array:
+        return vector
+
+    def precondition(self, point: Array, vector: Array) -> Array:
+        if self.factor is None:
+            return vector.copy()
+        return cho_solve(self.factor, vector, check_finite=False)
+
+    def retract(self, point: Array, tangent_vector: Array) -> Array:
+        # A longer step turns by over a radian, and may land in the valley of an alias.
+        return point + tangent_vector / max(1.0, float(np.linalg.norm(tangent_vector)))

@@ -1,0 +1,211 @@
+"""The result of learning a generator."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from uncertainties import UFloat, ufloat
+
+from ..data.readout import ReadoutModel
+from ..data.time_series import TimeSeriesData, common_step
+from ..fitting.method import Method
+from ..inference.goodness import GoodnessOfFit
+from ..inference.summary import as_html, as_text, with_error
+from ..operators import distances
+from ..operators.channel import LowRankChannel
+from ..operators.lindbladian import Lindbladian
+from ..support.checks import Array
+from ..support.serial import JsonFields
+from ..support.version import __version__
+from .errors import relaxation_rates
+
+_SHOWN_TERMS, _SHOWN_JUMPS, _SHOWN_JUMP_TERMS = 12, 8, 3
+# A term is listed where it is this many error bars from zero, which few of even 4^n are by chance,
+_CLEAR = 3.5
+# and where it is at least this part of the largest.
+_VISIBLE, _VISIBLE_IN_JUMP = 1e-4, 0.1
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LindbladReconstruction(JsonFields):
+    """A fitted generator, with all that is needed to judge it and to repeat it.
+
+    Everything is in the unit of the data's times. Error bars are NaN where none were computed.
+
+    Attributes:
+        lindbladian: The estimate.
+        errors: The standard errors behind `coefficients`, `rates`, `t1` and `t2`, as arrays.
+        process_fidelity: That of `channel` to the evolution under the target's Hamiltonian, with
+            its standard error. None without a target.
+        goodness_of_fit: The misfit over all times, beside shot noise.
+        converged: Whether the search ended by its own criterion.
+        warnings: Sentences, each with a remedy. Empty where all is well.
+        rank_scores: The deviance of each number of jumps that was tried.
+        data: The data that was fitted.
+        target: The target, if there was one.
+        readout: The readout model that was applied, if any.
+        method: The method.
+        seed: The seed that repeats this result.
+        version: The version of the package that made it.
+    """
+
+    lindbladian: Lindbladian
+    errors: Mapping[str, Array]
+    process_fidelity: UFloat | None
+    goodness_of_fit: GoodnessOfFit
+    converged: bool
+    warnings: tuple[str, ...]
+    rank_scores: Mapping[int, float]
+    data: TimeSeriesData
+    target: Lindbladian | None
+    readout: ReadoutModel | None
+    method: Method
+    seed: int
+    version: str = field(default=__version__)
+
+    def __post_init__(self) -> None:
+        # JSON turns tuples into lists, and whole-number keys into strings.
+        scores = {int(count): float(score) for count, score in self.rank_scores.items()}
+        object.__setattr__(self, "rank_scores", scores)
+        object.__setattr__(self, "warnings", tuple(self.warnings))
+
+    @property
+    def coefficients(self) -> dict[str, UFloat]:
+        """The c_P of H = sum_P c_P P by label, with error bars. Qubit 0 is rightmost."""
+        terms = self.lindbladian.pauli_coefficients()
+        return dict(zip(terms, _ufloats(terms.values(), self.errors["hamiltonian"]), strict=True))
+
+    @property
+    def rates(self) -> list[UFloat]:
+        """The rate of each jump operator, with its error bar."""
+        return _ufloats(self.lindbladian.rates, self.errors["rates"])
+
+    @property
+    def t1(self) -> list[UFloat]:
+        """For each qubit, the inverse rate at which the jumps relax <Z>. Infinite for none."""
+        return self._lifetimes(0)
+
+    @property
+    def t2(self) -> list[UFloat]:
+        """For each qubit, the inverse of the mean rate at which the jumps relax <X> and <Y>."""
+        return self._lifetimes(1)
+
+    @property
+    def rank(self) -> int:
+        """The number of jump operators."""
+        return self.lindbladian.num_jumps
+
+    @property
+    def channel(self) -> LowRankChannel:
+        """The evolution up to the first time after zero."""
+        return self.lindbladian.channel(self.data.positive_times[0])
+
+    @property
+    def average_gate_fidelity(self) -> UFloat | None:
+        """(d F + 1) / (d + 1) for the process fidelity F, or None without a target."""
+        if self.process_fidelity is None:
+            return None
+        return distances.average_gate_fidelity(self.process_fidelity, self.data.dim)
+
+    @property
+    def mitigated(self) -> bool:
+        """Whether readout errors were accounted for."""
+        return self.readout is not None
+
+    def summary(self) -> str:
+        """Return the result as text for a person to read."""
+        return as_text(self._rows(), self.warnings)
+
+    def _repr_html_(self) -> str:
+        return as_html(self._rows(), self.warnings)
+
+    def __repr__(self) -> str:
+        return f"LindbladReconstruction({self.lindbladian!r}, warnings={len(self.warnings)})"
+
+    def _lifetimes(self, kind: int) -> list[UFloat]:
+        if self.lindbladian.num_qubits is None:
+            raise ValueError(f"T1 and T2 need qubits, but the dimension is {self.data.dim}.")
+        rates = relaxation_rates(self.lindbladian).values.reshape(2, -1)[kind]
+        errors = self.errors["relaxation"].reshape(2, -1)[kind]
+        return [
+            ufloat(1 / rate, error / rate**2) if rate > 0 else ufloat(math.inf, math.nan)
+            for rate, error in zip(rates, errors, strict=True)
+        ]
+
+    def _rows(self) -> list[tuple[str, str]]:
+        generator, rows = self.lindbladian, []
+        if generator.num_qubits is None:
+            rows.append(("Hamiltonian", f"highest angular frequency {generator.bandwidth:.4g}"))
+        else:
+            rows += self._hamiltonian_rows()
+        rows += self._jump_rows()
+        if generator.num_qubits is not None and self.rank:
+            for qubit, (t1, t2) in enumerate(zip(self.t1, self.t2, strict=True)):
+                rows.append((f"Qubit {qubit}", f"T1 {_lifetime(t1)}, T2 {_lifetime(t2)}"))
+        times, counts = self.data.positive_times, self.data.process_data
+        if self.process_fidelity is not None:
+            fidelity = with_error(self.process_fidelity)
+            rows.append(("Process fidelity", f"{fidelity} at the time {times[0]:.4g}"))
+        shots = f"{counts.shots.sum():,.0f} shots" if counts.has_shots else "weights without shots"
+        ratio = self.goodness_of_fit.ratio
+        misfit = f"{ratio:.2f} times shot noise" if ratio else f"KL {self.goodness_of_fit.kl:.2g}"
+        limit = np.pi / common_step(times)
+        return [
+            *rows,
+            ("Data", f"{len(counts)} circuits, {shots}"),
+            ("Times", f"{len(times)} from {times[0]:.4g} to {times[-1]:.4g}"),
+            ("Aliasing", f"angular frequencies above {limit:.3g} could pass for lower ones"),
+            ("Readout", "mitigated" if self.mitigated else "not mitigated"),
+            ("Misfit", misfit),
+        ]
+
+    def _hamiltonian_rows(self) -> list[tuple[str, str]]:
+        terms = sorted(self.coefficients.items(), key=lambda term: -abs(term[1].n))
+        least = _VISIBLE * abs(terms[0][1].n)
+        clear = [term for term in terms if abs(term[1].n) > np.fmax(_CLEAR * term[1].s, least)]
+        rows = [(f"Hamiltonian {label}", _number(value)) for label, value in clear[:_SHOWN_TERMS]]
+        if others := [value for label, value in terms if label not in dict(clear[:_SHOWN_TERMS])]:
+            bound = f"{len(others)} terms of at most {abs(others[0].n):.2g}"
+            noise = "" if len(clear) > _SHOWN_TERMS else ", none clearly above the noise"
+            rows.append(("Other terms" if rows else "Hamiltonian", bound + noise))
+        return rows
+
+    def _jump_rows(self) -> list[tuple[str, str]]:
+        generator = self.lindbladian
+        forms = [""] * self.rank
+        if generator.num_qubits is not None:
+            forms = [f", mostly {_jump_form(terms)}" for terms in generator.jump_coefficients()]
+        rows = [
+            (f"Jump {index + 1}", f"rate {_number(rate)}{forms[index]}")
+            for index, rate in enumerate(self.rates[:_SHOWN_JUMPS])
+        ]
+        return [("Jump operators", str(self.rank)), *rows]
+
+
+def _ufloats(values: Any, errors: Array) -> list[UFloat]:
+    # The uncertainties package warns of an error bar of exactly zero.
+    floors = np.maximum(errors, np.finfo(float).tiny)
+    return [ufloat(value, error) for value, error in zip(values, floors, strict=True)]
+
+
+def _number(value: UFloat) -> str:
+    if not (math.isfinite(value.n) and math.isfinite(value.s)):
+        return f"{value.n:.4g}"
+    return f"{value:.2u}".replace("+/-", " +/- ")
+
+
+def _lifetime(value: UFloat) -> str:
+    """Return a lifetime, or its lower bound where its rate is within two error bars of zero."""
+    if 2 * value.s > value.n:
+        return f"above {value.n / (1 + 2 * value.s / value.n):.2g}"
+    return _number(value)
+
+
+def _jump_form(terms: dict[str, complex]) -> str:
+    """Return the largest terms of a jump, relative to the first of them: ``IX + (0+1j) IY``."""
+    largest = sorted(terms, key=lambda label: -abs(terms[label]))[:_SHOWN_JUMP_TERMS]
+    ratios = {label: terms[label] / terms[largest[0]] for label in largest[1:]}
+    shown = [f"({z:.2f}) {label}" for label, z in ratios.items() if abs(z) > _VISIBLE_IN_JUMP]
+    return " + ".join([largest[0], *shown])

@@ -1,0 +1,78 @@
+"""The road to a generator: time derivatives, signed ALS, and then the likelihood of all times."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+
+from ..blockwise.iteration import Schedule
+from ..blockwise.method import ALS
+from ..blockwise.signed import fit_superoperator
+from ..blockwise.tables import as_blocks
+from ..data.expectation_data import ExpectationData
+from ..fitting.maximum_likelihood import MaximumLikelihood
+from ..operators.lindbladian import Lindbladian
+from ..support.progress import announce
+from .derivatives import time_derivatives
+from .jump_search import JumpSearch, best_of, fit_generator
+from .model import GeneratorFit, GeneratorLikelihood
+from .starts import contending_fits, logarithm_starts
+
+# The jumps of a start, where their number is not given, and the most that ALS alone tries.
+_START_JUMPS, _MOST_ALS_JUMPS = 2, 6
+# The Hamiltonian and the loss of trace take this much of the rank of a generator's Choi matrix.
+_RANK_WITHOUT_JUMPS = 2
+
+
+def search_generator(
+    likelihood: GeneratorLikelihood,
+    method: ALS | MaximumLikelihood,
+    num_jumps: int | None,
+    target: Lindbladian | None,
+    rng: np.random.Generator,
+) -> JumpSearch:
+    """Return the fit that ``method`` finds. With None, the data chooses the number of jumps."""
+    data, starts = likelihood.data, []
+    if isinstance(method, ALS):
+        announce("Alternating least squares")
+        derivatives = time_derivatives(data, likelihood.readout)
+        automatic = (
+            [_START_JUMPS] if method.refine else range(min(_MOST_ALS_JUMPS + 1, data.dim**2))
+        )
+        fits = [
+            _signed_als(likelihood, derivatives, method, count, rng)
+            for count in (automatic if num_jumps is None else [num_jumps])
+        ]
+        if not method.refine:
+            deviances = {fit.generator.num_jumps: fit.value for fit in fits}
+            return JumpSearch(best_of(likelihood, fits), None, deviances)
+        starts.append(fits[0].generator)
+    announce("Searching for the frequencies")
+    # Derivatives fail once the first step is a sizeable rotation. Its logarithm does not.
+    starts += logarithm_starts(data, likelihood.readout, rng)
+    rough = contending_fits(likelihood, starts + ([target] if target else []), rng)
+    return fit_generator(likelihood, rough, num_jumps, target)
+
+
+def _signed_als(
+    likelihood: GeneratorLikelihood,
+    derivatives: ExpectationData,
+    method: ALS,
+    num_jumps: int,
+    rng: np.random.Generator,
+) -> GeneratorFit:
+    """Return the valid generator nearest to what ALS makes of the ``derivatives``."""
+    dim, variant = derivatives.dim, method.variant
+    rank = min(num_jumps + _RANK_WITHOUT_JUMPS, dim**2)
+    if variant == "auto" and (blocks := as_blocks(derivatives)) and rank > dim * len(blocks.rows):
+        variant = "whole"
+    raw = fit_superoperator(
+        derivatives,
+        rank,
+        variant=variant,
+        subset_ratio=method.subset_ratio,
+        polish=method.polish,
+        schedule=Schedule(**{one.name: getattr(method, one.name) for one in fields(Schedule)}),
+        seed=rng,
+    )
+    fit = likelihood.start(Lindbladian.from_superop(raw.superoperator, num_jumps))
+    return replace(fit, value=likelihood.deviance(fit), converged=raw.converged)

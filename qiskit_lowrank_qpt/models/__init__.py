@@ -1,0 +1,1 @@
+"""From parameters to predictions, with the gradient."""

@@ -1,0 +1,1 @@
+"""Geometry and descent. Nothing here knows any physics."""

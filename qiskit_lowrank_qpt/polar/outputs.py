@@ -1,0 +1,95 @@
+"""The output state of each distinct input, by linear inversion.
+
+The estimates need not be positive. Forcing that would bias them, and the fidelity with them.
+"""
+
+import numpy as np
+from scipy.linalg import hadamard
+
+from ..blockwise.design import compatible_paulis
+from ..data.expectation_data import ExpectationData, as_matrices
+from ..data.process_data import ProcessData
+from ..data.readout import ReadoutModel
+from ..data.states import density_matrices, number_rows
+from ..operators.linalg import traceless
+from ..operators.paulis import pauli_sum
+from ..support.checks import Array
+from ..support.memory import COMPLEX_BYTES, require_memory
+from .pairs import StatePairs
+
+# A direction that the observables reach this weakly, relative to the best, is not measured.
+_UNMEASURED = 1e-6
+# The pairs, their positive copies and the iteration's products, in copies of the outputs.
+_WORKING_COPIES = 8
+
+
+def measured_pairs(
+    data: ProcessData | ExpectationData, readout: ReadoutModel | None
+) -> tuple[StatePairs, int]:
+    """Return the inputs whose outputs were measured in full, and how many others there are."""
+    if isinstance(data, ProcessData):
+        numbers = data.states.identities()
+    else:
+        numbers = number_rows(data.states / (np.abs(data.states).max() or 1))
+    groups = np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1])
+    # A basis gives d - 1 of the d^2 - 1 numbers in a state.
+    needed = data.dim + 1 if isinstance(data, ProcessData) else data.dim**2 - 1
+    candidates = [rows for rows in groups if len(rows) >= needed]
+    require_memory(
+        _WORKING_COPIES * COMPLEX_BYTES * len(candidates) * data.dim**2,
+        f"Polar iteration on {len(candidates)} states of dimension {data.dim}",
+        "Use MaximumLikelihood(rank=1).",
+    )
+    if isinstance(data, ProcessData):
+        found = _from_counts(data, data.mitigated_frequencies(readout), candidates)
+    else:
+        found = [_from_values(data[rows]) for rows in candidates]
+    complete = [(state, output) for state, output in found if output is not None]
+    if not complete:
+        raise ValueError(
+            "PolarIteration needs whole output states, but no input of this data was measured in "
+            "a complete set of bases (for qubits, all 3^n Pauli bases). Run UnitaryTomography, or "
+            "fit these counts with MaximumLikelihood(rank=1), or these values with ALS()."
+        )
+    inputs, outputs = map(np.array, zip(*complete, strict=True))
+    return StatePairs(inputs, outputs), len(groups) - len(complete)
+
+
+def _from_counts(
+    data: ProcessData, frequencies: Array, groups: list[Array]
+) -> list[tuple[Array, Array | None]]:
+    labels, found = data.measurements, []
+    for rows in groups:
+        if labels is not None:
+            output = _from_paulis(labels[rows], frequencies[rows], data.shots[rows])
+        else:
+            projectors = as_matrices(data.bases[rows].matrices.conj().reshape(-1, data.dim))
+            weights = np.sqrt(data.shots[rows]).repeat(data.dim)
+            output = _least_squares(projectors, frequencies[rows].ravel(), weights, 1.0)
+        found.append((density_matrices(data.states[rows[:1]])[0], output))
+    return found
+
+
+def _from_paulis(labels: Array, frequencies: Array, shots: Array) -> Array | None:
+    """Average each Pauli operator over all the shots that read it."""
+    dim = frequencies.shape[1]
+    paulis = compatible_paulis(labels).ravel()
+    totals = np.bincount(paulis, shots.repeat(dim), dim**2)
+    if not totals.all():
+        return None
+    sums = np.bincount(paulis, (shots[:, None] * frequencies @ hadamard(dim)).ravel())
+    return pauli_sum(sums / (totals * dim))
+
+
+def _from_values(data: ExpectationData) -> tuple[Array, Array | None]:
+    state, observables = as_matrices(data.states[:1])[0], as_matrices(data.observables)
+    return state, _least_squares(observables, data.values, np.ones(len(data)), state.trace().real)
+
+
+def _least_squares(observables: Array, values: Array, weights: Array, trace: float) -> Array | None:
+    """Return the matrix of this trace that best gives ``values``, if they determine it."""
+    dim = observables.shape[-1]
+    design = traceless(observables).conj().reshape(len(values), -1) * weights[:, None]
+    offsets = np.einsum("mii->m", observables).real * trace / dim
+    solution, _, rank, _ = np.linalg.lstsq(design, (values - offsets) * weights, _UNMEASURED)
+    return None if rank < dim**2 - 1 else solution.reshape(dim, dim) + trace * np.eye(dim) / dim
