@@ -16,8 +16,7 @@ from qiskit_lowrank_qpt import (
     reconstruct,
 )
 from qiskit_lowrank_qpt.corrupted_sensing import inject_corruption
-from qiskit_lowrank_qpt.corrupted_sensing.observables import random_observables
-from qiskit_lowrank_qpt.corrupted_sensing.projectors import random_projectors
+from qiskit_lowrank_qpt.corrupted_sensing.design import random_observables, random_projectors
 from qiskit_lowrank_qpt.operators.distances import process_fidelity
 
 from . import processes

@@ -6,8 +6,8 @@ from scipy.linalg import lstsq, pinv
 
 from qiskit_lowrank_qpt import ExpectationData
 from qiskit_lowrank_qpt.blockwise.blocks import BlockData
-from qiskit_lowrank_qpt.blockwise.design import probe_kets, row_probes
 from qiskit_lowrank_qpt.blockwise.superoperator import SignedSuperoperator, reshuffle
+from qiskit_lowrank_qpt.designs.two_level import probe_kets, row_probes
 from qiskit_lowrank_qpt.operators.kraus import choi_vectors, trace_preserving
 from qiskit_lowrank_qpt.operators.linalg import complex_normal, dagger
 from qiskit_lowrank_qpt.operators.paulis import pauli_sum

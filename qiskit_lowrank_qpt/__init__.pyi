@@ -12,10 +12,10 @@ from .compilation.experiment import CompilationTomography as CompilationTomograp
 from .compilation.method import RiemannianDescent as RiemannianDescent
 from .corrupted_sensing.analysis import CorruptedSensingAnalysis as CorruptedSensingAnalysis
 from .corrupted_sensing.experiment import ChoiStateTomography as ChoiStateTomography
-from .corrupted_sensing.method import CorruptedSensing as CorruptedSensing
-from .corrupted_sensing.projector_experiment import (
+from .corrupted_sensing.experiment import (
     CorruptedSensingTomography as CorruptedSensingTomography,
 )
+from .corrupted_sensing.method import CorruptedSensing as CorruptedSensing
 from .data.expectation_data import ExpectationData as ExpectationData
 from .data.process_data import ProcessData as ProcessData
 from .data.readout import ReadoutModel as ReadoutModel
@@ -28,10 +28,10 @@ from .fitting.maximum_likelihood import MaximumLikelihood as MaximumLikelihood
 from .fitting.method import Estimate as Estimate
 from .fitting.method import Method as Method
 from .fitting.method import Problem as Problem
+from .framework.analysis import LowRankAnalysis as LowRankAnalysis
 from .framework.analysis import TomographyAnalysis as TomographyAnalysis
 from .framework.experiment import TomographyExperiment as TomographyExperiment
 from .framework.low_rank import LowRankProcessTomography as LowRankProcessTomography
-from .framework.low_rank_analysis import LowRankAnalysis as LowRankAnalysis
 from .framework.stock import lowrank_fitter as lowrank_fitter
 from .inference.reconstruct import reconstruct as reconstruct
 from .inference.reconstruction import Reconstruction as Reconstruction

@@ -5,7 +5,7 @@ from qiskit.circuit.library import UGate
 from qiskit.quantum_info import DensityMatrix, Kraus, Statevector
 
 from qiskit_lowrank_qpt import ExpectationData, reconstruct
-from qiskit_lowrank_qpt.corrupted_sensing.projectors import random_projectors
+from qiskit_lowrank_qpt.corrupted_sensing.design import random_projectors
 from tests.oracles import STATES
 
 # The twelve settings of ordinary one-qubit tomography.

@@ -5,8 +5,9 @@ kets with `probe_kets`. Gather what was measured on them in `BlockData`, and pas
 `ExpectationData`, to `fit_superoperator`.
 """
 
+from ..designs.two_level import pair_probes, probe_kets, row_probes
 from .blocks import BlockData
-from .design import anchor_rows, pair_probes, probe_kets, row_probes, scattered_pairs
+from .design import anchor_rows, scattered_pairs
 from .iteration import Schedule
 from .result import SignedFit
 from .signed import fit_superoperator

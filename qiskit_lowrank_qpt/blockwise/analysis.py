@@ -1,10 +1,10 @@
 """The analysis by alternating least squares."""
 
 from collections import defaultdict
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
-from qiskit_experiments.framework import ExperimentData, Options
+from qiskit_experiments.framework import ExperimentData
 
 from ..data.expectation_data import ExpectationData
 from ..data.metadata import METADATA_KEY, SETTING_ROLE
@@ -12,11 +12,9 @@ from ..data.readout import ReadoutModel
 from ..data.records import Record, Records, Rows, as_process_data
 from ..fitting.method import Method
 from ..framework.analysis import TomographyAnalysis
-from ..inference.reconstruction import Reconstruction
 from ..operators.paulis import pauli_sum
 from ..support.checks import check_flag
 from .method import ALS
-from .superoperator import SignedSuperoperator
 
 
 class ALSAnalysis(TomographyAnalysis):
@@ -30,11 +28,7 @@ class ALSAnalysis(TomographyAnalysis):
       pair of Pauli operators to one number, as published. By default, every outcome is used.
     """
 
-    @classmethod
-    def _default_options(cls) -> Options:
-        options = super()._default_options()
-        options.update_options(average_eigenstates=False)
-        return options
+    _own_options: ClassVar = {"average_eigenstates": False}
 
     def _checked(self, name: str, value: Any) -> Any:
         if name == "average_eigenstates":
@@ -48,13 +42,6 @@ class ALSAnalysis(TomographyAnalysis):
         if not self.options.average_eigenstates:
             return super()._data(records, readout)
         return _pair_averages(records.with_role(SETTING_ROLE), readout)
-
-    def _results(self, result: Reconstruction) -> dict[str, Any]:
-        results, details = super()._results(result), result.details
-        if "raw_operators" in details:
-            raw = SignedSuperoperator(details["raw_operators"], details["raw_weights"])
-            results["raw_estimate"] = raw
-        return results
 
 
 def _pair_averages(settings: list[Record], readout: ReadoutModel | None) -> Rows:

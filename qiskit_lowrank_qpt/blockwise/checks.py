@@ -7,6 +7,7 @@ from ..operators.channel import LowRankChannel
 from ..operators.kraus import minimal_kraus
 from ..operators.linalg import dagger
 from ..support.checks import Array
+from ..support.notices import Notice
 from .blocks import BlockData
 from .superoperator import SignedSuperoperator
 
@@ -23,8 +24,6 @@ _FAINT = 0.1
 # Noise alone gives a fit hidden operators, with a weight below this share of the noise.
 _HIDDEN_PER_NOISE = 0.5
 
-# Expectation values state no noise. A fit that leaves this share of them is suspect in any case.
-_POOR_FIT = 0.2
 
 _REMEDY = (
     "Measure again in another frame (frame='product' or 'entangled', or another seed), or with "
@@ -43,40 +42,33 @@ def exceeds_noise(error: float, noise: float) -> bool:
     return error > max(_NOISE_MARGIN * noise, harmless, _MIN_FAILURE)
 
 
-def too_few_values(rank: int, num_values: int, num_parameters: int) -> str | None:
+def too_few_values(rank: int, num_values: int, num_parameters: int) -> Notice | None:
     """Return a warning if a fit has more parameters than values."""
     if num_values >= num_parameters:
         return None
-    return (
+    return Notice(
+        "too-few-values",
         f"Too few values: at rank {rank}, ALS fits {num_parameters} parameters to {num_values} "
-        "values, so its estimate is not determined. Measure more observables, or lower the rank."
+        "values, so its estimate is not determined. Measure more observables, or lower the rank.",
     )
 
 
-def poor_fit(residual: float) -> str | None:
-    """Return a warning if this relative residual is large."""
-    if residual < _POOR_FIT:
-        return None
-    return (
-        f"The fit leaves {residual:.0%} of the values unexplained. If that is more than their "
-        "noise, raise the rank or the restarts, or measure more."
-    )
-
-
-def failed_completion(mismatch: float, trace_defect: float | None = None) -> str:
+def failed_completion(mismatch: float, trace_defect: float | None = None) -> Notice:
     """Return the warning for a completion that contradicts the diagonal blocks or the trace."""
     trace = "" if trace_defect is None else f", and its trace defect is {trace_defect:.2g}"
-    return (
+    return Notice(
+        "completion-failed",
         f"The completion failed: it misses the measured diagonal blocks by {mismatch:.2%}{trace}. "
-        f"Part of the process is hidden from the other blocks. {_REMEDY}"
+        f"Part of the process is hidden from the other blocks. {_REMEDY}",
     )
 
 
-def hidden_operators(weight: float) -> str:
+def hidden_operators(weight: float) -> Notice:
     """Return the warning for a channel whose `hidden_weight` is too large."""
-    return (
+    return Notice(
+        "hidden-operators",
         f"The completion failed: Kraus operators of weight {weight:.2g} are hidden from the "
-        f"measured rows, so other channels fit as well, and no error bar covers that. {_REMEDY}"
+        f"measured rows, so other channels fit as well, and no error bar covers that. {_REMEDY}",
     )
 
 

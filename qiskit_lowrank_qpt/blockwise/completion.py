@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from ..fitting.value_search import EXACT
 from ..operators.linalg import dagger
 from ..support.checks import Array
 from .blocks import BlockData
-from .iteration import EXACT, Factors
+from .iteration import Factors
 from .superoperator import SignedSuperoperator
 
 

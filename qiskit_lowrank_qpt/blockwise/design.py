@@ -3,13 +3,15 @@
 Block (k, l) of a Choi matrix is E(|k><l|). Four states give it: |k>, |l>, and two superpositions.
 """
 
-from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+from qiskit import QuantumCircuit
 
 from ..data.labels import MEASUREMENT_LABELS, PREPARATION_LABELS
-from ..support.checks import Array, check_integer
+from ..operators.paulis import compatible_paulis
+from ..support.checks import check_integer
 
 # A basis is the best of this many random ones, by the Pauli operators that it adds.
 _CANDIDATES = 32
@@ -20,12 +22,10 @@ _BASES_PER_RANK = 10
 _AXIS_OF_PAULI = np.array([0, 1, 2, 0])
 
 
-class Probe(NamedTuple):
-    """The state (|first> + i^quarter_turns |second>) / sqrt 2, or |first> if the levels agree."""
-
-    first: int
-    second: int
-    quarter_turns: int = 0
+# The anchor state of each qubit lies near a diagonal of the lower half of the Bloch sphere. It is
+# then far from |0>, which damping leaves pure, and from every axis, which Pauli noise leaves pure.
+_HEIGHTS = (-0.75, -0.45)
+_AZIMUTH_SPREAD = np.pi / 12
 
 
 class PauliSetting(NamedTuple):
@@ -60,24 +60,6 @@ def anchor_rows(dim: int, num_rows: int) -> list[int]:
     return list(dict.fromkeys(mirrored))[:num_rows]
 
 
-def row_probes(dim: int, rows: Sequence[int] = (0,)) -> list[Probe]:
-    """Return the states for whole block ``rows`` and the diagonal: 3 d - 2 of them for one row."""
-    return pair_probes(dim, [(row, level) for row in rows for level in range(dim)])
-
-
-def pair_probes(dim: int, pairs: Iterable[tuple[int, int]]) -> list[Probe]:
-    """Return all basis states in order, then two superpositions for each pair of levels."""
-    check_integer("dim", dim, minimum=2)
-    distinct: dict[frozenset[int], tuple[int, int]] = {}
-    for first, second in pairs:
-        if max(check_integer("A level", level, minimum=0) for level in (first, second)) >= dim:
-            raise ValueError(f"The levels {first} and {second} must be below the dimension, {dim}.")
-        if first != second:
-            distinct.setdefault(frozenset((first, second)), (int(first), int(second)))
-    superpositions = [Probe(*pair, turns) for pair in distinct.values() for turns in (0, 1)]
-    return [Probe(level, level) for level in range(dim)] + superpositions
-
-
 def check_num_pairs(dim: int, num_pairs: int) -> None:
     """Refuse too few pairs to link all levels, or more than there are."""
     most = dim * (dim - 1) // 2
@@ -92,16 +74,6 @@ def scattered_pairs(dim: int, num_pairs: int, rng: np.random.Generator) -> list[
     tree = [sorted((order[rng.integers(index)], order[index])) for index in range(1, dim)]
     others = rng.permutation(np.transpose(np.triu_indices(dim, 1)))
     return list(dict.fromkeys((int(k), int(m)) for k, m in (*tree, *others)))[:num_pairs]
-
-
-def probe_kets(dim: int, probes: Sequence[Probe], frame: Any = None) -> Array:
-    """Return the kets (probes, d), each followed by the unitary ``frame`` (d, d) if given."""
-    kets = np.zeros((len(probes), dim), complex)
-    for ket, (first, second, quarter_turns) in zip(kets, probes, strict=True):
-        ket[second] = 1j**quarter_turns
-        ket[first] = 1
-    kets /= np.linalg.norm(kets, axis=1, keepdims=True)
-    return kets if frame is None else kets @ np.asarray(frame).T
 
 
 def default_num_bases(num_qubits: int, rank: int) -> int:
@@ -127,17 +99,6 @@ def shared_bases(num_qubits: int, num_bases: int, rng: np.random.Generator) -> l
     return list(labels[~unused].tolist())
 
 
-def compatible_paulis(measurements: Array) -> Array:
-    """Return the indices (bases, 2^n) of the Pauli operators that each Pauli basis reads.
-
-    Column j is the operator that acts on the qubits whose bits are set in j.
-    """
-    num_qubits = measurements.shape[1]
-    letters = np.searchsorted(["I", "X", "Y", "Z"], measurements)
-    acts = np.arange(2**num_qubits) >> np.arange(num_qubits)[:, None] & 1
-    return (letters * 4 ** np.arange(num_qubits)) @ acts
-
-
 def pauli_pair_settings(
     num_qubits: int, num_pairs: int, num_eigenstates: int, rng: np.random.Generator
 ) -> list[PauliSetting]:
@@ -161,3 +122,26 @@ def pauli_pair_settings(
                 PauliSetting(preparation, measurement, (int(pair[0]), int(pair[1])), eigenvalue)
             )
     return settings
+
+
+def seeded_frame(
+    num_qubits: int, rng: np.random.Generator, *, entangled: bool = False
+) -> QuantumCircuit:
+    """Return a random rotation of each qubit. ``Operator(frame).data`` is its matrix.
+
+    An ``entangled`` frame goes on with a chain of n - 1 CNOTs and a second layer of rotations.
+    """
+    frame = QuantumCircuit(num_qubits)
+    _rotate(frame, rng)
+    if entangled:
+        for control, target in pairwise(range(num_qubits)):
+            frame.cx(control, target)
+        _rotate(frame, rng)
+    return frame
+
+
+def _rotate(circuit: QuantumCircuit, rng: np.random.Generator) -> None:
+    for qubit in range(circuit.num_qubits):
+        polar = np.arccos(rng.uniform(*_HEIGHTS))
+        azimuth = (rng.integers(4) + 0.5) * np.pi / 2 + rng.uniform(-1, 1) * _AZIMUTH_SPREAD
+        circuit.u(polar, azimuth, rng.uniform(0, 2 * np.pi), qubit)

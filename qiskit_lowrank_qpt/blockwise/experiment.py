@@ -8,19 +8,27 @@ from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.providers import Backend
 from qiskit.quantum_info import Operator
-from qiskit_experiments.framework import Options
 
 from ..circuits.setting import Setting
-from ..circuits.two_level import seeded_frame, two_level_circuit
+from ..circuits.two_level import two_level_circuit
 from ..data.metadata import METADATA_KEY
-from ..fitting.deviance import count_parameters
-from ..fitting.rank_search import require_possible_rank
-from ..framework.experiment import TomographyExperiment
+from ..designs.two_level import Probe, pair_probes, row_probes
+from ..framework.experiment import TomographyExperiment, shared_arguments
+from ..models.kraus import count_parameters, require_possible_rank
 from ..support.checks import Seed, check_choice, check_integer, check_rank
-from . import design as blockwise
 from .analysis import ALSAnalysis
+from .design import (
+    anchor_rows,
+    check_num_pairs,
+    default_num_bases,
+    pauli_pair_settings,
+    scattered_pairs,
+    seeded_frame,
+    shared_bases,
+)
 
 _DESIGNS = ("rows", "scattered", "pauli")
+_SIZES = ("num_bases", "num_rows", "num_pairs", "num_eigenstates")
 # Where the data is to choose the rank, the design leaves room for this one.
 _PLANNED_RANK = 3
 # A tree links all levels with d - 1 pairs. Twice as many close loops, which average the noise.
@@ -52,6 +60,8 @@ class BlockwiseTomography(TomographyExperiment):
     `TomographyExperiment` describes the other arguments. Those above are experiment options.
     """
 
+    _own_options = ("rank", "frame", "design", *_SIZES)
+
     def __init__(
         self,
         circuit: Any,
@@ -71,26 +81,8 @@ class BlockwiseTomography(TomographyExperiment):
         preparation_indices: Sequence[int] | None = None,
         measurement_indices: Sequence[int] | None = None,
     ) -> None:
-        super().__init__(
-            circuit,
-            backend,
-            physical_qubits,
-            target=target,
-            seed=seed,
-            mitigate_readout=mitigate_readout,
-            preparation_indices=preparation_indices,
-            measurement_indices=measurement_indices,
-            analysis=ALSAnalysis(),
-        )
-        self.set_experiment_options(
-            rank=rank,
-            num_bases=num_bases,
-            num_rows=num_rows,
-            frame=frame,
-            design=design,
-            num_pairs=num_pairs,
-            num_eigenstates=num_eigenstates,
-        )
+        super().__init__(**shared_arguments(locals()), analysis=ALSAnalysis())
+        self.set_experiment_options(**self._own_arguments(locals()))
         self._check_design()
 
     def settings(self, rng: np.random.Generator) -> list[Setting]:
@@ -103,23 +95,9 @@ class BlockwiseTomography(TomographyExperiment):
         if isinstance(frame, str):
             frame = seeded_frame(size, rng, entangled=frame == "entangled")
         circuits = [two_level_circuit(size, probe, frame) for probe in self._probes(rng)]
-        num_bases = options.num_bases or blockwise.default_num_bases(size, self._planned_rank())
-        bases = blockwise.shared_bases(size, num_bases, rng)
+        num_bases = options.num_bases or default_num_bases(size, self._planned_rank())
+        bases = shared_bases(size, num_bases, rng)
         return [Setting(circuit, basis) for circuit in circuits for basis in bases]
-
-    @classmethod
-    def _default_experiment_options(cls) -> Options:
-        options = super()._default_experiment_options()
-        options.update_options(
-            rank="auto",
-            num_bases=None,
-            num_rows=None,
-            frame="product",
-            design="rows",
-            num_pairs=None,
-            num_eigenstates=None,
-        )
-        return options
 
     def _checked(self, name: str, value: Any) -> Any:
         size = self.num_process_qubits
@@ -130,7 +108,7 @@ class BlockwiseTomography(TomographyExperiment):
             return check_choice(name, value, _DESIGNS)
         if name == "frame":
             return _checked_frame(value, size)
-        if name.startswith("num_") and value is not None:
+        if name in _SIZES and value is not None:
             most = {"num_bases": 3**size, "num_pairs": np.inf}.get(name, 2**size)
             if check_integer(name, value) > most:
                 raise ValueError(f"{name} is {value}, but {size} qubit(s) allow at most {most}.")
@@ -151,7 +129,7 @@ class BlockwiseTomography(TomographyExperiment):
         if options.design == "pauli" and options.frame not in ("product", None):
             raise ValueError("design 'pauli' has no use for frame. Leave it out.")
         if options.design == "scattered" and options.num_pairs is not None:
-            blockwise.check_num_pairs(dim, options.num_pairs)
+            check_num_pairs(dim, options.num_pairs)
         rows = 1 if options.design == "scattered" else options.num_rows or dim
         if options.rank != "auto" and options.rank > rows * dim:
             raise ValueError(
@@ -171,19 +149,19 @@ class BlockwiseTomography(TomographyExperiment):
             return 2
         return -(-self._planned_rank() // 2**size)
 
-    def _probes(self, rng: np.random.Generator) -> list[blockwise.Probe]:
+    def _probes(self, rng: np.random.Generator) -> list[Probe]:
         options, dim = self.experiment_options, 2**self.num_process_qubits
         if options.design == "rows":
             num_rows = options.num_rows or self._planned_rows()
-            return blockwise.row_probes(dim, blockwise.anchor_rows(dim, num_rows))
+            return row_probes(dim, anchor_rows(dim, num_rows))
         num_pairs = options.num_pairs or min(_PAIRS_PER_LEVEL * dim, dim * (dim - 1) // 2)
-        return blockwise.pair_probes(dim, blockwise.scattered_pairs(dim, num_pairs, rng))
+        return pair_probes(dim, scattered_pairs(dim, num_pairs, rng))
 
     def _pauli_settings(self, rng: np.random.Generator) -> list[Setting]:
         options, size = self.experiment_options, self.num_process_qubits
         parameters = count_parameters(self._planned_rank(), 2**size)
         num_pairs = options.num_pairs or _PAIRS_PER_PARAMETER * parameters
-        drawn = blockwise.pauli_pair_settings(size, num_pairs, options.num_eigenstates or 1, rng)
+        drawn = pauli_pair_settings(size, num_pairs, options.num_eigenstates or 1, rng)
         return [
             Setting(prepare, measure, {"pauli_pair": list(pair), "eigenvalue": eigenvalue})
             for prepare, measure, pair, eigenvalue in drawn

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.linalg import blas, cho_factor, cho_solve
 
+from ..fitting.value_search import EXACT
 from ..operators.linalg import complex_normal, dagger
 from ..support.checks import Array, check_choice, check_integer
 from ..support.serial import JsonFields
@@ -17,8 +18,6 @@ _RESTART_RATIO = 1.2
 _BELOW_MISFIT = 1e-3
 # Keeps the normal equations solvable where the data has a lower rank than the factors.
 _RIDGE = 1e-13
-# A relative residual below this is an exact fit, which no other start or rank can better.
-EXACT = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)

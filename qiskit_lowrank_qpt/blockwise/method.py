@@ -5,21 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from ..data.expectation_data import ExpectationData
-from ..data.process_data import ProcessData
-from ..fitting.likelihood import Likelihood
 from ..fitting.method import Estimate, Method, Problem
-from ..fitting.rank_search import fit_likelihood, require_possible_rank
-from ..fitting.value_search import ValueSearch
+from ..fitting.search import search_for
+from ..models.kraus import require_possible_rank
+from ..models.readings import of_kind, readings
 from ..operators.channel import LowRankChannel
 from ..support.checks import check_flag
+from ..support.notices import Notice, notices
 from ..support.progress import announce
-from . import checks as als_checks
+from . import checks
 from .blocks import BlockData
 from .iteration import Schedule
 from .result import SignedFit
 from .signed import check_options, fit_superoperator
-from .tables import as_blocks, as_expectations, with_traces
+from .tables import as_blocks, with_traces
 
 
 @dataclass(frozen=True)
@@ -57,125 +56,112 @@ class ALS(Method):
     def __post_init__(self) -> None:
         check_options(self.rank, self.variant, self.subset_ratio, self.polish)
         check_flag("refine", self.refine)
-        self._schedule()
+        schedule_of(self)
 
     def fit(self, problem: Problem) -> Estimate:
         """Return the channel, with the raw estimate and its checks among the details."""
         require_possible_rank(self.rank, problem.data.dim)
+        search = search_for(problem)
         if problem.start is not None and self.refine:
-            return _refined(problem, problem.start)
+            return search.refine(problem.start)
         announce("Alternating least squares")
-        data = problem.data
-        table = with_traces(data) if isinstance(data, ExpectationData) else data
+        table = of_kind(problem.data, lambda counts: counts, with_traces)(problem.data)
         blocks = as_blocks(table, problem.readout)
         raw = self._raw(replace(problem, data=table), blocks)
-        channel = raw.superoperator.to_channel()
-        # The likelihood search has restarts of its own, and counts have a test against shot noise.
-        searched, complete = self.refine, False
+        channel, searched, complete = raw.superoperator.to_channel(), False, None
         if not self.refine:
-            estimate = self._unrefined(problem, raw, channel)
-        elif isinstance(data, ProcessData):
-            likelihood = Likelihood(data, problem.readout)
-            estimate = fit_likelihood(likelihood, self.rank, channel, problem.rng)
+            estimate = self._unrefined(
+                raw, channel, None if problem.start else search.misfit(channel)
+            )
         else:
-            search = ValueSearch(data, problem.rng)
             complete = search.complete
             # Blocks that leave the map open hold no higher rank than their completion finds.
-            keep_rank = self.rank == "auto" and blocks is not None and not complete
-            estimate = search.search(channel.rank if keep_rank else self.rank, [channel])
-            estimate = replace(estimate, rank_scores=estimate.rank_scores or raw.rank_scores)
-            estimate = search.with_error_bar_warning(estimate, problem.target)
-            searched = complete or estimate.channel.rank > raw.superoperator.rank
-        details = _details(raw, estimate.channel, blocks)
-        found = [
-            None if searched else raw.shortage,
-            None if complete else self._completion_warning(raw, estimate.channel, blocks, details),
-            None if searched else _trace_warning(raw, details["trace_defect"]),
-            *estimate.warnings,
-        ]
-        return replace(estimate, warnings=[one for one in found if one], details=details)
+            if self.rank == "auto" and blocks is not None and complete is False:
+                estimate = replace(
+                    search.search(channel.rank, channel), rank_scores=raw.rank_scores
+                )
+            else:
+                estimate = search.search(self.rank, channel)
+            searched = complete is not False or estimate.channel.rank > raw.superoperator.rank
+        defect = float(np.linalg.norm(raw.superoperator.trace_operator() - np.eye(channel.dim), 2))
+        hidden = checks.hidden_weight(estimate.channel, blocks) if blocks and blocks.rows else None
+        found = [None if searched else raw.shortage]
+        if blocks is not None and not complete:
+            found.append(self._judge_completion(raw, estimate.channel, blocks, defect, hidden or 0))
+        found += [None if searched else _trace_warning(raw, defect), *estimate.warnings]
+        details, extras = _details(raw, defect, hidden), {"raw_estimate": raw.superoperator}
+        return replace(estimate, warnings=notices(found), details=details, extras=extras)
 
-    def _unrefined(self, problem: Problem, raw: SignedFit, channel: LowRankChannel) -> Estimate:
-        found = []
-        if isinstance(problem.data, ExpectationData) and problem.start is None:
-            found.append(ValueSearch(problem.data, problem.rng).misfit(channel))
+    def _unrefined(self, raw: SignedFit, channel: LowRankChannel, misfit: str | None) -> Estimate:
+        found = [misfit]
         if not isinstance(self.rank, str) and channel.rank < self.rank:
             found.append(
-                f"Only {channel.rank} of the {self.rank} operators of the raw estimate have a "
-                "positive weight, so the channel has that rank. Lower the rank, or use refine=True."
+                Notice(
+                    "negative-weights",
+                    f"Only {channel.rank} of the {self.rank} operators of the raw estimate have a "
+                    "positive weight, so the channel has that rank. Lower the rank, or use "
+                    "refine=True.",
+                )
             )
-        warnings = [one for one in found if one]
-        return Estimate(channel, raw.converged, warnings, raw.history, raw.rank_scores)
-
-    def _schedule(self) -> Schedule:
-        return Schedule(**{name: getattr(self, name) for name in Schedule.__dataclass_fields__})
+        return Estimate(channel, raw.converged, notices(found), raw.history, raw.rank_scores)
 
     def _raw(self, problem: Problem, blocks: BlockData | None) -> SignedFit:
-        data = problem.data if blocks is None or self.variant == "whole" else blocks
+        whole = self.variant == "whole"
         rank = self.rank
         if problem.start is not None and isinstance(rank, str):
             rank = problem.start.rank
         return fit_superoperator(
-            as_expectations(data, problem.readout) if isinstance(data, ProcessData) else data,
+            blocks if blocks and not whole else readings(problem.data, problem.readout).as_values(),
             rank,
             variant=self.variant,
             subset_ratio=self.subset_ratio,
             polish=self.polish,
-            schedule=self._schedule(),
+            schedule=schedule_of(self),
             seed=problem.rng,
         )
 
-    def _completion_warning(
+    def _judge_completion(
         self,
         raw: SignedFit,
         channel: LowRankChannel,
-        blocks: BlockData | None,
-        details: dict[str, Any],
+        blocks: BlockData,
+        defect: float,
+        hidden: float,
     ) -> str | None:
         """Judge the completion, unless the refinement has made up for it."""
-        if blocks is None:
-            return None
-        hidden = details.get("hidden_weight", 0.0)
-        hides = als_checks.hides_much(hidden, raw.noise)
-        mismatch, defect = raw.diagonal_mismatch, details["trace_defect"]
-        if mismatch is not None and als_checks.exceeds_noise(max(mismatch, defect), raw.noise):
+        hides, mismatch = checks.hides_much(hidden, raw.noise), raw.diagonal_mismatch
+        if mismatch is not None and checks.exceeds_noise(max(mismatch, defect), raw.noise):
             judged = self.refine and blocks.rows and not hides
-            if not (judged and als_checks.matches_diagonal(channel, blocks, raw.noise)):
-                return als_checks.failed_completion(mismatch, defect)
-        return als_checks.hidden_operators(hidden) if hides else None
+            if not (judged and checks.matches_diagonal(channel, blocks, raw.noise)):
+                return checks.failed_completion(mismatch, defect)
+        return checks.hidden_operators(hidden) if hides else None
 
 
-def _refined(problem: Problem, start: LowRankChannel) -> Estimate:
-    """Return the nearest maximum of the likelihood, which is Gaussian for expectation values."""
-    data = problem.data
-    if isinstance(data, ProcessData):
-        fit = Likelihood(data, problem.readout).refine(start)
-        return Estimate(fit.channel, fit.converged, history=fit.history)
-    return ValueSearch(data, problem.rng).refine(start)
+def schedule_of(method: ALS) -> Schedule:
+    """Return the options of ``method`` that steer the alternation."""
+    return Schedule(**{name: getattr(method, name) for name in Schedule.__dataclass_fields__})
 
 
-def _details(raw: SignedFit, channel: LowRankChannel, blocks: BlockData | None) -> dict[str, Any]:
-    estimate = raw.superoperator
+def _details(raw: SignedFit, defect: float, hidden: float | None) -> dict[str, Any]:
     details = {
         "variant": raw.variant,
-        "raw_operators": estimate.operators,
-        "raw_weights": estimate.weights,
+        "raw_operators": raw.superoperator.operators,
+        "raw_weights": raw.superoperator.weights,
         "sweeps": len(raw.history),
         "residual": raw.residual,
         "noise": raw.noise,
-        "trace_defect": float(np.linalg.norm(estimate.trace_operator() - np.eye(channel.dim), 2)),
+        "trace_defect": defect,
+        "diagonal_mismatch": raw.diagonal_mismatch,
+        "hidden_weight": hidden,
     }
-    if raw.diagonal_mismatch is not None:
-        details["diagonal_mismatch"] = raw.diagonal_mismatch
-    if blocks is not None and blocks.rows:
-        details["hidden_weight"] = als_checks.hidden_weight(channel, blocks)
-    return details
+    return {name: value for name, value in details.items() if value is not None}
 
 
-def _trace_warning(raw: SignedFit, defect: float) -> str | None:
-    if raw.variant != "whole" or not als_checks.exceeds_noise(defect, raw.noise):
+def _trace_warning(raw: SignedFit, defect: float) -> Notice | None:
+    if raw.variant != "whole" or not checks.exceeds_noise(defect, raw.noise):
         return None
-    return (
+    return Notice(
+        "trace-defect",
         f"The raw estimate has a trace defect of {defect:.2g}, more than its noise explains. Raise "
-        "the rank or the restarts, or measure more settings."
+        "the rank or the restarts, or measure more settings.",
     )

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from .checks import exceeds_noise, failed_completion, poor_fit
+from ..fitting.value_search import poor_fit
+from ..support.notices import Notice, notices
+from .checks import exceeds_noise, failed_completion
 from .superoperator import SignedSuperoperator
 
 
@@ -33,7 +35,7 @@ class SignedFit:
     rank_scores: dict[int, float] = field(default_factory=dict)
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Notice, ...]:
         """Sentences, each with a remedy. Empty where all is well."""
         found = [self.shortage]
         if self.diagonal_mismatch and exceeds_noise(self.diagonal_mismatch, self.noise):
@@ -41,5 +43,10 @@ class SignedFit:
         else:
             found.append(poor_fit(self.residual))
         if not self.converged:
-            found.append("ALS did not converge. Raise max_iterations, or measure more observables.")
-        return tuple(warning for warning in found if warning)
+            found.append(
+                Notice(
+                    "not-converged",
+                    "ALS did not converge. Raise max_iterations, or measure more observables.",
+                )
+            )
+        return notices(found)

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..fitting.value_search import EXACT
 from ..operators.linalg import dagger
 from ..support.checks import Array
-from .iteration import EXACT, Factors, Schedule, Sweep, descend, factorise, least_squares
+from .iteration import Factors, Schedule, Sweep, descend, factorise, least_squares
 
 # Up to this many multiplications, solving for U exactly costs less than the sweeps that it saves.
 _EXACT_WORK = 4e5

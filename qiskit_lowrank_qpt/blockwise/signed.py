@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 
 from ..data.expectation_data import ExpectationData
+from ..fitting.value_search import EXACT
 from ..operators.linalg import dagger
 from ..support.checks import Array, Seed, as_generator, check_choice, check_flag, check_rank
 from ..support.threads import single_threaded_blas
-from . import rows as als_rows
 from .blocks import BlockData
 from .checks import relative_norm, too_few_values
 from .completion import complete_rows, synchronise
-from .iteration import EXACT, Factors, Schedule, factorise
+from .iteration import Factors, Schedule, factorise
 from .result import SignedFit
+from .rows import RowSensing, fit_blocks, fit_parallel, fit_subset, side_by_side
 from .superoperator import SignedSuperoperator
 from .tables import as_blocks
 from .whole import WholeSensing
@@ -193,7 +194,7 @@ class _Search:
         factors = factorise(sensing, rank, self.schedule, self.rng)
         vectors, product = np.hstack(factors[:2]), np.eye(2 * rank, k=rank)
         estimate = SignedSuperoperator.from_factors(vectors, product, rank)
-        predicted = sensing.predict(estimate.operators, estimate.weights)
+        predicted = sensing.predict(estimate.operators, weights=estimate.weights)
         residual = relative_norm(data.values - predicted, data.values)
         noise = self._noise(rank, factors)
         return SignedFit(
@@ -203,8 +204,8 @@ class _Search:
     def _fit_blocks(self, data: BlockData, rank: int) -> SignedFit:
         if self.variant == "synchronised":
             values = data.diagonal[None].astype(complex)
-            blocks = als_rows.fit_blocks(data.observables, values, rank, self.schedule, self.rng)
-            factors, framed = als_rows.side_by_side(blocks), synchronise(data, blocks)
+            blocks = fit_blocks(data.observables, values, rank, self.schedule, self.rng)
+            factors, framed = side_by_side(blocks), synchronise(data, blocks)
         else:
             values = data.row_values(data.rows)
             factors = self._fit_rows(data, values, rank)
@@ -226,14 +227,14 @@ class _Search:
     def _fit_rows(self, data: BlockData, values: Array, rank: int) -> Factors:
         search = (rank, self.schedule, self.rng)
         if self.variant == "parallel":
-            return als_rows.fit_parallel(data.observables, values, *search)
+            return fit_parallel(data.observables, values, *search)
         start = None
         if self.variant == "subset":
             others = self.rng.permutation(np.setdiff1d(np.arange(data.dim), data.rows))
             size = max(int(np.ceil(self.subset_ratio * data.dim)), len(data.rows))
             columns = np.concatenate([data.rows, others])[:size]
-            factors = als_rows.fit_subset(data.observables, values, columns, *search)
+            factors = fit_subset(data.observables, values, columns, *search)
             if not self.polish:
                 return factors
             start = factors.left
-        return factorise(als_rows.RowSensing(data.observables, values), *search, start)
+        return factorise(RowSensing(data.observables, values), *search, start)

@@ -8,18 +8,18 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
-import qiskit_lowrank_qpt
-
 from ..circuits.process import as_process
-from ..data.process_data import ProcessData
 from ..files.archive import save
 from ..files.processes import read_target
-from ..files.run import Run, with_run_warnings
+from ..files.run import Run
 from ..fitting.maximum_likelihood import MaximumLikelihood
 from ..fitting.method import Method
 from ..inference.reconstruct import reconstruct
 from ..inference.reconstruction import Reconstruction
+from ..inference.result import with_run_warnings
+from ..models.readings import readings
 from ..operators.channel import LowRankChannel, as_target
+from ..support.registry import find
 from .arguments import METHODS
 from .outputs import note
 
@@ -28,7 +28,7 @@ def chosen_method(options: Namespace, saved: Method | None = None) -> Method:
     """Return the method of ``--method``, or else the ``saved`` one, with the options' changes."""
     method: Any = saved or MaximumLikelihood()
     if options.method is not None:
-        method = getattr(qiskit_lowrank_qpt, METHODS[options.method])()
+        method = find(METHODS[options.method])()
     changes = {"rank": options.rank, "robust": options.robust or None}
     changes = {name: value for name, value in changes.items() if value is not None}
     if options.method == "polar" and options.rank == 1:
@@ -77,11 +77,11 @@ def show(result: Reconstruction, options: Namespace, **more: Any) -> None:
 
 def _as_json(result: Reconstruction) -> dict[str, Any]:
     data, goodness = result.data, result.goodness_of_fit
-    shots = int(data.shots.sum()) if isinstance(data, ProcessData) and data.has_shots else None
+    shots = readings(data).shots
     return {
         "num_qubits": data.num_qubits,
         "num_settings": len(data),
-        "total_shots": shots,
+        "total_shots": None if shots is None else int(shots.sum()),
         "method": type(result.method).__name__,
         "rank": result.rank,
         **_with_std("process_fidelity", result.process_fidelity),
@@ -95,6 +95,7 @@ def _as_json(result: Reconstruction) -> dict[str, Any]:
         "converged": result.converged,
         "rows_set_aside": None if result.corruption is None else result.corruption.rows.tolist(),
         "warnings": list(result.warnings),
+        "warning_codes": [warning.code for warning in result.warnings],
         "seed": result.seed,
         "version": result.version,
     }

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..files.read import read_run
 from ..files.run import Run
+from ..models.readings import of_kind, readings
 from ..operators.channel import LowRankChannel
 from ..operators.distances import process_fidelity
 from .analyse import analyse, chosen_method, chosen_target, show
@@ -71,9 +71,8 @@ def _check_mergeable(paths: list[str], runs: list[Run]) -> None:
 
 
 def _kind(data: Any) -> str:
-    kind = "expectation values"
-    if isinstance(data, ProcessData):
-        kind = "counts" if data.has_shots else "weights without shots"
+    counted = "weights without shots" if readings(data).shots is None else "counts"
+    kind = of_kind(data, counted, "expectation values")
     return f"{kind} in dimension {data.dim}"
 
 

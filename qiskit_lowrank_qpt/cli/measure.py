@@ -11,11 +11,12 @@ from ..data.metadata import METADATA_KEY
 from ..data.records import Records, is_ours
 from ..files.run import Run, recorded_run
 from ..fitting.method import Method
-from ..fitting.rank_search import require_possible_rank
 from ..framework.execution import is_ibm_backend
 from ..framework.jobs import wait_for_counts
 from ..framework.low_rank import LowRankProcessTomography
+from ..models.kraus import require_possible_rank
 from ..support.checks import as_integer_seed
+from ..support.notices import Notice
 from .outputs import note
 
 
@@ -58,5 +59,8 @@ def measure(experiment: LowRankProcessTomography, method: Method) -> Run:
     # One seed then repeats both the run and, given to `fit`, its analysis.
     seed = experiment.experiment_options.seed
     run = recorded_run(Records(results), data.metadata[METADATA_KEY]["target"], seed)
-    warnings = (*run.warnings, *(f"A job failed: {failure}" for failure in failures))
+    warnings = (
+        *run.warnings,
+        *(Notice("job-failed", f"A job failed: {failure}") for failure in failures),
+    )
     return replace(run, method=method, warnings=warnings)

@@ -1,17 +1,27 @@
 """The costs of Linh, Hai and Ho, each with its gradient. ``probes`` (m, d) are the kets W|0>."""
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 import numpy as np
 
-from ..data.expectation_data import ExpectationData, as_matrices
+from ..data.expectation_data import as_matrices
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
-from ..fitting.deviance import Deviance, SquaredError
+from ..fitting.deviance import Deviance, SquaredError, SquaredResiduals
 from ..fitting.transfer import stacked_columns, through_transfer, transfer_matrix
-from ..models.forward import Evaluation, ForwardModel, Loss
+from ..models.forward import Evaluation
+from ..models.kraus import ChannelSpace
+from ..models.model import Fit, Loss
+from ..models.readings import Data, of_kind, readings
 from ..operators.channel import LowRankChannel
 from ..operators.linalg import dagger
-from ..optimize.descent import Cost
+from ..optimize.descent import DEFAULT_MAX_ITERATIONS, descend
 from ..support.checks import Array
+from ..support.threads import single_threaded_blas
+
+Cost: TypeAlias = Callable[[Array, float], Evaluation]
+"""From Kraus operators and a white weight to a value of order one at most, and its gradient."""
 
 # No direction of the output weighs more than 1 / this in the Choi cost. Directions that the
 # channel shrinks to less than its square root count as lost.
@@ -103,20 +113,20 @@ def scalar_cost(measured: Array, probes: Array) -> Cost:
     return cost
 
 
-def measurement_cost(data: ProcessData | ExpectationData, readout: ReadoutModel | None) -> Cost:
+def measurement_cost(data: Data, readout: ReadoutModel | None) -> Cost:
     """Return Eq. 14, the squared distance from predicted to measured values, for each setting."""
-    if isinstance(data, ExpectationData):
-        return _expectation_cost(data)
-    return _count_cost(data, readout, SquaredError(data), len(data) * data.dim)
+    # Observables come in any units, and the cost must not.
+    scale = of_kind(data, len(data) * data.dim, float(np.sum(readings(data).observed ** 2)) or 1.0)
+    return _scaled_cost(data, readout, of_kind(data, SquaredError, SquaredResiduals)(data), scale)
 
 
 def likelihood_cost(data: ProcessData, readout: ReadoutModel | None) -> Cost:
     """Return the deviance for each shot."""
-    return _count_cost(data, readout, Deviance(data), float(data.shots.sum()))
+    return _scaled_cost(data, readout, Deviance(data), float(data.shots.sum()))
 
 
-def _count_cost(data: ProcessData, readout: ReadoutModel | None, loss: Loss, scale: float) -> Cost:
-    model = ForwardModel(data.states, data.bases, readout)
+def _scaled_cost(data: Data, readout: ReadoutModel | None, loss: Loss, scale: float) -> Cost:
+    model = readings(data, readout).forward
 
     def cost(kraus: Array, white: float) -> Evaluation:
         value, gradient, white_gradient = model.evaluate(kraus, white, loss)
@@ -125,19 +135,31 @@ def _count_cost(data: ProcessData, readout: ReadoutModel | None, loss: Loss, sca
     return cost
 
 
-def _expectation_cost(data: ExpectationData) -> Cost:
-    states, observables = as_matrices(data.states), as_matrices(data.observables)
-    whitened = (np.einsum("sii->s", states) * np.einsum("sii->s", observables)).real / data.dim
-    # Observables come in any units, and the cost must not.
-    scale = float(data.values @ data.values) or 1.0
+def train(
+    cost: Cost,
+    start: LowRankChannel,
+    retraction: str = "cayley",
+    max_iterations: int = DEFAULT_MAX_ITERATIONS,
+    *,
+    fit_white: bool = False,
+    balanced: bool = False,
+) -> Fit:
+    """Minimise ``cost`` by Riemannian descent from ``start``.
 
-    def cost(kraus: Array, white: float) -> Evaluation:
-        pulled = (observables @ kraus[:, None] @ states).reshape(len(kraus), len(states), -1)
-        coloured = (pulled @ kraus.conj().reshape(len(kraus), -1, 1)).real.sum(axis=(0, 2))
-        residuals = (1 - white) * coloured + white * whitened - data.values
-        slopes = 2 * residuals / scale
-        gradient = 2 * (1 - white) * (slopes @ pulled).reshape(kraus.shape)
-        value, white_gradient = slopes @ residuals / 2, slopes @ (whitened - coloured)
-        return Evaluation(float(value), gradient, float(white_gradient))
+    Args:
+        fit_white: Whether the channel has a white part.
+        balanced: Whether light Kraus operators take longer steps. That suits a cost which is a
+            squared distance between channels, and so is nearly flat in those operators.
+    """
+    space = ChannelSpace(start.rank, start.dim, retraction)
 
-    return cost
+    def objective(point: Array) -> tuple[float, Array]:
+        value, by_kraus, by_white = cost(*space.parameters(point))
+        return value, space.gradient(point, by_kraus, by_white)
+
+    point = space.point(start)
+    point[-1] *= fit_white  # At zero the angle has no slope, and stays there.
+    with single_threaded_blas():
+        found = descend(objective, space, point, max_iterations, balanced)
+        kraus, white = space.parameters(found.point)
+        return Fit(LowRankChannel(kraus, white * fit_white), found.history, found.converged)

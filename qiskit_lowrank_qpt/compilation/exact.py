@@ -12,20 +12,18 @@ from ..data.expectation_data import as_matrices
 from ..data.labels import MEASUREMENT_LABELS
 from ..data.process_data import ProcessData
 from ..data.states import GeneralStates
-from ..fitting.likelihood import resized
-from ..fitting.rank_search import require_possible_rank
 from ..fitting.transfer import transfer_matrix
-from ..fitting.value_search import random_channel
+from ..models.kraus import random_channel, require_possible_rank, resized
 from ..operators.channel import LowRankChannel
 from ..operators.distances import as_unitary
 from ..operators.linalg import dagger
-from ..optimize.descent import DEFAULT_MAX_ITERATIONS, Cost, descend
+from ..optimize.descent import DEFAULT_MAX_ITERATIONS
 from ..optimize.stiefel import RETRACTIONS
 from ..support.checks import Array, Seed, as_generator, check_choice, check_integer
 from ..support.memory import COMPLEX_BYTES, require_memory
 from ..support.serial import JsonFields
 from ..support.threads import single_threaded_blas
-from .costs import KrausCost, choi_cost, measurement_cost, scalar_cost
+from .costs import Cost, KrausCost, choi_cost, measurement_cost, scalar_cost, train
 from .design import haar_kets
 from .method import PAPER_COSTS, SCALAR_WARNING
 
@@ -97,15 +95,15 @@ def compile_exactly(
     first = random_channel(rng, rank, dim) if given is None else resized(given, rank, rng)
     with single_threaded_blas():
         probes = haar_kets(dim, size, rng)
-        fit = descend(
+        fit = train(
             _exact_cost(name, truth, probes),
             _warmed_up(first, truth, probes, retraction) if name == "choi" else first,
             retraction=retraction,
             max_iterations=max_iterations,
             balanced=name != "kraus",
         )
-        infidelity = _infidelity(fit.channel, truth, haar_kets(dim, size, rng))
-    return ExactCompilation(fit.channel, infidelity, fit.history, fit.converged)
+        infidelity = _infidelity(fit.process, truth, haar_kets(dim, size, rng))
+    return ExactCompilation(fit.process, infidelity, fit.history, fit.converged)
 
 
 def _cost_name(cost: str, truth: LowRankChannel) -> str:
@@ -153,8 +151,7 @@ def _warmed_up(
 ) -> LowRankChannel:
     """Return a start that no singular channel parts from the truth: the Choi cost peaks there."""
     cost = choi_cost(transfer_matrix(truth.kraus, truth.depolarizing), probes, _WARM_UP_DAMPING)
-    options: dict[str, Any] = {"retraction": retraction, "max_iterations": _WARM_UP_STEPS}
-    return descend(cost, start, balanced=True, **options).channel
+    return train(cost, start, retraction, _WARM_UP_STEPS, balanced=True).process
 
 
 def _infidelity(channel: LowRankChannel, truth: LowRankChannel, kets: Array) -> float:

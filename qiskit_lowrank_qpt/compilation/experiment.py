@@ -5,23 +5,23 @@ from typing import Any
 
 import numpy as np
 from qiskit.providers import Backend
-from qiskit_experiments.framework import ExperimentData, Options
+from qiskit_experiments.framework import ExperimentData
 
+from ..circuits.ancillas import nearest_ancillas
 from ..circuits.process import Process, as_process
 from ..circuits.setting import Setting
-from ..corrupted_sensing.circuits import nearest_ancillas
-from ..fitting.likelihood import resized
-from ..fitting.value_search import random_channel
 from ..framework.execution import circuits_per_job
 from ..framework.experiment import Cost, TomographyExperiment
+from ..framework.private import new_experiment_data
+from ..models.kraus import random_channel, resized
 from ..optimize.stiefel import RETRACTIONS
 from ..support.checks import Seed, check_choice, check_integer, check_rank
+from ..support.notices import Notice
 from .analysis import RiemannianAnalysis
 from .circuits import COMPILATION_KEY, RoundDesign
 from .design import PROBE_KINDS
 from .dilation import inverse_process
-from .resume import fingerprint, resumed_state
-from .run import SHUFFLE_STREAM, START_STREAM, CompilationRun, Schedule
+from .run import SHUFFLE_STREAM, START_STREAM, CompilationRun, Schedule, fingerprint, resumed_state
 from .steps import Training
 
 _CHOICES = {
@@ -69,10 +69,13 @@ class CompilationTomography(TomographyExperiment):
     options. `circuits` returns the first round, since the others depend on its counts.
     """
 
-    _entangled_warning = (
+    _own_options = (*_CHOICES, "num_probes", "max_rounds", "num_checks", "circuit_budget")
+    _chooses_ancillas = True
+    _entangled_warning = Notice(
+        "noisy-settings",
         "W and K were made of noisy two-qubit gates, whose errors count as errors of the channel. "
         "Only a fidelity that RiemannianAnalysis takes from the final Pauli settings is free of "
-        "them. For the channel of a gate on a noisy device, use LowRankProcessTomography."
+        "them. For the channel of a gate on a noisy device, use LowRankProcessTomography.",
     )
 
     def __init__(
@@ -112,8 +115,6 @@ class CompilationTomography(TomographyExperiment):
         elif inverse is not None:
             raise ValueError("inverse is run only by order='inverse'. Set that, or leave it out.")
         ancillas = _ancillas(ancillas, (self._num_trained - 1).bit_length(), ran, backend)
-        # A saved configuration must name the same qubits, with or without its backend.
-        self.__init_kwargs__["ancillas"] = ancillas
         super().__init__(
             ran.circuit,
             backend,
@@ -126,16 +127,7 @@ class CompilationTomography(TomographyExperiment):
             analysis=RiemannianAnalysis(),
             ancillas=ancillas,
         )
-        self.set_experiment_options(
-            gradient=gradient,
-            probes=probes,
-            num_probes=num_probes,
-            max_rounds=max_rounds,
-            num_checks=num_checks,
-            circuit_budget=circuit_budget,
-            start=start,
-            retraction=retraction,
-        )
+        self.set_experiment_options(**self._own_arguments(locals()))
 
     def settings(self, rng: np.random.Generator) -> list[Setting]:
         """Return the first round, which like every round is fixed by the experiment's seed."""
@@ -189,14 +181,6 @@ class CompilationTomography(TomographyExperiment):
         CompilationRun(experiment._schedule(), data, submit, timeout).complete(progress)
         return experiment.analysis.run(data) if analysis and experiment.analysis else data
 
-    @classmethod
-    def _default_experiment_options(cls) -> Options:
-        options = super()._default_experiment_options()
-        options.update_options(**{name: choices[0] for name, choices in _CHOICES.items()})
-        options.update_options(retraction="cayley", circuit_budget=_CIRCUIT_BUDGET)
-        options.update_options(num_probes=None, max_rounds=None, num_checks=None)
-        return options
-
     def _checked(self, name: str, value: Any) -> Any:
         if name in _CHOICES:
             return check_choice(name, value, _CHOICES[name])
@@ -239,7 +223,7 @@ class CompilationTomography(TomographyExperiment):
 
     def _starting_data(self, resume: ExperimentData | None) -> ExperimentData:
         """Return new data, with the counts and the state of ``resume`` if that is given."""
-        data = self._initialize_experiment_data()
+        data = new_experiment_data(self)
         fixed = {
             "order": self._order,
             "num_kraus": self._num_kraus,

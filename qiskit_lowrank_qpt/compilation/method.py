@@ -4,26 +4,26 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from ..data.expectation_data import ExpectationData
-from ..data.process_data import ProcessData
-from ..fitting.likelihood import Likelihood
 from ..fitting.method import Estimate, Method, Problem, require_counts
-from ..fitting.rank_search import fit_likelihood, require_possible_rank
+from ..fitting.search import search_for
 from ..fitting.transfer import LinearInversion
-from ..fitting.value_search import ValueSearch
-from ..models.kraus import Fit
+from ..models.kraus import require_possible_rank
+from ..models.model import Fit
+from ..models.readings import of_kind
 from ..operators.channel import LowRankChannel
 from ..optimize import stiefel
-from ..optimize.descent import DEFAULT_MAX_ITERATIONS, Cost, descend
+from ..optimize.descent import DEFAULT_MAX_ITERATIONS
 from ..support.checks import Array, check_choice, check_integer, check_rank
+from ..support.notices import Notice
 from ..support.progress import announce
-from .costs import KrausCost, choi_cost, likelihood_cost, measurement_cost, scalar_cost
+from .costs import Cost, KrausCost, choi_cost, likelihood_cost, measurement_cost, scalar_cost, train
 from .design import haar_kets
 
 PAPER_COSTS = ("kraus", "choi", "scalar", "measurement")
-SCALAR_WARNING = (
+SCALAR_WARNING = Notice(
+    "scalar-cost",
     "The scalar cost does not identify the channel: for any Hamiltonian H, the process composed "
-    "with the inverse of id - i[H, .] also returns every probe. Use cost='choi'."
+    "with the inverse of id - i[H, .] also returns every probe. Use cost='choi'.",
 )
 
 # Probes of a model cost no shots. With this many, their choice matters less than shot noise.
@@ -75,52 +75,30 @@ class RiemannianDescent(Method):
     def fit(self, problem: Problem) -> Estimate:
         """Return the channel of least cost."""
         require_possible_rank(self.rank, problem.data.dim)
-        first = self._first_estimate(problem)
-        name = self._cost_name(problem, first.channel.rank)
+        # This fit settles the rank and escapes false minima.
+        search = search_for(problem)
+        if problem.start is None:
+            first = search.search(self.rank, problem.target, _RANDOM_STARTS)
+        else:
+            first = search.refine(problem.start)
+        automatic = "kraus" if first.channel.rank == 1 else "likelihood"
+        name = of_kind(problem.data, automatic, "measurement") if self.cost == "auto" else self.cost
         announce("Descending")
         if name == "kraus":
             fit = compile_model(first.channel, first.channel, self.retraction, self.max_iterations)
         else:
-            has_white = first.channel.depolarizing > _NO_WHITE
-            fit = descend(
-                self._fitting_cost(name, problem, first.channel),
-                first.channel,
-                retraction=self.retraction,
-                max_iterations=self.max_iterations,
-                fit_white=has_white or isinstance(problem.data, ProcessData),
-                balanced=True,
-            )
+            white = of_kind(problem.data, True, first.channel.depolarizing > _NO_WHITE)
+            cost, steps = self._fitting_cost(name, problem, first.channel), self.max_iterations
+            fit = train(cost, first.channel, self.retraction, steps, fit_white=white, balanced=True)
         return Estimate(
-            fit.channel,
+            fit.process,
             fit.converged and (first.converged or name != "kraus"),
             warnings=[*first.warnings, *([SCALAR_WARNING] if name == "scalar" else [])],
             history=fit.history,
             rank_scores=first.rank_scores,
             details={"cost": name},
-            validation=first.validation if fit.channel.rank == first.channel.rank else None,
+            validation=first.validation if fit.process.rank == first.channel.rank else None,
         )
-
-    def _first_estimate(self, problem: Problem) -> Estimate:
-        """Return a fit that settles the rank and escapes false minima."""
-        data, start, rng = problem.data, problem.start, problem.rng
-        if isinstance(data, ProcessData):
-            likelihood = Likelihood(data, problem.readout)
-            if start is None:
-                return fit_likelihood(likelihood, self.rank, problem.target, rng)
-            return Estimate(likelihood.refine(start).channel)
-        search = ValueSearch(data, rng)
-        if start is not None:
-            return search.refine(start)
-        guides = [] if problem.target is None else [problem.target]
-        estimate = search.search(self.rank, guides, _RANDOM_STARTS)
-        return search.with_error_bar_warning(estimate, problem.target)
-
-    def _cost_name(self, problem: Problem, rank: int) -> str:
-        if self.cost != "auto":
-            return self.cost
-        if isinstance(problem.data, ExpectationData):
-            return "measurement"
-        return "kraus" if rank == 1 else "likelihood"
 
     def _fitting_cost(self, name: str, problem: Problem, guide: LowRankChannel) -> Cost:
         data = problem.data
@@ -153,10 +131,10 @@ def compile_model(
     part, so that the result claims no more purity than the process has.
     """
     cost = KrausCost(model, _probes(model.dim), inverse=inverse)
-    fit = descend(cost, start, retraction=retraction, max_iterations=max_iterations)
-    lost = 1 - cost.returns(fit.channel.kraus).mean()
+    fit = train(cost, start, retraction, max_iterations)
+    lost = 1 - cost.returns(fit.process.kraus).mean()
     white = float(np.clip(lost * model.dim / (model.dim - 1), 0, 1))
-    return Fit(LowRankChannel(fit.channel.kraus, white), fit.history, fit.converged)
+    return Fit(LowRankChannel(fit.process.kraus, white), fit.history, fit.converged)
 
 
 def _probes(dim: int) -> Array:

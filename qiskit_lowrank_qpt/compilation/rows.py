@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..data.bases import GeneralBases, ProductBases
-from ..data.expectation_data import ExpectationData
 from ..data.metadata import METADATA_KEY, SETTING_ROLE
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..data.records import Record, Records, as_process_data, is_ours, positions
-from ..data.states import GeneralStates, ProductStates, density_matrices
+from ..data.states import GeneralStates, ProductStates
 from .circuits import COMPILATION_KEY, INVERSE_ROLE
 from .steps import Round
 
@@ -82,15 +81,6 @@ class CompilationRows:
 def has_rows(results: Sequence[Mapping[str, Any]]) -> bool:
     """Return whether any of ``results`` comes from a compilation run."""
     return any(is_ours(one) and COMPILATION_KEY in one["metadata"][METADATA_KEY] for one in results)
-
-
-def adjoint_data(data: ProcessData, readout: ReadoutModel | None) -> ExpectationData:
-    """Return ``data`` as values of the adjoint map: Tr[M G(rho)] = Tr[rho G^H(M)]."""
-    return ExpectationData(
-        data.bases.matrices.conj().reshape(-1, data.dim),
-        np.repeat(density_matrices(data.states), data.dim, axis=0),
-        data.mitigated_frequencies(readout).ravel(),
-    )
 
 
 def _marks(record: Record) -> dict[str, int]:

@@ -1,17 +1,19 @@
-"""The loop of a compilation run: measure a round, take a step, and keep all that has finished."""
+"""The loop of a compilation run: measure a round, take a step, and keep a state to resume."""
 
+import hashlib
 import logging
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
-from qiskit_experiments.framework import ExperimentData
 
+from ..circuits.process import Process
 from ..circuits.setting import Setting
 from ..data.records import Records
-from ..fitting.likelihood import Likelihood
+from ..fitting.likelihood import KrausLikelihood
 from ..support.progress import advance, announce, progress_bar
 from .circuits import COMPILATION_KEY, RoundDesign
 from .rows import CompilationRows, has_rows
@@ -49,7 +51,7 @@ class CompilationRun:
 
     Args:
         schedule: What to run.
-        data: The counts so far, if any, and the state that they led to.
+        data: An ``ExperimentData`` with the counts so far, if any, and the state that they led to.
         submit: From settings and the number of this part of the run, to their jobs.
         timeout: The seconds after which no more counts are waited for.
     """
@@ -57,7 +59,7 @@ class CompilationRun:
     def __init__(
         self,
         schedule: Schedule,
-        data: ExperimentData,
+        data: Any,
         submit: Callable[[list[Setting], int], list[Any]],
         timeout: float | None,
     ) -> None:
@@ -106,7 +108,7 @@ class CompilationRun:
         if schedule.design.all_shifts:
             step = shift_step(training.kraus, latest, schedule.retraction)
         else:
-            likelihood = Likelihood(rows.everything(), rows.readout)
+            likelihood = KrausLikelihood.of(rows.everything(), rows.readout)
             rng = schedule.rng(_MODEL_STREAM, number)
             step = model_step(training.kraus, likelihood, rows.inverse, schedule.retraction, rng)
         return training.after(latest, step)
@@ -132,3 +134,32 @@ class CompilationRun:
 
 def _described(error: BaseException) -> str:
     return f"{type(error).__name__}, {error}".rstrip("., ")
+
+
+def fingerprint(process: Process) -> str:
+    """Return a digest of the gates, their qubits and their angles, which saving does not change."""
+    circuit = process.circuit
+    gates = [
+        (
+            item.name,
+            [circuit.find_bit(qubit).index for qubit in item.qubits],
+            [f"{angle:.9f}" for angle in item.params if isinstance(angle, Real)],
+        )
+        for item in circuit
+    ]
+    return hashlib.sha256(repr(gates).encode()).hexdigest()
+
+
+def resumed_state(resume: Any, fixed: dict[str, Any]) -> dict[str, Any]:
+    """Return the state in which ``resume`` stopped, if its run shares all that is ``fixed``."""
+    if COMPILATION_KEY not in (getattr(resume, "metadata", None) or ()):
+        raise TypeError(
+            "resume must be the ExperimentData that CompilationTomography.run returned."
+        )
+    state = dict(resume.metadata[COMPILATION_KEY])
+    if changed := [name for name, value in fixed.items() if state[name] != value]:
+        raise ValueError(
+            f"resume comes from a run with another {' and '.join(changed)}. Continue it with the "
+            "experiment that began it, which is resume.experiment."
+        )
+    return state

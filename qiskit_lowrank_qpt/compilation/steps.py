@@ -11,7 +11,7 @@ import numpy as np
 
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
-from ..fitting.likelihood import Likelihood
+from ..fitting.likelihood import KrausLikelihood
 from ..operators.channel import LowRankChannel
 from ..operators.linalg import dagger
 from ..operators.paulis import pauli_sum
@@ -130,11 +130,15 @@ def shift_step(kraus: Array, latest: Round, retraction: str) -> Step:
 
 
 def model_step(
-    kraus: Array, likelihood: Likelihood, inverse: bool, retraction: str, rng: np.random.Generator
+    kraus: Array,
+    likelihood: KrausLikelihood,
+    inverse: bool,
+    retraction: str,
+    rng: np.random.Generator,
 ) -> Step:
     """Return the end of a descent whose gradients come from one model of all rounds so far."""
     current = LowRankChannel(kraus)
     guess = current.nearest_unitary()
-    model = likelihood.search(1, rng, LowRankChannel(dagger(guess) if inverse else guess)).channel
+    model = likelihood.search(1, rng, LowRankChannel(dagger(guess) if inverse else guess)).process
     fit = compile_model(model, current, retraction, inverse=inverse)
-    return Step(fit.channel.kraus, fit.history[0] - fit.value, whole=True)
+    return Step(fit.process.kraus, fit.history[0] - fit.value, whole=True)

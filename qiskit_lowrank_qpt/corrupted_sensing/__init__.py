@@ -3,7 +3,7 @@
 The method itself is `qiskit_lowrank_qpt.CorruptedSensing`.
 """
 
-from ..operators.process_matrix import process_matrix
+from .chi import process_matrix
 from .state import StateRecovery, recover_state
 from .studies import inject_corruption, recovery_bounds
 

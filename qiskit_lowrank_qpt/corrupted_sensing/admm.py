@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import eigh
 
-from ..lindblad.propagation import hermitian_matrices, real_vectors
-from ..operators.linalg import dagger
+from ..operators.linalg import dagger, hermitian_matrices, real_vectors
 from ..optimize.anderson import Anderson
 from ..support.checks import Array
 from ..support.progress import advance
@@ -86,9 +85,9 @@ class _Splitting:
     def start(self) -> Array:
         """Return the point of the channel that depolarises completely."""
         sensing = self._program.sensing
-        white = real_vectors(np.eye(sensing.dims[0] * sensing.dims[1]) / sensing.dims[1])
-        copies = [sensing.white_values, white, white][: len(self._penalties)]
-        return self._join(copies)
+        choi = np.eye(sensing.dims[0] * sensing.dims[1]) / sensing.dims[1]
+        white = real_vectors(choi)
+        return self._join([sensing.apply(choi), white, white][: len(self._penalties)])
 
     def proximal(self, point: Array) -> _Split:
         """Apply the proximal map of each term."""

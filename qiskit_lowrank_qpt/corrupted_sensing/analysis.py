@@ -1,9 +1,9 @@
 """The analysis that recovers a process and its corrupted data together."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
-from qiskit_experiments.framework import ExperimentData, Options
+from qiskit_experiments.framework import ExperimentData
 
 from ..data.metadata import CHOI_ROLE, METADATA_KEY
 from ..data.readout import ReadoutModel
@@ -25,11 +25,7 @@ class CorruptedSensingAnalysis(TomographyAnalysis):
       each observable or projector that was drawn, as the paper does, which is far less precise.
     """
 
-    @classmethod
-    def _default_options(cls) -> Options:
-        options = super()._default_options()
-        options.update_options(outcomes="all")
-        return options
+    _own_options: ClassVar = {"outcomes": "all"}
 
     def _checked(self, name: str, value: Any) -> Any:
         if name == "outcomes":

@@ -1,24 +1,19 @@
-"""Ancilla-assisted tomography: the process acts on one half of n Bell pairs."""
+"""The two experiments of Ma and Shang: on one half of n Bell pairs, and prepare-and-measure."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from qiskit.providers import Backend
-from qiskit_experiments.framework import Options
 
+from ..circuits.ancillas import nearest_ancillas
 from ..circuits.process import as_process, qubit_list
 from ..circuits.setting import Setting
-from ..framework.experiment import TomographyExperiment
+from ..framework.experiment import TomographyExperiment, shared_arguments
 from ..support.checks import Seed
 from .analysis import CorruptedSensingAnalysis
-from .circuits import choi_settings, nearest_ancillas
-from .observables import (
-    check_num_observables,
-    default_num_observables,
-    random_observables,
-    shared_bases,
-)
+from .circuits import choi_settings
+from .design import checked_size, random_observables, random_projectors, shared_bases
 from .sensing import require_sensing_memory
 
 
@@ -36,6 +31,9 @@ class ChoiStateTomography(TomographyExperiment):
     `TomographyExperiment` describes the other arguments. ``num_observables`` is an experiment
     option. The attribute ``physical_qubits`` ends with the ancillas.
     """
+
+    _own_options = ("num_observables",)
+    _chooses_ancillas = True
 
     def __init__(
         self,
@@ -61,20 +59,7 @@ class ChoiStateTomography(TomographyExperiment):
                 f"ancillas names {len(ancillas)} qubit(s), but the process has "
                 f"{process.num_qubits}. Name one for each."
             )
-        # A saved configuration must name the same qubits, with or without its backend.
-        self.__init_kwargs__["ancillas"] = list(ancillas)
-        super().__init__(
-            circuit,
-            backend,
-            physical_qubits,
-            target=target,
-            seed=seed,
-            mitigate_readout=mitigate_readout,
-            preparation_indices=preparation_indices,
-            measurement_indices=measurement_indices,
-            analysis=CorruptedSensingAnalysis(),
-            ancillas=ancillas,
-        )
+        super().__init__(**shared_arguments(locals()), analysis=CorruptedSensingAnalysis())
         self.set_experiment_options(num_observables=num_observables)
 
     @property
@@ -88,17 +73,61 @@ class ChoiStateTomography(TomographyExperiment):
         observables = random_observables(self.num_process_qubits, size, rng)
         return choi_settings(observables, *shared_bases(observables, rng))
 
-    @classmethod
-    def _default_experiment_options(cls) -> Options:
-        options = super()._default_experiment_options()
-        options.update_options(num_observables=None)
-        return options
-
     def _checked(self, name: str, value: Any) -> Any:
         if name != "num_observables":
             return super()._checked(name, value)
         num_qubits = self.num_process_qubits
-        size = default_num_observables(num_qubits) if value is None else value
-        size = check_num_observables(num_qubits, size)
+        size = checked_size(name, value, num_qubits)
         require_sensing_memory(size, 4**num_qubits)
+        return size
+
+
+class CorruptedSensingTomography(TomographyExperiment):
+    """Measure random pairs of a product state and a product projector, after Ma and Shang.
+
+    Two qubits use the paper's lists of 16 states and 16 projectors. Any other number uses the
+    products of the polarisations H, V, D and R, which are ``Z+``, ``Z-``, ``X+`` and ``Y+``. Each
+    pair is one circuit, measured in the Pauli basis that holds its projector.
+
+    Args:
+        num_settings: How many of the 16^n pairs to draw. By default, 8 x 4^n.
+
+    `TomographyExperiment` describes the other arguments. ``num_settings`` is an experiment option.
+    """
+
+    _own_options = ("num_settings",)
+
+    def __init__(
+        self,
+        circuit: Any,
+        backend: Backend | None = None,
+        physical_qubits: Sequence[int] | None = None,
+        *,
+        target: Any = "auto",
+        seed: Seed = None,
+        mitigate_readout: bool = True,
+        num_settings: int | None = None,
+        preparation_indices: Sequence[int] | None = None,
+        measurement_indices: Sequence[int] | None = None,
+    ) -> None:
+        super().__init__(**shared_arguments(locals()), analysis=CorruptedSensingAnalysis())
+        self.set_experiment_options(num_settings=num_settings)
+
+    def settings(self, rng: np.random.Generator) -> list[Setting]:
+        """Return a circuit for each pair, which records the outcome that its projector is."""
+        size = self.experiment_options.num_settings
+        inputs, projectors = random_projectors(self.num_process_qubits, size, rng)
+        outcomes = np.char.endswith(projectors, "-") @ (1 << np.arange(self.num_process_qubits))
+        rows = zip(inputs.tolist(), projectors.tolist(), outcomes.tolist(), strict=True)
+        return [
+            Setting(state, [label[0] for label in projector], {"outcome": outcome})
+            for state, projector, outcome in rows
+        ]
+
+    def _checked(self, name: str, value: Any) -> Any:
+        if name != "num_settings":
+            return super()._checked(name, value)
+        num_qubits = self.num_process_qubits
+        size = checked_size(name, value, num_qubits)
+        require_sensing_memory(size * 2**num_qubits, 4**num_qubits)
         return size

@@ -2,35 +2,26 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..data.process_data import ProcessData
-from ..fitting.deviance import count_parameters
-from ..fitting.likelihood import Likelihood
-from ..fitting.method import Corruption, Estimate, Method, Problem
-from ..fitting.rank_search import require_possible_rank
+from ..data.corruption import Corruption, corruption_at, misplaced_shares
+from ..fitting.method import Estimate, Method, Problem
 from ..fitting.robust_rows import fit_robustly, outlying_rows
+from ..fitting.search import CountSearch
+from ..models.kraus import require_possible_rank
+from ..models.readings import Readings, of_kind, readings
 from ..operators.channel import LowRankChannel
 from ..operators.kraus import kraus_from_choi, trace_preserving
-from ..operators.process_matrix import BASES, dual_basis
-from ..support.checks import (
-    Array,
-    check_choice,
-    check_flag,
-    check_integer,
-    check_positive,
-    check_rank,
-    count_qubits,
-)
+from ..support import checks
 from ..support.progress import announce
 from .admm import solve_with_admm
+from .chi import BASES, dual_basis
 from .program import Program, Solution, solve_with_cvxpy
 from .robust_values import RobustValues
 from .sensing import Sensing
-from .studies import corruption_at, misplaced_shares
-from .value_noise import fit_noise
 
 SOLVERS = {"admm": solve_with_admm, "cvxpy": solve_with_cvxpy}
 DEFAULT_SHOTS, DEFAULT_TOLERANCE, DEFAULT_MAX_ITERATIONS = 1000, 1e-4, 5000
@@ -84,18 +75,18 @@ class CorruptedSensing(Method):
     max_iterations: int = DEFAULT_MAX_ITERATIONS
 
     def __post_init__(self) -> None:
-        check_choice("estimator", self.estimator, ("process_matrix", "choi"))
-        check_choice("basis", self.basis, ("auto", *BASES))
-        check_choice("solver", self.solver, list(SOLVERS))
-        check_positive("tolerance", self.tolerance)
-        check_integer("max_iterations", self.max_iterations)
-        if not check_flag("refit", self.refit) and check_rank(self.rank) != "auto":
+        checks.check_choice("estimator", self.estimator, ("process_matrix", "choi"))
+        checks.check_choice("basis", self.basis, ("auto", *BASES))
+        checks.check_choice("solver", self.solver, list(SOLVERS))
+        checks.check_positive("tolerance", self.tolerance)
+        checks.check_integer("max_iterations", self.max_iterations)
+        if not checks.check_flag("refit", self.refit) and checks.check_rank(self.rank) != "auto":
             raise ValueError("rank applies only to the refit. Leave it out, or set refit=True.")
-        check_rank(self.rank)
+        checks.check_rank(self.rank)
         if self.estimator == "choi" and self.basis != "auto":
             raise ValueError("basis applies only to estimator='process_matrix'. Leave it out.")
         if self.shots is not None:
-            check_positive("shots", self.shots)
+            checks.check_positive("shots", self.shots)
         if self.weights is not None:
             object.__setattr__(self, "weights", _checked_weights(self.weights))
         if self.reference is not None:
@@ -107,23 +98,24 @@ class CorruptedSensing(Method):
         """Return the channel and the corruption."""
         data = problem.data
         require_possible_rank(self.rank, data.dim)
+        robust, seen = of_kind(data, _RobustCounts, RobustValues)(problem), readings(data)
         if problem.start is not None and self.refit:
-            return _refine(problem, problem.start)
+            return robust.refine(problem.start)
         announce("Solving the convex problem")
-        program, weights = self._program(problem)
+        program, weights = self._program(robust.sensing, seen)
         solution = self._solve(program)
         convex = _as_channel(solution.choi)
         if self.refit:
-            estimate = self._refit(problem, program, convex)
-        else:
-            corruption = _convex_corruption(problem, program, convex)
+            announce("Refitting")
+            estimate = robust.search(self.rank, convex)
+        else:  # The convex v is seldom zero on sound rows, so it does not name the others.
+            corruption = robust.corruption(convex, program.corruption_weight)
             estimate = Estimate(convex, history=solution.history, corruption=corruption)
-        shape = data.counts.shape if isinstance(data, ProcessData) else len(data)
         trace_norm = weights[0] if self.estimator == "choi" else 0.0
         details = {
             **estimate.details,
             "convex_kraus": convex.kraus,
-            "convex_corruption": program.corruption(solution.choi).reshape(shape),
+            "convex_corruption": program.corruption(solution.choi).reshape(seen.observed.shape),
             "convex_objective": solution.history[-1] + trace_norm,
             "convex_converged": solution.converged,
             "weights": list(weights),
@@ -132,17 +124,15 @@ class CorruptedSensing(Method):
         converged = estimate.converged if self.refit else solution.converged
         return replace(estimate, converged=converged, details=details)
 
-    def _program(self, problem: Problem) -> tuple[Program, Sequence[float]]:
-        data, sensing = problem.data, Sensing.from_data(problem.data, problem.readout)
-        counted = data.shots if isinstance(data, ProcessData) and data.has_shots else DEFAULT_SHOTS
+    def _program(self, sensing: Sensing, seen: Readings) -> tuple[Program, Sequence[float]]:
+        counted = DEFAULT_SHOTS if seen.shots is None else seen.shots
         threshold = corruption_weight(sensing, self.shots or float(np.median(counted)))
         sparse = self.estimator == "process_matrix"
         # Outside the Pauli basis chi has trace d, so its l1 norm is d times as large.
-        trace = 1 if self._basis_name(data.dim) == "pauli" else data.dim
+        trace = 1 if self._basis_name(dim := sensing.dims[0]) == "pauli" else dim
         sparsity = _SPARSITY_WEIGHT * threshold * sensing.span / trace if sparse else 0.0
         weights = self.weights or (sparsity, threshold)
-        values = data.frequencies.ravel() if isinstance(data, ProcessData) else data.values
-        program = Program(sensing, values, weights[1])
+        program = Program(sensing, seen.observed.ravel(), weights[1])
         if sparse and weights[0]:
             program = replace(program, sparsity_weight=weights[0], dual_basis=self._basis(program))
         return program, weights
@@ -150,9 +140,9 @@ class CorruptedSensing(Method):
     def _basis_name(self, dim: int) -> str:
         if self.basis != "auto":
             return self.basis
-        return "pauli" if count_qubits(dim) else "computational"
+        return "pauli" if checks.count_qubits(dim) else "computational"
 
-    def _basis(self, program: Program) -> Array:
+    def _basis(self, program: Program) -> checks.Array:
         dim = program.sensing.dims[0]
         if self.basis != "svd":
             return dual_basis(self._basis_name(dim), dim)
@@ -166,14 +156,6 @@ class CorruptedSensing(Method):
     def _solve(self, program: Program) -> Solution:
         return SOLVERS[self.solver](program, self.tolerance, self.max_iterations)
 
-    def _refit(self, problem: Problem, program: Program, convex: LowRankChannel) -> Estimate:
-        announce("Refitting")
-        if isinstance(problem.data, ProcessData):
-            likelihood = Likelihood(problem.data, problem.readout)
-            return fit_robustly(likelihood, self.rank, convex, problem.rng)
-        robust = RobustValues(program.sensing, program.values, problem.rng, problem.target)
-        return robust.search(convex, self.rank)
-
 
 def corruption_weight(sensing: Sensing, shots: float) -> float:
     """Return the default of mu_2."""
@@ -183,31 +165,25 @@ def corruption_weight(sensing: Sensing, shots: float) -> float:
 def _checked_weights(weights: Any) -> tuple[float, float]:
     if np.shape(weights) != (2,):
         raise ValueError(f"weights must be a pair, such as (1e-5, 1e-3), but got {weights!r}.")
-    first = 0.0 if weights[0] == 0 else check_positive("weights[0]", weights[0])
-    return first, check_positive("weights[1]", weights[1])
+    first = 0.0 if weights[0] == 0 else checks.check_positive("weights[0]", weights[0])
+    return first, checks.check_positive("weights[1]", weights[1])
 
 
-def _as_channel(choi: Array) -> LowRankChannel:
+def _as_channel(choi: checks.Array) -> LowRankChannel:
     return LowRankChannel(trace_preserving(kraus_from_choi(choi)))
 
 
-def _refine(problem: Problem, start: LowRankChannel) -> Estimate:
-    data = problem.data
-    if isinstance(data, ProcessData):
-        fit = Likelihood(data, problem.readout).refine(start)
-        return Estimate(fit.channel, fit.converged, history=fit.history)
-    return RobustValues(Sensing.from_data(data), data.values, problem.rng).refine(start)
+class _RobustCounts(CountSearch):
+    """Robust fits of counts, with the interface of `RobustValues`."""
 
+    @cached_property
+    def sensing(self) -> Sensing:
+        return Sensing.from_counts(self.likelihood.data, self.likelihood.model.readout)
 
-def _convex_corruption(problem: Problem, program: Program, convex: LowRankChannel) -> Corruption:
-    """Name the rows that stand out from the noise. The convex v is seldom zero on the others."""
-    data, predicted = problem.data, program.sensing.predict(convex)
-    if isinstance(data, ProcessData):
-        probabilities = predicted.reshape(data.counts.shape).clip(0)
+    def search(self, rank: int | str, guide: LowRankChannel | None, restarts: int = 0) -> Estimate:
+        return fit_robustly(self.likelihood, rank, guide, self._rng)
+
+    def corruption(self, convex: LowRankChannel, least_noise: float) -> Corruption:
+        data, probabilities = self.likelihood.data, self.likelihood.model.predict(convex)
         rows = np.flatnonzero(outlying_rows(data, probabilities, convex.rank))
         return corruption_at(rows, misplaced_shares(data, probabilities))
-    parameters = count_parameters(convex.rank, convex.dim)
-    noise = fit_noise(
-        program.sensing, data.values, predicted, parameters, program.corruption_weight
-    )
-    return corruption_at(noise.corrupted(predicted), data.values - predicted)

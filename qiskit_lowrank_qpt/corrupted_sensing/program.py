@@ -15,8 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import huber
 
-from ..lindblad.propagation import hermitian_matrices, real_vectors
-from ..operators.linalg import dagger
+from ..operators.linalg import dagger, hermitian_matrices, real_vectors
 from ..support.checks import Array
 from ..support.memory import require_memory
 from .sensing import Sensing

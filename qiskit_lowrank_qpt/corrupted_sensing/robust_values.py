@@ -6,21 +6,25 @@ loss lets go of the corrupted values, and the likelihood of `ValueNoise` weighs 
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from ..fitting.deviance import count_parameters
-from ..fitting.likelihood import DEFAULT_MAX_ITERATIONS, resized
-from ..fitting.method import Estimate
+from ..data.corruption import Corruption, corruption_at
+from ..fitting.likelihood import DEFAULT_MAX_ITERATIONS
+from ..fitting.method import Estimate, Problem, as_estimate
 from ..fitting.robust_rows import many_rows_warning
-from ..models.kraus import Fit, fit_channel
+from ..fitting.value_search import grow_rank
+from ..models.kraus import KrausModel, count_parameters, resized
+from ..models.model import Fit, fit_model
+from ..models.readings import readings
 from ..operators.channel import LowRankChannel
 from ..operators.distances import process_fidelity
 from ..operators.kraus import kraus_weights, trace_preserving
 from ..operators.linalg import complex_normal
 from ..support.checks import Array
+from ..support.notices import Notice
 from .sensing import Sensing
-from .studies import corruption_at
 from .value_noise import CauchyLoss, ValueNoise, fit_noise
 
 # The scales of the Cauchy loss, as shares of the span. The first has few false minima, and the
@@ -67,45 +71,53 @@ class _Candidate:
     @property
     def score(self) -> float:
         """The negative log-likelihood with a price on the parameters, for comparing ranks."""
-        channel = self.fit.channel
+        channel = self.fit.process
         return self.noise.score + _PRICE_PER_PARAMETER * count_parameters(channel.rank, channel.dim)
 
     @property
     def doubt(self) -> float:
         """The negative log-evidence among fits of one rank, whose volume shrinks with the noise."""
-        parameters = count_parameters(self.fit.channel.rank, self.fit.channel.dim)
+        parameters = count_parameters(self.fit.process.rank, self.fit.process.dim)
         return self.noise.score - parameters * float(np.log(self.noise.scale))
 
 
 class RobustValues:
-    """Robust fits of ``values``, which ``sensing`` predicts. A ``target`` only scores a tie."""
+    """Robust fits of expectation values. The problem's target only scores a tie."""
 
-    def __init__(
-        self,
-        sensing: Sensing,
-        values: Array,
-        rng: np.random.Generator,
-        target: LowRankChannel | None = None,
-    ) -> None:
-        self._sensing, self._values, self._rng, self._target = sensing, values, rng, target
+    def __init__(self, problem: Problem) -> None:
+        data = readings(problem.data).as_values()
+        self.sensing = Sensing.from_operators(data.states, data.observables)
+        self._model, self._values = KrausModel(data), data.values
+        self._rng, self._target = problem.rng, problem.target
 
-    def search(self, convex: LowRankChannel, rank: int | str) -> Estimate:
+    def search(self, rank: int | str, convex: LowRankChannel) -> Estimate:
         """Return the best fit at ``rank``, which may be ``"auto"``, from the convex estimate."""
         if not isinstance(rank, str):
             return self._estimate(self._explore(convex, rank))
-        best = self._explore(convex, 1)
-        failures = 0
-        for larger in range(2, convex.dim**2 + 1):
-            if _VALUES_PER_PARAMETER * count_parameters(larger, convex.dim) > len(self._values):
-                best = self._without_blame(best, convex)
-                break
-            trial = self._polish(self._descend(resized(convex, larger, self._rng)).channel)
-            failures = 0 if trial.score < best.score else failures + 1
-            best = best if failures else trial
+
+        def fit_at(rank: int, below: _Candidate | None) -> _Candidate:
+            if below is None:
+                return self._explore(convex, rank)
+            return self._polish(self._descend(resized(convex, rank, self._rng)).process)
+
+        def patience(latest: _Candidate, best: _Candidate) -> int:
             # Noise as large as the first scale is a misfit, which may take several ranks to mend.
-            if failures > (2 if best.noise.scale > _SCALES[0] * self._sensing.span else 0):
-                break
-        return self._estimate(best)
+            return 2 if best.noise.scale > _SCALES[0] * self.sensing.span else 0
+
+        def allows(rank: int, below: _Candidate) -> bool:
+            needed = _VALUES_PER_PARAMETER * count_parameters(rank, convex.dim)
+            return rank <= convex.dim**2 and needed <= len(self._values)
+
+        fits, refused = grow_rank(fit_at, lambda fit: fit.score, patience, allows)
+        best = min(fits.values(), key=lambda fit: fit.score)
+        thin = refused and len(fits) < convex.dim**2
+        return self._estimate(self._without_blame(best, convex) if thin else best)
+
+    def corruption(self, convex: LowRankChannel, least_noise: float) -> Corruption:
+        """Name the rows that stand out from the noise about the convex estimate."""
+        predicted, parameters = self._model.predict(convex), self._model.count(convex)
+        noise = fit_noise(self.sensing, self._values, predicted, parameters, least_noise)
+        return corruption_at(noise.corrupted(predicted), self._values - predicted)
 
     def refine(self, start: LowRankChannel) -> Estimate:
         """Return the nearest fit at the rank of ``start``."""
@@ -118,8 +130,8 @@ class RobustValues:
         some of them, and a low rank would call those corrupted. Either may be right, so the low
         rank stays as a rival.
         """
-        rank, span = best.fit.channel.rank, self._sensing.span
-        rival = best.fit.channel if len(self._rejected(best)) else None
+        rank, span = best.fit.process.rank, self.sensing.span
+        rival = best.fit.process if len(self._rejected(best)) else None
         if rival is not None:
             allowed = _AS_CLOSE * max(best.noise.scale, _MIN_SEARCH_NOISE * span)
         else:
@@ -127,9 +139,9 @@ class RobustValues:
         for larger in range(rank + 1, min(2 * rank + 1, convex.dim**2) + 1):
             start = resized(convex, larger, self._rng)
             plain = self._fit(CauchyLoss(self._values, span), start, _PLAIN_TOLERANCE)
-            residuals = self._values - self._sensing.predict(plain.channel)
+            residuals = self._values - self._model.predict(plain.process)
             if np.abs(residuals).max() < allowed:
-                trial = self._polish(plain.channel)
+                trial = self._polish(plain.process)
                 if not len(self._rejected(trial)):
                     return replace(trial, rival=rival)
             if count_parameters(larger, convex.dim) >= len(self._values):
@@ -137,7 +149,7 @@ class RobustValues:
         return best
 
     def _rejected(self, candidate: _Candidate) -> Array:
-        return candidate.noise.corrupted(self._sensing.predict(candidate.fit.channel))
+        return candidate.noise.corrupted(self._model.predict(candidate.fit.process))
 
     def _starts(self, convex: LowRankChannel, rank: int) -> list[LowRankChannel]:
         """Return the leading operators, and random mixtures that favour them less and less."""
@@ -149,8 +161,8 @@ class RobustValues:
     def _explore(self, convex: LowRankChannel, rank: int) -> _Candidate:
         """Return the best of many minima, with any other that explains the values as well."""
         fits = sorted(map(self._descend, self._starts(convex, rank)), key=lambda fit: fit.value)
-        fits = sorted(fits + self._appeals(fits[0].channel), key=lambda fit: fit.value)
-        contenders = [fit.channel for fit in fits if fit.value < fits[0].value + _CONTENDER]
+        fits = sorted(fits + self._appeals(fits[0].process), key=lambda fit: fit.value)
+        contenders = [fit.process for fit in fits if fit.value < fits[0].value + _CONTENDER]
         polished = [
             self._polish(channel, narrowing)
             for index, channel in enumerate(contenders)
@@ -160,9 +172,9 @@ class RobustValues:
         least = min(candidate.doubt for candidate in polished)
         tied = [candidate for candidate in polished if candidate.doubt < least + _TIE]
         chosen = _break_tie(tied, convex)
-        alike = [one for one in tied if not _differ(one.fit.channel, chosen.fit.channel)]
+        alike = [one for one in tied if not _differ(one.fit.process, chosen.fit.process)]
         best = min(alike, key=lambda candidate: candidate.doubt)
-        rivals = (one.fit.channel for one in tied if _differ(one.fit.channel, best.fit.channel))
+        rivals = (one.fit.process for one in tied if _differ(one.fit.process, best.fit.process))
         return replace(best, rival=next(rivals, None))
 
     def _appeals(self, channel: LowRankChannel) -> list[Fit]:
@@ -170,12 +182,12 @@ class RobustValues:
 
         With few values, a false minimum may contradict only one, which then passes for corrupted.
         """
-        values, (low, high) = self._values, self._sensing.bounds
-        rejected = self._noise(channel).corrupted(self._sensing.predict(channel))
+        values, (low, high) = self._values, self.sensing.bounds
+        rejected = self._noise(channel).corrupted(self._model.predict(channel))
         possible = rejected[((low <= values) & (values <= high))[rejected]]
         rows = possible if len(possible) <= _MAX_APPEALS else ()
         return [
-            self._descend(self._descend(channel, row).channel, scales=_SCALES[1:]) for row in rows
+            self._descend(self._descend(channel, row).process, scales=_SCALES[1:]) for row in rows
         ]
 
     def _descend(
@@ -185,50 +197,42 @@ class RobustValues:
         scales: tuple[float, ...] = _SCALES,
     ) -> Fit:
         for scale in scales:
-            loss = CauchyLoss(self._values, scale * self._sensing.span, trusted)
+            loss = CauchyLoss(self._values, scale * self.sensing.span, trusted)
             fit = self._fit(loss, channel, _ROUGH_TOLERANCE)
-            channel = fit.channel
+            channel = fit.process
         return fit
 
     def _polish(self, channel: LowRankChannel, narrowing: float = 1.0) -> _Candidate:
         noise = self._noise(channel).scaled(narrowing)
         for _ in range(_MAX_ROUNDS):
-            widening = max(_MIN_SEARCH_NOISE * self._sensing.span / noise.scale, 1.0)
+            widening = max(_MIN_SEARCH_NOISE * self.sensing.span / noise.scale, 1.0)
             fit = self._fit(noise.scaled(widening), channel, _FINAL_TOLERANCE)
-            channel, before, noise = fit.channel, noise, self._noise(fit.channel)
+            channel, before, noise = fit.process, noise, self._noise(fit.process)
             if abs(noise.scale / before.scale - 1) < _SETTLED:
                 break
         return _Candidate(fit, noise)
 
     def _noise(self, channel: LowRankChannel) -> ValueNoise:
         parameters = count_parameters(channel.rank, channel.dim)
-        return fit_noise(self._sensing, self._values, self._sensing.predict(channel), parameters)
+        return fit_noise(self.sensing, self._values, self._model.predict(channel), parameters)
 
     def _fit(self, loss: CauchyLoss | ValueNoise, start: LowRankChannel, tolerance: float) -> Fit:
         # Both losses count in units of about one for each value, so a floor has a meaning.
-        return fit_channel(
-            self._sensing,
-            loss,
-            start,
-            tolerance=tolerance,
-            max_iterations=DEFAULT_MAX_ITERATIONS,
-            floor=tolerance,
-        )
+        stopping: Any = {"tolerance": tolerance, "max_iterations": DEFAULT_MAX_ITERATIONS}
+        return fit_model(self._model, loss, start, floor=tolerance, **stopping)
 
     def _estimate(self, candidate: _Candidate) -> Estimate:
         fit, noise, rival = candidate.fit, candidate.noise, candidate.rival
-        predicted = self._sensing.predict(fit.channel)
+        predicted = self._model.predict(fit.process)
         rows = noise.corrupted(predicted)
-        warnings = [] if rival is None else [_ambiguity(fit.channel, rival)]
+        warnings = [] if rival is None else [_ambiguity(fit.process, rival)]
         fidelity = None
         if rival is not None and self._target is not None:
-            own, other = (process_fidelity(one, self._target) for one in (fit.channel, rival))
+            own, other = (process_fidelity(one, self._target) for one in (fit.process, rival))
             fidelity = ((own + other) / 2, abs(own - other) / 2)
-        return Estimate(
-            fit.channel,
-            fit.converged,
+        return as_estimate(
+            fit,
             warnings=warnings + many_rows_warning(len(rows), len(predicted)),
-            history=fit.history,
             corruption=corruption_at(rows, self._values - predicted),
             details={"noise": noise.scale},
             fidelity=fidelity,
@@ -238,19 +242,20 @@ class RobustValues:
 def _break_tie(tied: list[_Candidate], convex: LowRankChannel) -> _Candidate:
     """Take the channel that does least, and among equals the one nearest the convex estimate."""
     idle = LowRankChannel(np.eye(convex.dim))
-    idleness = [process_fidelity(candidate.fit.channel, idle) for candidate in tied]
+    idleness = [process_fidelity(candidate.fit.process, idle) for candidate in tied]
     least = max(idleness) - _EQUALLY_IDLE
     idlest = [one for one, value in zip(tied, idleness, strict=True) if value >= least]
-    return max(idlest, key=lambda candidate: process_fidelity(candidate.fit.channel, convex))
+    return max(idlest, key=lambda candidate: process_fidelity(candidate.fit.process, convex))
 
 
 def _differ(first: LowRankChannel, second: LowRankChannel) -> bool:
     return process_fidelity(first, second) < _SAME_FIDELITY
 
 
-def _ambiguity(channel: LowRankChannel, rival: LowRankChannel) -> str:
-    return (
+def _ambiguity(channel: LowRankChannel, rival: LowRankChannel) -> Notice:
+    return Notice(
+        "ambiguous",
         f"Two channels with a fidelity of only {process_fidelity(channel, rival):.3f} to each "
         "other explain these values equally well, so the result is not determined. The "
-        "channel is one of them, and any fidelity spans both. Measure more settings."
+        "channel is one of them, and any fidelity spans both. Measure more settings.",
     )

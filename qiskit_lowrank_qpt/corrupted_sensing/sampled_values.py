@@ -50,11 +50,8 @@ def _pauli_values(records: list[Record], readout: ReadoutModel | None) -> Rows:
 def _projector_values(records: list[Record], readout: ReadoutModel | None) -> Rows:
     counted = as_process_data(records)
     rotations = ProductBases.from_labels(counted.measurements).rotations
-    if readout is not None and readout.num_qubits != counted.num_qubits:
-        raise ValueError(
-            f"readout describes {readout.num_qubits} qubit(s), but {counted.num_qubits} were "
-            "measured. Give one assignment matrix per qubit."
-        )
+    if readout is not None:
+        readout.require_dimension(counted.dim)
     outcomes = np.array([record.metadata["outcome"] for record in records])
     scores = np.eye(2)[(outcomes[:, None] >> np.arange(rotations.shape[1])) & 1]
     observables = tensor_matrices(_measured(rotations, scores, readout))

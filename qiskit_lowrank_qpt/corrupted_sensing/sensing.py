@@ -11,16 +11,12 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..data.expectation_data import ExpectationData, as_matrices
+from ..data.expectation_data import as_matrices
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
-from ..data.states import density_matrices, number_rows
-from ..lindblad.propagation import hermitian_matrices, real_vectors
-from ..models.forward import Evaluation, Loss
-from ..operators.channel import LowRankChannel
-from ..operators.kraus import choi_vectors
-from ..operators.linalg import dagger
-from ..operators.process_matrix import choi_matrix
+from ..data.states import density_matrices, distinct_operators
+from ..models.readings import effects
+from ..operators.linalg import hermitian_matrices, real_vectors
 from ..support.checks import Array
 from ..support.memory import COMPLEX_BYTES, require_memory
 
@@ -56,26 +52,23 @@ class Sensing:
     def from_operators(cls, states: Array, observables: Array) -> Self:
         """Build from a ket or a Hermitian matrix on each side, for each value."""
         require_sensing_memory(len(states), states.shape[-1] * observables.shape[-1])
-        (inputs, state_of), (outputs, observable_of) = _distinct(states), _distinct(observables)
+        (inputs, state_of), (outputs, observable_of) = map(
+            distinct_operators, (states, observables)
+        )
         return cls(as_matrices(inputs), as_matrices(outputs), state_of, observable_of)
 
     @classmethod
-    def from_data(
-        cls, data: ProcessData | ExpectationData, readout: ReadoutModel | None = None
-    ) -> Self:
-        """Build for the values of ``data``, or for its frequencies row after row."""
-        if isinstance(data, ExpectationData):
-            return cls.from_operators(data.states, data.observables)
+    def from_counts(cls, data: ProcessData, readout: ReadoutModel | None = None) -> Self:
+        """Build for the frequencies of ``data``, row after row."""
         dim = data.dim
         require_sensing_memory(len(data) * dim, dim**2)
         inputs, state_of = np.unique(data.states.identities(), True, True)[1:]
         bases, basis_of = np.unique(data.bases.identities(), True, True)[1:]
-        effects = as_matrices(data.bases[bases].matrices.conj().reshape(-1, dim))
-        if readout is not None:
-            by_outcome = effects.reshape(len(bases), dim, -1)
-            effects = (readout.apply(np.eye(dim)).T @ by_outcome).reshape(effects.shape)
+        outcomes = effects(data.bases[bases], readout).reshape(-1, dim, dim)
         outcome_of = (dim * basis_of[:, None] + np.arange(dim)).ravel()
-        return cls(density_matrices(data.states[inputs]), effects, state_of.repeat(dim), outcome_of)
+        return cls(
+            density_matrices(data.states[inputs]), outcomes, state_of.repeat(dim), outcome_of
+        )
 
     def __len__(self) -> int:
         return len(self.state_of)
@@ -87,20 +80,6 @@ class Sensing:
     def adjoint(self, slopes: Array) -> Array:
         """Return sum_i slopes_i rho_i^T (x) O_i."""
         return self.choi(self.adjoint_transfer(slopes))
-
-    def predict(self, channel: LowRankChannel) -> Array:
-        """Return the values (m,) of a channel."""
-        return self.apply(choi_matrix(channel.kraus, channel.depolarizing))
-
-    def evaluate(self, kraus: Array, white: float, loss: Loss) -> Evaluation:
-        """Return ``loss`` of the values with its gradient, as `ForwardModel.evaluate` does."""
-        vectors = choi_vectors(kraus)
-        coloured = self.apply(vectors @ dagger(vectors))
-        towards_white = self.white_values - coloured
-        value, slopes = loss(coloured + white * towards_white, slice(None))
-        gradient = (2 * (1 - white)) * (self.adjoint(slopes) @ vectors)
-        operators = gradient.T.reshape(kraus.shape).swapaxes(1, 2)
-        return Evaluation(value, operators, float(slopes @ towards_white))
 
     def transfer(self, choi: Array) -> Array:
         """Return the real matrix that takes the coordinates of a state to those of its image.
@@ -133,11 +112,6 @@ class Sensing:
         return self.states.T @ (self._table @ self.observables)
 
     @cached_property
-    def white_values(self) -> Array:
-        """The values (m,) of the channel that depolarises completely."""
-        return self.apply(np.eye(self.dims[0] * self.dims[1]) / self.dims[1])
-
-    @cached_property
     def bounds(self) -> tuple[Array, Array]:
         """The least and the greatest value (m,) that any channel can give."""
         weights = np.linalg.eigvalsh(hermitian_matrices(self.states))
@@ -166,8 +140,3 @@ def require_sensing_memory(num_values: int, size: int) -> None:
         f"Corrupted sensing of {num_values} values with a {size} x {size} matrix",
         "Use fewer qubits, or on counts MaximumLikelihood(robust=True), which needs none.",
     )
-
-
-def _distinct(operators: Array) -> tuple[Array, Array]:
-    numbers = number_rows(operators / (np.abs(operators).max() or 1))
-    return operators[np.unique(numbers, return_index=True)[1]], numbers

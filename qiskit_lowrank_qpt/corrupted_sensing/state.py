@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from qiskit.quantum_info import PauliList
 
+from ..data.corruption import Corruption, corruption_at
 from ..data.expectation_data import hermitian_operators
-from ..fitting.method import Corruption
 from ..support.checks import Array, check_choice, check_positive, finite_array
 from ..support.serial import JsonFields
 from ..support.threads import single_threaded_blas
@@ -20,7 +20,6 @@ from .method import (
 )
 from .program import Program
 from .sensing import Sensing
-from .studies import corruption_at
 from .value_noise import fit_noise
 
 

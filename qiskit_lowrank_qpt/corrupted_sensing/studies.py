@@ -1,24 +1,17 @@
 """Corruption for studies: injecting it, and the bounds under which it is known to be harmless."""
 
 import math
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from ..data.corruption import Corruption, corruption_at, misplaced_shares
 from ..data.expectation_data import ExpectationData
 from ..data.process_data import ProcessData
-from ..fitting.method import Corruption
-from ..support.checks import (
-    Array,
-    Seed,
-    as_generator,
-    check_choice,
-    check_flag,
-    check_integer,
-    check_positive,
-)
+from ..models.readings import of_kind
+from ..support import checks
 
-Data = TypeVar("Data", ProcessData, ExpectationData)
+Spoilt = TypeVar("Spoilt", ProcessData, ExpectationData)
 
 
 class RecoveryBounds(NamedTuple):
@@ -52,24 +45,26 @@ def recovery_bounds(
         constant: C, which the theory leaves open. So m shows a scaling, and is no guarantee.
         state: Whether a state is measured, and not a process.
     """
-    dim = 2 ** check_integer("num_qubits", num_qubits)
-    size = dim if check_flag("state", state) else dim**2
-    check_integer("num_corrupted", num_corrupted, minimum=0)
-    if check_positive("delta", delta) > 1:
+    dim = 2 ** checks.check_integer("num_qubits", num_qubits)
+    size = dim if checks.check_flag("state", state) else dim**2
+    checks.check_integer("num_corrupted", num_corrupted, minimum=0)
+    if checks.check_positive("delta", delta) > 1:
         raise ValueError(f"delta must be at most 1, but got {delta!r}.")
-    scale = check_positive("constant", constant) * check_integer("rank", rank) / delta**2
+    scale = (
+        checks.check_positive("constant", constant) * checks.check_integer("rank", rank) / delta**2
+    )
     largest = delta / (4 * math.sqrt(size * num_corrupted)) if num_corrupted else math.inf
     return RecoveryBounds(math.ceil(scale * size * math.log(dim) ** 6), largest)
 
 
 def inject_corruption(
-    data: Data,
+    data: Spoilt,
     fraction: float = 0.1,
     *,
     model: str | None = None,
     scale: float | None = None,
-    seed: Seed = None,
-) -> tuple[Data, Corruption]:
+    seed: checks.Seed = None,
+) -> tuple[Spoilt, Corruption]:
     """Return a copy of ``data`` with floor(fraction x rows) random rows spoilt, and the damage.
 
     Args:
@@ -81,42 +76,36 @@ def inject_corruption(
         scale: The standard deviation of Gaussian corruption, 1 by default.
         seed: Fixes the rows and their corruption.
     """
-    if not isinstance(data, ProcessData | ExpectationData):
-        raise TypeError(
-            f"data must be ProcessData or ExpectationData, not {type(data).__name__}. After an "
-            "experiment, take the attribute data of its result 'reconstruction'."
-        )
-    if fraction != 0 and check_positive("fraction", fraction) > 1:
+    spoil = of_kind(data, _spoil_counts, _spoil_values)
+    if fraction != 0 and checks.check_positive("fraction", fraction) > 1:
         raise ValueError(f"fraction must be from 0 to 1, but got {fraction!r}.")
-    rng = as_generator(seed)
+    rng = checks.as_generator(seed)
     # Rounding keeps 0.29 x 100 from counting as 28.
     rows = rng.choice(len(data), math.floor(round(fraction * len(data), 9)), replace=False)
-    if isinstance(data, ExpectationData):
-        check_choice("model", model or "gaussian", ["gaussian"])
-        sizes = rng.normal(0, 1 if scale is None else check_positive("scale", scale), len(data))
-        damage = corruption_at(np.sort(rows), sizes)
-        return ExpectationData(data.states, data.observables, data.values + damage.values), damage
+    return spoil(data, rows, model, scale, rng)
+
+
+def _spoil_values(
+    data: ExpectationData, rows: checks.Array, model: Any, scale: Any, rng: Any
+) -> Any:
+    checks.check_choice("model", model or "gaussian", ["gaussian"])
+    sizes = rng.normal(0, 1 if scale is None else checks.check_positive("scale", scale), len(data))
+    damage = corruption_at(np.sort(rows), sizes)
+    return ExpectationData(data.states, data.observables, data.values + damage.values), damage
+
+
+def _spoil_counts(data: ProcessData, rows: checks.Array, model: Any, scale: Any, rng: Any) -> Any:
     if scale is not None:
         raise ValueError("scale applies only to ExpectationData. Leave it out.")
-    stuck = check_choice("model", model or "mislabelled", ["mislabelled", "stuck"]) == "stuck"
+    stuck = (
+        checks.check_choice("model", model or "mislabelled", ["mislabelled", "stuck"]) == "stuck"
+    )
     counts = (_stuck if stuck else _mislabelled)(data, rows, rng)
     spoilt = ProcessData(data.states, data.bases, counts)
     return spoilt, corruption_at(np.sort(rows), misplaced_shares(spoilt, data.frequencies))
 
 
-def corruption_at(rows: Array, sizes: Array) -> Corruption:
-    """Return the corruption that has ``sizes`` (m,) at ``rows``, and is zero elsewhere."""
-    values = np.zeros(len(sizes))
-    values[rows] = sizes[rows]
-    return Corruption(rows, values)
-
-
-def misplaced_shares(data: ProcessData, probabilities: Array) -> Array:
-    """Return each row's total variation distance: the share of its shots in the wrong outcome."""
-    return np.abs(data.frequencies - probabilities).sum(axis=1) / 2
-
-
-def _mislabelled(data: ProcessData, rows: Array, rng: np.random.Generator) -> Array:
+def _mislabelled(data: ProcessData, rows: checks.Array, rng: np.random.Generator) -> checks.Array:
     sources = np.roll(rows, 1)
     if len(rows) == 1:  # A lone row has none to swap with, and copies another.
         sources = (rows + rng.integers(1, max(len(data), 2))) % len(data)
@@ -125,7 +114,7 @@ def _mislabelled(data: ProcessData, rows: Array, rng: np.random.Generator) -> Ar
     return counts
 
 
-def _stuck(data: ProcessData, rows: Array, rng: np.random.Generator) -> Array:
+def _stuck(data: ProcessData, rows: checks.Array, rng: np.random.Generator) -> checks.Array:
     if data.num_qubits is None:
         raise ValueError(f"model='stuck' needs qubits, but the data has dimension {data.dim}.")
     counts = data.counts.copy()

@@ -6,20 +6,16 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from ..operators.linalg import dagger, tensor_matrices
-from ..support.checks import Array, read_only
-from ..support.serial import JsonFields
+from ..support.checks import Array
 from .labels import MEASUREMENT_LABELS, MEASUREMENT_ROTATIONS, label_indices, pauli_state_indices
-from .states import INPUT_TOLERANCE, number_rows, operator_array, product_kets, without_phase
+from .states import INPUT_TOLERANCE, Stack, number_rows, operator_array, product_kets, without_phase
 
 
 @dataclass(frozen=True, eq=False)
-class ProductBases(JsonFields):
+class ProductBases(Stack):
     """Product bases: ``rotations`` (settings, qubits, 2, 2), with the bra of outcome o in row o."""
 
     rotations: Array
-
-    def __post_init__(self) -> None:
-        read_only(self.rotations)
 
     @classmethod
     def from_labels(cls, labels: Any) -> Self:
@@ -45,21 +41,12 @@ class ProductBases(JsonFields):
         """Return a number for each setting, which is equal where the bases are."""
         return number_rows(without_phase(self.rotations[:, :, 0]))
 
-    def __len__(self) -> int:
-        return len(self.rotations)
-
-    def __getitem__(self, rows: slice | Array) -> Self:
-        return type(self)(self.rotations[rows])
-
 
 @dataclass(frozen=True, eq=False)
-class GeneralBases(JsonFields):
+class GeneralBases(Stack):
     """Any bases: unitary ``matrices`` (settings, d, d), with the bra of outcome o in row o."""
 
     matrices: Array
-
-    def __post_init__(self) -> None:
-        read_only(self.matrices)
 
     @property
     def dim(self) -> int:
@@ -72,12 +59,6 @@ class GeneralBases(JsonFields):
     def identities(self) -> Array:
         """Return a number for each setting, which is equal where the bases are."""
         return number_rows(without_phase(self.matrices))
-
-    def __len__(self) -> int:
-        return len(self.matrices)
-
-    def __getitem__(self, rows: slice | Array) -> Self:
-        return type(self)(self.matrices[rows])
 
 
 Bases: TypeAlias = ProductBases | GeneralBases

@@ -54,8 +54,7 @@ class ExpectationData(JsonFields):
 
     def predict(self, channel: LowRankChannel, readout: None = None) -> Array:
         """Return the values (m,) that ``channel`` predicts."""
-        outputs = channel.apply(as_matrices(self.states))
-        return np.einsum("mij,mji->m", as_matrices(self.observables), outputs).real
+        return channel.probabilities(self)
 
     def __len__(self) -> int:
         return len(self.values)

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from ..support.checks import Array
+from ..support.notices import Notice
 from .bases import Bases, GeneralBases, ProductBases, join_bases
 from .states import GeneralStates, ProductStates, States, join_states
 
 # The key of a circuit's metadata under which all that we record stands, and its format's version.
 METADATA_KEY = "lowrank_qpt"
-METADATA_VERSION = 1
+METADATA_VERSION = 2
 
 SETTING_ROLE, CALIBRATION_ROLE, CHOI_ROLE = "setting", "calibration", "choi_state"
 
@@ -31,6 +32,11 @@ def recorded_settings(records: list[Mapping[str, Any]]) -> tuple[States, Bases]:
     else:
         bases = join_bases([_recorded_basis(entry) for entry in measurements])
     return states, bases
+
+
+def add_warning(record: dict[str, Any], warning: Notice) -> None:
+    """Keep a warning about how a circuit ran in its metadata, and so with its counts."""
+    record["warnings"] = [*record.get("warnings", ()), warning.record()]
 
 
 def encode_complex(array: Any) -> list[Any]:

@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..models.forward import ForwardModel
 from ..operators.channel import LowRankChannel
 from ..operators.linalg import apply_on_qubit
 from ..support.checks import Array, count_qubits, read_only
@@ -114,12 +113,7 @@ class ProcessData(JsonFields):
 
     def predict(self, channel: LowRankChannel, readout: ReadoutModel | None = None) -> Array:
         """Return the outcome probabilities (settings, d) of ``channel``."""
-        if channel.dim != self.dim:
-            raise ValueError(
-                f"The channel has dimension {channel.dim}, but the data has dimension {self.dim}."
-            )
-        model = ForwardModel(self.states, self.bases, readout)
-        return model.probabilities(channel.kraus, channel.depolarizing)
+        return channel.probabilities(self, readout)
 
     def mitigated_frequencies(self, readout: ReadoutModel | None) -> Array:
         """Return unbiased estimates of the probabilities before readout. Some may be negative.

@@ -126,6 +126,13 @@ class ReadoutModel(JsonFields):
         return f"ReadoutModel(qubits={self.num_qubits}, mean_error={errors.mean():.3g})"
 
 
+def check_readout(readout: Any) -> ReadoutModel | None:
+    """Return ``readout`` if it is a model or None."""
+    if not isinstance(readout, ReadoutModel | None):
+        raise TypeError("readout must be a ReadoutModel. Wrap matrices as ReadoutModel(matrices).")
+    return readout
+
+
 def _multiply(rows: Array, low: Array, high: Array) -> Array:
     product = rows.reshape(-1, len(low)) @ low.T.astype(rows.dtype, copy=False)
     if len(high) > 1:

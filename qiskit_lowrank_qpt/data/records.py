@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..support.checks import Array
+from ..support.notices import Notice, notices
 from .choi_counts import heralded_data
 from .counts import marginal_counts
 from .expectation_data import ExpectationData
@@ -22,9 +23,10 @@ from .metadata import (
 from .process_data import ProcessData
 from .readout import ReadoutModel
 
-SHARED_NOISE_WARNING = (
+SHARED_NOISE_WARNING = Notice(
+    "shared-shot-noise",
     "The circuits ran on a sampler with a fixed seed, so they share their shot noise and the error "
-    "bar is unreliable. Remove that seed, or run on the simulator directly (backend_run=True)."
+    "bar is unreliable. Remove that seed, or run on the simulator directly (backend_run=True).",
 )
 
 
@@ -67,12 +69,12 @@ class Records:
                 "analyse the data of a component."
             )
         records.sort(key=lambda record: _identity(record)[:2])
-        self.warnings: list[str] = []
+        self.warnings: list[Notice] = []
         self._records = self._without_copies(records)
         self._check_qubits()
         self._check_missing()
         notes = (note for record in records for note in record.metadata.get("warnings", ()))
-        self.warnings += dict.fromkeys(notes)
+        self.warnings += dict.fromkeys(notices(notes))
 
     @property
     def roles(self) -> set[str]:
@@ -114,8 +116,11 @@ class Records:
             return ReadoutModel.from_data(as_process_data(calibration))
         if any(record.metadata.get("calibrated") for record in self._records):
             self.warnings.append(
-                "The readout calibration is missing from this data, so readout errors count as "
-                "errors of the process. Add its job, or set the analysis option readout."
+                Notice(
+                    "calibration-missing",
+                    "The readout calibration is missing from this data, so readout errors count as "
+                    "errors of the process. Add its job, or set the analysis option readout.",
+                )
             )
         return None
 
@@ -131,8 +136,11 @@ class Records:
             kept += list(distinct.values()) if copied else run
         if len(kept) < len(records):
             self.warnings.append(
-                f"{len(records) - len(kept)} circuits were exact copies of others, and were left "
-                "out. Add each run once, and give simulated repeats different seeds."
+                Notice(
+                    "duplicate-circuits",
+                    f"{len(records) - len(kept)} circuits were exact copies of others, and were "
+                    "left out. Add each run once, and give simulated repeats different seeds.",
+                )
             )
         return kept
 
@@ -149,8 +157,11 @@ class Records:
         received = len({_identity(record)[:2] for record in self._records})
         if received < planned:
             self.warnings.append(
-                f"Only {received} of {planned} circuits returned counts, and the result rests on "
-                "those. Look at job_errors(), or add the missing jobs and analyse again."
+                Notice(
+                    "missing-circuits",
+                    f"Only {received} of {planned} circuits returned counts, and the result rests "
+                    "on those. Look at job_errors(), or add the missing jobs and analyse again.",
+                )
             )
 
 

@@ -16,14 +16,28 @@ INPUT_TOLERANCE = 1e-5
 _NEGLIGIBLE = 1e-11
 
 
+class Stack(JsonFields):
+    """A dataclass of one array, which has a row for each setting and cannot be changed."""
+
+    def __post_init__(self) -> None:
+        read_only(self._array)
+
+    @property
+    def _array(self) -> Array:
+        return next(iter(vars(self).values()))
+
+    def __len__(self) -> int:
+        return len(self._array)
+
+    def __getitem__(self, rows: slice | Array) -> Self:
+        return type(self)(self._array[rows])  # type: ignore[call-arg]
+
+
 @dataclass(frozen=True, eq=False)
-class ProductStates(JsonFields):
+class ProductStates(Stack):
     """Pure product states: ``kets`` (settings, qubits, 2)."""
 
     kets: Array
-
-    def __post_init__(self) -> None:
-        read_only(self.kets)
 
     @classmethod
     def from_labels(cls, labels: Any) -> Self:
@@ -49,21 +63,12 @@ class ProductStates(JsonFields):
         """Return a number for each setting, which is equal where the states are."""
         return number_rows(without_phase(self.kets))
 
-    def __len__(self) -> int:
-        return len(self.kets)
-
-    def __getitem__(self, rows: slice | Array) -> Self:
-        return type(self)(self.kets[rows])
-
 
 @dataclass(frozen=True, eq=False)
-class GeneralStates(JsonFields):
+class GeneralStates(Stack):
     """Any states, as ``factors`` f (settings, c, d) with rho = sum_c |f_c><f_c|."""
 
     factors: Array
-
-    def __post_init__(self) -> None:
-        read_only(self.factors)
 
     @property
     def dim(self) -> int:
@@ -76,12 +81,6 @@ class GeneralStates(JsonFields):
     def identities(self) -> Array:
         """Return a number for each setting, which is equal where the states are."""
         return number_rows(without_phase(self.factors))
-
-    def __len__(self) -> int:
-        return len(self.factors)
-
-    def __getitem__(self, rows: slice | Array) -> Self:
-        return type(self)(self.factors[rows])
 
 
 States: TypeAlias = ProductStates | GeneralStates
@@ -170,3 +169,10 @@ def _factorise(matrices: Array) -> Array:
     rank = max(int((values > _NEGLIGIBLE).sum(axis=1).max()), 1)
     scaled = vectors * np.sqrt(np.where(values > _NEGLIGIBLE, values, 0))[:, None, :]
     return np.ascontiguousarray(scaled[:, :, ::-1][:, :, :rank].swapaxes(1, 2))
+
+
+def distinct_operators(operators: Array) -> tuple[Array, Array]:
+    """Return the distinct ones of some kets or matrices, and the number of each among those."""
+    plain = without_phase(operators) if operators.ndim == 2 else operators
+    numbers = number_rows(plain / (np.abs(plain).max() or 1))
+    return operators[np.unique(numbers, return_index=True)[1]], numbers

@@ -10,7 +10,8 @@ from .atomic import write_atomically
 from .json_text import is_json, parse_json
 from .source import FilePath, decodings, read_bytes, require_size
 
-FORMAT, FORMAT_VERSION = "qiskit-lowrank-qpt", 1
+# Version 2 only adds types and fields, so files of version 1 are read in the same way.
+FORMAT, FORMAT_VERSION = "qiskit-lowrank-qpt", 2
 
 
 def save(obj: Any, path: FilePath) -> None:
@@ -53,7 +54,7 @@ def unpack(path: FilePath, document: dict[str, Any]) -> Any:
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise ValueError(f"{path} has the newer format version {version}. {upgrade}")
     try:
-        if version != FORMAT_VERSION:
+        if version not in range(1, FORMAT_VERSION + 1):
             raise ValueError(f"its format version is {version!r}")
         if document["sha256"] != _checksum(document["content"]):
             raise ValueError("its checksum does not match")

@@ -9,30 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from ..blockwise.method import ALS
-from ..blockwise.superoperator import SignedSuperoperator
-from ..compilation.exact import ExactCompilation
-from ..compilation.method import RiemannianDescent
-from ..corrupted_sensing.method import CorruptedSensing
-from ..corrupted_sensing.state import StateRecovery
 from ..data.bases import GeneralBases, ProductBases
-from ..data.expectation_data import ExpectationData
 from ..data.process_data import ProcessData
-from ..data.readout import ReadoutModel
 from ..data.states import INPUT_TOLERANCE, GeneralStates, ProductStates
-from ..data.time_series import TimeSeriesData
-from ..fitting.maximum_likelihood import MaximumLikelihood
-from ..fitting.method import Corruption, Estimate, Method, Problem
-from ..inference.goodness import GoodnessOfFit
+from ..fitting.method import Estimate, Method, Problem
 from ..inference.reconstruction import Reconstruction
-from ..lindblad.result import LindbladReconstruction
-from ..operators.channel import LowRankChannel
 from ..operators.linalg import dagger
-from ..operators.lindbladian import Lindbladian
-from ..polar.method import PolarIteration
 from ..support.checks import Array
+from ..support.registry import find, is_registered
 from ..support.serial import JsonFields
-from .run import Run
 
 
 @dataclass(frozen=True)
@@ -50,33 +35,11 @@ class SavedMethod(Method):
         )
 
 
-# The tags and the names of the fields are the format. A class may be renamed, but they may not.
-TYPES: dict[str, Any] = {
-    "ProcessData": ProcessData,
-    "ProductStates": ProductStates,
-    "GeneralStates": GeneralStates,
-    "ProductBases": ProductBases,
-    "GeneralBases": GeneralBases,
-    "ExpectationData": ExpectationData,
-    "ReadoutModel": ReadoutModel,
-    "Run": Run,
-    "LowRankChannel": LowRankChannel,
-    "Reconstruction": Reconstruction,
-    "GoodnessOfFit": GoodnessOfFit,
-    "Corruption": Corruption,
-    "TimeSeriesData": TimeSeriesData,
-    "Lindbladian": Lindbladian,
-    "LindbladReconstruction": LindbladReconstruction,
-    "SignedSuperoperator": SignedSuperoperator,
-    "ExactCompilation": ExactCompilation,
-    "StateRecovery": StateRecovery,
-    "MaximumLikelihood": MaximumLikelihood,
-    "ALS": ALS,
-    "PolarIteration": PolarIteration,
-    "RiemannianDescent": RiemannianDescent,
-    "CorruptedSensing": CorruptedSensing,
-    "SavedMethod": SavedMethod,
-}
+def saved_class(tag: str) -> Any:
+    """Return the class that a saved file calls ``tag``, or None. Its fields are the format."""
+    kind = find(tag) if is_registered(tag) else None
+    saved = isinstance(kind, type) and issubclass(kind, JsonFields)
+    return kind if saved and dataclasses.is_dataclass(kind) else None
 
 
 def check_loaded(loaded: Any) -> None:

@@ -13,9 +13,9 @@ from uncertainties import UFloat, Variable
 from ..fitting.method import Method
 from ..support.checks import Array
 from ..support.memory import require_memory
-from .archive_types import TYPES, SavedMethod, check_loaded
+from ..support.notices import Notice
+from .archive_types import SavedMethod, check_loaded, saved_class
 
-_TAGS = {kind: tag for tag, kind in TYPES.items()}
 # Booleans, integers, floats, complex numbers and text. An array of objects would need pickle.
 _ARRAY_KINDS = "biufcU"
 # Higher levels take several times as long on counts, to save a few percent.
@@ -30,6 +30,8 @@ def encode(value: Any, name: str) -> Any:
     """Return ``value``, which messages call ``name``, as plain JSON."""
     if isinstance(value, np.generic) and value.dtype.kind in _ARRAY_KINDS:
         value = value.item()
+    if isinstance(value, Notice):
+        return {"type": "warning", "value": [value.code, str(value)]}
     if value is None or isinstance(value, bool | int | str):
         return value
     if isinstance(value, float):
@@ -47,13 +49,13 @@ def encode(value: Any, name: str) -> Any:
     if isinstance(value, Mapping):
         items = [[encode(k, name), encode(item, f"{name}[{k!r}]")] for k, item in value.items()]
         return {"type": "dict", "value": items}
-    if isinstance(value, Method) and type(value) not in _TAGS:
-        value = _describe_method(value)
-    if type(value) in _TAGS:
+    if saved_class(type(value).__name__) is type(value):
         fields = {
             key: encode(item, f"{name}.{key}") for key, item in value.__json_encode__().items()
         }
-        return {"type": _TAGS[type(value)], "fields": fields}
+        return {"type": type(value).__name__, "fields": fields}
+    if isinstance(value, Method):
+        return encode(_describe_method(value), name)
     raise TypeError(
         f"{name} is a {type(value).__name__}, which cannot be saved. The call is save(obj, path), "
         "for this package's data and results, numbers, strings, arrays, lists and dictionaries."
@@ -70,13 +72,11 @@ def decode(value: Any) -> Any:
         return _decode_array(value)
     if tag in _PLAIN_TYPES:
         return _PLAIN_TYPES[tag](decode(value["value"]))
-    if tag not in TYPES:
+    if (kind := saved_class(tag)) is None:
         raise UnknownTypeError(f"the unknown type {tag!r}")
-    if unknown := value["fields"].keys() - {field.name for field in dataclasses.fields(TYPES[tag])}:
+    if unknown := value["fields"].keys() - {field.name for field in dataclasses.fields(kind)}:
         raise UnknownTypeError(f"a {tag} with the unknown fields {sorted(unknown)}")
-    loaded = TYPES[tag].__json_decode__(
-        {key: decode(item) for key, item in value["fields"].items()}
-    )
+    loaded = kind.__json_decode__({key: decode(item) for key, item in value["fields"].items()})
     check_loaded(loaded)
     return loaded
 
@@ -85,6 +85,7 @@ _PLAIN_TYPES: dict[str, Callable[[Any], Any]] = {
     "float": float,
     "tuple": tuple,
     "dict": dict,
+    "warning": lambda parts: Notice(*parts),
     "complex": lambda parts: complex(*parts),
     "ufloat": lambda parts: Variable(*parts),
 }

@@ -16,6 +16,7 @@ from ..data.records import Records, is_ours
 from ..operators.channel import LowRankChannel
 from ..support.checks import Array
 from ..support.memory import require_memory
+from ..support.notices import Notice
 from .run import Run, recorded_run
 from .source import MAX_FILE_BYTES, FilePath, require_qubits
 
@@ -113,8 +114,7 @@ def _stock_run(results: list[Any], experiment: Any) -> Run:
         [_chosen(MEASUREMENT_LABELS, result["metadata"]["m_idx"]) for result in settings],
         np.array([marginal_counts(r["counts"], r["metadata"]["clbits"]) for r in settings]),
     )
-    calibration = [result for result in results if "state_label" in result["metadata"]]
-    return Run(data=data, readout=_stock_readout(calibration), warnings=warnings)
+    return Run(data=data, readout=stock_readout(results), warnings=warnings)
 
 
 def _chosen(labels: tuple[str, ...], indices: list[int]) -> list[str]:
@@ -126,12 +126,15 @@ def _chosen(labels: tuple[str, ...], indices: list[int]) -> list[str]:
     return [labels[index] for index in indices]
 
 
-def _stock_preparations(experiment: Any) -> tuple[tuple[str, ...], tuple[str, ...]]:
+def _stock_preparations(experiment: Any) -> tuple[tuple[str, ...], tuple[Notice, ...]]:
     """Return the label of each preparation index, and warnings."""
     if experiment is None:
         return _STOCK_PREPARATIONS[_DEFAULT_PREPARATIONS], (
-            "The file does not say which bases it used, so Qiskit's default Pauli bases were "
-            "assumed. If it used others, save the whole ExperimentData with its experiment.",
+            Notice(
+                "bases-assumed",
+                "The file does not say which bases it used, so Qiskit's default Pauli bases were "
+                "assumed. If it used others, save the whole ExperimentData with its experiment.",
+            ),
         )
     arguments = _settings(_settings(experiment))["kwargs"]
     preparation, measurement = (
@@ -146,8 +149,9 @@ def _stock_preparations(experiment: Any) -> tuple[tuple[str, ...], tuple[str, ..
     return _STOCK_PREPARATIONS[name], ()
 
 
-def _stock_readout(results: list[Any]) -> ReadoutModel | None:
-    if not results:
+def stock_readout(results: list[Any]) -> ReadoutModel | None:
+    """Return the readout model that the calibration circuits among Qiskit's own results give."""
+    if not (results := [result for result in results if "state_label" in result["metadata"]]):
         return None
     prepared = [list(result["metadata"]["state_label"][::-1]) for result in results]
     bits = np.array(prepared, int)

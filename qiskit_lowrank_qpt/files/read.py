@@ -11,7 +11,7 @@ from .archive import is_archive, unpack
 from .json_experiments import experiment_run, is_experiment
 from .json_settings import settings_sheet
 from .json_text import is_json, parse_json
-from .run import RUN_WARNINGS, Run
+from .run import Run
 from .source import FilePath, decodings, read_bytes
 from .tables.counts import table_run
 from .tables.headers import Heading, named_headings
@@ -140,5 +140,5 @@ def _saved_run(path: FilePath, saved: Any) -> Run:
         readout=saved.readout,
         method=saved.method,
         seed=saved.seed,
-        warnings=tuple(saved.details.get(RUN_WARNINGS, ())),
+        warnings=saved.run_warnings,
     )

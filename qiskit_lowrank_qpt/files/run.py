@@ -1,7 +1,6 @@
 """Counts, together with what is needed to analyse them again."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from ..data.expectation_data import ExpectationData
 from ..data.metadata import CALIBRATION_ROLE, CHOI_ROLE, SETTING_ROLE
@@ -9,12 +8,9 @@ from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..data.records import Records
 from ..fitting.method import Method
-from ..inference.reconstruction import Reconstruction
 from ..operators.channel import LowRankChannel
+from ..support.notices import Notice, notices
 from ..support.serial import JsonFields
-
-# The entry of a result's details that keeps the warnings of its run, for a later fit of its counts.
-RUN_WARNINGS = "run_warnings"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,7 +31,10 @@ class Run(JsonFields):
     readout: ReadoutModel | None = None
     method: Method | None = None
     seed: int | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", notices(self.warnings))
 
 
 def recorded_run(records: Records, target: LowRankChannel | None, seed: int | None) -> Run:
@@ -44,21 +43,15 @@ def recorded_run(records: Records, target: LowRankChannel | None, seed: int | No
     try:
         readout = records.readout()
     except ValueError as error:
-        notes.append(f"Readout errors are not mitigated. {error}")
+        notes.append(Notice("calibration-unusable", f"Readout errors are not mitigated. {error}"))
     if unused := records.roles - {SETTING_ROLE, CALIBRATION_ROLE, CHOI_ROLE}:
         notes.append(
-            f"Circuits of the kinds {sorted(unused)} were left out. To use them, run the "
-            "experiment's own analysis."
+            Notice(
+                "circuits-left-out",
+                f"Circuits of the kinds {sorted(unused)} were left out. To use them, run the "
+                "experiment's own analysis.",
+            )
         )
     data, readout, _ = records.rows(readout)
     warnings = (*records.warnings, *notes)
     return Run(data=data, target=target, readout=readout, seed=seed, warnings=warnings)
-
-
-def with_run_warnings(result: Reconstruction, warnings: Sequence[str]) -> Reconstruction:
-    """Put warnings about how the counts were taken first, and keep them for any later fit."""
-    if not warnings:
-        return result
-    kept = [*warnings, *result.details.get(RUN_WARNINGS, ())]
-    details = {**result.details, RUN_WARNINGS: kept}
-    return replace(result, warnings=(*warnings, *result.warnings), details=details)

@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 from scipy.special import comb, gammaln, xlogy
 
+from ..data.expectation_data import ExpectationData
 from ..data.process_data import ProcessData
 from ..support.checks import Array
 
@@ -51,6 +52,18 @@ class SquaredError:
         return float(np.vdot(slopes, residuals)) / 2, slopes
 
 
+class SquaredResiduals:
+    """The sum of the squared errors of expectation values, as a `Loss`."""
+
+    def __init__(self, data: ExpectationData) -> None:
+        self._values = data.values
+
+    def __call__(self, predicted: Array, rows: slice) -> tuple[float, Array]:
+        """Return the loss of ``rows`` and its slope."""
+        residuals = predicted - self._values[rows]
+        return float(residuals @ residuals), 2 * residuals
+
+
 def row_deviances(data: ProcessData, probabilities: Array) -> Array:
     """Return the deviance of each row."""
     ratios = data.frequencies / np.maximum(probabilities, _MIN_PROBABILITY)
@@ -69,16 +82,6 @@ def shot_noise_deviance(shots: Array, probabilities: Array) -> tuple[Array, Arra
     if (few := (shots <= _FEW_SHOTS) & (shots == np.round(shots))).any():
         mean[few] = _binomial_mean(shots[few], probabilities[few])
     return mean, np.maximum(variances.sum(axis=1) - total_variance, mean)
-
-
-def count_parameters(rank: int, dim: int) -> int:
-    """Return the real parameters of a channel of this rank with a white part."""
-    return min(2 * rank * dim**2 - dim**2 - rank**2 + 1, dim**4 - dim**2)
-
-
-def count_measured(data: ProcessData) -> int:
-    """Return the independent numbers in ``data``: d - 1 for each distinct setting."""
-    return (int(data.setting_ids.max()) + 1) * (data.dim - 1)
 
 
 def _binomial_mean(shots: Array, probabilities: Array) -> Array:

@@ -2,10 +2,11 @@
 
 from dataclasses import KW_ONLY, dataclass
 
+from ..models.kraus import require_possible_rank
 from ..support.checks import check_flag, check_integer, check_rank
-from .likelihood import DEFAULT_MAX_ITERATIONS, DEFAULT_RESTARTS, Likelihood
-from .method import Estimate, Method, Problem, require_counts
-from .rank_search import fit_likelihood, require_possible_rank
+from .likelihood import DEFAULT_MAX_ITERATIONS, DEFAULT_RESTARTS, KrausLikelihood
+from .method import Estimate, Method, Problem, as_estimate, require_counts
+from .rank_search import fit_likelihood
 from .robust_rows import fit_robustly
 
 
@@ -40,9 +41,8 @@ class MaximumLikelihood(Method):
         """Return the most likely channel."""
         data = require_counts(problem, self)
         require_possible_rank(self.rank, data.dim)
-        likelihood = Likelihood(data, problem.readout, self.max_iterations)
+        likelihood = KrausLikelihood.of(data, problem.readout, self.max_iterations)
         if problem.start is not None:
-            fit = likelihood.refine(problem.start)
-            return Estimate(fit.channel, fit.converged, history=fit.history)
+            return as_estimate(likelihood.refine(problem.start))
         search = fit_robustly if self.robust else fit_likelihood
         return search(likelihood, self.rank, problem.target, problem.rng, self.restarts)

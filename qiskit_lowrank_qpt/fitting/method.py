@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from ..data.corruption import Corruption
 from ..data.expectation_data import ExpectationData
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
+from ..models.kraus import KrausModel
+from ..models.model import Fit, Model
+from ..models.readings import Data
 from ..operators.channel import LowRankChannel
-from ..support.checks import Array
 from ..support.serial import JsonFields
 from .validation import Validation
 
@@ -36,23 +39,6 @@ class Problem:
     start: LowRankChannel | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Corruption(JsonFields):
-    """The part of the data that a robust fit set aside.
-
-    Attributes:
-        rows: The rows that went wrong, in increasing order.
-        values: One number for every row of the data, zero where it is sound. As an array, the
-            object stands for these.
-    """
-
-    rows: Array
-    values: Array
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.array(self.values, dtype=dtype, copy=copy)
-
-
 @dataclass(frozen=True)
 class Estimate:
     """What a solver returns. Only ``channel`` is required.
@@ -68,6 +54,7 @@ class Estimate:
         validation: Fits to parts of the sound rows, where the solver has already made them.
         fidelity: The fidelity to the target and its uncertainty, where the solver can bound what
             its channel leaves out.
+        extras: Further objects, which an analysis files as results under these names.
     """
 
     channel: LowRankChannel
@@ -79,6 +66,7 @@ class Estimate:
     details: Mapping[str, Any] = field(default_factory=dict)
     validation: Validation | None = None
     fidelity: tuple[float, float] | None = None
+    extras: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Method(JsonFields, ABC):
@@ -88,8 +76,17 @@ class Method(JsonFields, ABC):
     def fit(self, problem: Problem) -> Estimate:
         """Return the estimate for ``problem``."""
 
+    def model(self, data: Data, readout: ReadoutModel | None) -> Model[LowRankChannel]:
+        """Return the family that estimates belong to, which inference counts and refits."""
+        return KrausModel(data, readout)
 
-def require_counts(problem: Problem, method: Method) -> ProcessData:
+
+def as_estimate(fit: Fit, **more: Any) -> Estimate:
+    """Return the estimate that a search ended with."""
+    return Estimate(fit.process, fit.converged, history=fit.history, **more)
+
+
+def require_counts(problem: Problem, method: object) -> ProcessData:
     """Return the problem's data, if it is counts."""
     if not isinstance(problem.data, ProcessData):
         raise TypeError(
@@ -97,3 +94,10 @@ def require_counts(problem: Problem, method: Method) -> ProcessData:
             "method=ALS() or method=CorruptedSensing()."
         )
     return problem.data
+
+
+def check_method(method: Any) -> Method:
+    """Return ``method`` if it is one."""
+    if not isinstance(method, Method):
+        raise TypeError(f"method must be an object such as MaximumLikelihood(), not {method!r}.")
+    return method

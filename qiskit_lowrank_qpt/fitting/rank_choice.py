@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ..models.kraus import count_parameters
+from ..models.readings import count_measured
 from ..operators.channel import LowRankChannel, mixture
-from .deviance import count_measured, count_parameters
 from .validation import NUM_FOLDS, CrossValidation, Validation
 
 # Operators of equal weight can pay off only once all are there. So while the held-out deviance is

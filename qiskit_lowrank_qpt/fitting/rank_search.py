@@ -1,11 +1,13 @@
 """The whole likelihood search, at a given rank or with the choice of one."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..operators.channel import LowRankChannel
 from ..support.progress import announce
-from .likelihood import DEFAULT_RESTARTS, Likelihood
-from .method import Estimate
+from .likelihood import DEFAULT_RESTARTS, KrausLikelihood
+from .method import Estimate, as_estimate
 from .rank_choice import choose_rank, shrink
 from .validation import CrossValidation
 
@@ -14,7 +16,7 @@ _RESTARTS_WHILE_GROWING = 2
 
 
 def fit_likelihood(
-    likelihood: Likelihood,
+    likelihood: KrausLikelihood,
     rank: int | str,
     start: LowRankChannel | None,
     rng: np.random.Generator,
@@ -23,14 +25,14 @@ def fit_likelihood(
     """Return the best fit at ``rank``, which may be ``"auto"``, searching first from ``start``."""
     announce("Fitting")
     if not isinstance(rank, str):
-        fit = likelihood.without_idle_white(likelihood.search(rank, rng, start, restarts=restarts))
-        return Estimate(fit.channel, fit.converged, history=fit.history)
+        fit = likelihood.search(rank, rng, start, restarts=restarts)
+        return as_estimate(likelihood.without_idle_white(fit))
     few_restarts = min(restarts, _RESTARTS_WHILE_GROWING)
     fit = leading = likelihood.search(1, rng, start, restarts=few_restarts)
     folds = CrossValidation(likelihood, rng)
     if not folds.possible:
-        return Estimate(fit.channel, fit.converged, history=fit.history)
-    validation, scores = choose_rank(folds, fit.channel)
+        return as_estimate(fit)
+    validation, scores = choose_rank(folds, fit.process)
     if validation.rank > 1:
         announce(f"Fitting rank {validation.rank}")
         fit = likelihood.refine(validation.channels[0])
@@ -39,20 +41,9 @@ def fit_likelihood(
     if poor and restarts:
         other = likelihood.search(validation.rank, rng, restarts=restarts - 1)
         if other.value < fit.value / 2:
-            leading = likelihood.refine(other.channel.truncated(1))
-            validation, scores = choose_rank(folds, leading.channel)
-            fit = likelihood.search(validation.rank, rng, other.channel, restarts=0)
+            leading = likelihood.refine(other.process.truncated(1))
+            validation, scores = choose_rank(folds, leading.process)
+            fit = likelihood.search(validation.rank, rng, other.process, restarts=0)
     fit = likelihood.without_idle_white(fit)
-    channel = shrink(fit.channel, leading.channel, validation.kept)
-    return Estimate(
-        channel, fit.converged, history=fit.history, rank_scores=scores, validation=validation
-    )
-
-
-def require_possible_rank(rank: int | str, dim: int) -> None:
-    """Refuse a rank that no channel of this dimension has."""
-    if not isinstance(rank, str) and rank > dim**2:
-        raise ValueError(
-            f"rank is {rank}, but a channel of dimension {dim} has at most {dim**2} Kraus "
-            "operators. Choose a lower rank, or rank='auto'."
-        )
+    channel = shrink(fit.process, leading.process, validation.kept)
+    return as_estimate(replace(fit, process=channel), rank_scores=scores, validation=validation)

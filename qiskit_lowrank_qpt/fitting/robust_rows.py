@@ -10,14 +10,17 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtri
 
-from ..corrupted_sensing.studies import corruption_at, misplaced_shares
+from ..data.corruption import corruption_at, misplaced_shares
 from ..data.process_data import ProcessData
-from ..models.kraus import Fit
+from ..models.kraus import count_parameters, resized
+from ..models.model import Fit
+from ..models.readings import count_measured
 from ..operators.channel import LowRankChannel
 from ..support.checks import Array
+from ..support.notices import Notice
 from ..support.progress import announce
-from .deviance import count_measured, count_parameters, row_deviances, shot_noise_deviance
-from .likelihood import DEFAULT_RESTARTS, ROUGH_TOLERANCE, Likelihood, resized
+from .deviance import row_deviances, shot_noise_deviance
+from .likelihood import DEFAULT_RESTARTS, ROUGH_TOLERANCE, KrausLikelihood, Likelihood
 from .method import Estimate
 from .rank_search import fit_likelihood
 
@@ -43,27 +46,26 @@ _MANY_ROWS = 0.3
 
 
 def fit_robustly(
-    likelihood: Likelihood,
+    likelihood: KrausLikelihood,
     rank: int | str,
     start: LowRankChannel | None,
     rng: np.random.Generator,
     restarts: int = DEFAULT_RESTARTS,
 ) -> Estimate:
     """Return what `fit_likelihood` gives on the sound rows, and the others as corruption."""
-    data, readout = likelihood.data, likelihood.readout
+    data = likelihood.data
     announce("Screening the rows")
     first_rank = 1 if isinstance(rank, str) else rank
     rough = likelihood.search(first_rank, rng, start, restarts=restarts, tolerance=ROUGH_TOLERANCE)
-    channel, suspects = _screen(likelihood, rough.channel, rng)
+    channel, suspects = _screen(likelihood, rough.process, rng)
     # A row that a low rank cannot explain is cleared by the higher rank of a later round.
     for _ in range(_MAX_ROUNDS):
         outlying = suspects
-        sound = Likelihood(data[~outlying], readout, likelihood.max_iterations)
-        estimate = fit_likelihood(sound, rank, channel, rng, restarts)
+        estimate = fit_likelihood(likelihood.on(data[~outlying]), rank, channel, rng, restarts)
         channel, suspects = _screen(likelihood, estimate.channel, rng)
         if np.array_equal(suspects, outlying):
             break
-    shares = misplaced_shares(data, likelihood.probabilities(estimate.channel))
+    shares = misplaced_shares(data, likelihood.model.predict(estimate.channel))
     corruption = corruption_at(np.flatnonzero(outlying), shares)
     warnings = [*estimate.warnings, *many_rows_warning(len(corruption.rows), len(data))]
     return replace(estimate, corruption=corruption, warnings=warnings)
@@ -84,13 +86,17 @@ def outlying_rows(data: ProcessData, probabilities: Array, rank: int) -> Array:
     return (deviances > limits) & (shares > max(_APART * np.median(shares), _NEGLIGIBLE_SHARE))
 
 
-def many_rows_warning(num_outlying: int, num_rows: int) -> list[str]:
+def many_rows_warning(num_outlying: int, num_rows: int) -> list[Notice]:
     """Return a warning if too much was set aside to call it accidents."""
     if num_outlying <= _MANY_ROWS * num_rows:
         return []
     return [
-        f"{num_outlying} of {num_rows} rows were set aside, so the result describes only a part of "
-        "the data. Look for what those rows share, such as a job or a label, and measure again."
+        Notice(
+            "many-rows-set-aside",
+            f"{num_outlying} of {num_rows} rows were set aside, so the result describes only a "
+            "part of the data. Look for what those rows share, such as a job or a label, and "
+            "measure again.",
+        )
     ]
 
 
@@ -111,24 +117,24 @@ def _screen(
         rank -= 1
     richer = likelihood.refine(resized(channel, rank, rng))
     if _is_flawless(likelihood, richer):
-        return richer.channel, np.zeros_like(suspects)
-    return channel, suspects & _discount(likelihood, richer.channel)[1]
+        return richer.process, np.zeros_like(suspects)
+    return channel, suspects & _discount(likelihood, richer.process)[1]
 
 
 def _is_flawless(likelihood: Likelihood, fit: Fit) -> bool:
     """Return whether ``fit`` explains every row, so that nothing need have gone wrong."""
-    data, probabilities = likelihood.data, likelihood.probabilities(fit.channel)
+    data, probabilities = likelihood.data, likelihood.model.predict(fit.process)
     if not data.has_shots:
         return bool(misplaced_shares(data, probabilities).max() < _NEGLIGIBLE_SHARE)
     mean, variance = _shot_noise(data, probabilities)
     within_noise = fit.value < mean.sum() + _CHANCE * np.sqrt(variance.sum())
-    return bool(within_noise and not outlying_rows(data, probabilities, fit.channel.rank).any())
+    return bool(within_noise and not outlying_rows(data, probabilities, fit.process.rank).any())
 
 
 def _discount(likelihood: Likelihood, channel: LowRankChannel) -> tuple[LowRankChannel, Array]:
     """Refit with ever less weight on the rows that fit badly, and mark those that stay out."""
     data, weights = likelihood.data, np.zeros(len(likelihood.data))
-    probabilities = likelihood.probabilities(channel)
+    probabilities = likelihood.model.predict(channel)
     for _ in range(_MAX_REWEIGHTINGS):
         misfits = row_deviances(data, probabilities) / _shot_noise(data, probabilities)[0]
         usual = max(np.median(misfits), 1.0 if data.has_shots else _NEGLIGIBLE_SHARE**2)
@@ -136,9 +142,8 @@ def _discount(likelihood: Likelihood, channel: LowRankChannel) -> tuple[LowRankC
         if np.abs(weights - before).max() < _SETTLED_WEIGHT:
             break
         weighted = ProcessData(data.states, data.bases, data.counts * weights[:, None])
-        refit = Likelihood(weighted, likelihood.readout, likelihood.max_iterations)
-        channel = refit.refine(channel, ROUGH_TOLERANCE).channel
-        probabilities = likelihood.probabilities(channel)
+        channel = likelihood.on(weighted).refine(channel, ROUGH_TOLERANCE).process
+        probabilities = likelihood.model.predict(channel)
     return channel, outlying_rows(data, probabilities, channel.rank)
 
 

@@ -3,11 +3,9 @@
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from ..data.expectation_data import ExpectationData, as_matrices
-from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
-from ..data.states import density_matrices
 from ..models.forward import Evaluation
+from ..models.readings import Data, readings
 from ..operators.channel import LowRankChannel
 from ..operators.linalg import complex_normal, dagger
 from ..support.checks import Array
@@ -44,19 +42,16 @@ def through_transfer(value: float, slope: Array, kraus: Array, white: float) -> 
 class LinearInversion:
     """The least-squares transfer matrix of some data, which need not be a physical one."""
 
-    def __init__(self, data: ProcessData | ExpectationData, readout: ReadoutModel | None) -> None:
-        self._shots = None
-        if isinstance(data, ProcessData):
-            data = data[data.shots > 0]
-            self._shots = data.shots[:, None] if data.has_shots else None
-        outcomes = data.dim if isinstance(data, ProcessData) else 2
+    def __init__(self, data: Data, readout: ReadoutModel | None) -> None:
+        seen = readings(data, readout)
         require_memory(
-            COMPLEX_BYTES * data.dim**2 * (3 * len(data) * outcomes + 16 * data.dim**2),
+            COMPLEX_BYTES * data.dim**2 * (3 * (seen.observed.size + len(data)) + 16 * data.dim**2),
             f"Inverting {len(data)} settings in dimension {data.dim}",
             "Use cost='auto'.",
         )
-        rows = _count_rows(data, readout) if isinstance(data, ProcessData) else _value_rows(data)
-        states, effects, self._values = rows
+        rows = slice(None) if seen.shots is None else seen.shots > 0
+        self._shots = None if seen.shots is None else seen.shots[rows, None]
+        states, effects, self._values = (part[rows] for part in seen.dense_rows())
         self._states, self._effects = stacked_columns(states), stacked_columns(effects)
         self._shape = (data.dim**2, data.dim**2)
 
@@ -90,21 +85,6 @@ class LinearInversion:
         operator = LinearOperator((self._shape[0] ** 2,) * 2, normal, dtype=complex)
         solution = cg(operator, self._adjoint(weights * values), rtol=_RESIDUAL, maxiter=_MAX_STEPS)
         return solution[0].reshape(self._shape)
-
-
-def _count_rows(data: ProcessData, readout: ReadoutModel | None) -> tuple[Array, Array, Array]:
-    bras = data.bases.matrices
-    effects = bras.conj()[..., None] * bras[..., None, :]
-    if readout is not None:
-        effects = np.einsum("to,stij->soij", readout.apply(np.eye(data.dim)), effects)
-    return density_matrices(data.states), effects, data.frequencies
-
-
-def _value_rows(data: ExpectationData) -> tuple[Array, Array, Array]:
-    """Add to each value the trace of its output, which is known without being measured."""
-    states, observables = as_matrices(data.states), as_matrices(data.observables)
-    effects = np.stack([observables, np.broadcast_to(np.eye(data.dim), states.shape)], axis=1)
-    return states, effects, np.column_stack([data.values, np.einsum("sii->s", states).real])
 
 
 def _reshuffled(matrix: Array) -> Array:

@@ -12,7 +12,7 @@ from ..support.checks import Array, as_integer_seed
 from ..support.parallel import run_tasks
 from ..support.progress import announce
 from .deviance import row_deviances, shot_noise_deviance
-from .likelihood import ROUGH_TOLERANCE, Likelihood, require_fit_memory, resized
+from .likelihood import ROUGH_TOLERANCE, Likelihood
 
 NUM_FOLDS = 5
 
@@ -83,9 +83,8 @@ class CrossValidation:
             parts = _split_settings(data, rng)
         if not sampled and parts:
             parts = parts[: -(-_PLENTY_OF_ROWS // len(parts[0][2]))]
-        readout, budget = likelihood.readout, likelihood.max_iterations
-        self._trained = [Likelihood(train, readout, budget) for train, _, _ in parts]
-        self._tested = [Likelihood(test, readout) for _, test, _ in parts]
+        self._trained = [likelihood.on(train) for train, _, _ in parts]
+        self._tested = [likelihood.on(test) for _, test, _ in parts]
         self._rows = [rows for _, _, rows in parts]
 
     @property
@@ -99,19 +98,17 @@ class CrossValidation:
         Only its leading operator starts the folds. That part converges to each fold's own optimum,
         where the light operators would keep some memory of the held-out noise.
         """
-        leading = self.grown([fit.truncated(1)] * len(self._rows), 1)
+        leading = self.grown([fit] * len(self._rows), 1)
         return leading if rank == 1 else self.grown(leading.channels, rank)
 
     def grown(self, starts: list[LowRankChannel], rank: int) -> Validation:
         """Fit each fold at ``rank`` from its own start, and score the fits."""
         announce(f"Validating rank {rank}")
-        data = self.data
-        require_fit_memory(len(data), data.dim, rank)
         tasks = [
             (trained, start, rank, as_integer_seed(self._rng))
             for trained, start in zip(self._trained, starts, strict=True)
         ]
-        threaded = len(setting_blocks(len(self._trained[0].data), data.dim)) > 1
+        threaded = len(setting_blocks(len(self._trained[0].data), self.data.dim)) > 1
         return self.scored(run_tasks(_fit_fold, tasks, threaded=threaded))
 
     def scored(self, channels: list[LowRankChannel], kept: float = 1.0) -> Validation:
@@ -122,12 +119,12 @@ class CrossValidation:
 
 
 def _fit_fold(trained: Likelihood, start: LowRankChannel, rank: int, seed: int) -> LowRankChannel:
-    start = resized(start, rank, np.random.default_rng(seed))
-    return trained.refine(start, ROUGH_TOLERANCE).channel
+    start = trained.model.resized(start, rank, np.random.default_rng(seed))
+    return trained.refine(start, ROUGH_TOLERANCE).process
 
 
 def _score(tested: Likelihood, channel: LowRankChannel) -> Array:
-    data, probabilities = tested.data, tested.probabilities(channel)
+    data, probabilities = tested.data, tested.model.predict(channel)
     noise = shot_noise_deviance(data.shots, probabilities)[0]
     return np.stack([row_deviances(data, probabilities), data.shots, noise])
 

@@ -1,24 +1,31 @@
 """The channel of least squared error for expectation values, at a given rank or a chosen one."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from ..blockwise.checks import poor_fit
-from ..blockwise.iteration import EXACT
-from ..blockwise.whole import WholeSensing
-from ..data.expectation_data import ExpectationData
-from ..models.kraus import Fit, fit_channel
+from ..models.kraus import (
+    KrausModel,
+    count_parameters,
+    random_channel,
+    require_fit_memory,
+    resized,
+)
+from ..models.model import Fit, fit_model
+from ..models.readings import readings
 from ..operators.channel import LowRankChannel
-from ..optimize import stiefel
-from ..support.checks import Array
-from .deviance import count_parameters
-from .likelihood import DEFAULT_MAX_ITERATIONS, FINAL_TOLERANCE, require_fit_memory, resized
-from .method import Estimate
+from ..support.notices import Notice, notices
+from .deviance import SquaredResiduals
+from .likelihood import DEFAULT_MAX_ITERATIONS, FINAL_TOLERANCE
+from .method import Estimate, Problem, as_estimate
 from .transfer import LinearInversion
 
+# A relative residual below this is an exact fit, which no other start or rank can better.
+EXACT = 1e-6
+# Expectation values state no noise. A fit that leaves this share of them is suspect in any case.
+_POOR_FIT = 0.2
 # A rank shows its worth long before its fit has settled.
 _TRIAL_TOLERANCE, _TRIAL_STEPS = 3e-3, 500
 # A squared residual below this share of the squared values leaves nothing for more operators.
@@ -37,17 +44,19 @@ _WORTHWHILE = 0.1
 # A given rank is too low where the highest one scores this many times better.
 _FAR_BETTER = 3.0
 
-_NO_SPARE_VALUES = (
+_NO_SPARE_VALUES = Notice(
+    "no-spare-values",
     "The fit has as many parameters as there are values, so it cannot tell their noise, and the "
-    "error bar holds only if they are exact. If they are not, add more states or repeat some."
+    "error bar holds only if they are exact. If they are not, add more states or repeat some.",
 )
 
 
 class ValueSearch:
-    """Least-squares fits of channels to ``data``. They preserve the trace, measured or not."""
+    """Least-squares fits of channels to values. They preserve the trace, measured or not."""
 
-    def __init__(self, data: ExpectationData, rng: np.random.Generator) -> None:
-        self._data, self._rng, self._sensing = data, rng, WholeSensing(data)
+    def __init__(self, problem: Problem) -> None:
+        data = self._data = readings(problem.data).as_values()
+        self._model, self._rng, self._target = KrausModel(data), problem.rng, problem.target
         # White noise gives values that are zero but for rounding, and so cannot set the scale.
         least = EXACT * np.sum(np.abs(data.observables) ** 2) / data.dim**2
         self._norm = float(max(data.values @ data.values, least)) or 1.0
@@ -61,29 +70,29 @@ class ValueSearch:
 
     def refine(self, start: LowRankChannel) -> Estimate:
         """Return the nearest minimum at the rank of ``start``."""
-        fit = self._fit(start, FINAL_TOLERANCE, DEFAULT_MAX_ITERATIONS)
-        return Estimate(fit.channel, fit.converged, history=fit.history)
+        return as_estimate(self._fit(start, FINAL_TOLERANCE, DEFAULT_MAX_ITERATIONS))
 
-    def search(
-        self, rank: int | str, guides: Sequence[LowRankChannel], restarts: int = 0
-    ) -> Estimate:
-        """Return the best fit at ``rank``, or ``"auto"``, from ``guides`` and random starts."""
+    def search(self, rank: int | str, guide: LowRankChannel | None, restarts: int = 0) -> Estimate:
+        """Return the best fit at ``rank``, or ``"auto"``, from ``guide`` and random starts."""
+        guides = [] if guide is None else [guide]
         if isinstance(rank, str):
             fits = self._grow(guides, restarts)
             scores = {one: self._score(fit) for one, fit in fits.items()}
-            start = fits[self._choose(scores)].channel
+            start = fits[self._choose(scores)].process
         else:
             scores, starts = {}, self._starts(rank, guides, restarts)
-            start = starts[0] if len(starts) == 1 else self._best(starts).channel
+            start = starts[0] if len(starts) == 1 else self._best(starts).process
         fit = self._fit(start, FINAL_TOLERANCE, DEFAULT_MAX_ITERATIONS)
         untested = self._untested_rank(fit) if scores else None
-        warning = untested or self.misfit(fit.channel, try_higher=not scores)
-        warnings = [warning] if warning else []
-        return Estimate(fit.channel, fit.converged, warnings, fit.history, scores)
+        warning = untested or self.misfit(fit.process, try_higher=not scores)
+        # The bootstrap of a fidelity draws from the residuals.
+        tight = self._target is not None and self._model.count(fit.process) == len(self._data)
+        warnings = notices([warning, _NO_SPARE_VALUES if tight else None])
+        return as_estimate(fit, warnings=warnings, rank_scores=scores)
 
-    def misfit(self, channel: LowRankChannel, try_higher: bool = True) -> str | None:
+    def misfit(self, channel: LowRankChannel, try_higher: bool = True) -> Notice | None:
         """Return a warning if ``channel`` fits poorly, or far worse than a higher rank does."""
-        residuals = self._data.predict(channel) - self._data.values
+        residuals = self._model.predict(channel) - self._data.values
         fit = Fit(channel, [float(residuals @ residuals)], True)
         if (poor := poor_fit(self._residual(fit))) or self._explains(fit):
             return poor
@@ -91,35 +100,29 @@ class ValueSearch:
             return None
         if self._score(fit) < _FAR_BETTER * self._score(self._highest(fit)):
             return None
-        return (
+        return Notice(
+            "rank-too-low",
             f"Rank {channel.rank} leaves {self._residual(fit):.2%} of the values unexplained, and "
             "a higher rank fits far better. If that is more than their noise, raise the rank, or "
-            "let the default method choose it."
+            "let the default method choose it.",
         )
-
-    def with_error_bar_warning(self, estimate: Estimate, target: LowRankChannel | None) -> Estimate:
-        """Warn if there is a fidelity, and its bootstrap has no residuals to draw from."""
-        if target is None or self._parameters(estimate.channel.rank) != len(self._data):
-            return estimate
-        return replace(estimate, warnings=[*estimate.warnings, _NO_SPARE_VALUES])
 
     def _grow(self, guides: Sequence[LowRankChannel], restarts: int) -> dict[int, Fit]:
         """Return a fit at each rank that is worth a trial."""
-        fits = {1: self._best(self._starts(1, guides, restarts))}
-        exhaustive = self._data.dim <= _SMALL_DIM and self.complete
-        rank = 1
-        while not self._explains(fits[rank]) and self._supports(rank + 1):
-            poor = fits[rank].value > _LARGE_MISFIT * self._norm
-            failures = rank - min(fits, key=lambda one: self._score(fits[one]))
-            if failures > _PATIENCE * poor and not exhaustive:
-                if self.complete:
-                    fits[self._full_rank] = self._highest(fits[rank])
-                break
-            starts = self._starts(rank + 1, [fits[rank].channel], 0)
-            if not self.complete:  # Otherwise, more operators lead out of any false minimum.
-                starts += self._starts(rank + 1, guides, restarts)
-            rank += 1
-            fits[rank] = self._best(starts)
+
+        def fit_at(rank: int, below: Fit | None) -> Fit:
+            starts = self._starts(rank, [below.process], 0) if below else []
+            if not (below and self.complete):  # Otherwise more operators escape any false minimum.
+                starts += self._starts(rank, guides, restarts)
+            return self._best(starts)
+
+        def patience(latest: Fit, best: Fit) -> float:
+            exhaustive = self._data.dim <= _SMALL_DIM and self.complete
+            return np.inf if exhaustive else _PATIENCE * (latest.value > _LARGE_MISFIT * self._norm)
+
+        fits, _ = grow_rank(fit_at, self._score, patience, self._may_grow)
+        if self._may_grow(len(fits) + 1, last := fits[len(fits)]) and self.complete:
+            fits[self._full_rank] = self._highest(last)
         return fits
 
     def _choose(self, scores: dict[int, float]) -> int:
@@ -145,28 +148,20 @@ class ValueSearch:
         return min(fits, key=lambda fit: fit.value)
 
     def _highest(self, fit: Fit) -> Fit:
-        return self._best(self._starts(self._full_rank, [fit.channel], 0))
+        return self._best(self._starts(self._full_rank, [fit.process], 0))
 
-    def _fit(self, start: LowRankChannel, tolerance: float, max_iterations: int) -> Fit:
-        def squared_error(predicted: Array, rows: slice) -> tuple[float, Array]:
-            residuals = predicted - self._data.values[rows]
-            return float(residuals @ residuals), 2 * residuals
-
-        return fit_channel(
-            self._sensing,
-            squared_error,
-            start,
-            tolerance=tolerance,
-            max_iterations=max_iterations,
-            floor=EXACT**3 * self._norm,
+    def _fit(self, start: LowRankChannel, tolerance: float, steps: int) -> Fit:
+        loss, floor = SquaredResiduals(self._data), EXACT**3 * self._norm
+        return fit_model(
+            self._model, loss, start, tolerance=tolerance, max_iterations=steps, floor=floor
         )
 
     def _parameters(self, rank: int) -> int:
         return count_parameters(rank, self._data.dim)
 
-    def _supports(self, rank: int) -> bool:
+    def _may_grow(self, rank: int, below: Fit) -> bool:
         ample = _VALUES_PER_PARAMETER * self._parameters(rank) <= len(self._data)
-        return rank <= self._full_rank and (ample or self.complete)
+        return not self._explains(below) and rank <= self._full_rank and (ample or self.complete)
 
     def _explains(self, fit: Fit) -> bool:
         return fit.value < _EXPLAINED * self._norm
@@ -176,20 +171,48 @@ class ValueSearch:
 
     def _score(self, fit: Fit) -> float:
         """Return the generalised cross-validation score."""
-        free = max(1 - self._parameters(fit.channel.rank) / len(self._data), _MIN_FREE)
+        free = max(1 - self._parameters(fit.process.rank) / len(self._data), _MIN_FREE)
         return (self._residual(fit) / free) ** 2
 
-    def _untested_rank(self, fit: Fit) -> str | None:
-        rank = fit.channel.rank
-        if self._explains(fit) or rank == self._full_rank or self._supports(rank + 1):
+    def _untested_rank(self, fit: Fit) -> Notice | None:
+        rank = fit.process.rank
+        if self._explains(fit) or rank == self._full_rank or self._may_grow(rank + 1, fit):
             return None
-        return (
+        return Notice(
+            "rank-untested",
             f"The values are too few to try a rank above {rank}, which leaves "
             f"{self._residual(fit):.2%} of them unexplained. If that is more than their noise, the "
-            "rank is too low. Measure more settings."
+            "rank is too low. Measure more settings.",
         )
 
 
-def random_channel(rng: np.random.Generator, rank: int, dim: int) -> LowRankChannel:
-    """Return a channel whose stacked operators are Haar random."""
-    return LowRankChannel(stiefel.random_point(rng, rank * dim, dim).reshape(rank, dim, dim))
+def grow_rank(
+    fit_at: Callable[[int, Any], Any],
+    score: Callable[[Any], float],
+    patience: Callable[[Any, Any], float],
+    allows: Callable[[int, Any], bool],
+) -> tuple[dict[int, Any], bool]:
+    """Fit the ranks 1, 2, ... and return the fits, and whether it was ``allows`` that ended them.
+
+    ``fit_at`` and ``allows`` take a rank and the fit below it. From the latest fit and the best,
+    ``patience`` says how many ranks in a row may fail to lower the score.
+    """
+    fits = {1: fit_at(1, None)}
+    while True:
+        rank, best = len(fits), min(fits, key=lambda one: score(fits[one]))
+        if rank - best > patience(fits[rank], fits[best]):
+            return fits, False
+        if not allows(rank + 1, fits[rank]):
+            return fits, True
+        fits[rank + 1] = fit_at(rank + 1, fits[rank])
+
+
+def poor_fit(residual: float) -> Notice | None:
+    """Return a warning if this relative residual is large."""
+    if residual < _POOR_FIT:
+        return None
+    return Notice(
+        "misfit",
+        f"The fit leaves {residual:.0%} of the values unexplained. If that is more than their "
+        "noise, raise the rank or the restarts, or measure more.",
+    )

@@ -3,30 +3,41 @@
 import difflib
 import logging
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from qiskit_experiments.exceptions import AnalysisError
-from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, ExperimentData, Options
+from qiskit_experiments.framework import (
+    AnalysisResultData,
+    BaseAnalysis,
+    ExperimentData,
+    FigureData,
+    Options,
+)
 
 from ..data.expectation_data import ExpectationData
 from ..data.metadata import METADATA_KEY
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..data.records import SHARED_NOISE_WARNING, Records, Rows
-from ..files.run import with_run_warnings
-from ..fitting.method import Method
+from ..fitting.maximum_likelihood import MaximumLikelihood
+from ..fitting.method import Method, check_method
 from ..inference.reconstruct import reconstruct
 from ..inference.reconstruction import Reconstruction
+from ..inference.result import with_run_warnings
 from ..operators.channel import LowRankChannel
-from ..support.checks import as_integer_seed, check_flag
-from .figures import attached_figures
+from ..plotting.figures import plot
+from ..support.checks import Array, as_integer_seed, check_flag
+from ..support.registry import Registered
+from .private import repair_results_table, stored_arguments
 from .stock import is_stock, stock_data, stock_options
 
 LOG = logging.getLogger("qiskit_lowrank_qpt")
+_FIDELITIES = ("process_fidelity", "average_gate_fidelity")
+_FILED = ("channel", *_FIDELITIES, "rank", "goodness_of_fit", "corruption")
 
 
-class TomographyAnalysis(BaseAnalysis):
+class TomographyAnalysis(Registered, BaseAnalysis):
     """The base of our analyses: from `ExperimentData` through `reconstruct` to filed results.
 
     Options, which the constructor, ``set_options`` and ``run`` all take:
@@ -44,24 +55,21 @@ class TomographyAnalysis(BaseAnalysis):
     where the reconstruction has warnings, which are also logged.
     """
 
+    # The further options of a subclass, with their defaults.
+    _own_options: ClassVar[dict[str, Any]] = {}
+    _target_key = "target"
+
     def __init__(self, **options: Any) -> None:
         super().__init__()
         # `config` reads the options as they are now, so the constructor's are not kept twice.
-        self.__init_kwargs__.clear()
+        stored_arguments(self)[1].clear()
         self.set_options(**options)
 
     @classmethod
     def _default_options(cls) -> Options:
         options = super()._default_options()
-        options.update_options(
-            target="auto",
-            method=None,
-            readout="auto",
-            seed=None,
-            error_bars=True,
-            progress=None,
-            plot=True,
-        )
+        options.update_options(target="auto", method=None, readout="auto", seed=None)
+        options.update_options(error_bars=True, progress=None, plot=True, **cls._own_options)
         return options
 
     def set_options(self, **fields: Any) -> None:
@@ -81,11 +89,7 @@ class TomographyAnalysis(BaseAnalysis):
         self, experiment_data: ExperimentData, replace_results: bool = False, **options: Any
     ) -> ExperimentData:
         """Analyse ``experiment_data`` once its jobs have ended, with ``options`` for this run."""
-        table = experiment_data._analysis_results
-        if not len(table):
-            # The framework decodes saved data that has no results into a table without columns,
-            # on which it then fails.
-            table.clear()
+        repair_results_table(experiment_data)
         return super().run(experiment_data, replace_results, **options)
 
     def _checked(self, name: str, value: Any) -> Any:
@@ -95,8 +99,8 @@ class TomographyAnalysis(BaseAnalysis):
             return LowRankChannel.from_qiskit(value)
         if name == "readout" and not automatic and not isinstance(value, ReadoutModel):
             raise TypeError(f"readout must be a ReadoutModel, 'auto' or None, not {value!r}.")
-        if name == "method" and value is not None and not isinstance(value, Method):
-            raise TypeError(f"method must be an object such as MaximumLikelihood(), not {value!r}.")
+        if name == "method" and value is not None:
+            return check_method(value)
         if name == "seed" and value is not None:
             return as_integer_seed(value)
         if name in ("error_bars", "plot") or (name == "progress" and value is not None):
@@ -111,25 +115,18 @@ class TomographyAnalysis(BaseAnalysis):
         """Return the data in ``records``, and the readout model that still applies to it."""
         return records.rows(readout)
 
-    def _results(self, result: Reconstruction) -> dict[str, Any]:
+    def _results(self, result: Any) -> dict[str, Any]:
         """Return the values to file, by name. Those that are None are left out."""
-        corrupted = None
-        if result.corruption is not None and "circuits" in result.details:
-            corrupted = np.unique(result.details["circuits"][result.corruption.rows])
-        return {
-            "channel": result.channel,
-            "process_fidelity": result.process_fidelity,
-            "average_gate_fidelity": result.average_gate_fidelity,
-            "rank": result.rank,
-            "goodness_of_fit": result.goodness_of_fit,
-            "corruption": result.corruption,
-            "corrupted_circuits": corrupted,
-            "reconstruction": result,
-        }
+        values = {name: getattr(result, name, None) for name in _FILED}
+        return {**values, **result.extras, "reconstruction": result}
 
     def _figures(self, result: Reconstruction) -> list[Any]:
-        """Return the figures to attach."""
-        return attached_figures(result)
+        """Return the overview of ``result``, which is rendered only when it is shown or saved."""
+        try:
+            return [FigureData(plot(result), name="overview.svg")]
+        except Exception as error:  # The framework would discard the results along with the figure.
+            LOG.warning("The figure could not be drawn, which changes no result: %r", error)
+            return []
 
     def _reconstruct(self, experiment_data: ExperimentData) -> Reconstruction:
         """Return the result of the analysis."""
@@ -142,31 +139,25 @@ class TomographyAnalysis(BaseAnalysis):
             records = Records(results)
             data, readout, circuits = self._data(records, self._readout(records))
             notes = records.warnings
-        result = reconstruct(
-            data,
-            target=self._target(experiment_data),
-            method=self.options.method or self._default_method(experiment_data),
-            readout=readout,
-            error_bars=self.options.error_bars,
-            seed=self._seed(experiment_data),
-            progress=self.options.progress,
-        )
-        result = replace(result, details={**result.details, "circuits": circuits})
-        return with_run_warnings(result, notes)
+        result = reconstruct(data, readout=readout, **self._arguments(experiment_data))
+        return with_run_warnings(located(result, circuits), notes)
+
+    def _arguments(self, experiment_data: ExperimentData) -> dict[str, Any]:
+        """Return what the options ask of the array-level function, besides the readout."""
+        options, recorded = self.options, experiment_data.metadata.get(METADATA_KEY)
+        target = options.target
+        if isinstance(target, str):
+            target = (recorded or stock_options(experiment_data)).get(self._target_key)
+        return {
+            "target": target,
+            "method": options.method or self._default_method(experiment_data),
+            "error_bars": options.error_bars,
+            "seed": (recorded or {}).get("analysis_seed") if options.seed is None else options.seed,
+            "progress": options.progress,
+        }
 
     def _readout(self, records: Records) -> ReadoutModel | None:
         return records.readout() if isinstance(self.options.readout, str) else self.options.readout
-
-    def _target(self, experiment_data: ExperimentData) -> Any:
-        if not isinstance(self.options.target, str):
-            return self.options.target
-        if METADATA_KEY in experiment_data.metadata:
-            return experiment_data.metadata[METADATA_KEY]["target"]
-        return stock_options(experiment_data).get("target")
-
-    def _seed(self, experiment_data: ExperimentData) -> int | None:
-        recorded = experiment_data.metadata.get(METADATA_KEY, {}).get("analysis_seed")
-        return recorded if self.options.seed is None else self.options.seed
 
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
         try:
@@ -174,7 +165,7 @@ class TomographyAnalysis(BaseAnalysis):
         except (TypeError, ValueError) as error:
             raise AnalysisError(f"{error} The counts are unchanged.") from error
         if _shares_shot_noise(experiment_data) and SHARED_NOISE_WARNING not in result.warnings:
-            result = replace(result, warnings=(SHARED_NOISE_WARNING, *result.warnings))
+            result = with_run_warnings(result, [SHARED_NOISE_WARNING])
         for warning in result.warnings:
             LOG.warning(warning)
         quality = "bad" if result.warnings else "good"
@@ -186,6 +177,14 @@ class TomographyAnalysis(BaseAnalysis):
         return filed, self._figures(result) if self.options.plot else []
 
 
+def located(result: Reconstruction, circuits: Array) -> Reconstruction:
+    """Add where each row's circuit stands in ``ExperimentData.data()``, and those set aside."""
+    extras = dict(result.extras)
+    if result.corruption is not None:
+        extras["corrupted_circuits"] = np.unique(circuits[result.corruption.rows])
+    return replace(result, details={**result.details, "circuits": circuits}, extras=extras)
+
+
 def _shares_shot_noise(experiment_data: ExperimentData) -> bool:
     """Return whether the framework itself ran the circuits on a seeded sampler.
 
@@ -194,3 +193,14 @@ def _shares_shot_noise(experiment_data: ExperimentData) -> bool:
     options = getattr(experiment_data.experiment, "run_options", {})
     seed = experiment_data.metadata.get(METADATA_KEY, options).get("seed_simulator")
     return seed is not None and "memory" in experiment_data.data(0)
+
+
+class LowRankAnalysis(TomographyAnalysis):
+    """Fit a low-rank channel by maximum likelihood, with an automatic rank.
+
+    It runs on the data of any of our prepare-and-measure experiments, and on that of Qiskit's
+    ``ProcessTomography``. `TomographyAnalysis` lists the options and results.
+    """
+
+    def _default_method(self, experiment_data: ExperimentData) -> Method:
+        return MaximumLikelihood()

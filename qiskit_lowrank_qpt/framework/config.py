@@ -8,9 +8,10 @@ from qiskit_experiments.framework import ExperimentConfig
 
 from ..circuits.portable import decode_circuit, encode_circuit
 from ..operators.circuit_action import as_circuit
+from ..support.registry import Registered
 
 
-class SavedCircuit:
+class SavedCircuit(Registered):
     """Stands for a circuit on the way into JSON, and comes back as the circuit itself."""
 
     def __init__(self, circuit: QuantumCircuit) -> None:
@@ -24,7 +25,7 @@ class SavedCircuit:
         return decode_circuit(value)
 
 
-class TomographyConfig(ExperimentConfig):
+class TomographyConfig(Registered, ExperimentConfig):
     """The framework's configuration, whose circuits keep their delays' units and Aer errors."""
 
     def __json_encode__(self) -> dict[str, Any]:

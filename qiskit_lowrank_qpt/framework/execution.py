@@ -9,9 +9,10 @@ from qiskit.primitives import StatevectorSampler
 from qiskit.providers import Backend
 
 from ..circuits.process import active_qubits
-from ..data.metadata import METADATA_KEY
+from ..data.metadata import METADATA_KEY, add_warning
 from ..data.records import SHARED_NOISE_WARNING
 from .jobs import CountsJob
+from .private import is_fake_backend, sampler_backend
 
 # IBM's documented limit on circuits times shots in one Sampler job.
 MAX_EXECUTIONS = 10_000_000
@@ -51,7 +52,7 @@ def has_errors(backend: Any, noise_model: Any, gates: set[str]) -> bool:
 
 def sampled_backend(sampler: Any, given: Any) -> Any:
     """Return the backend that ``sampler`` runs on, or ``given`` where it names none."""
-    own = getattr(sampler, "_backend", None) or getattr(sampler, "backend", None)
+    own = sampler_backend(sampler)
     # Aer's sampler holds a plain simulator, which says nothing of the device that it models.
     plain = is_aer(sampler) and given is not None
     return own if isinstance(own, Backend) and not plain else given
@@ -140,8 +141,7 @@ def _sampler_runner(
         sampler = StatevectorSampler(seed=np.random.default_rng(sampler.seed))
     elif _restarts_its_stream(backend, sampler):
         for circuit in circuits:
-            record = circuit.metadata.get(METADATA_KEY, {})
-            record["warnings"] = [*record.get("warnings", ()), SHARED_NOISE_WARNING]
+            add_warning(circuit.metadata.get(METADATA_KEY, {}), SHARED_NOISE_WARNING)
     return lambda batch: sampler.run(batch, shots=shots)
 
 
@@ -155,9 +155,8 @@ def _restarts_its_stream(backend: Any, sampler: Any) -> bool:
 def _takes_option(backend: Any, name: str) -> bool:
     if hasattr(backend.options, name):
         return True
-    if not hasattr(backend, "_setup_sim"):
+    if not is_fake_backend(backend):
         return False
-    # Fake backends hand their options to Aer.
     from qiskit_aer import AerSimulator
 
     return hasattr(AerSimulator().options, name)

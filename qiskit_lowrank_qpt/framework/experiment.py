@@ -1,7 +1,7 @@
 """What every experiment shares. A subclass only chooses settings."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,16 +14,23 @@ from ..circuits.builder import CircuitBuilder
 from ..circuits.device import TRANSPILE_OPTIONS, Device
 from ..circuits.process import as_process, qubit_list
 from ..circuits.setting import Setting
-from ..data.metadata import CALIBRATION_ROLE, METADATA_KEY
+from ..data.metadata import CALIBRATION_ROLE, METADATA_KEY, add_warning
 from ..designs.calibration import calibration_bits, num_calibration_circuits
-from ..fitting.likelihood import require_fit_memory
+from ..models.kraus import require_fit_memory
 from ..operators.channel import as_target
 from ..support.checks import Seed, as_integer_seed, check_flag, check_integer
+from ..support.notices import Notice
+from ..support.registry import Registered
+from .analysis import LowRankAnalysis
 from .config import TomographyConfig
 from .execution import circuits_per_job, has_errors, is_aer, sampled_backend, submit
-from .low_rank_analysis import LowRankAnalysis
+from .private import new_experiment_data, stored_arguments
 
 DEFAULT_SHOTS = 1000
+_SHARED_ARGUMENTS = (
+    "circuit backend physical_qubits target seed mitigate_readout preparation_indices "
+    "measurement_indices ancillas"
+)
 
 # The independent random streams that one seed gives.
 _DESIGN, _ORDER, _SIMULATOR, _ANALYSIS = range(4)
@@ -38,7 +45,7 @@ class Cost:
     jobs: int
 
 
-class TomographyExperiment(BaseExperiment):
+class TomographyExperiment(Registered, BaseExperiment):
     """The base of our experiments. A subclass implements `settings`.
 
     The process is compiled once, without optimisation, and is the same in every circuit. Circuits
@@ -63,10 +70,14 @@ class TomographyExperiment(BaseExperiment):
     options are ``shots`` (1000 by default), ``seed_simulator``, and those of the backend.
     """
 
-    _entangled_warning = (
+    # The further experiment options of a subclass, whose constructor sets them.
+    _own_options: tuple[str, ...] = ()
+    _chooses_ancillas = False
+    _entangled_warning = Notice(
+        "noisy-settings",
         "The settings were made with two-qubit gates, whose errors count as errors of the process. "
         "That lowers the fidelity, and the error bar does not cover it. For the fidelity of a gate "
-        "on a noisy device, use LowRankProcessTomography, whose settings need no such gates."
+        "on a noisy device, use LowRankProcessTomography, whose settings need no such gates.",
     )
 
     def __init__(
@@ -99,7 +110,7 @@ class TomographyExperiment(BaseExperiment):
         self._target = process.ideal() if automatic else as_target(target, 2**process.num_qubits)
         super().__init__(qubits, analysis=analysis or LowRankAnalysis(), backend=backend)
         self.set_experiment_options(seed=seed, mitigate_readout=mitigate_readout)
-        self._store_plain_arguments()
+        self._store_plain_arguments(ancillas)
 
     @abstractmethod
     def settings(self, rng: np.random.Generator) -> Sequence[Setting]:
@@ -150,7 +161,7 @@ class TomographyExperiment(BaseExperiment):
         """
         experiment = self._for_run(backend, sampler, analysis, run_options)
         circuits = experiment._transpiled_circuits()
-        data = experiment._initialize_experiment_data()
+        data = new_experiment_data(experiment)
         data.metadata["spare_qubits"] = circuits[0].metadata[METADATA_KEY]["spare_qubits"]
         data.add_jobs(experiment._run_jobs(circuits, sampler), timeout=timeout)
         return experiment.analysis.run(data) if analysis and experiment.analysis else data
@@ -188,12 +199,16 @@ class TomographyExperiment(BaseExperiment):
     @classmethod
     def _default_experiment_options(cls) -> Options:
         options = super()._default_experiment_options()
-        options.update_options(seed=None, mitigate_readout=True)
+        options.update_options(seed=None, mitigate_readout=True, **dict.fromkeys(cls._own_options))
         return options
 
     @classmethod
     def _default_transpile_options(cls) -> Options:
         return Options(optimization_level=1)
+
+    def _own_arguments(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        """Return those of a constructor's ``locals()`` that are its own experiment options."""
+        return {name: arguments[name] for name in self._own_options}
 
     def _checked(self, name: str, value: Any) -> Any:
         """Return the value to store for an experiment option, or raise."""
@@ -205,9 +220,11 @@ class TomographyExperiment(BaseExperiment):
             return check_integer(name, value)
         return value
 
-    def _store_plain_arguments(self) -> None:
+    def _store_plain_arguments(self, ancillas: Sequence[int]) -> None:
         """Make the constructor's arguments fit for JSON, which `config` needs."""
-        arguments = self.__init_kwargs__
+        arguments = stored_arguments(self)[1]
+        if self._chooses_ancillas:  # The same qubits must come back, with or without the backend.
+            arguments["ancillas"] = list(ancillas)
         if arguments.get("seed") is not None:
             arguments["seed"] = self.experiment_options.seed
         if arguments.get("target") is not None and not isinstance(arguments["target"], str):
@@ -287,7 +304,7 @@ class TomographyExperiment(BaseExperiment):
             record = circuit.metadata[METADATA_KEY]
             record["spare_qubits"] = builder.spare_qubits
             if noisy:
-                record["warnings"] = [*record.get("warnings", ()), self._entangled_warning]
+                add_warning(record, self._entangled_warning)
         return circuits
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
@@ -321,3 +338,8 @@ class TomographyExperiment(BaseExperiment):
                 "seed_simulator": self.run_options.get("seed_simulator"),
             },
         }
+
+
+def shared_arguments(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of a constructor's ``locals()`` that the base class takes as they are."""
+    return {name: arguments[name] for name in _SHARED_ARGUMENTS.split() if name in arguments}

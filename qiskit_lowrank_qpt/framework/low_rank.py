@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 from qiskit.providers import Backend
-from qiskit_experiments.framework import Options
 
 from ..circuits.setting import Setting, product_settings
 from ..designs.random_pauli import default_num_settings, random_settings
-from ..fitting.likelihood import require_fit_memory
+from ..models.kraus import require_fit_memory
 from ..support.checks import Seed, check_integer
 from ..support.memory import CIRCUIT_BYTES, require_memory
-from .experiment import TomographyExperiment
+from .experiment import TomographyExperiment, shared_arguments
 
 
 class LowRankProcessTomography(TomographyExperiment):
@@ -24,6 +23,8 @@ class LowRankProcessTomography(TomographyExperiment):
 
     `TomographyExperiment` describes the other arguments. ``num_settings`` is an experiment option.
     """
+
+    _own_options = ("num_settings",)
 
     def __init__(
         self,
@@ -38,28 +39,13 @@ class LowRankProcessTomography(TomographyExperiment):
         preparation_indices: Sequence[int] | None = None,
         measurement_indices: Sequence[int] | None = None,
     ) -> None:
-        super().__init__(
-            circuit,
-            backend,
-            physical_qubits,
-            target=target,
-            seed=seed,
-            mitigate_readout=mitigate_readout,
-            preparation_indices=preparation_indices,
-            measurement_indices=measurement_indices,
-        )
+        super().__init__(**shared_arguments(locals()))
         self.set_experiment_options(num_settings=num_settings)
 
     def settings(self, rng: np.random.Generator) -> list[Setting]:
         """Return random products of Pauli eigenstates, each with a random Pauli basis."""
         size = self.experiment_options.num_settings
         return product_settings(*random_settings(self.num_process_qubits, size, rng))
-
-    @classmethod
-    def _default_experiment_options(cls) -> Options:
-        options = super()._default_experiment_options()
-        options.update_options(num_settings=None)
-        return options
 
     def _checked(self, name: str, value: Any) -> Any:
         if name != "num_settings":

@@ -19,10 +19,12 @@ from ..data.counts import marginal_counts
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..data.states import INPUT_TOLERANCE, ProductStates
+from ..files.json_experiments import stock_readout
 from ..fitting.method import Method
 from ..inference.reconstruct import reconstruct
 from ..operators.linalg import dagger
 from ..support.checks import Array, Seed
+from ..support.notices import Notice
 
 
 def lowrank_fitter(
@@ -89,11 +91,10 @@ def stock_options(experiment_data: Any) -> Mapping[str, Any]:
     return dict(experiment.analysis.options.items())
 
 
-def stock_data(experiment_data: Any) -> tuple[ProcessData, ReadoutModel | None, list[str]]:
+def stock_data(experiment_data: Any) -> tuple[ProcessData, ReadoutModel | None, list[Notice]]:
     """Return the counts of a stock experiment, any readout model in its bases, and warnings."""
     every = [{**result, "metadata": _metadata(result)} for result in experiment_data.data()]
     results = [result for result in every if "m_idx" in result["metadata"]]
-    calibration = [result for result in every if "state_label" in result["metadata"]]
     indices = {tuple(r["metadata"].get("composite_index", ())) for r in results}
     if len(indices) > 1:
         raise ValueError("The data holds several tomography experiments. Analyse each component.")
@@ -102,8 +103,12 @@ def stock_data(experiment_data: Any) -> tuple[ProcessData, ReadoutModel | None, 
     measurements = np.array([result["metadata"]["m_idx"] for result in results])
     if options.get("preparation_basis") is None:
         notes.append(
-            "The data does not say which bases it used, so Qiskit's default Pauli bases were "
-            "assumed. If it used others, attach its experiment: ExperimentData(experiment=...)."
+            Notice(
+                "bases-assumed",
+                "The data does not say which bases it used, so Qiskit's default Pauli bases were "
+                "assumed. If it used others, attach its experiment: "
+                "ExperimentData(experiment=...).",
+            )
         )
     data, readout = _convert(
         np.array([marginal_counts(r["counts"], r["metadata"]["clbits"]) for r in results]),
@@ -118,7 +123,7 @@ def stock_data(experiment_data: Any) -> tuple[ProcessData, ReadoutModel | None, 
             experiment_data.metadata.get("m_qubits"),
         ),
     )
-    if calibration:
+    if (calibration := stock_readout(every)) is not None:
         readout = _calibrated_readout(calibration, experiment_data.metadata, measurements.shape[1])
     return data, readout, notes
 
@@ -131,21 +136,10 @@ def _metadata(result: Mapping[str, Any]) -> Mapping[str, Any]:
     return metadata
 
 
-def _calibrated_readout(
-    results: Sequence[Mapping[str, Any]], metadata: Mapping[str, Any], num_qubits: int
-) -> ReadoutModel:
-    """Return the readout model of the measured qubits, from Qiskit's calibration circuits."""
-    labels = [
-        ["Z-" if bit == "1" else "Z+" for bit in r["metadata"]["state_label"][::-1]]
-        for r in results
-    ]
-    width = len(labels[0])
-    counts = [marginal_counts(result["counts"], range(width)) for result in results]
-    model = ReadoutModel.from_data(
-        ProcessData.from_labels(labels, [["Z"] * width] * len(labels), counts)
-    )
+def _calibrated_readout(model: ReadoutModel, metadata: Any, num_qubits: int) -> ReadoutModel:
+    """Return the part of a calibration that belongs to the measured qubits."""
     parts = metadata.get("component_metadata", [{}])
-    calibrated = parts[0].get("physical_qubits", list(range(width)))
+    calibrated = parts[0].get("physical_qubits", list(range(model.num_qubits)))
     order = [calibrated.index(qubit) for qubit in parts[-1].get("m_qubits", calibrated)]
     if len(order) != num_qubits or model.shots is None:
         raise ValueError(

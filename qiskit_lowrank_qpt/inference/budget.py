@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import schur
 
 from ..operators.channel import LowRankChannel
 from ..operators.distances import process_fidelity, unitarity
 from ..operators.linalg import dagger
+from ..operators.lindbladian import Lindbladian
 from ..operators.paulis import pauli_coefficients, pauli_label
 from ..support.checks import Array
 
@@ -64,14 +64,7 @@ def error_budget(
 
 def rotation_angles(unitary: Array) -> Array:
     """Return a_P (4^n,) with ``unitary`` = exp(-i sum_P a_P P / 2), up to a global phase."""
-    triangle, vectors = schur(unitary, output="complex")
-    phases = np.angle(np.diagonal(triangle))
-    # The logarithm's branch cut goes in the widest gap between the eigenvalues.
-    ordered = np.sort(phases)
-    cut = ordered[np.argmax(np.diff(ordered, prepend=ordered[-1] - 2 * np.pi))]
-    phases = np.where(phases < cut, phases + 2 * np.pi, phases)
-    generator = (vectors * (phases - phases.mean())) @ dagger(vectors)
-    return -2 * pauli_coefficients(generator).real
+    return 2 * pauli_coefficients(Lindbladian.from_unitary(unitary, 1.0).hamiltonian).real
 
 
 def largest_terms(coefficients: Array, num_terms: int) -> dict[str, float]:

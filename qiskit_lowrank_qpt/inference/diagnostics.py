@@ -8,13 +8,14 @@ from ..data.expectation_data import ExpectationData, as_matrices
 from ..data.process_data import ProcessData
 from ..data.states import ProductStates
 from ..designs.ensemble import Ensemble, measured_axes, spans_axes, spans_qubit
-from ..fitting.deviance import count_measured, count_parameters
-from ..fitting.method import Estimate
+from ..models.kraus import count_parameters
+from ..models.readings import Data, of_kind, readings
 from ..operators.channel import LowRankChannel
 from ..operators.distances import process_fidelity
 from ..operators.linalg import bit_reversal, dagger
 from ..operators.paulis import bloch_vectors, pauli_coefficients
 from ..support.checks import Array
+from ..support.notices import Notice
 
 # Probabilities are quadratic in the operators, so it takes more numbers than parameters to fix
 # them: by this factor at the very least, and by the second for a search to succeed reliably.
@@ -24,49 +25,45 @@ _NEEDED_PER_PARAMETER, _ADVISED_PER_PARAMETER = 1.5, 4
 _REVERSAL_GAIN, _REVERSAL_SHARE = 0.1, 0.25
 # Relative to the largest, a matrix element below this does not link two states.
 _UNLINKED = 1e-7
+_MORE_STEPS = "Raise the method's max_iterations, lower the rank, or measure more settings."
 
 
 def undetermined(
-    data: ProcessData | ExpectationData, rank: int, ensemble: Ensemble | None
-) -> str | None:
+    data: Data, rank: int, parameters: int, ensemble: Ensemble | None
+) -> Notice | None:
     """Return why the settings cannot determine a channel of this rank, if they cannot."""
     if ensemble is not None and ensemble.complete:
         return None
-    parameters = count_parameters(rank, data.dim)
-    if isinstance(data, ProcessData):
-        measured, per_setting = count_measured(data), data.dim - 1
-        needed = min(_NEEDED_PER_PARAMETER * parameters, count_parameters(data.dim**2, data.dim))
-    else:
-        measured, per_setting, needed = len(data), 1, parameters
+    measured, per_setting = (seen := readings(data)).num_measured(), seen.per_setting
+    surplus = of_kind(data, _NEEDED_PER_PARAMETER, 1)
+    needed = min(surplus * parameters, count_parameters(data.dim**2, data.dim))
     if measured < needed:
         advised = -(-_ADVISED_PER_PARAMETER * parameters // per_setting)
-        return (
+        return Notice(
+            "too-few-settings",
             f"Too few settings: {measured // per_setting} distinct settings give {measured} "
             f"numbers, and a rank-{rank} channel with its {parameters} parameters needs "
             f"{needed:.0f}, so the result is not determined. Measure at least {advised} settings"
-            f"{', or lower the rank' if rank > 1 else ''}."
+            f"{', or lower the rank' if rank > 1 else ''}.",
         )
     if ensemble is not None:
         return None
-    if gap := _blind_spot(data) if isinstance(data, ProcessData) else _blind_values(data):
-        return (
+    if gap := of_kind(data, _blind_spot, _blind_values)(data):
+        return Notice(
+            "degenerate-settings",
             f"The settings are degenerate: {gap}, so different channels give the same counts and "
-            "the result is not determined. Add the missing settings, or draw them at random."
+            "the result is not determined. Add the missing settings, or draw them at random.",
         )
     return None
 
 
-def not_converged(estimate: Estimate) -> str | None:
+def not_converged(converged: bool, remedy: str = _MORE_STEPS) -> Notice | None:
     """Return a warning if the search ran out of steps."""
-    if estimate.converged:
-        return None
-    return (
-        "The fit did not converge within its budget of steps. Raise the method's max_iterations, "
-        "lower the rank, or measure more settings."
-    )
+    text = f"The fit did not converge within its budget of steps. {remedy}"
+    return None if converged else Notice("not-converged", text)
 
 
-def reversed_target(channel: LowRankChannel, target: LowRankChannel | None) -> str | None:
+def reversed_target(channel: LowRankChannel, target: LowRankChannel | None) -> Notice | None:
     """Return a warning if the target fits far better with its qubits in the opposite order."""
     if target is None or (target.num_qubits or 0) < 2:
         return None
@@ -75,10 +72,11 @@ def reversed_target(channel: LowRankChannel, target: LowRankChannel | None) -> s
     given, other = process_fidelity(channel, target), process_fidelity(channel, mirrored)
     if other < given + max(_REVERSAL_GAIN, _REVERSAL_SHARE * (1 - given)):
         return None
-    return (
+    return Notice(
+        "reversed-target",
         f"The target fits far better with its qubits reversed (fidelity {other:.3f}, against "
         f"{given:.3f}). Check the bit order of the counts and the qubit order of the target: in "
-        "Qiskit, qubit 0 is the rightmost bit."
+        "Qiskit, qubit 0 is the rightmost bit.",
     )
 
 

@@ -8,11 +8,9 @@ the model for a setting was fitted without it.
 
 import numpy as np
 
-from ..data.bases import ProductBases
-from ..data.process_data import ProcessData
-from ..data.readout import ReadoutModel
 from ..designs.ensemble import Ensemble
 from ..fitting.validation import Validation
+from ..models.model import Model
 from ..operators.channel import LowRankChannel
 from ..operators.distances import process_fidelity
 from ..operators.linalg import apply_on_qubit
@@ -27,35 +25,32 @@ _CONSTANT = 1e-9
 
 
 class FidelityEstimator:
-    """The fidelity of the process behind ``data`` to ``unitary``.
+    """The fidelity of the process behind some counts to ``unitary``.
 
     Args:
-        data: Settings from ``ensemble``, with their counts.
+        model: The fitted model, whose data are settings from ``ensemble`` with their counts.
         ensemble: What `find_ensemble` returned for them.
         unitary: The target (d, d).
         channel: The fit to all of the data.
-        readout: The readout errors to undo, if any.
         dispersion: The variance of the counts, as a multiple of shot noise.
     """
 
     def __init__(
         self,
-        data: ProcessData,
+        model: Model[LowRankChannel],
         ensemble: Ensemble,
         unitary: Array,
         channel: LowRankChannel,
-        readout: ReadoutModel | None,
         dispersion: float = 1.0,
     ) -> None:
-        if not isinstance(data.bases, ProductBases):
-            raise TypeError("The fidelity weights need product bases.")
+        self._model, data, readout = model, model.data, model.readout
         self._data, self._channel, self._readout = data, channel, readout
         self._fraction, self._dispersion = ensemble.fraction, dispersion
         self._target = LowRankChannel(unitary)
         self._true_weights = self._weights = fidelity_weights(unitary, ensemble.duals, data.bases)
         for qubit, matrix in enumerate(() if readout is None else readout.matrices):
             self._weights = apply_on_qubit(np.linalg.inv(matrix).T, qubit, self._weights)
-        self._predicted = data.predict(channel, readout)
+        self._predicted = model.predict(channel)
         # The repeats of a setting are pooled by their shots.
         self._shares = data.shots / np.bincount(data.setting_ids, data.shots)[data.setting_ids]
 
@@ -70,7 +65,7 @@ class FidelityEstimator:
         data = self._data
         terms = np.full(len(data), np.nan)
         for channel, rows in zip(validation.channels, validation.rows, strict=True):
-            terms[rows] = self._terms(channel, data[rows].predict(channel, self._readout), rows)
+            terms[rows] = self._terms(channel, self._model.on(data[rows]).predict(channel), rows)
         in_sample = self._terms(self._channel, self._predicted, slice(None))
         # The fit's white part is set for the likelihood, and mostly too light for the fidelity.
         # What that adds to a term follows the target's own term, whose mean is known to be one.

@@ -1,14 +1,17 @@
-"""Why a fit falls short of shot noise: too low a rank, or data that no channel explains."""
+"""Why a fit falls short of shot noise: a few bad rows, too low a rank, or no channel at all."""
 
 import numpy as np
 
+from ..data.corruption import misplaced_shares
 from ..data.process_data import ProcessData
-from ..data.readout import ReadoutModel
-from ..fitting.deviance import count_measured, count_parameters
-from ..fitting.likelihood import ROUGH_TOLERANCE, Likelihood, resized
+from ..fitting.likelihood import ROUGH_TOLERANCE, Likelihood
 from ..fitting.method import Estimate
-from ..models.kraus import Fit
+from ..fitting.robust_rows import outlying_rows
+from ..models.model import Fit
+from ..models.readings import count_measured
 from ..operators.channel import LowRankChannel
+from ..support.checks import Array
+from ..support.notices import Notice
 from .goodness import GoodnessOfFit
 
 # A misfit is looked into when it is both this certain and this large.
@@ -25,41 +28,70 @@ _PROBE_ITERATIONS, _PROBE_ENTRIES = 80, 2**19
 # from this ratio and this divergence beyond shot noise, which is an error of 10% in a probability.
 _UNRESOLVED_RATIO, _UNRESOLVED_KL = 2.0, 0.005
 
+# An ordinary fit may have too low a rank, which some settings feel far more than others. So a row
+# is named only if it has misplaced this share of its shots,
+_LARGE_SHARE = 0.15
+# and this many times the share that three quarters of the rows stay below.
+_APART = 4.0
+_SHOWN_ROWS = 8
 _CAUSES = "drift, preparation errors, readout errors and wrong labels"
 
 
 def misfit_warning(
-    data: ProcessData,
-    estimate: Estimate,
-    goodness: GoodnessOfFit,
-    readout: ReadoutModel | None,
-    rng: np.random.Generator,
-) -> str | None:
+    likelihood: Likelihood, estimate: Estimate, goodness: GoodnessOfFit, rng: np.random.Generator
+) -> Notice | None:
     """Return a warning if the channel explains the counts far worse than shot noise allows."""
-    rank, ratio = estimate.channel.rank, goodness.ratio
+    data, rank, ratio = likelihood.data, estimate.channel.rank, goodness.ratio
     if ratio is None or goodness.p_value is None:
         return _weights_warning(data.dim, goodness.kl)
     if ratio < _RATIO or goodness.p_value > _P_VALUE:
         return None
     size = f"the misfit is {ratio:.3g} times that of shot noise"
     if not estimate.rank_scores and rank < data.dim**2:
-        return (
+        return Notice(
+            "rank-too-low",
             f"Rank {rank} is too small for this data, unless the device drifted or the method "
-            f"lost accuracy to shot noise: {size}. Use MaximumLikelihood(rank='auto')."
+            f"lost accuracy to shot noise: {size}. Use MaximumLikelihood(rank='auto').",
         )
-    if _no_channel_fits(data, estimate.channel, readout, rng):
-        return (
+    if _no_channel_fits(likelihood, estimate.channel, rng):
+        return Notice(
+            "no-channel-fits",
             f"No channel explains this data: {size}, and no higher rank removes it. The usual "
             f"causes are {_CAUSES}, and the error bar does not cover them. Check those, and "
-            "calibrate the readout."
+            "calibrate the readout.",
         )
     held_out = goodness.held_out_kl or goodness.kl
     floor = goodness.shot_noise_kl or goodness.kl / ratio
     if held_out < _UNRESOLVED_RATIO * floor or held_out - floor < _UNRESOLVED_KL:
         return None
-    return (
+    return Notice(
+        "rank-unresolved",
         f"Rank {rank} is too small for this data, but these settings resolve no more: {size}. "
-        f"Measure more settings. If the misfit stays, look for {_CAUSES}."
+        f"Measure more settings. If the misfit stays, look for {_CAUSES}.",
+    )
+
+
+def suspect_rows(data: ProcessData, probabilities: Array, rank: int) -> Array:
+    """Return the rows that fit far worse than the rest, under an ordinary fit of this rank."""
+    shares = misplaced_shares(data, probabilities)
+    apart = shares > max(_LARGE_SHARE, _APART * np.quantile(shares, 0.75))
+    return np.flatnonzero(
+        apart & outlying_rows(data, probabilities, rank) if apart.any() else apart
+    )
+
+
+def outlier_warning(data: ProcessData, probabilities: Array, rank: int) -> Notice | None:
+    """Return a warning if some rows fit far worse than the rest."""
+    rows = suspect_rows(data, probabilities, rank)
+    if not rows.size:
+        return None
+    named = ", ".join(map(str, rows[:_SHOWN_ROWS])) + (", ..." if rows.size > _SHOWN_ROWS else "")
+    which = f"Row {named} fits" if rows.size == 1 else f"{rows.size} rows ({named}) fit"
+    return Notice(
+        "outliers",
+        f"{which} far worse than the rest, as when a circuit is mislabelled or a job goes wrong, "
+        "and such outliers distort the result. Use MaximumLikelihood(robust=True), which finds "
+        "them and sets them aside.",
     )
 
 
@@ -70,35 +102,33 @@ def overfitted(
     rank = min(4 * start.rank + 4, start.dim**2)
     if rank == start.rank or rank * start.dim**2 > _PROBE_ENTRIES:
         return None
-    return likelihood.refine(resized(start, rank, rng), ROUGH_TOLERANCE, _PROBE_ITERATIONS)
+    wider = likelihood.model.resized(start, rank, rng)
+    return None if wider is start else likelihood.refine(wider, ROUGH_TOLERANCE, _PROBE_ITERATIONS)
 
 
-def _weights_warning(dim: int, kl: float) -> str | None:
+def _weights_warning(dim: int, kl: float) -> Notice | None:
     if 2 * kl * _IMPLAUSIBLE_SHOTS < dim - 1:
         return None
-    return (
+    return Notice(
+        "misfit",
         f"The data scatters about the fit as if each setting had {(dim - 1) / (2 * kl):.2g} shots. "
         f"If it is more exact than that, raise the rank, or look for {_CAUSES}. With raw counts "
-        "in place of weights, noise can be told from misfit."
+        "in place of weights, noise can be told from misfit.",
     )
 
 
 def _no_channel_fits(
-    data: ProcessData,
-    channel: LowRankChannel,
-    readout: ReadoutModel | None,
-    rng: np.random.Generator,
+    likelihood: Likelihood, channel: LowRankChannel, rng: np.random.Generator
 ) -> bool:
     """Raise the rank, overfitting on purpose, and see whether the misfit survives even that."""
-    likelihood = Likelihood(data, readout)
-    noise, dim = likelihood.shot_noise(channel), data.dim
+    noise, dim = likelihood.shot_noise(channel), channel.dim
     allowed = max(_IMPOSSIBLE * noise, noise + 5 * np.sqrt(2 * noise))
     fit = likelihood.refine(channel, ROUGH_TOLERANCE, _PROBE_ITERATIONS)
     while fit.value > allowed:
-        rank = fit.channel.rank
-        if rank == dim**2 or count_parameters(rank, dim) > count_measured(data):
+        spare = count_measured(likelihood.data) - likelihood.model.count(fit.process)
+        if fit.process.rank == dim**2 or spare < 0:
             return True
-        if (higher := overfitted(likelihood, fit.channel, rng)) is None:
+        if (higher := overfitted(likelihood, fit.process, rng)) is None:
             return False
         if higher.value > max(allowed, noise + _STUBBORN * (fit.value - noise)):
             return True

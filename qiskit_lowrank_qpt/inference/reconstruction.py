@@ -1,94 +1,61 @@
-"""The one result type."""
+"""The result of fitting a channel."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
-from uncertainties import UFloat
+import numpy as np
 
+from ..data.corruption import Corruption
 from ..data.expectation_data import ExpectationData
 from ..data.process_data import ProcessData
-from ..data.readout import ReadoutModel
-from ..fitting.deviance import count_parameters
-from ..fitting.method import Corruption, Method, Problem
+from ..fitting.method import Problem
+from ..models.readings import Data
 from ..operators import distances
 from ..operators.channel import LowRankChannel
 from ..support.checks import Seed, as_generator, check_integer
 from ..support.progress import progress_bar
-from ..support.serial import JsonFields
-from ..support.version import __version__
 from .bootstrap import Bootstrap, bootstrap
 from .budget import ErrorBudget, error_budget
-from .goodness import GoodnessOfFit, dispersion
-from .summary import html_summary, text_summary
+from .result import Result
+from .summary import summary_rows
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Reconstruction(JsonFields):
-    """A fitted channel, with all that is needed to judge it and to repeat it.
+class Reconstruction(Result):
+    """A fitted channel. It has the attributes of every `Result` too.
 
     Attributes:
         channel: The estimate.
-        process_fidelity: The fidelity to the target with its standard error, or None without one.
-        fidelity_method: How it was found. ``"cross-fitted"`` and ``"complete"`` are unbiased.
+        fidelity_method: The estimator. ``"cross-fitted"`` and ``"complete"`` are unbiased.
             ``"bootstrap"`` and ``"fit"`` are the fitted channel's own fidelity, with and without
             an error bar. ``"bounded"`` is the middle of the range that the data allows.
             ``"undetermined"`` means that the settings do not fix it.
-        goodness_of_fit: The misfit beside shot noise. None for `ExpectationData`.
-        converged: Whether the search ended by its own criterion.
-        warnings: Sentences, each with a remedy. Empty where all is well.
         corruption: What a robust fit set aside, and None for other fits.
-        rank_scores: The held-out score of each rank tried, where the rank was chosen.
         history: The objective at each step of the last search.
         details: Further results of the method, by name.
-        data: The data that was fitted.
-        target: The target, if there was one.
-        readout: The readout model that was applied, if any.
-        method: The method.
-        seed: The seed that repeats this result.
-        version: The version of the package that made it.
     """
 
     channel: LowRankChannel
-    process_fidelity: UFloat | None
     fidelity_method: str | None
-    goodness_of_fit: GoodnessOfFit | None
-    converged: bool
-    warnings: tuple[str, ...]
     corruption: Corruption | None
-    rank_scores: Mapping[int, float]
     history: tuple[float, ...]
     details: Mapping[str, Any]
     data: ProcessData | ExpectationData
     target: LowRankChannel | None
-    readout: ReadoutModel | None
-    method: Method
-    seed: int
-    version: str = field(default=__version__)
+
+    _figures = "plotting.channel_figures"
 
     def __post_init__(self) -> None:
-        # JSON turns tuples into lists, and whole-number keys into strings.
-        scores = {int(rank): float(score) for rank, score in self.rank_scores.items()}
-        object.__setattr__(self, "rank_scores", scores)
-        object.__setattr__(self, "warnings", tuple(self.warnings))
+        if not self.run_warnings:  # Files of format version 1 have them among the details.
+            object.__setattr__(self, "run_warnings", self.details.get("run_warnings", ()))
         object.__setattr__(self, "history", tuple(map(float, self.history)))
+        super().__post_init__()
 
     @property
     def rank(self) -> int:
         """The number of Kraus operators."""
         return self.channel.rank
-
-    @property
-    def mitigated(self) -> bool:
-        """Whether readout errors were accounted for."""
-        return self.readout is not None
-
-    @property
-    def average_gate_fidelity(self) -> UFloat | None:
-        """(d F + 1) / (d + 1) for the process fidelity F, or None without a target."""
-        if self.process_fidelity is None:
-            return None
-        return distances.average_gate_fidelity(self.process_fidelity, self.channel.dim)
 
     def error_budget(self, num_terms: int = 5) -> ErrorBudget:
         """Return where the infidelity comes from, with the ``num_terms`` largest Pauli terms."""
@@ -123,19 +90,14 @@ class Reconstruction(JsonFields):
         """
         data = sound_rows(self.data, self.corruption)
         rng = as_generator(self.seed if seed is None else seed)
-        noise = 1.0
-        if isinstance(data, ProcessData) and self.goodness_of_fit is not None:
-            noise = dispersion(data, self.goodness_of_fit, count_parameters(self.rank, data.dim))
         problem = Problem(data, self.target, self.readout, rng)
         with progress_bar(progress, "Bootstrap"):
-            return bootstrap(function, self.method, problem, self.channel, num_samples, noise)
+            return bootstrap(
+                function, self.method, problem, self.channel, num_samples, self.goodness_of_fit
+            )
 
-    def summary(self) -> str:
-        """Return the result as text for a person to read."""
-        return text_summary(self)
-
-    def _repr_html_(self) -> str:
-        return html_summary(self)
+    def _rows(self) -> list[tuple[str, str]]:
+        return summary_rows(self)
 
     def __repr__(self) -> str:
         return (
@@ -144,11 +106,8 @@ class Reconstruction(JsonFields):
         )
 
 
-def sound_rows(
-    data: ProcessData | ExpectationData, corruption: Corruption | None
-) -> ProcessData | ExpectationData:
+def sound_rows(data: Data, corruption: Corruption | None) -> Data:
     """Return ``data`` without the rows that a robust fit set aside."""
     if corruption is None or not len(corruption.rows):
         return data
-    corrupted = set(corruption.rows.tolist())
-    return data[[row for row in range(len(data)) if row not in corrupted]]
+    return data[np.setdiff1d(np.arange(len(data)), corruption.rows)]

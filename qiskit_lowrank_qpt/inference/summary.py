@@ -1,17 +1,11 @@
-"""A result in words."""
+"""A `Reconstruction` in words."""
 
-import html
-import math
-import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ..data.process_data import ProcessData
+from ..models.readings import readings
 from ..operators.distances import as_unitary
+from ..support.numbers import with_error
 
-if TYPE_CHECKING:
-    from .reconstruction import Reconstruction
-
-_WIDTH = 100
 _SHOWN_TERMS, _SHOWN_ROWS = 3, 12
 _FIDELITY_METHODS = {
     "cross-fitted": "unbiased: cross-fitted over the sampled settings",
@@ -23,7 +17,7 @@ _FIDELITY_METHODS = {
 }
 
 
-def summary_rows(result: "Reconstruction") -> list[tuple[str, str]]:
+def summary_rows(result: Any) -> list[tuple[str, str]]:
     """Return the lines of a summary, as names and values."""
     rows = [("Process fidelity", "no target was given")]
     if result.process_fidelity is not None:
@@ -51,60 +45,15 @@ def summary_rows(result: "Reconstruction") -> list[tuple[str, str]]:
     return rows
 
 
-def with_error(number: Any) -> str:
-    """Return a ufloat with two digits of its error bar, and at most seven decimals."""
-    if not math.isfinite(number.std_dev):
-        return f"{number.nominal_value:.4f}"
-    decimals = min(max(1 - math.floor(math.log10(max(number.std_dev, 1e-300))), 0), 7)
-    return f"{number.nominal_value:.{decimals}f} +/- {number.std_dev:.{decimals}f}"
-
-
-def text_summary(result: "Reconstruction") -> str:
-    """Return the summary as plain text."""
-    return as_text(summary_rows(result), result.warnings)
-
-
-def html_summary(result: "Reconstruction") -> str:
-    """Return the summary as a fragment of HTML."""
-    return as_html(summary_rows(result), result.warnings)
-
-
-def as_text(rows: list[tuple[str, str]], warnings: tuple[str, ...]) -> str:
-    """Lay out names and values in two columns, with the warnings below."""
-    width = max(len(name) for name, _ in rows) + 2
-    lines = [f"{name:<{width}}{value}" for name, value in rows]
-    for warning in warnings:
-        lines += ["", textwrap.fill(f"Warning: {warning}", _WIDTH, subsequent_indent="  ")]
-    return "\n".join(lines)
-
-
-def as_html(rows: list[tuple[str, str]], warnings: tuple[str, ...]) -> str:
-    """Lay out names and values as a table, with the warnings above."""
-    notes = "".join(
-        '<p style="border-left:4px solid #d55e00;padding-left:.6em">'
-        f"<b>Warning:</b> {html.escape(warning)}</p>"
-        for warning in warnings
-    )
-    cells = "".join(
-        f'<tr><th style="text-align:left">{html.escape(name)}</th>'
-        f'<td style="text-align:left">{html.escape(value).replace("+/-", "&plusmn;")}</td></tr>'
-        for name, value in rows
-    )
-    return f"{notes}<table>{cells}</table>"
-
-
-def _data(result: "Reconstruction") -> str:
+def _data(result: Any) -> str:
     data = result.data
     size = f"dimension {data.dim}"
     if data.num_qubits is not None:
         size = f"{data.num_qubits} qubit{'s' if data.num_qubits > 1 else ''}"
-    if not isinstance(data, ProcessData):
-        return f"{size}, {len(data)} expectation values"
-    shots = f"{data.shots.sum():,.0f} shots" if data.has_shots else "weights without shots"
-    return f"{size}, {len(data)} settings, {shots}"
+    return f"{size}, {readings(data).describe()}"
 
 
-def _goodness(result: "Reconstruction") -> list[tuple[str, str]]:
+def _goodness(result: Any) -> list[tuple[str, str]]:
     goodness = result.goodness_of_fit
     if goodness is None:
         return []
@@ -119,7 +68,7 @@ def _goodness(result: "Reconstruction") -> list[tuple[str, str]]:
     return rows
 
 
-def _budget(result: "Reconstruction") -> list[tuple[str, str]]:
+def _budget(result: Any) -> list[tuple[str, str]]:
     if result.target is None or as_unitary(result.target) is None:
         return []
     if result.fidelity_method == "undetermined":

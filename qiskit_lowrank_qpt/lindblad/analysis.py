@@ -1,16 +1,16 @@
 """The analysis that learns a Lindbladian."""
 
-from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
-from qiskit_experiments.framework import ExperimentData, Options
+from qiskit_experiments.framework import ExperimentData
 
 from ..data.metadata import METADATA_KEY, SETTING_ROLE
 from ..data.records import Records, as_process_data
 from ..data.time_series import TimeSeriesData
 from ..framework.analysis import TomographyAnalysis
+from ..inference.result import with_run_warnings
 from ..operators.lindbladian import as_generator_target
-from .reconstruct import check_method, check_num_jumps, reconstruct_lindbladian
+from .reconstruct import check_generator_method, check_num_jumps, reconstruct_lindbladian
 
 # Where a circuit's metadata holds its time, and the experiment's its target and number of jumps.
 TIME_KEY, GENERATOR_KEY, NUM_JUMPS_KEY = "time", "generator", "num_jumps"
@@ -29,11 +29,8 @@ class LindbladAnalysis(TomographyAnalysis):
     ``channel`` and the two fidelities are those of the evolution up to the first time.
     """
 
-    @classmethod
-    def _default_options(cls) -> Options:
-        options = super()._default_options()
-        options.update_options(num_jumps=None)
-        return options
+    _own_options: ClassVar = {"num_jumps": None}
+    _target_key = GENERATOR_KEY
 
     def _checked(self, name: str, value: Any) -> Any:
         if value is None or (isinstance(value, str) and value == "auto" and name != "method"):
@@ -41,7 +38,7 @@ class LindbladAnalysis(TomographyAnalysis):
         if name == "target":
             return as_generator_target(value)
         if name == "method":
-            return check_method(value)
+            return check_generator_method(value)
         return check_num_jumps(value) if name == "num_jumps" else super()._checked(name, value)
 
     def _reconstruct(self, experiment_data: ExperimentData) -> Any:
@@ -53,22 +50,14 @@ class LindbladAnalysis(TomographyAnalysis):
                 "data of LindbladTomography."
             )
         times = [record.metadata[TIME_KEY] for record in settings]
-        recorded, options = experiment_data.metadata.get(METADATA_KEY, {}), self.options
+        given, recorded = self.options.num_jumps, experiment_data.metadata.get(METADATA_KEY, {})
         result = reconstruct_lindbladian(
             TimeSeriesData(as_process_data(settings), times),
-            num_jumps=recorded.get(NUM_JUMPS_KEY)
-            if options.num_jumps is None
-            else options.num_jumps,
-            target=recorded.get(GENERATOR_KEY) if options.target == "auto" else options.target,
-            method=options.method,
+            num_jumps=recorded.get(NUM_JUMPS_KEY) if given is None else given,
             readout=self._readout(records),
-            error_bars=options.error_bars,
-            seed=self._seed(experiment_data),
-            progress=options.progress,
+            **self._arguments(experiment_data),
         )
-        return replace(result, warnings=(*records.warnings, *result.warnings))
+        return with_run_warnings(result, records.warnings)
 
     def _results(self, result: Any) -> dict[str, Any]:
-        shared = ("channel", "process_fidelity", "average_gate_fidelity", "rank", "goodness_of_fit")
-        values = {name: getattr(result, name) for name in ("lindbladian", *shared)}
-        return {**values, "reconstruction": result}
+        return {"lindbladian": result.lindbladian, **super()._results(result)}

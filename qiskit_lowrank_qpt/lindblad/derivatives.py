@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..blockwise.tables import as_expectations
 from ..data.expectation_data import ExpectationData
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..data.time_series import TimeSeriesData, require_several_times
+from ..models.readings import readings
 from ..operators.channel import LowRankChannel
 from ..support.checks import Array, check_integer
 
@@ -36,7 +36,7 @@ def time_derivatives(
     later = data[(data.times > 0) & (data.process_data.shots > 0)]
     fitter = _Polynomials(later, readout)
     degree = fitter.best_degree() if degree is None else check_integer("degree", degree)
-    settings = as_expectations(fitter.settings)
+    settings = readings(fitter.settings).as_values()
     return ExpectationData(settings.states, settings.observables, fitter.fit(degree)[0].ravel())
 
 

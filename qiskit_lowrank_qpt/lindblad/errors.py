@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 from ..operators.lindbladian import Lindbladian
 from ..operators.paulis import pauli_coefficients, pauli_sum
 from ..support.checks import Array
-from .model import GeneratorFit, GeneratorLikelihood, pack, pack_gradient
+from .model import GeneratorFit, GeneratorModel, pack, pack_gradient
 from .propagation import Propagators, real_generator
 
 # Mixing the jump operators changes nothing, so the information is singular. With this much added,
@@ -48,7 +48,7 @@ class GeneratorErrors:
 
     def __init__(
         self,
-        likelihood: GeneratorLikelihood,
+        model: GeneratorModel,
         fit: GeneratorFit,
         refused: GeneratorFit | None,
         dispersion: float,
@@ -60,11 +60,11 @@ class GeneratorErrors:
         scalings[:size, 0] = point[:size]
         jumps = slice(size, len(point) - fit.angles.size)
         scalings[jumps, 1] = point[jumps] / 2
-        num_times = len(likelihood.model.times)
+        num_times = len(model.evolution.times)
         self._overlaps = np.zeros((num_times, 2, len(point)))
         self._scores = np.zeros((num_times, 2))
-        information = np.diag(likelihood.calibration_information(fit))
-        for index, jacobian, residuals in likelihood.whitened(fit):
+        information = np.diag(model.calibration_information(fit))
+        for index, jacobian, residuals in model.whitened(fit):
             information += jacobian.T @ jacobian
             drifts = jacobian @ scalings
             self._overlaps[index] += drifts.T @ jacobian

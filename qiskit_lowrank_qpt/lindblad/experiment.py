@@ -8,18 +8,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 from qiskit.providers import Backend
-from qiskit_experiments.framework import Options
 
-from ..blockwise.design import anchor_rows, default_num_bases, row_probes, shared_bases
+from ..blockwise.design import anchor_rows, default_num_bases, seeded_frame, shared_bases
 from ..circuits.process import as_process, qubit_list
 from ..circuits.setting import Setting, product_settings
-from ..circuits.two_level import seeded_frame, two_level_circuit
+from ..circuits.two_level import two_level_circuit
 from ..data.metadata import METADATA_KEY
 from ..data.time_series import as_times, common_step, require_several_times
 from ..designs.random_pauli import default_num_settings, random_settings
+from ..designs.two_level import row_probes
 from ..framework.experiment import TomographyExperiment
+from ..framework.private import stored_arguments
 from ..operators.lindbladian import Lindbladian, as_generator_target
 from ..support.checks import Seed, check_choice, check_integer
+from ..support.notices import Notice
 from .analysis import GENERATOR_KEY, NUM_JUMPS_KEY, TIME_KEY, LindbladAnalysis
 from .evolutions import Evolution, Tabulated
 from .model import require_generator_memory
@@ -48,6 +50,8 @@ class LindbladTomography(TomographyExperiment):
     `TomographyExperiment` describes the other arguments. ``design`` and ``num_settings`` are
     experiment options, and ``num_jumps`` is also an option of `LindbladAnalysis`.
     """
+
+    _own_options = ("design", "num_settings")
 
     def __init__(
         self,
@@ -95,11 +99,10 @@ class LindbladTomography(TomographyExperiment):
         )
         self.set_experiment_options(design=design, num_settings=num_settings)
         self._timed_circuits()
-        self.__init_args__["evolution"] = evolution
-        self.__init_kwargs__.pop("evolution", None)
-        self.__init_kwargs__.update(
-            times=self._times.tolist(), target="auto" if automatic else self._generator
-        )
+        positional, keywords = stored_arguments(self)
+        positional["evolution"] = evolution
+        keywords.pop("evolution", None)
+        keywords.update(times=self._times.tolist(), target="auto" if automatic else self._generator)
 
     @property
     def times(self) -> list[float]:
@@ -122,12 +125,6 @@ class LindbladTomography(TomographyExperiment):
             for time, circuit in self._timed_circuits().items()
             for setting in design
         ]
-
-    @classmethod
-    def _default_experiment_options(cls) -> Options:
-        options = super()._default_experiment_options()
-        options.update_options(design="random", num_settings=None)
-        return options
 
     def _checked(self, name: str, value: Any) -> Any:
         if name == "design":
@@ -166,18 +163,19 @@ class LindbladTomography(TomographyExperiment):
         bases = shared_bases(num_qubits, default_num_bases(num_qubits, rank), rng)
         return [Setting(state, basis) for state in states for basis in bases]
 
-    def _alias_notes(self) -> dict[str, list[str]]:
+    def _alias_notes(self) -> dict[str, Any]:
         """Warn of turns that the circuits ask for, where neither counts nor target can tell."""
         ideal: Lindbladian | None = getattr(self._evolution, "generator", None)
         step = common_step(self._times[self._times > 0])
         if self._generator is not None or ideal is None or ideal.bandwidth * step <= np.pi:
             return {}
-        note = (
+        note = Notice(
+            "aliasing",
             f"The times are too long to resolve the frequencies: the circuits turn by "
             f"{ideal.bandwidth * step:.2f} rad in each step of {step:.3g}, which the counts cannot "
-            "tell from a slower alias. Add a shorter time, or space the times unevenly."
+            "tell from a slower alias. Add a shorter time, or space the times unevenly.",
         )
-        return {"warnings": [note]}
+        return {"warnings": [note.record()]}
 
 
 def _default_times(evolution: Any, backend: Any, physical_qubits: Any) -> ArrayLike:

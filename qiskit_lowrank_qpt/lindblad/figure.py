@@ -10,7 +10,8 @@ from ..data.process_data import ProcessData
 from ..data.time_series import TimeSeriesData
 from ..fitting.deviance import row_deviances, shot_noise_deviance
 from ..plotting.style import BLUE, COLOURS, GREY, SMALL_TEXT, VERMILION, new_figure, set_title
-from ..support.checks import Array
+from ..support.checks import Array, check_choice
+from .model import GeneratorModel
 from .propagation import EvolutionModel, Propagators
 from .result import LindbladReconstruction
 
@@ -21,6 +22,7 @@ _POINTS_PER_RADIAN, _MIN_POINTS, _MAX_POINTS = 5, 60, 400
 # A curve is a mean over at most this many settings, which bounds the work of drawing it.
 _MAX_SETTINGS = 48
 _SHOWN_TERMS = 8
+RANK_NAME, FIDELITY_NAME = "Jump operators", "Process fidelity at the first time"
 
 
 class _Curve(NamedTuple):
@@ -31,8 +33,17 @@ class _Curve(NamedTuple):
     observable: Array
 
 
-def decay_curves(result: LindbladReconstruction) -> Figure:
+def captions(result: LindbladReconstruction) -> dict[str, str]:
+    """Return the one kind of figure, which is also the overview, with its caption."""
+    return {
+        "decay": "Points are measured, and curves are the fitted generator's. A misfit that "
+        "changes with time means that no constant generator explains the data."
+    }
+
+
+def draw(result: LindbladReconstruction, kind: str = "decay") -> Figure:
     """Return a panel of curves for each qubit, the Hamiltonian, and the misfit at each time."""
+    check_choice("kind", kind, ["overview", "decay"])
     data, generator = result.data, result.lindbladian
     panels = _panels(data)
     count = len(panels) + 1 + (generator.num_qubits is not None)
@@ -137,15 +148,15 @@ def _draw_hamiltonian(axes: Axes, result: LindbladReconstruction) -> None:
 
 def _draw_misfits(axes: Axes, result: LindbladReconstruction) -> None:
     counts: ProcessData = result.data.process_data
-    generator, model = result.lindbladian, EvolutionModel(result.data)
-    propagators = Propagators(generator.hamiltonian, generator.jump_operators, model.times)
-    probabilities = _seen(result, np.maximum(model.probabilities(propagators), 0))
+    model = GeneratorModel(result.data, result.readout)
+    probabilities = model.predict(model.start(result.lindbladian))
+    evolution = model.evolution
     deviances, scales = row_deviances(counts, probabilities), 2 * counts.shots
     if counts.has_shots:
         scales = shot_noise_deviance(counts.shots, probabilities)[0]
         axes.axhline(1, color=GREY, linewidth=0.8, linestyle="--")
-    misfits = [deviances[rows].sum() / max(scales[rows].sum(), 1) for rows in model.rows]
-    axes.plot(model.times, misfits, "o", color=BLUE)
+    misfits = [deviances[rows].sum() / max(scales[rows].sum(), 1) for rows in evolution.rows]
+    axes.plot(evolution.times, misfits, "o", color=BLUE)
     unit = "Deviance over that of shot noise" if counts.has_shots else "Divergence from the data"
     axes.set(xlabel="Time", ylabel=unit, xlim=(0, None))
     axes.set_ylim(0, max(1.2 * max(misfits), 2 * counts.has_shots) or None)

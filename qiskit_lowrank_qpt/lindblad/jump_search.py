@@ -7,7 +7,7 @@ import numpy as np
 from ..fitting.deviance import shot_noise_deviance
 from ..operators.lindbladian import Lindbladian
 from ..support.progress import announce
-from .model import GeneratorFit, GeneratorLikelihood, count_generator_parameters
+from .model import GeneratorFit, GeneratorModel
 from .starts import separation
 
 # Fitting noise with a jump among n free directions gains the square of the top eigenvalue of a
@@ -33,7 +33,7 @@ class JumpSearch:
 
 
 def fit_generator(
-    likelihood: GeneratorLikelihood,
+    model: GeneratorModel,
     rough_fits: list[GeneratorFit],
     num_jumps: int | None,
     expected: Lindbladian | None,
@@ -43,17 +43,17 @@ def fit_generator(
     Of aliases that the data cannot tell apart, the one nearest to ``expected`` wins, or without
     that the slowest.
     """
-    searches = [_search(likelihood, rough, num_jumps) for rough in rough_fits]
-    noise = min(_noise(likelihood, search.fit)[0] for search in searches)
+    searches = [_search(model, rough, num_jumps) for rough in rough_fits]
+    noise = min(_noise(model, search.fit)[0] for search in searches)
     scores = [search.fit.value / noise + _price(search.fit.generator) for search in searches]
     tied = [one for one, score in zip(searches, scores, strict=True) if score <= min(scores) + _TIE]
-    reference = expected or Lindbladian(np.zeros((likelihood.data.dim,) * 2))
+    reference = expected or Lindbladian(np.zeros((model.data.dim,) * 2))
     return min(tied, key=lambda search: separation(search.fit.generator, reference))
 
 
-def best_of(likelihood: GeneratorLikelihood, fits: list[GeneratorFit]) -> GeneratorFit:
+def best_of(model: GeneratorModel, fits: list[GeneratorFit]) -> GeneratorFit:
     """Of rough ``fits``, return the one whose jumps stand well above the noise and the misfit."""
-    noise = _noise(likelihood, min(fits, key=lambda fit: fit.value))[0]
+    noise = _noise(model, min(fits, key=lambda fit: fit.value))[0]
     return min(fits, key=lambda fit: fit.value / noise + 2 * _price(fit.generator))
 
 
@@ -62,76 +62,72 @@ def _threshold(num_jumps: int, dim: int) -> float:
     return float((2 * np.sqrt(dim**2 - 1 - num_jumps) + _MARGIN) ** 2)
 
 
-def _search(
-    likelihood: GeneratorLikelihood, rough: GeneratorFit, num_jumps: int | None
-) -> JumpSearch:
-    most = likelihood.data.dim**2 - 1 if num_jumps is None else num_jumps
-    fit = _refine(likelihood, _clear_jumps(likelihood, rough, most))
+def _search(model: GeneratorModel, rough: GeneratorFit, num_jumps: int | None) -> JumpSearch:
+    most = model.data.dim**2 - 1 if num_jumps is None else num_jumps
+    fit = _refine(model, _clear_jumps(model, rough, most))
     first, refused = fit, None
     deviances = {fit.generator.num_jumps: fit.value}
     for count in range(fit.generator.num_jumps + 1, most + 1):
-        larger = _refine(likelihood, _with_next_jump(likelihood, fit))
+        larger = _refine(model, _with_next_jump(model, fit))
         deviances[count] = larger.value
-        if num_jumps is None and not _is_needed(likelihood, fit, larger):
+        if num_jumps is None and not _is_needed(model, fit, larger):
             refused = larger
             break
         fit = larger
     shrinking = num_jumps is None and fit is first
     while shrinking and (count := fit.generator.num_jumps):
-        smaller = _refine(likelihood, _truncated(fit, count - 1))
+        smaller = _refine(model, _truncated(fit, count - 1))
         deviances[count - 1] = smaller.value
-        if shrinking := not _is_needed(likelihood, smaller, fit):
+        if shrinking := not _is_needed(model, smaller, fit):
             fit, refused = smaller, fit
     return JumpSearch(fit, refused, dict(sorted(deviances.items())))
 
 
-def _refine(likelihood: GeneratorLikelihood, start: GeneratorFit) -> GeneratorFit:
+def _refine(model: GeneratorModel, start: GeneratorFit) -> GeneratorFit:
     announce(f"Fitting {start.generator.num_jumps} jump operator(s)")
-    return likelihood.refine(start)
+    return model.refine(start)
 
 
 def _truncated(fit: GeneratorFit, num_jumps: int) -> GeneratorFit:
     return replace(fit, generator=fit.generator.truncated(num_jumps))
 
 
-def _clear_jumps(likelihood: GeneratorLikelihood, rough: GeneratorFit, most: int) -> GeneratorFit:
+def _clear_jumps(model: GeneratorModel, rough: GeneratorFit, most: int) -> GeneratorFit:
     fits = [_truncated(rough, count) for count in range(min(rough.generator.num_jumps, most) + 1)]
-    return best_of(likelihood, [replace(fit, value=likelihood.deviance(fit)) for fit in fits])
+    return best_of(model, [replace(fit, value=model.deviance(fit)) for fit in fits])
 
 
-def _with_next_jump(likelihood: GeneratorLikelihood, fit: GeneratorFit) -> GeneratorFit:
+def _with_next_jump(model: GeneratorModel, fit: GeneratorFit) -> GeneratorFit:
     """Add the jump along which the deviance falls fastest, at about its best rate."""
     generator, dim = fit.generator, fit.generator.dim
-    slopes, directions = np.linalg.eigh(likelihood.slopes(fit).rates)
-    guess = min(abs(slopes[0]) / likelihood.data.process_data.shots.sum(), 1.0)
+    slopes, directions = np.linalg.eigh(model.slopes(fit).rates)
+    guess = min(abs(slopes[0]) / model.data.shots.sum(), 1.0)
     best = replace(fit, value=np.inf)
     for rate in guess * _TRIAL_RATES:
         jumps = [*generator.jump_operators, np.sqrt(rate) * directions[:, 0].reshape(dim, dim)]
         trial = replace(fit, generator=Lindbladian(generator.hamiltonian, jumps))
-        if (value := likelihood.deviance(trial)) > best.value:
+        if (value := model.deviance(trial)) > best.value:
             break
         best = replace(trial, value=value)
     return best
 
 
-def _is_needed(
-    likelihood: GeneratorLikelihood, smaller: GeneratorFit, larger: GeneratorFit
-) -> bool:
+def _is_needed(model: GeneratorModel, smaller: GeneratorFit, larger: GeneratorFit) -> bool:
     """Return whether the further jump of ``larger`` gains more than noise would."""
-    noise, misfit = _noise(likelihood, larger)
-    threshold = _threshold(smaller.generator.num_jumps, likelihood.data.dim)
+    noise, misfit = _noise(model, larger)
+    threshold = _threshold(smaller.generator.num_jumps, model.data.dim)
     # Many weak jumps, as in depolarising noise, show as a misfit before any one of them stands out.
     return (smaller.value - larger.value) / noise > (threshold / 2 if misfit else threshold)
 
 
-def _noise(likelihood: GeneratorLikelihood, fit: GeneratorFit) -> tuple[float, bool]:
+def _noise(model: GeneratorModel, fit: GeneratorFit) -> tuple[float, bool]:
     """Return the scatter about ``fit`` in shot noises, and whether that is clearly above one."""
-    data = likelihood.data.process_data
-    absorbed = count_generator_parameters(fit.generator.num_jumps, data.dim)
+    data = model.data
+    absorbed = model.count(fit)
     if not data.has_shots:
         free = max(len(data) * (data.dim - 1) - absorbed, 1)
         return max(fit.value / free, data.shots.max() / _MAX_EFFECTIVE_SHOTS), False
-    mean, variance = map(np.sum, shot_noise_deviance(data.shots, likelihood.probabilities(fit)))
+    mean, variance = map(np.sum, shot_noise_deviance(data.shots, model.predict(fit)))
     free = max(mean - absorbed, 1.0)
     misfit = bool(fit.value > free + _SIGNIFICANT * np.sqrt(variance))
     return (fit.value / free if misfit else 1.0), misfit

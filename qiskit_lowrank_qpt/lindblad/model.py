@@ -6,8 +6,8 @@ Times should be of order one.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -15,24 +15,20 @@ from scipy.linalg import cho_factor, cho_solve
 from ..data.readout import ReadoutModel
 from ..data.time_series import TimeSeriesData
 from ..fitting.deviance import Deviance, SquaredError
-from ..models.forward import Loss
+from ..fitting.likelihood import ROUNDING_PER_SHOT, Likelihood
+from ..models.model import Loss, Model, fit_model
 from ..models.readout_angles import ReadoutAngles
-from ..operators.linalg import dagger, traceless
+from ..operators.linalg import dagger, hermitian_matrices, real_vectors, traceless
 from ..operators.lindbladian import Lindbladian
-from ..optimize.lbfgs import minimize
+from ..optimize.lbfgs import FlatGeometry
 from ..support.checks import Array
 from ..support.memory import require_memory
-from .propagation import EvolutionModel, Propagators, Slopes, hermitian_matrices, real_vectors
+from .propagation import EvolutionModel, Propagators, Slopes
 
 # Keeps logarithms finite where a generator forbids an outcome. No run has the shots to see it.
 _WHITE = 1e-12
-# A search stops when five steps gain less than this fraction of the deviance. That is at most a
-# few tenths, and moves no parameter by a noticeable part of its error bar.
-_TOLERANCE = 1e-5
 # Least squares only has to find the right valley.
 _ROUGH_TOLERANCE, _ROUGH_ITERATIONS, _ROUGH_STEP = 1e-2, 80, 0.1
-# Rounding makes the deviance uncertain by about this much for each shot.
-_ROUNDING_PER_SHOT = 1e-14
 # The curvature is renewed after this many steps, for at most this many rounds.
 _ROUND_ITERATIONS, _MAX_ROUNDS = 40, 12
 # The damping of directions that change nothing, relative to the mean curvature.
@@ -51,37 +47,46 @@ class GeneratorFit:
     converged: bool = False
 
 
-class GeneratorLikelihood:
-    """The likelihood of ``data``, seen through ``readout``."""
+class GeneratorModel(Model[GeneratorFit]):
+    """Generators and readout angles, for the counts of a time ``series``."""
 
-    def __init__(self, data: TimeSeriesData, readout: ReadoutModel | None = None) -> None:
-        if readout is not None and 2**readout.num_qubits != data.dim:
-            raise ValueError(
-                f"readout describes {readout.num_qubits} qubit(s), but the data has dimension "
-                f"{data.dim}. Give one assignment matrix per qubit."
-            )
-        require_generator_memory(len(data), data.dim, num_jumps=1)
-        self.data, self.readout, self.model = data, readout, EvolutionModel(data)
-        self._readout = ReadoutAngles(readout, data.dim)
-        self._deviance = Deviance(data.process_data)
-        self._squared_error = SquaredError(data.process_data)
+    def __init__(self, series: TimeSeriesData, readout: ReadoutModel | None = None) -> None:
+        require_generator_memory(len(series), series.dim, num_jumps=1)
+        super().__init__(series.process_data, readout)
+        self.series, self.evolution = series, EvolutionModel(series)
+        self._readout, self._deviance = ReadoutAngles(readout, series.dim), Deviance(self.data)
+
+    def count(self, process: GeneratorFit) -> int:
+        return count_generator_parameters(process.generator.num_jumps, self.data.dim)
+
+    def point(self, process: GeneratorFit) -> Array:
+        return pack(process)
+
+    def process(self, point: Array) -> GeneratorFit:
+        hamiltonian, jumps, angles = self._unpack(point)
+        return GeneratorFit(Lindbladian(hamiltonian, jumps), angles)
+
+    def geometry(self, start: GeneratorFit) -> FlatGeometry:
+        factor = cho_factor(self._curvature(start), overwrite_a=True)
+        newton = cho_solve(factor, self.evaluate(pack(start), self._deviance)[1])
+        return FlatGeometry(float(np.linalg.norm(newton)), factor)
+
+    def predict(self, process: GeneratorFit) -> Array:
+        return self._forward(pack(process))[1] @ self._readout.assignment(process.angles).T
+
+    def evaluate(self, point: Array, loss: Loss) -> tuple[float, Array]:
+        value, slopes, by_angle = self._evaluate(loss, point)
+        by_jump = slopes.jumps(self._unpack(point)[1])
+        return value, pack_gradient(slopes.hamiltonian, by_jump, by_angle)
 
     def start(self, generator: Lindbladian) -> GeneratorFit:
         """Return ``generator`` with the readout as it was calibrated."""
         return GeneratorFit(generator, self._readout.calibrated)
 
-    def probabilities(self, fit: GeneratorFit) -> Array:
-        """Return the probabilities (settings, d) that are seen."""
-        return self._forward(pack(fit))[1] @ self._readout.assignment(fit.angles).T
-
     def deviance(self, fit: GeneratorFit) -> float:
         """Return the deviance of the counts and of the calibration."""
-        counts = self._deviance(self.probabilities(fit), slice(None))[0]
+        counts = self._deviance(self.predict(fit), slice(None))[0]
         return counts + self._readout.penalty(fit.angles)[0]
-
-    def squared_error(self, fit: GeneratorFit) -> float:
-        """Return the loss of `least_squares`."""
-        return self._squared_error(self.probabilities(fit), slice(None))[0]
 
     def slopes(self, fit: GeneratorFit) -> Slopes:
         """Return the gradient of the deviance in the generator."""
@@ -89,38 +94,23 @@ class GeneratorLikelihood:
 
     def least_squares(self, start: Lindbladian) -> GeneratorFit:
         """Return a rough fit by least squares, which has fewer false minima than the deviance."""
-        found = minimize(
-            partial(self._objective, self._squared_error),
-            _FlatGeometry(_ROUGH_STEP),
-            pack(self.start(start)),
-            tolerance=_ROUGH_TOLERANCE,
-            max_iterations=_ROUGH_ITERATIONS,
-            floor=_ROUNDING_PER_SHOT * len(self.data),
-        )
-        return self._fit(found.point, found.history[-1], found.converged)
+        problem = (self, SquaredError(self.data), self.start(start), FlatGeometry(_ROUGH_STEP))
+        limits: Any = {"tolerance": _ROUGH_TOLERANCE, "max_iterations": _ROUGH_ITERATIONS}
+        found = fit_model(*problem, floor=ROUNDING_PER_SHOT * len(self.data), **limits)
+        return replace(found.process, value=found.value, converged=found.converged)
 
     def refine(self, fit: GeneratorFit) -> GeneratorFit:
         """Return the nearest maximum of the likelihood, with no more jumps than ``fit`` has."""
-        objective = partial(self._objective, self._deviance)
+        likelihood = Likelihood(self, _ROUND_ITERATIONS)
         for _ in range(_MAX_ROUNDS):
-            point, factor = pack(fit), cho_factor(self._curvature(fit), overwrite_a=True)
-            newton = cho_solve(factor, objective(point)[1])
-            found = minimize(
-                objective,
-                _FlatGeometry(float(np.linalg.norm(newton)), factor),
-                point,
-                tolerance=_TOLERANCE,
-                max_iterations=_ROUND_ITERATIONS,
-                floor=_ROUNDING_PER_SHOT * self.data.process_data.shots.sum(),
-            )
-            fit = self._fit(found.point, found.history[-1], found.converged)
-            if fit.converged:
+            fit = (found := likelihood.refine(fit)).process
+            if found.converged:
                 break
-        return fit
+        return replace(fit, value=found.value, converged=found.converged)
 
     def whitened(self, fit: GeneratorFit) -> Iterator[tuple[int, Array, Array]]:
         """Yield the index of a time, with rows of the Jacobian and residuals, in shot noises."""
-        generator, data = fit.generator, self.data.process_data
+        generator, data = fit.generator, self.data
         require_generator_memory(len(data), data.dim, generator.num_jumps)
         assignment = self._readout.assignment(fit.angles)
         true = self._forward(pack(fit))[1]
@@ -131,9 +121,9 @@ class GeneratorLikelihood:
         weights = np.sqrt(data.shots[:, None] / np.maximum(seen, least[:, None]))
         residuals = weights * (data.frequencies - seen)
         operators = generator.hamiltonian, generator.jump_operators
-        for index, all_rows in enumerate(self.model.rows):
+        for index, all_rows in enumerate(self.evolution.rows):
             blocks, rows, left = [], [], len(all_rows)
-            for some, gradients in self.model.sensitivities(*operators, index, assignment):
+            for some, gradients in self.evolution.sensitivities(*operators, index, assignment):
                 block = pack_gradient(gradients[:, :, 0], gradients[:, :, 1:], by_angle[some])
                 blocks.append((block * weights[some, :, None]).reshape(len(some) * data.dim, -1))
                 rows += some.tolist()
@@ -168,13 +158,9 @@ class GeneratorLikelihood:
         jumps = traceless(point[dim**2 : end].view(complex).reshape(-1, dim, dim))
         return hermitian_matrices(point[: dim**2]), jumps, point[end:].reshape(-1, 2)
 
-    def _fit(self, point: Array, value: float, converged: bool) -> GeneratorFit:
-        hamiltonian, jumps, angles = self._unpack(point)
-        return GeneratorFit(Lindbladian(hamiltonian, jumps), angles, value, converged)
-
     def _forward(self, point: Array) -> tuple[Propagators, Array]:
-        propagators = Propagators(*self._unpack(point)[:2], self.model.times)
-        coloured = np.maximum(self.model.probabilities(propagators), 0)
+        propagators = Propagators(*self._unpack(point)[:2], self.evolution.times)
+        coloured = np.maximum(self.evolution.probabilities(propagators), 0)
         return propagators, (1 - _WHITE) * coloured + _WHITE / self.data.dim
 
     def _evaluate(self, loss: Loss, point: Array) -> tuple[float, Slopes, Array]:
@@ -187,12 +173,7 @@ class GeneratorLikelihood:
             penalty, by_angle = self._readout.penalty(angles)
             by_angle += np.tensordot(self._readout.derivatives(angles), slopes.T @ true)
             value += penalty
-        return value, self.model.pull_back(propagators, slopes @ assignment), by_angle
-
-    def _objective(self, loss: Loss, point: Array) -> tuple[float, Array]:
-        value, slopes, by_angle = self._evaluate(loss, point)
-        by_jump = slopes.jumps(self._unpack(point)[1])
-        return value, pack_gradient(slopes.hamiltonian, by_jump, by_angle)
+        return value, self.evolution.pull_back(propagators, slopes @ assignment), by_angle
 
 
 def pack(fit: GeneratorFit) -> Array:
@@ -221,23 +202,3 @@ def require_generator_memory(num_rows: int, dim: int, num_jumps: int) -> None:
         f"A fit of {num_jumps} jump operator(s) to {num_rows} circuits in dimension {dim}",
         "Use fewer qubits, fewer settings or a smaller num_jumps.",
     )
-
-
-@dataclass
-class _FlatGeometry:
-    """A vector space, with the Cholesky ``factor`` of a Hessian where one is known."""
-
-    first_step: float
-    factor: tuple[Array, bool] | None = None
-
-    def project(self, point: Array, vector: Array) -> Array:
-        return vector
-
-    def precondition(self, point: Array, vector: Array) -> Array:
-        if self.factor is None:
-            return vector.copy()
-        return cho_solve(self.factor, vector, check_finite=False)
-
-    def retract(self, point: Array, tangent_vector: Array) -> Array:
-        # A longer step turns by over a radian, and may land in the valley of an alias.
-        return point + tangent_vector / max(1.0, float(np.linalg.norm(tangent_vector)))

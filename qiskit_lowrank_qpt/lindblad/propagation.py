@@ -14,8 +14,8 @@ from scipy.linalg import expm, expm_frechet
 
 from ..data.states import density_matrices
 from ..data.time_series import TimeSeriesData
-from ..operators.linalg import dagger, traceless
-from ..operators.lindbladian import generator_matrix, hermitian_part
+from ..operators.linalg import dagger, hermitian_matrices, hermitian_part, real_vectors, traceless
+from ..operators.lindbladian import generator_matrix
 from ..support.checks import Array
 
 # Steps between times that agree to this many decimals of the longest share one exponential.
@@ -63,7 +63,7 @@ class Propagators:
             step * expm_frechet(step * self._generator.T, slope, compute_expm=False)
             for step, slope in zip(self._steps, factor_slopes, strict=True)
         )
-        return _operator_slopes(total)
+        return _operator_slopes(np.asarray(total))
 
 
 class EvolutionModel:
@@ -133,19 +133,6 @@ class EvolutionModel:
     def _measure(self, states: Array) -> Array:
         rotated = self._bases @ hermitian_matrices(states)
         return np.einsum("sob,sob->so", rotated, self._bases.conj()).real
-
-
-def real_vectors(matrices: Array) -> Array:
-    """Return the real vectors (..., d^2) of Hermitian matrices (..., d, d)."""
-    # For a Hermitian matrix, this is Re M + Im M with its columns stacked.
-    return (matrices.real - matrices.imag).reshape(*matrices.shape[:-2], matrices.shape[-1] ** 2)
-
-
-def hermitian_matrices(vectors: Array) -> Array:
-    """Return the matrices that `real_vectors` was given."""
-    dim = round(vectors.shape[-1] ** 0.5)
-    square = vectors.reshape(*vectors.shape[:-1], dim, dim)
-    return (0.5 - 0.5j) * square + (0.5 + 0.5j) * square.swapaxes(-1, -2)
 
 
 def real_generator(hamiltonian: Array, jumps: Array) -> Array:

@@ -4,35 +4,32 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from uncertainties import ufloat
 
 from ..blockwise.method import ALS
-from ..data.readout import ReadoutModel
+from ..data.readout import ReadoutModel, check_readout
 from ..data.time_series import TimeSeriesData, require_several_times
 from ..fitting.maximum_likelihood import MaximumLikelihood
 from ..fitting.method import Method
+from ..inference.diagnostics import not_converged
 from ..inference.goodness import dispersion, goodness_of_fit
-from ..operators.lindbladian import Lindbladian, as_generator_target
+from ..operators.lindbladian import as_generator_target
 from ..support.checks import Array, Seed, as_integer_seed, check_flag, check_integer
+from ..support.notices import notices
+from ..support.numbers import with_std
 from ..support.progress import announce, progress_bar
 from ..support.threads import single_threaded_blas
-from . import checks as checks
-from .errors import (
-    GeneratorErrors,
-    hamiltonian_components,
-    jump_rates,
-    relaxation_rates,
-    step_fidelity,
-)
-from .jump_search import JumpSearch
-from .model import GeneratorLikelihood, count_generator_parameters
+from . import checks, errors
+from .model import GeneratorFit, GeneratorModel
 from .result import LindbladReconstruction
 from .search import search_generator
 
 # ALS only has to start the likelihood fit, which a rough answer does.
 _DEFAULT_METHOD = ALS(tolerance=1e-3, max_iterations=40)
-# No error bar is narrower than the rounding in the fidelity itself.
-_MIN_ERROR = 1e-15
+_QUANTITIES = {
+    "hamiltonian": errors.hamiltonian_components,
+    "rates": errors.jump_rates,
+    "relaxation": errors.relaxation_rates,
+}
 
 
 def reconstruct_lindbladian(
@@ -62,7 +59,7 @@ def reconstruct_lindbladian(
         progress: Whether to show a progress bar. By default, on a terminal or in a notebook.
     """
     _check_data(data, readout)
-    method = check_method(_DEFAULT_METHOD if method is None else method)
+    method = check_generator_method(_DEFAULT_METHOD if method is None else method)
     wanted = _wanted_jumps(check_num_jumps(num_jumps, data.dim), method, data.dim)
     target, seed = as_generator_target(target, data.dim), as_integer_seed(seed)
     check_flag("error_bars", error_bars)
@@ -71,28 +68,44 @@ def reconstruct_lindbladian(
     scaled_target = target and target.scaled(unit)
     with single_threaded_blas(), progress_bar(progress, "Fitting"):
         scaled = TimeSeriesData(data.process_data, data.times / unit)
-        likelihood = GeneratorLikelihood(scaled, readout)
-        search = search_generator(
-            likelihood, method, wanted, scaled_target, np.random.default_rng(seed)
-        )
-        refined = getattr(method, "refine", True)
-        assessment = _Assessment(likelihood, search, error_bars and refined)
-        generator = search.fit.generator.scaled(1 / unit)
-        errors = {name: values / unit for name, values in assessment.errors().items()}
-        return LindbladReconstruction(
-            lindbladian=generator,
-            errors=errors,
-            process_fidelity=scaled_target and assessment.fidelity(scaled_target),
-            goodness_of_fit=assessment.goodness,
-            converged=bool(search.fit.converged),
-            warnings=assessment.warnings(data, generator, errors, wanted, refined),
-            rank_scores=search.deviances,
-            data=data,
-            target=target,
-            readout=readout,
-            method=method,
-            seed=seed,
-        )
+        model = GeneratorModel(scaled, readout)
+        search = search_generator(model, method, wanted, scaled_target, np.random.default_rng(seed))
+        fit, counts, refined = search.fit, model.data, getattr(method, "refine", True)
+        goodness, bars = goodness_of_fit(counts, model.predict(fit), model.count(fit), None), None
+        if error_bars and refined:
+            announce("Estimating error bars")
+            scatter = dispersion(counts, goodness, model.count(fit))
+            bars = errors.GeneratorErrors(model, fit, search.refused, scatter)
+        generator, fidelity, times = fit.generator.scaled(1 / unit), None, data.positive_times
+        stds = {name: _of(one, fit, bars)[1] / unit for name, one in _QUANTITIES.items()}
+        if scaled_target is not None:
+            step = partial(errors.step_fidelity, target=scaled_target, time=times[0] / unit)
+            (value,), (error,) = _of(step, fit, bars)
+            fidelity = with_std(np.clip(value, 0, 1), error)
+        warnings = [
+            checks.undetermined(data, generator, stds["hamiltonian"]),
+            checks.aliased(times, generator),
+            checks.decayed(times, generator),
+            checks.time_dependent(goodness, bars.drifts() if bars else [], wanted)
+            if refined
+            else checks.unrefined(goodness),
+            None if wanted == 0 else checks.no_decay(times, generator, stds["rates"]),
+            not_converged(fit.converged, "Give num_jumps, or use more settings or shots."),
+        ]
+    return LindbladReconstruction(
+        lindbladian=generator,
+        errors=stds,
+        process_fidelity=fidelity,
+        goodness_of_fit=goodness,
+        converged=bool(fit.converged),
+        warnings=notices(warnings),
+        rank_scores=search.deviances,
+        data=data,
+        target=target,
+        readout=readout,
+        method=method,
+        seed=seed,
+    )
 
 
 def check_num_jumps(value: Any, dim: int | None = None) -> int | None:
@@ -110,7 +123,7 @@ def check_num_jumps(value: Any, dim: int | None = None) -> int | None:
     return count
 
 
-def check_method(method: Any) -> ALS | MaximumLikelihood:
+def check_generator_method(method: Any) -> ALS | MaximumLikelihood:
     """Return ``method`` if it can fit a generator."""
     if not isinstance(method, ALS | MaximumLikelihood):
         raise TypeError(
@@ -128,8 +141,7 @@ def _check_data(data: Any, readout: Any) -> None:
             "TimeSeriesData.from_snapshots([data_1, data_2, ...], times)."
         )
     require_several_times(data.times[data.process_data.shots > 0])
-    if readout is not None and not isinstance(readout, ReadoutModel):
-        raise TypeError("readout must be a ReadoutModel. Wrap matrices as ReadoutModel(matrices).")
+    check_readout(readout)
 
 
 def _wanted_jumps(num_jumps: int | None, method: ALS | MaximumLikelihood, dim: int) -> int | None:
@@ -139,57 +151,9 @@ def _wanted_jumps(num_jumps: int | None, method: ALS | MaximumLikelihood, dim: i
     return rank if num_jumps is None else num_jumps
 
 
-class _Assessment:
-    """The judgement of one fit, in the scaled time of its likelihood."""
-
-    def __init__(
-        self, likelihood: GeneratorLikelihood, search: JumpSearch, error_bars: bool
-    ) -> None:
-        self._fit, self._first_time = search.fit, float(likelihood.data.positive_times[0])
-        counts = likelihood.data.process_data
-        size = count_generator_parameters(search.fit.generator.num_jumps, counts.dim)
-        self.goodness = goodness_of_fit(counts, likelihood.probabilities(search.fit), size, None)
-        self._errors = None
-        if error_bars:
-            announce("Estimating error bars")
-            scatter = dispersion(counts, self.goodness, size)
-            self._errors = GeneratorErrors(likelihood, search.fit, search.refused, scatter)
-
-    def errors(self) -> dict[str, Array]:
-        return {
-            "hamiltonian": self._of(hamiltonian_components)[1],
-            "rates": self._of(jump_rates)[1],
-            "relaxation": self._of(relaxation_rates)[1],
-        }
-
-    def fidelity(self, target: Lindbladian) -> Any:
-        (value,), (error,) = self._of(partial(step_fidelity, target=target, time=self._first_time))
-        return ufloat(np.clip(value, 0, 1), np.maximum(error, _MIN_ERROR))
-
-    def warnings(
-        self,
-        data: TimeSeriesData,
-        generator: Lindbladian,
-        errors: dict[str, Array],
-        num_jumps: int | None,
-        refined: bool,
-    ) -> tuple[str, ...]:
-        """Return every warning, the most serious first. The arguments are in the user's unit."""
-        times, drifts = data.positive_times, self._errors.drifts() if self._errors else []
-        found = [
-            checks.undetermined(data, generator, errors["hamiltonian"]),
-            checks.aliased(times, generator),
-            checks.decayed(times, generator),
-            checks.time_dependent(self.goodness, drifts, num_jumps)
-            if refined
-            else checks.unrefined(self.goodness),
-            None if num_jumps == 0 else checks.no_decay(times, generator, errors["rates"]),
-            checks.not_converged(self._fit.converged),
-        ]
-        return tuple(warning for warning in found if warning)
-
-    def _of(self, quantity: Any) -> tuple[Array, Array]:
-        if self._errors is not None:
-            return self._errors.of(quantity)
-        values = quantity(self._fit.generator).values
-        return values, np.full(len(values), np.nan)
+def _of(
+    quantity: Any, fit: GeneratorFit, bars: errors.GeneratorErrors | None
+) -> tuple[Array, Array]:
+    """Return the values of ``quantity``, with standard errors that are NaN without ``bars``."""
+    values = quantity(fit.generator).values
+    return (values, np.full(len(values), np.nan)) if bars is None else bars.of(quantity)

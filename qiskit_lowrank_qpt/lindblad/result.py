@@ -2,23 +2,19 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from uncertainties import UFloat, ufloat
 
-from ..data.readout import ReadoutModel
 from ..data.time_series import TimeSeriesData, common_step
-from ..fitting.method import Method
 from ..inference.goodness import GoodnessOfFit
-from ..inference.summary import as_html, as_text, with_error
-from ..operators import distances
+from ..inference.result import Result
 from ..operators.channel import LowRankChannel
 from ..operators.lindbladian import Lindbladian
 from ..support.checks import Array
-from ..support.serial import JsonFields
-from ..support.version import __version__
+from ..support.numbers import with_error, with_std
 from .errors import relaxation_rates
 
 _SHOWN_TERMS, _SHOWN_JUMPS, _SHOWN_JUMP_TERMS = 12, 8, 3
@@ -29,8 +25,8 @@ _VISIBLE, _VISIBLE_IN_JUMP = 1e-4, 0.1
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LindbladReconstruction(JsonFields):
-    """A fitted generator, with all that is needed to judge it and to repeat it.
+class LindbladReconstruction(Result):
+    """A fitted generator. It has the attributes of every `Result` too.
 
     Everything is in the unit of the data's times. Error bars are NaN where none were computed.
 
@@ -39,37 +35,16 @@ class LindbladReconstruction(JsonFields):
         errors: The standard errors behind `coefficients`, `rates`, `t1` and `t2`, as arrays.
         process_fidelity: That of `channel` to the evolution under the target's Hamiltonian, with
             its standard error. None without a target.
-        goodness_of_fit: The misfit over all times, beside shot noise.
-        converged: Whether the search ended by its own criterion.
-        warnings: Sentences, each with a remedy. Empty where all is well.
         rank_scores: The deviance of each number of jumps that was tried.
-        data: The data that was fitted.
-        target: The target, if there was one.
-        readout: The readout model that was applied, if any.
-        method: The method.
-        seed: The seed that repeats this result.
-        version: The version of the package that made it.
     """
 
     lindbladian: Lindbladian
     errors: Mapping[str, Array]
-    process_fidelity: UFloat | None
     goodness_of_fit: GoodnessOfFit
-    converged: bool
-    warnings: tuple[str, ...]
-    rank_scores: Mapping[int, float]
     data: TimeSeriesData
     target: Lindbladian | None
-    readout: ReadoutModel | None
-    method: Method
-    seed: int
-    version: str = field(default=__version__)
 
-    def __post_init__(self) -> None:
-        # JSON turns tuples into lists, and whole-number keys into strings.
-        scores = {int(count): float(score) for count, score in self.rank_scores.items()}
-        object.__setattr__(self, "rank_scores", scores)
-        object.__setattr__(self, "warnings", tuple(self.warnings))
+    _figures = "lindblad.figure"
 
     @property
     def coefficients(self) -> dict[str, UFloat]:
@@ -101,25 +76,6 @@ class LindbladReconstruction(JsonFields):
     def channel(self) -> LowRankChannel:
         """The evolution up to the first time after zero."""
         return self.lindbladian.channel(self.data.positive_times[0])
-
-    @property
-    def average_gate_fidelity(self) -> UFloat | None:
-        """(d F + 1) / (d + 1) for the process fidelity F, or None without a target."""
-        if self.process_fidelity is None:
-            return None
-        return distances.average_gate_fidelity(self.process_fidelity, self.data.dim)
-
-    @property
-    def mitigated(self) -> bool:
-        """Whether readout errors were accounted for."""
-        return self.readout is not None
-
-    def summary(self) -> str:
-        """Return the result as text for a person to read."""
-        return as_text(self._rows(), self.warnings)
-
-    def _repr_html_(self) -> str:
-        return as_html(self._rows(), self.warnings)
 
     def __repr__(self) -> str:
         return f"LindbladReconstruction({self.lindbladian!r}, warnings={len(self.warnings)})"
@@ -185,9 +141,7 @@ class LindbladReconstruction(JsonFields):
 
 
 def _ufloats(values: Any, errors: Array) -> list[UFloat]:
-    # The uncertainties package warns of an error bar of exactly zero.
-    floors = np.maximum(errors, np.finfo(float).tiny)
-    return [ufloat(value, error) for value, error in zip(values, floors, strict=True)]
+    return [with_std(*pair) for pair in zip(values, errors, strict=True)]
 
 
 def _number(value: UFloat) -> str:

@@ -1,11 +1,10 @@
 """The road to a generator: time derivatives, signed ALS, and then the likelihood of all times."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
-from ..blockwise.iteration import Schedule
-from ..blockwise.method import ALS
+from ..blockwise.method import ALS, schedule_of
 from ..blockwise.signed import fit_superoperator
 from ..blockwise.tables import as_blocks
 from ..data.expectation_data import ExpectationData
@@ -14,7 +13,7 @@ from ..operators.lindbladian import Lindbladian
 from ..support.progress import announce
 from .derivatives import time_derivatives
 from .jump_search import JumpSearch, best_of, fit_generator
-from .model import GeneratorFit, GeneratorLikelihood
+from .model import GeneratorFit, GeneratorModel
 from .starts import contending_fits, logarithm_starts
 
 # The jumps of a start, where their number is not given, and the most that ALS alone tries.
@@ -24,37 +23,37 @@ _RANK_WITHOUT_JUMPS = 2
 
 
 def search_generator(
-    likelihood: GeneratorLikelihood,
+    model: GeneratorModel,
     method: ALS | MaximumLikelihood,
     num_jumps: int | None,
     target: Lindbladian | None,
     rng: np.random.Generator,
 ) -> JumpSearch:
     """Return the fit that ``method`` finds. With None, the data chooses the number of jumps."""
-    data, starts = likelihood.data, []
+    data, starts = model.series, []
     if isinstance(method, ALS):
         announce("Alternating least squares")
-        derivatives = time_derivatives(data, likelihood.readout)
+        derivatives = time_derivatives(data, model.readout)
         automatic = (
             [_START_JUMPS] if method.refine else range(min(_MOST_ALS_JUMPS + 1, data.dim**2))
         )
         fits = [
-            _signed_als(likelihood, derivatives, method, count, rng)
+            _signed_als(model, derivatives, method, count, rng)
             for count in (automatic if num_jumps is None else [num_jumps])
         ]
         if not method.refine:
             deviances = {fit.generator.num_jumps: fit.value for fit in fits}
-            return JumpSearch(best_of(likelihood, fits), None, deviances)
+            return JumpSearch(best_of(model, fits), None, deviances)
         starts.append(fits[0].generator)
     announce("Searching for the frequencies")
     # Derivatives fail once the first step is a sizeable rotation. Its logarithm does not.
-    starts += logarithm_starts(data, likelihood.readout, rng)
-    rough = contending_fits(likelihood, starts + ([target] if target else []), rng)
-    return fit_generator(likelihood, rough, num_jumps, target)
+    starts += logarithm_starts(data, model.readout, rng)
+    rough = contending_fits(model, starts + ([target] if target else []), rng)
+    return fit_generator(model, rough, num_jumps, target)
 
 
 def _signed_als(
-    likelihood: GeneratorLikelihood,
+    model: GeneratorModel,
     derivatives: ExpectationData,
     method: ALS,
     num_jumps: int,
@@ -71,8 +70,8 @@ def _signed_als(
         variant=variant,
         subset_ratio=method.subset_ratio,
         polish=method.polish,
-        schedule=Schedule(**{one.name: getattr(method, one.name) for one in fields(Schedule)}),
+        schedule=schedule_of(method),
         seed=rng,
     )
-    fit = likelihood.start(Lindbladian.from_superop(raw.superoperator, num_jumps))
-    return replace(fit, value=likelihood.deviance(fit), converged=raw.converged)
+    fit = model.start(Lindbladian.from_superop(raw.superoperator, num_jumps))
+    return replace(fit, value=model.deviance(fit), converged=raw.converged)

@@ -4,12 +4,13 @@ import numpy as np
 
 from ..data.readout import ReadoutModel
 from ..data.time_series import TimeSeriesData
-from ..fitting.likelihood import ROUGH_TOLERANCE, Likelihood
+from ..fitting.likelihood import ROUGH_TOLERANCE, KrausLikelihood
+from ..models.kraus import KrausModel
 from ..operators.channel import LowRankChannel
 from ..operators.linalg import complex_normal, dagger, traceless
 from ..operators.lindbladian import Lindbladian
 from ..support.checks import Array
-from .model import GeneratorFit, GeneratorLikelihood
+from .model import GeneratorFit, GeneratorModel
 
 # A fit predicts the phase well enough this many times beyond the last time that it has seen.
 _REACH = 4.0
@@ -32,21 +33,21 @@ def logarithm_starts(
 ) -> list[Lindbladian]:
     """Return the slowest Hamiltonian that explains the first time, and its best alias."""
     times = data.positive_times
-    first = Likelihood(data.process_data[data.times == times[0]], readout)
+    first = KrausLikelihood.of(data.process_data[data.times == times[0]], readout)
     fit = first.search(1, rng, LowRankChannel(np.eye(data.dim)), tolerance=ROUGH_TOLERANCE)
-    slowest = Lindbladian.from_unitary(fit.channel.nearest_unitary(), times[0])
+    slowest = Lindbladian.from_unitary(fit.process.nearest_unitary(), times[0])
     return [slowest, _best_alias(slowest, data, readout)]
 
 
 def contending_fits(
-    likelihood: GeneratorLikelihood, starts: list[Lindbladian], rng: np.random.Generator
+    model: GeneratorModel, starts: list[Lindbladian], rng: np.random.Generator
 ) -> list[GeneratorFit]:
     """Follow ``starts`` to ever later times, and return a rough fit in each good valley."""
-    data = likelihood.data
+    data = model.series
     for horizon in _horizons(data.positive_times):
         early = data[data.times <= horizon]
         rescaled = TimeSeriesData(early.process_data, early.times / horizon)
-        stage = GeneratorLikelihood(rescaled, likelihood.readout)
+        stage = GeneratorModel(rescaled, model.readout)
         fits = [
             stage.least_squares(_with_seed_jumps(start, rng))
             for start in _distinct([start.scaled(horizon) for start in starts])
@@ -55,7 +56,7 @@ def contending_fits(
         starts = [fit.generator.scaled(1 / horizon) for fit in fits]
     limit = _CONTENDING * fits[0].value
     good = [start for start, fit in zip(starts, fits, strict=True) if fit.value <= limit]
-    return [likelihood.start(generator) for generator in _distinct(good)]
+    return [model.start(generator) for generator in _distinct(good)]
 
 
 def separation(first: Lindbladian, second: Lindbladian) -> float:
@@ -91,13 +92,13 @@ def _best_alias(
     """Add whole turns per first step to one level after another, while later times gain by it."""
     first, *later = data.positive_times[: 1 + _JUDGING_TIMES]
     energies, vectors = np.linalg.eigh(generator.hamiltonian)
-    judges = {time: Likelihood(data.process_data[data.times == time], readout) for time in later}
+    judges = {time: KrausModel(data.process_data[data.times == time], readout) for time in later}
 
     def misfit(levels: Array) -> float:
         total = 0.0
         for time, judge in judges.items():
             unitary = vectors * np.exp(-1j * time * levels) @ dagger(vectors)
-            residuals = judge.model.probabilities(unitary[None]) - judge.data.frequencies
+            residuals = judge.predict(LowRankChannel(unitary)) - judge.data.frequencies
             total += float(judge.data.shots @ np.sum(residuals**2, axis=1))
         return total
 

@@ -7,8 +7,7 @@ gradient is the same road backwards. No sensing matrix or Choi matrix is ever bu
 in blocks of settings, which bounds the memory and shares out among the cores.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,9 +18,7 @@ from ..operators.linalg import dagger
 from ..support.checks import Array
 from ..support.threads import map_blocks, single_threaded_blas
 from . import kernels
-
-Loss: TypeAlias = Callable[[Array, slice], tuple[float, Array]]
-"""From the probabilities of some rows, and those rows, to a value and its slope in each."""
+from .model import Loss
 
 # A block holds about this many outcomes, so that its arrays stay in the processor's cache,
 _BLOCK_OUTCOMES = 2**15
@@ -64,15 +61,15 @@ class ForwardModel:
             for rows in setting_blocks(len(states), self.dim)
         ]
 
-    def probabilities(self, kraus: Array, white: float = 0.0) -> Array:
+    def predict(self, kraus: Array, white: float = 0.0) -> Array:
         """Return p (settings, d) for any operators ``kraus`` (r, d, d) and white weight."""
         operators = kraus.astype(self._dtype, copy=False)
 
-        def predict(block: _Block) -> Array:
+        def of_block(block: _Block) -> Array:
             return self._seen(block.measure(operators)[1], white)
 
         with single_threaded_blas():
-            return np.concatenate(list(map_blocks(predict, self._blocks)))
+            return np.concatenate(list(map_blocks(of_block, self._blocks)))
 
     def evaluate(self, kraus: Array, white: float, loss: Loss) -> Evaluation:
         """Return the sum of ``loss`` over all settings, with its gradient.
@@ -97,16 +94,6 @@ class ForwardModel:
             white_gradient += part[2]
         scaled = np.multiply(gradient, 2 * (1 - white), dtype=complex)
         return Evaluation(float(value), scaled.reshape(kraus.shape), white_gradient)
-
-    def adjoint(self, slopes: Array, operators: Array) -> Array:
-        """Apply the adjoint of the map from Choi matrices to probabilities, to each operator.
-
-        The result for X is sum_{s,o} (R^T slopes)(s, o) B_s^H |o><o| B_s X rho_s, of shape
-        (r, d, d). Its inner product with X is sum(slopes * probabilities(X)).
-        """
-        with single_threaded_blas():
-            gradient = self.evaluate(operators, 0.0, lambda _, rows: (0.0, slopes[rows]))[1]
-        return gradient / 2
 
     def _seen(self, coloured: Array, white: float) -> Array:
         probabilities = coloured * (1 - float(white))

@@ -1,17 +1,19 @@
-"""Channels of one rank as a manifold, and the search for the one that minimises a loss."""
+"""The default model: Kraus operators on the Stiefel manifold, and a white part."""
 
-from dataclasses import dataclass
-from typing import Protocol
+from copy import copy
+from typing import Self
 
 import numpy as np
+from numpy.random import Generator
 
+from ..data.readout import ReadoutModel
 from ..operators.channel import LowRankChannel
-from ..operators.linalg import dagger
+from ..operators.linalg import complex_normal, dagger
 from ..optimize import stiefel
-from ..optimize.lbfgs import minimize
 from ..support.checks import Array
-from ..support.threads import single_threaded_blas
-from .forward import Evaluation, Loss
+from ..support.memory import COMPLEX_BYTES, require_memory
+from .model import Loss, Model
+from .readings import Data, readings
 
 # The white weight stays above this, so that no probability is zero,
 MIN_WHITE = 1e-12
@@ -19,27 +21,10 @@ MIN_WHITE = 1e-12
 _MIN_START_WHITE = 1e-4
 # Kraus operators lighter than this get no longer steps: there the loss is quartic in them.
 _PRECONDITIONER_FLOOR = 3e-3
-
-
-class Model(Protocol):
-    """A map from channels to predictions, such as the `ForwardModel`."""
-
-    def evaluate(self, kraus: Array, white: float, loss: Loss) -> Evaluation:
-        """Return the loss of a channel's predictions, with its gradient."""
-
-
-@dataclass(frozen=True)
-class Fit:
-    """A fitted channel, with the loss at each step of its search."""
-
-    channel: LowRankChannel
-    history: list[float]
-    converged: bool
-
-    @property
-    def value(self) -> float:
-        """The final loss."""
-        return self.history[-1]
+# The weight that new Kraus operators start with, at the least.
+_SEED_WEIGHT = 1e-4
+# The optimiser's memory and work space, in copies of the Kraus operators.
+_WORKING_COPIES = 36
 
 
 class ChannelSpace:
@@ -48,8 +33,8 @@ class ChannelSpace:
     The factor sqrt(d) gives the angle the scale of the operators, whose norm is sqrt(d).
     """
 
-    def __init__(self, rank: int, dim: int) -> None:
-        self._rank, self._dim = rank, dim
+    def __init__(self, rank: int, dim: int, retraction: str = "qr") -> None:
+        self._rank, self._dim, self._retraction = rank, dim, stiefel.RETRACTIONS[retraction]
         self._scale = float(np.sqrt(dim))
         self.first_step = 0.05 * self._scale
         self._metric: tuple[Array | None, Array] = (None, np.ones((1, 1)))
@@ -87,7 +72,7 @@ class ChannelSpace:
 
     def retract(self, point: Array, tangent_vector: Array) -> Array:
         """Return the point that a step along ``tangent_vector`` reaches."""
-        moved = stiefel.retract_qr(self._stacked(point), self._stacked(tangent_vector))
+        moved = self._retraction(self._stacked(point), self._stacked(tangent_vector))
         return self._join(moved, point[-1] + tangent_vector[-1])
 
     def _stacked(self, vector: Array) -> Array:
@@ -100,31 +85,82 @@ class ChannelSpace:
         return vector
 
 
-def fit_channel(
-    model: Model,
-    loss: Loss,
-    start: LowRankChannel,
-    *,
-    tolerance: float,
-    max_iterations: int,
-    floor: float = 0.0,
-    fit_white: bool = True,
-) -> Fit:
-    """Minimise ``loss`` over the channels of the rank of ``start``, from ``start``."""
-    space = ChannelSpace(start.rank, start.dim)
+class KrausModel(Model[LowRankChannel]):
+    """Channels of any one rank, for counts or for expectation values."""
 
-    def objective(point: Array) -> tuple[float, Array]:
-        value, kraus_gradient, white_gradient = model.evaluate(*space.parameters(point), loss)
-        return value, space.gradient(point, kraus_gradient, white_gradient if fit_white else 0.0)
+    def __init__(self, data: Data, readout: ReadoutModel | None = None) -> None:
+        super().__init__(data, readout)
+        self.readings, self._fit_white, self._rough = readings(data, readout), True, False
 
-    with single_threaded_blas():
-        minimum = minimize(
-            objective,
-            space,
-            space.point(start, fit_white),
-            tolerance=tolerance,
-            max_iterations=max_iterations,
-            floor=floor,
+    def without_white(self, *, rough: bool = False) -> Self:
+        """Return the model whose white weight stays as it starts. It may be ``rough`` in digits."""
+        other = copy(self)
+        other._fit_white, other._rough = False, rough
+        return other
+
+    def count(self, process: LowRankChannel) -> int:
+        return count_parameters(process.rank, process.dim)
+
+    def point(self, process: LowRankChannel) -> Array:
+        return self.geometry(process).point(process, self._fit_white)
+
+    def process(self, point: Array) -> LowRankChannel:
+        return LowRankChannel(*self._space(point).parameters(point))
+
+    def geometry(self, start: LowRankChannel) -> ChannelSpace:
+        return ChannelSpace(start.rank, start.dim)
+
+    def predict(self, process: LowRankChannel) -> Array:
+        return self.readings.forward.predict(process.kraus, process.depolarizing)
+
+    def evaluate(self, point: Array, loss: Loss) -> tuple[float, Array]:
+        space, forward = self._space(point), self.readings.for_search(self._rough)
+        value, by_kraus, by_white = forward.evaluate(*space.parameters(point), loss)
+        return value, space.gradient(point, by_kraus, by_white * self._fit_white)
+
+    def resized(self, process: LowRankChannel, rank: int, rng: Generator) -> LowRankChannel:
+        require_fit_memory(len(self.data), process.dim, rank)
+        return resized(process, rank, rng)
+
+    def _space(self, point: Array) -> ChannelSpace:
+        return ChannelSpace(len(point) // (2 * self.data.dim**2), self.data.dim)
+
+
+def count_parameters(rank: int, dim: int) -> int:
+    """Return the real parameters of a channel of this rank with a white part."""
+    return min(2 * rank * dim**2 - dim**2 - rank**2 + 1, dim**4 - dim**2)
+
+
+def random_channel(rng: Generator, rank: int, dim: int) -> LowRankChannel:
+    """Return a channel whose stacked operators are Haar random."""
+    return LowRankChannel(stiefel.random_point(rng, rank * dim, dim).reshape(rank, dim, dim))
+
+
+def resized(channel: LowRankChannel, rank: int, rng: Generator) -> LowRankChannel:
+    """Return a start of this rank: ``channel`` truncated, or with light random operators added."""
+    if rank <= channel.rank:
+        return channel.truncated(rank)
+    dim, added = channel.dim, rank - channel.rank
+    weight = max(channel.depolarizing / 4, _SEED_WEIGHT)
+    extra = complex_normal(rng, (added, dim, dim)) * np.sqrt(weight / (added * dim))
+    stacked = np.concatenate([np.sqrt(1 - weight) * channel.kraus, extra]).reshape(-1, dim)
+    kraus = stiefel.orthonormalize(stacked).reshape(rank, dim, dim)
+    return LowRankChannel(kraus, 0.75 * channel.depolarizing)
+
+
+def require_fit_memory(num_settings: int, dim: int, rank: int) -> None:
+    """Refuse a fit that cannot be held in memory."""
+    require_memory(
+        COMPLEX_BYTES * (_WORKING_COPIES * rank * dim**2 + 6 * num_settings * dim),
+        f"A rank-{rank} fit of {num_settings} settings in dimension {dim}",
+        "Use fewer qubits, fewer settings or a lower rank.",
+    )
+
+
+def require_possible_rank(rank: int | str, dim: int) -> None:
+    """Refuse a rank that no channel of this dimension has."""
+    if not isinstance(rank, str) and rank > dim**2:
+        raise ValueError(
+            f"rank is {rank}, but a channel of dimension {dim} has at most {dim**2} Kraus "
+            "operators. Choose a lower rank, or rank='auto'."
         )
-        channel = LowRankChannel(*space.parameters(minimum.point))
-    return Fit(channel, minimum.history, minimum.converged)

@@ -21,6 +21,7 @@ class ReadoutAngles:
         self._fixed = np.eye(dim)
         self.calibrated, self.information = np.zeros((0, 2)), np.zeros(0)
         if readout is not None:
+            readout.require_dimension(dim)
             self._fixed = tensor_matrices(readout.matrices[None])[0]
         if readout is not None and readout.shots is not None:
             self.calibrated = np.arcsin(np.sqrt(np.clip(readout.matrices[:, 1], 0, 1)))

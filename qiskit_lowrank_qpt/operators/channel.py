@@ -1,7 +1,7 @@
 """The low-rank channel."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,11 +12,12 @@ from qiskit.quantum_info import Choi, Kraus, Operator
 
 from ..support.checks import Array, count_qubits, finite_array, read_only
 from ..support.memory import COMPLEX_BYTES, require_memory
+from ..support.registry import find
 from ..support.serial import JsonFields
 from .circuit_action import circuit_kraus
 from .kraus import (
     canonical_kraus,
-    choi_vectors,
+    choi_matrix,
     kraus_from_choi,
     kraus_weights,
     trace_defect,
@@ -26,13 +27,6 @@ from .linalg import dagger, polar_factor
 
 # Wide enough for operators stored in single precision, or typed with six digits.
 _PHYSICAL_TOLERANCE = 1e-5
-
-
-class Predictable(Protocol):
-    """Data whose values a channel predicts."""
-
-    def predict(self, channel: "LowRankChannel", readout: Any = None) -> Array:
-        """Return what ``channel`` predicts for each setting."""
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -128,12 +122,16 @@ class LowRankChannel(JsonFields):
         white = traces * np.eye(self.dim) / self.dim
         return (1 - self.depolarizing) * coloured + self.depolarizing * white
 
-    def probabilities(self, data: Predictable, readout: Any = None) -> Array:
+    def probabilities(self, data: Any, readout: Any = None) -> Array:
         """Return the outcome probabilities (settings, d) at the settings of ``data``.
 
         With a `ReadoutModel`, they are those seen through that readout.
         """
-        return data.predict(self, readout)
+        if data.dim != self.dim:
+            raise ValueError(
+                f"The channel has dimension {self.dim}, but the data has dimension {data.dim}."
+            )
+        return find("KrausModel")(data, readout).predict(self)
 
     def nearest_unitary(self) -> Array:
         """Return the polar factor (d, d) of the heaviest Kraus operator.
@@ -153,10 +151,7 @@ class LowRankChannel(JsonFields):
             f"The Choi matrix in dimension {self.dim}",
             "Work with `kraus` and `depolarizing` instead.",
         )
-        vectors = choi_vectors(self.kraus)
-        choi = (1 - self.depolarizing) * vectors @ dagger(vectors)
-        choi[np.diag_indices_from(choi)] += self.depolarizing / self.dim
-        return Choi(choi)
+        return Choi(choi_matrix(self.kraus, self.depolarizing))
 
     def __eq__(self, other: object) -> bool:
         return (

@@ -54,14 +54,9 @@ def diamond_norm(choi: Array) -> float:
     It is the least ||Tr_out Z|| over Z with -Z <= J <= Z (Watrous, "Simpler semidefinite
     programs for completely bounded norms", for Hermitian J).
     """
-    dim = round(len(choi) ** 0.5)
-    if dim > MAX_DIAMOND_DIM:
-        raise ValueError(
-            f"The diamond distance is limited to dimension {MAX_DIAMOND_DIM} (3 qubits), and this "
-            f"process has dimension {dim}. Use the process fidelity instead."
-        )
     import cvxpy
 
+    dim = round(len(choi) ** 0.5)
     scale = float(np.linalg.norm(choi))
     if scale == 0:
         return 0.0
@@ -80,8 +75,10 @@ def diamond_norm(choi: Array) -> float:
 def diamond_distance(channel: LowRankChannel, other: LowRankChannel) -> float:
     """Return the diamond norm of the difference, from 0 to 2, as Qiskit's ``diamond_norm``."""
     if channel.dim > MAX_DIAMOND_DIM:
-        # Refused on a view of no size, before the Choi matrices are built.
-        return diamond_norm(np.broadcast_to(0.0, (channel.dim**2,) * 2))
+        raise ValueError(
+            f"The diamond distance is limited to dimension {MAX_DIAMOND_DIM} (3 qubits), and this "
+            f"process has dimension {channel.dim}. Use the process fidelity instead."
+        )
     return diamond_norm(Choi(channel).data - Choi(other).data)
 
 

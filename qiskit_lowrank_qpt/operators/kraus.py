@@ -50,3 +50,11 @@ def kraus_from_choi(choi: Array) -> Array:
     values, vectors = np.linalg.eigh(choi)
     kept = np.flatnonzero(values > _NEGLIGIBLE_WEIGHT * np.abs(values).sum())[::-1]
     return (vectors[:, kept] * np.sqrt(values[kept])).T.reshape(-1, dim, dim).swapaxes(1, 2)
+
+
+def choi_matrix(kraus: Array, white: float = 0.0) -> Array:
+    """Return Qiskit's Choi matrix of operators (r, d, d) with a white part."""
+    vectors = choi_vectors(kraus)
+    choi = ((1 - white) * vectors) @ dagger(vectors)
+    choi.flat[:: len(choi) + 1] += white / kraus.shape[1]
+    return choi

@@ -54,3 +54,21 @@ def apply_on_qubit(matrix: Array, qubit: int, vectors: Array) -> Array:
 def bit_reversal(num_qubits: int) -> Array:
     """Return the permutation of 2^n indices that reverses the order of the qubits."""
     return np.arange(2**num_qubits).reshape((2,) * num_qubits).T.ravel()
+
+
+def real_vectors(matrices: Array) -> Array:
+    """Return the real vectors (..., d^2) of Hermitian matrices (..., d, d)."""
+    # For a Hermitian matrix, this is Re M + Im M with its columns stacked.
+    return (matrices.real - matrices.imag).reshape(*matrices.shape[:-2], matrices.shape[-1] ** 2)
+
+
+def hermitian_matrices(vectors: Array) -> Array:
+    """Return the matrices that `real_vectors` was given."""
+    dim = round(vectors.shape[-1] ** 0.5)
+    square = vectors.reshape(*vectors.shape[:-1], dim, dim)
+    return (0.5 - 0.5j) * square + (0.5 + 0.5j) * square.swapaxes(-1, -2)
+
+
+def hermitian_part(matrices: Array) -> Array:
+    """Return (M + M^H) / 2 for each of ``matrices`` (..., d, d)."""
+    return (matrices + dagger(matrices)) / 2

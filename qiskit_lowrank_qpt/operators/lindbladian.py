@@ -12,7 +12,7 @@ from ..support.memory import COMPLEX_BYTES, require_memory
 from ..support.serial import JsonFields
 from .channel import LowRankChannel
 from .kraus import canonical_kraus, kraus_from_choi, trace_preserving
-from .linalg import dagger, traceless
+from .linalg import dagger, hermitian_part, traceless
 from .paulis import pauli_coefficients, pauli_label
 
 # Wide enough for a Hamiltonian stored in single precision, or typed with six digits.
@@ -198,11 +198,6 @@ def as_generator_target(target: Any, dim: int | None = None) -> Lindbladian | No
             "Pass a target of the same size, or target=None."
         )
     return generator
-
-
-def hermitian_part(matrices: Array) -> Array:
-    """Return (M + M^H) / 2 for each of ``matrices`` (..., d, d)."""
-    return (matrices + dagger(matrices)) / 2
 
 
 def _as_matrix(operator: Any) -> Any:

@@ -48,3 +48,14 @@ def _on_each_qubit(matrix: Array, tensor: Array, num_qubits: int) -> Array:
     for _ in range(num_qubits):
         tensor = tensor.reshape(len(tensor), 4, -1).swapaxes(1, 2) @ matrix.T
     return tensor
+
+
+def compatible_paulis(measurements: Array) -> Array:
+    """Return the indices (bases, 2^n) of the Pauli operators that each Pauli basis reads.
+
+    Column j is the operator that acts on the qubits whose bits are set in j.
+    """
+    num_qubits = measurements.shape[1]
+    letters = np.searchsorted(["I", "X", "Y", "Z"], measurements)
+    acts = np.arange(2**num_qubits) >> np.arange(num_qubits)[:, None] & 1
+    return (letters * 4 ** np.arange(num_qubits)) @ acts

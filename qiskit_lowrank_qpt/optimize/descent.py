@@ -1,4 +1,4 @@
-"""Riemannian gradient descent over channels, with step lengths that need no tuning.
+"""Riemannian gradient descent, with step lengths that need no tuning.
 
 The lengths are those of Barzilai and Borwein: each is the inverse of the curvature that the last
 step met. They owe their speed to an occasional rise of the cost, so a step is only shortened when
@@ -6,20 +6,12 @@ it is worse than all of the last few.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from functools import partial
 
 import numpy as np
 
-from ..models.forward import Evaluation
-from ..models.kraus import ChannelSpace, Fit
-from ..operators.channel import LowRankChannel
 from ..support.checks import Array
-from ..support.progress import advance
-from ..support.threads import single_threaded_blas
-from .stiefel import RETRACTIONS
-
-Cost: TypeAlias = Callable[[Array, float], Evaluation]
-"""From Kraus operators and a white weight to a value of order one at most, and its gradient."""
+from .lbfgs import Geometry, Minimum, Objective, State, state_at
 
 DEFAULT_MAX_ITERATIONS = 5000
 
@@ -34,72 +26,24 @@ _SHORTENING, _MAX_TRIALS = 0.25, 25
 _LONGEST_STEP = 20
 
 
-class _Space(ChannelSpace):
-    """The channels of one rank, with a choice of retraction."""
-
-    def __init__(self, rank: int, dim: int, retraction: str) -> None:
-        super().__init__(rank, dim)
-        self._retraction = RETRACTIONS[retraction]
-
-    def retract(self, point: Array, tangent_vector: Array) -> Array:
-        moved = self._retraction(self._stacked(point), self._stacked(tangent_vector))
-        return self._join(moved, point[-1] + tangent_vector[-1])
-
-
-class _State(NamedTuple):
-    point: Array
-    value: float
-    gradient: Array
-
-
 def descend(
-    cost: Cost,
-    start: LowRankChannel,
-    *,
-    retraction: str = "cayley",
-    max_iterations: int = DEFAULT_MAX_ITERATIONS,
-    fit_white: bool = False,
-    balanced: bool = False,
-) -> Fit:
-    """Minimise ``cost`` from ``start``. The history is the least cost so far, step by step.
+    objective: Objective, space: Geometry, start: Array, max_iterations: int, balanced: bool
+) -> Minimum:
+    """Minimise a value of order one at most. The history is the least so far, step by step.
 
-    Args:
-        fit_white: Whether the channel has a white part.
-        balanced: Whether light Kraus operators take longer steps. That suits a cost which is a
-            squared distance between channels, and so is nearly flat in those operators.
+    A ``balanced`` descent scales its steps by the geometry's preconditioner.
     """
-    space = _Space(start.rank, start.dim, retraction)
-
-    def evaluate(point: Array) -> _State:
-        value, kraus_gradient, white_gradient = cost(*space.parameters(point))
-        advance()
-        gradient = space.gradient(point, kraus_gradient, white_gradient)
-        return _State(point, value, space.project(point, gradient))
 
     def scaled(point: Array, vector: Array) -> Array:
         return space.project(point, space.precondition(point, vector)) if balanced else vector
 
-    point = space.point(start)
-    point[-1] *= fit_white  # At zero the angle has no slope, and stays there.
-    with single_threaded_blas():
-        best, history, converged = _search(evaluate, scaled, space, point, max_iterations)
-        kraus, white = space.parameters(best)
-        return Fit(LowRankChannel(kraus, white * fit_white), history, converged)
-
-
-def _search(
-    evaluate: Callable[[Array], _State],
-    scaled: Callable[[Array, Array], Array],
-    space: _Space,
-    start: Array,
-    max_iterations: int,
-) -> tuple[Array, list[float], bool]:
+    evaluate = partial(state_at, objective, space)
     best = state = evaluate(start)
     values, history = [state.value], [state.value]
     rate = None
     while not _has_settled(history):
         if len(history) > max_iterations:
-            return best.point, history, False
+            return Minimum(best.point, history, False)
         direction = -scaled(state.point, state.gradient)
         if not (length := np.linalg.norm(direction)) > 0:
             break
@@ -115,12 +59,12 @@ def _search(
         best = min(best, state, key=lambda visited: visited.value)
         values.append(state.value)
         history.append(best.value)
-    return best.point, history, bool(np.isfinite(best.value))
+    return Minimum(best.point, history, bool(np.isfinite(best.value)))
 
 
 def _backtrack(
-    evaluate: Callable[[Array], _State], space: _Space, state: _State, step: Array, ceiling: float
-) -> _State | None:
+    evaluate: Callable[[Array], State], space: Geometry, state: State, step: Array, ceiling: float
+) -> State | None:
     for _ in range(_MAX_TRIALS):
         trial = evaluate(space.retract(state.point, step))
         if trial.value < ceiling + _SUFFICIENT_DECREASE * (state.gradient @ step):

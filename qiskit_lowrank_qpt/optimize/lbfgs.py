@@ -3,9 +3,11 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
+from scipy.linalg import cho_solve
 from scipy.linalg.blas import daxpy, ddot
 
 from ..support.checks import Array
@@ -47,7 +49,9 @@ class Minimum:
     converged: bool
 
 
-class _State(NamedTuple):
+class State(NamedTuple):
+    """A point, with the value and the Riemannian gradient there."""
+
     point: Array
     value: float
     gradient: Array
@@ -63,12 +67,7 @@ def minimize(
     floor: float = 0.0,
 ) -> Minimum:
     """Minimise until five steps gain less than ``tolerance * abs(value) + floor``."""
-
-    def evaluate(point: Array) -> _State:
-        value, gradient = objective(point)
-        advance()
-        return _State(point, value, geometry.project(point, gradient))
-
+    evaluate = partial(state_at, objective, geometry)
     state = evaluate(start)
     history = [state.value]
     memory: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
@@ -91,8 +90,15 @@ def minimize(
     return Minimum(state.point, history, False)
 
 
+def state_at(objective: Objective, geometry: Geometry, point: Array) -> State:
+    """Evaluate ``objective``, and count that as a step on the progress bar."""
+    value, gradient = objective(point)
+    advance()
+    return State(point, value, geometry.project(point, gradient))
+
+
 def _direction(
-    geometry: Geometry, state: _State, memory: deque[tuple[Array, Array, float]]
+    geometry: Geometry, state: State, memory: deque[tuple[Array, Array, float]]
 ) -> Array:
     vector = -state.gradient
     weights = []
@@ -111,8 +117,8 @@ def _direction(
 
 
 def _line_search(
-    evaluate: Callable[[Array], _State], geometry: Geometry, state: _State, direction: Array
-) -> _State | None:
+    evaluate: Callable[[Array], State], geometry: Geometry, state: State, direction: Array
+) -> State | None:
     slope = ddot(state.gradient, direction)
     if not slope < 0:
         return None
@@ -132,3 +138,23 @@ def _line_search(
             length *= min(max(parabola, 0.1), 0.5)
             shortened = True
     return best
+
+
+@dataclass
+class FlatGeometry:
+    """A vector space, with the Cholesky ``factor`` of a Hessian where one is known."""
+
+    first_step: float
+    factor: tuple[Array, bool] | None = None
+
+    def project(self, point: Array, vector: Array) -> Array:
+        return vector
+
+    def precondition(self, point: Array, vector: Array) -> Array:
+        if self.factor is None:
+            return vector.copy()
+        return cho_solve(self.factor, vector, check_finite=False)
+
+    def retract(self, point: Array, tangent_vector: Array) -> Array:
+        # In an angle, a longer step turns by over a radian, and may land in another valley.
+        return point + tangent_vector / max(1.0, float(np.linalg.norm(tangent_vector)))

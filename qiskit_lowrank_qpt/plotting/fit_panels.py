@@ -9,8 +9,9 @@ from matplotlib.ticker import MaxNLocator
 
 from ..data.process_data import ProcessData
 from ..fitting.deviance import row_deviances, shot_noise_deviance
-from ..inference.outliers import suspect_rows
+from ..inference.misfit import suspect_rows
 from ..inference.reconstruction import Reconstruction
+from ..models.readings import readings
 from ..support.checks import Array
 from .style import BLUE, GREY, SMALL_TEXT, VERMILION, plain_numbers, set_title
 
@@ -67,7 +68,7 @@ def draw_predictions(axes: Axes, result: Reconstruction) -> None:
     comparison = Comparison.of(result)
     _scatter(axes, comparison.predicted, comparison.measured, comparison.suspect)
     axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
-    quantity = "frequency" if isinstance(result.data, ProcessData) else "value"
+    quantity = readings(result.data).noun
     axes.set(xlabel=f"Predicted {quantity}", ylabel=f"Measured {quantity}")
     set_title(axes, "Measured against predicted")
 
@@ -77,7 +78,7 @@ def draw_misfits(axes: Axes, result: Reconstruction) -> None:
     comparison = Comparison.of(result)
     data, misfits = result.data, comparison.misfits[:, None]
     _scatter(axes, np.arange(len(data))[:, None], misfits, comparison.suspect)
-    counted = isinstance(data, ProcessData) and data.has_shots
+    counted = readings(data).shots is not None
     axes.axhline(1 if counted else 0, color=GREY, linewidth=0.8)
     if counted and misfits.max() > _LOG_RANGE:
         axes.set_yscale("symlog", linthresh=1, linscale=0.5)

@@ -10,9 +10,9 @@ from string import Template
 from typing import Any
 
 from ..files.atomic import write_atomically
-from ..inference.summary import as_html, with_error
-from ..lindblad.result import LindbladReconstruction
-from .figures import captions, plot
+from ..inference.result import as_html
+from ..support.numbers import with_error
+from .figures import figures_of, plot
 from .style import VERMILION, as_png
 
 LOG = logging.getLogger("qiskit_lowrank_qpt")
@@ -69,7 +69,7 @@ def write_report(result: Any, path: str | os.PathLike[str], *, title: str | None
         path: The file to write. An earlier one is replaced only by a whole report.
         title: The heading, as plain text.
     """
-    kinds = captions(result)
+    kinds = figures_of(result).captions(result)
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be the name of a file, such as 'report.html', not {path!r}.")
     if title is not None and not isinstance(title, str):
@@ -93,15 +93,14 @@ def write_report(result: Any, path: str | os.PathLike[str], *, title: str | None
 
 
 def _lead(result: Any) -> str:
-    fidelity, evolution = result.process_fidelity, isinstance(result, LindbladReconstruction)
+    fidelity, figures = result.process_fidelity, figures_of(result)
     if fidelity is None:
-        name, value = "Jump operators" if evolution else "Kraus rank", str(result.rank)
+        name, value = figures.RANK_NAME, str(result.rank)
         note = "There is no target, so no fidelity."
-    elif not evolution and result.fidelity_method == "undetermined":
+    elif getattr(result, "fidelity_method", None) == "undetermined":
         name, value, note = "Process fidelity", "not determined", "The settings do not fix it."
     else:
-        name = "Process fidelity" + (" at the first time" if evolution else "")
-        value = with_error(fidelity).replace("+/-", "&plusmn;")
+        name, value = figures.FIDELITY_NAME, with_error(fidelity).replace("+/-", "&plusmn;")
         note = "The bar is one standard error. It leaves out preparation errors and drift."
         if not math.isfinite(fidelity.std_dev):
             note = "No error bar was computed."

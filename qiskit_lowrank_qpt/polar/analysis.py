@@ -1,10 +1,8 @@
 """The analysis that finds a unitary."""
 
-import math
 from typing import Any
 
 from qiskit_experiments.framework import ExperimentData
-from uncertainties import ufloat
 
 from ..data.metadata import METADATA_KEY
 from ..data.records import is_ours
@@ -38,8 +36,4 @@ class PolarAnalysis(TomographyAnalysis):
         results = {**super()._results(result), "unitary": result.channel.nearest_unitary()}
         if result.target is not None and as_unitary(result.target) is not None:
             results["error_generator"] = result.error_budget(_GENERATOR_TERMS).rotations
-        if (value := result.details.get("nonunitarity")) is not None:
-            # The uncertainties package warns of an error bar of exactly zero.
-            error = max(result.details["nonunitarity_std"], math.ulp(1.0))
-            results["nonunitarity"] = ufloat(value, error)
         return results

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..operators.linalg import dagger, traceless
 from ..support.checks import Array
+from ..support.notices import Notice
 from .pairs import StatePairs
 
 # Relative to the largest, a gap or a link below this loses half the digits to rounding alone.
@@ -14,27 +15,29 @@ _NOISY_ANGLE = 0.05
 _CLEARLY_NON_UNITARY = 0.02
 
 
-def degeneracy_warning(pair: StatePairs) -> str | None:
+def degeneracy_warning(pair: StatePairs) -> Notice | None:
     """Return a warning if the eigenvalues of one input are too close to fix its eigenvectors."""
     given, seen = (np.linalg.eigvalsh(traceless(side[0])) for side in (pair.inputs, pair.outputs))
     gap = np.diff(given).min()
     if gap <= _DEGENERATE * np.linalg.norm(pair.inputs[0], 2):
-        return (
+        return Notice(
+            "degenerate-input",
             f"The input state is degenerate: two of its eigenvalues differ by {gap:.1g}, so the "
-            "unitary is not determined on their eigenspace. Use a state with distinct eigenvalues."
+            "unitary is not determined on their eigenspace. Use a state with distinct eigenvalues.",
         )
     # A unitary keeps the spectrum and white noise only shrinks it, so what is left is noise.
     noise = np.std(seen - given * (given @ seen) / (given @ given), ddof=1)
     if noise < _NOISY_ANGLE * gap:
         return None
-    return (
+    return Notice(
+        "degenerate-input",
         f"The input state is nearly degenerate for this data: its smallest eigenvalue gap is "
         f"{gap:.2g} and the noise is about {noise:.1g}, which mixes its eigenvectors. Take more "
-        "shots, or fit many pure pairs (protocol='pairs')."
+        "shots, or fit many pure pairs (protocol='pairs').",
     )
 
 
-def symmetry_warning(inputs: Array) -> str | None:
+def symmetry_warning(inputs: Array) -> Notice | None:
     """Return a warning if more than the identity commutes with all ``inputs`` (m, d, d).
 
     Only the identity does, exactly when a generic element of their algebra has distinct
@@ -49,19 +52,21 @@ def symmetry_warning(inputs: Array) -> str | None:
     # Generic gaps shrink as 1 / d^2, and chance makes some far smaller.
     if np.diff(values).min() > _DEGENERATE / len(values) ** 2 and weakest > _DEGENERATE**2:
         return None
-    return (
+    return Notice(
+        "degenerate-settings",
         "The pairs do not determine the unitary: a rotation leaves every input unchanged, or "
         "nearly so, and the result is one of many. Add inputs that span the space and superpose "
-        "the others, such as those of phase_probes."
+        "the others, such as those of phase_probes.",
     )
 
 
-def non_unitary_warning(contraction: float, noise: float = 0.0) -> str | None:
+def non_unitary_warning(contraction: float, noise: float = 0.0) -> Notice | None:
     """Return a warning if the outputs clearly miss the best unitary's, by more than ``noise``."""
     if abs(contraction) < max(_CLEARLY_NON_UNITARY, noise):
         return None
-    return (
+    return Notice(
+        "not-unitary",
         f"The process is not unitary: its outputs miss those of the best unitary found by "
         f"{abs(contraction):.1%}, so that unitary is only its coherent part. Use "
-        "LowRankProcessTomography, or MaximumLikelihood() on the same counts, to learn the rest."
+        "LowRankProcessTomography, or MaximumLikelihood() on the same counts, to learn the rest.",
     )

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 from qiskit.providers import Backend
-from qiskit_experiments.framework import Options
 
-from ..blockwise.design import row_probes
 from ..circuits.setting import Setting
 from ..circuits.two_level import two_level_circuit
-from ..framework.experiment import TomographyExperiment
+from ..designs.two_level import row_probes
+from ..framework.experiment import TomographyExperiment, shared_arguments
 from ..support.checks import Seed, check_choice
 from ..support.memory import CIRCUIT_BYTES, require_memory
 from .analysis import PolarAnalysis
@@ -32,6 +31,8 @@ class UnitaryTomography(TomographyExperiment):
     `TomographyExperiment` describes the other arguments. ``protocol`` is an experiment option.
     """
 
+    _own_options = ("protocol",)
+
     def __init__(
         self,
         circuit: Any,
@@ -43,15 +44,7 @@ class UnitaryTomography(TomographyExperiment):
         mitigate_readout: bool = True,
         protocol: str = "pairs",
     ) -> None:
-        super().__init__(
-            circuit,
-            backend,
-            physical_qubits,
-            target=target,
-            seed=seed,
-            mitigate_readout=mitigate_readout,
-            analysis=PolarAnalysis(),
-        )
+        super().__init__(**shared_arguments(locals()), analysis=PolarAnalysis())
         self.set_experiment_options(protocol=protocol)
         size = 3 * 6**self.num_process_qubits
         require_memory(
@@ -68,12 +61,6 @@ class UnitaryTomography(TomographyExperiment):
             inputs = [two_level_circuit(num_qubits, probe) for probe in row_probes(2**num_qubits)]
         bases = all_pauli_bases(num_qubits)
         return [Setting(one, basis, {"protocol": protocol}) for one in inputs for basis in bases]
-
-    @classmethod
-    def _default_experiment_options(cls) -> Options:
-        options = super()._default_experiment_options()
-        options.update_options(protocol="pairs")
-        return options
 
     def _checked(self, name: str, value: Any) -> Any:
         if name == "protocol":

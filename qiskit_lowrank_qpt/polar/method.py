@@ -11,9 +11,12 @@ from ..data.states import INPUT_TOLERANCE
 from ..fitting.deviance import row_deviances
 from ..fitting.method import Estimate, Method, Problem
 from ..models.forward import ForwardModel
+from ..models.readings import Data, readings
 from ..operators.channel import LowRankChannel
 from ..operators.distances import as_unitary, process_fidelity
 from ..support.checks import Array, check_choice, check_flag, check_integer
+from ..support.notices import Notice, notices
+from ..support.numbers import with_std
 from .checks import degeneracy_warning, non_unitary_warning, symmetry_warning
 from .design import PROTOCOLS, mixture_weights
 from .incoherence import Incoherence
@@ -27,9 +30,10 @@ _CERTAIN = 3.0
 # Far below the shot noise of any white weight.
 _WHITE_TOLERANCE = 1e-9
 
-_NOISY_TARGET = (
+_NOISY_TARGET = Notice(
+    "target-not-unitary",
     "The target is not unitary, so the fidelity is only that of the fitted unitary and its white "
-    "part, and may be far from the process's. Use LowRankProcessTomography or MaximumLikelihood()."
+    "part, and may be far from the process's. Use LowRankProcessTomography or MaximumLikelihood().",
 )
 
 
@@ -76,7 +80,7 @@ class PolarIteration(Method):
             *doubts,
             symmetry_warning(pairs.inputs),
             _incomplete_warning(num_incomplete),
-            non_unitary_warning(incoherence.contraction, _shot_noise(problem)),
+            non_unitary_warning(incoherence.contraction, _shot_noise(problem.data)),
         ]
         fidelity = None
         if problem.target is not None and as_unitary(problem.target) is not None:
@@ -88,7 +92,7 @@ class PolarIteration(Method):
         return Estimate(
             channel,
             fit.converged,
-            warnings=[warning for warning in warnings if warning],
+            warnings=notices(warnings),
             history=fit.objectives.tolist(),
             details={
                 "unitary": fit.unitary,
@@ -98,11 +102,12 @@ class PolarIteration(Method):
                 "nonunitarity_std": error,
             },
             fidelity=fidelity,
+            extras={"nonunitarity": with_std(nonunitarity, error)},
         )
 
     def _search(
         self, pairs: StatePairs, earlier: LowRankChannel | None
-    ) -> tuple[UnitaryFit, Array, list[str | None]]:
+    ) -> tuple[UnitaryFit, Array, list[Notice | None]]:
         """Return the protocol's fit, the unitary that fits all pairs best, and any warnings."""
         if self.protocol == "pairs":
             start = self.start if earlier is None else earlier.nearest_unitary()
@@ -142,7 +147,7 @@ def _white_weight(problem: Problem, unitary: Array, incoherence: Incoherence) ->
     if not isinstance(data := problem.data, ProcessData):
         return float(np.clip(incoherence.contraction, 0, 1))
     model = ForwardModel(data.states, data.bases, problem.readout)
-    pure, white = (model.probabilities(unitary[None], weight) for weight in (0.0, 1.0))
+    pure, white = (model.predict(unitary[None], weight) for weight in (0.0, 1.0))
     found = minimize_scalar(
         lambda weight: row_deviances(data, pure + weight * (white - pure)).sum(),
         bounds=(0, 1),
@@ -151,17 +156,17 @@ def _white_weight(problem: Problem, unitary: Array, incoherence: Incoherence) ->
     return float(found.x)
 
 
-def _shot_noise(problem: Problem) -> float:
+def _shot_noise(data: Data) -> float:
     """Return a contraction that shot noise alone does not reach."""
-    if isinstance(data := problem.data, ProcessData) and data.has_shots:
-        return _CERTAIN * math.sqrt(data.dim / data.shots.sum())
-    return 0.0
+    shots = readings(data).shots
+    return 0.0 if shots is None else _CERTAIN * math.sqrt(data.dim / shots.sum())
 
 
-def _incomplete_warning(num_incomplete: int) -> str | None:
+def _incomplete_warning(num_incomplete: int) -> Notice | None:
     if not num_incomplete:
         return None
-    return (
+    return Notice(
+        "incomplete-outputs",
         f"{num_incomplete} input state(s) were not measured in a complete set of bases, and were "
-        "left out. Add the missing circuits, or use MaximumLikelihood(rank=1), which takes all."
+        "left out. Add the missing circuits, or use MaximumLikelihood(rank=1), which takes all.",
     )

@@ -6,13 +6,13 @@ The estimates need not be positive. Forcing that would bias them, and the fideli
 import numpy as np
 from scipy.linalg import hadamard
 
-from ..blockwise.design import compatible_paulis
 from ..data.expectation_data import ExpectationData, as_matrices
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
-from ..data.states import density_matrices, number_rows
+from ..data.states import density_matrices
+from ..models.readings import Data, of_kind, outcome_kets, readings
 from ..operators.linalg import traceless
-from ..operators.paulis import pauli_sum
+from ..operators.paulis import compatible_paulis, pauli_sum
 from ..support.checks import Array
 from ..support.memory import COMPLEX_BYTES, require_memory
 from .pairs import StatePairs
@@ -23,27 +23,18 @@ _UNMEASURED = 1e-6
 _WORKING_COPIES = 8
 
 
-def measured_pairs(
-    data: ProcessData | ExpectationData, readout: ReadoutModel | None
-) -> tuple[StatePairs, int]:
+def measured_pairs(data: Data, readout: ReadoutModel | None) -> tuple[StatePairs, int]:
     """Return the inputs whose outputs were measured in full, and how many others there are."""
-    if isinstance(data, ProcessData):
-        numbers = data.states.identities()
-    else:
-        numbers = number_rows(data.states / (np.abs(data.states).max() or 1))
+    seen = readings(data, readout)
+    numbers = seen.input_ids()
     groups = np.split(np.argsort(numbers, kind="stable"), np.cumsum(np.bincount(numbers))[:-1])
-    # A basis gives d - 1 of the d^2 - 1 numbers in a state.
-    needed = data.dim + 1 if isinstance(data, ProcessData) else data.dim**2 - 1
-    candidates = [rows for rows in groups if len(rows) >= needed]
+    candidates = [rows for rows in groups if len(rows) >= (data.dim**2 - 1) / seen.per_setting]
     require_memory(
         _WORKING_COPIES * COMPLEX_BYTES * len(candidates) * data.dim**2,
         f"Polar iteration on {len(candidates)} states of dimension {data.dim}",
         "Use MaximumLikelihood(rank=1).",
     )
-    if isinstance(data, ProcessData):
-        found = _from_counts(data, data.mitigated_frequencies(readout), candidates)
-    else:
-        found = [_from_values(data[rows]) for rows in candidates]
+    found = [of_kind(data, _from_counts, _from_values)(data[rows], readout) for rows in candidates]
     complete = [(state, output) for state, output in found if output is not None]
     if not complete:
         raise ValueError(
@@ -55,19 +46,15 @@ def measured_pairs(
     return StatePairs(inputs, outputs), len(groups) - len(complete)
 
 
-def _from_counts(
-    data: ProcessData, frequencies: Array, groups: list[Array]
-) -> list[tuple[Array, Array | None]]:
-    labels, found = data.measurements, []
-    for rows in groups:
-        if labels is not None:
-            output = _from_paulis(labels[rows], frequencies[rows], data.shots[rows])
-        else:
-            projectors = as_matrices(data.bases[rows].matrices.conj().reshape(-1, data.dim))
-            weights = np.sqrt(data.shots[rows]).repeat(data.dim)
-            output = _least_squares(projectors, frequencies[rows].ravel(), weights, 1.0)
-        found.append((density_matrices(data.states[rows[:1]])[0], output))
-    return found
+def _from_counts(data: ProcessData, readout: ReadoutModel | None) -> tuple[Array, Array | None]:
+    state, frequencies = density_matrices(data.states[:1])[0], data.mitigated_frequencies(readout)
+    if (labels := data.measurements) is not None:
+        return state, _from_paulis(labels, frequencies, data.shots)
+    projectors, weights = (
+        as_matrices(outcome_kets(data.bases)),
+        np.sqrt(data.shots).repeat(data.dim),
+    )
+    return state, _least_squares(projectors, frequencies.ravel(), weights, 1.0)
 
 
 def _from_paulis(labels: Array, frequencies: Array, shots: Array) -> Array | None:
@@ -81,7 +68,7 @@ def _from_paulis(labels: Array, frequencies: Array, shots: Array) -> Array | Non
     return pauli_sum(sums / (totals * dim))
 
 
-def _from_values(data: ExpectationData) -> tuple[Array, Array | None]:
+def _from_values(data: ExpectationData, readout: None) -> tuple[Array, Array | None]:
     state, observables = as_matrices(data.states[:1])[0], as_matrices(data.observables)
     return state, _least_squares(observables, data.values, np.ones(len(data)), state.trace().real)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..blockwise.design import probe_kets, row_probes
+from ..designs.two_level import probe_kets, row_probes
 from ..support.checks import Array
 from ..support.threads import single_threaded_blas
 from .checks import degeneracy_warning, symmetry_warning

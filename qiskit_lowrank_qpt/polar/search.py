@@ -10,6 +10,7 @@ from ..operators.channel import LowRankChannel
 from ..operators.kraus import trace_defect
 from ..operators.linalg import polar_factor
 from ..support.checks import Array, check_choice, check_flag, check_integer, finite_array
+from ..support.notices import Notice, notices
 from ..support.progress import advance
 from ..support.threads import single_threaded_blas
 from .checks import degeneracy_warning, non_unitary_warning, symmetry_warning
@@ -83,9 +84,10 @@ def fit_unitary(
         fit = iterate(pairs, start, accelerate, max_iterations, tolerance)
         if len(pairs.inputs) > 1:
             return with_warnings(fit, pairs, symmetry_warning(pairs.inputs))
-        phases = (
+        phases = Notice(
+            "phases-open",
             "One pair fixes the unitary only up to a phase on each eigenvector of the input. Add "
-            "more pairs, or use reconstruct_unitary."
+            "more pairs, or use reconstruct_unitary.",
         )
         return with_warnings(fit, pairs, degeneracy_warning(pairs), phases)
 
@@ -133,20 +135,25 @@ def with_fixed_phase(unitary: Array) -> Array:
 
 def with_warnings(fit: UnitaryFit, pairs: StatePairs, *found: str | None) -> UnitaryFit:
     """Return ``fit`` with the warnings ``found``, and those that its residual calls for."""
-    last: str | None = "The iteration ran out of steps. Raise max_iterations."
+    last: str | None = Notice(
+        "not-converged", "The iteration ran out of steps. Raise max_iterations."
+    )
     if fit.converged and not (last := stuck_warning(fit, pairs)):
         last = non_unitary_warning(float(pairs.contractions(fit.unitary).mean()))
-    return replace(fit, warnings=tuple(warning for warning in (*found, last) if warning))
+    return replace(fit, warnings=notices([*found, last]))
 
 
-def stuck_warning(fit: UnitaryFit, pairs: StatePairs) -> str | None:
+def stuck_warning(fit: UnitaryFit, pairs: StatePairs) -> Notice | None:
     """Return a warning if a search stopped higher than the spectral start begins."""
     if fit.stop_reason != "stationary":
         return None
     rounding = _ROUNDING * np.vdot(pairs.inputs, pairs.inputs).real
     if fit.objectives[-1] <= pairs.objective(pairs.spectral_start()) + rounding:
         return None
-    return "The iteration stopped at a point that is not the minimum. Use start='spectral'."
+    return Notice(
+        "false-minimum",
+        "The iteration stopped at a point that is not the minimum. Use start='spectral'.",
+    )
 
 
 def _first_iterate(pairs: StatePairs, start: Any) -> Array:

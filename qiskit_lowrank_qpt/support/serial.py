@@ -3,14 +3,21 @@
 import dataclasses
 from typing import Any, Self
 
+from .notices import notices
+from .registry import Registered
 
-class JsonFields:
+
+class JsonFields(Registered):
     """Encodes a dataclass as its fields, which must be the arguments of its constructor."""
 
     def __json_encode__(self) -> dict[str, Any]:
         if not dataclasses.is_dataclass(self):
             return dict(vars(self))
-        return {entry.name: getattr(self, entry.name) for entry in dataclasses.fields(self)}
+        fields = {entry.name: getattr(self, entry.name) for entry in dataclasses.fields(self)}
+        # JSON would write a warning as a plain string, without its code.
+        for name in fields.keys() & {"warnings", "run_warnings"}:
+            fields[name] = [warning.record() for warning in notices(fields[name])]
+        return fields
 
     @classmethod
     def __json_decode__(cls, value: dict[str, Any]) -> Self:

@@ -14,7 +14,7 @@ from qiskit.quantum_info import (
 
 from qiskit_lowrank_qpt import ALS, ExpectationData, ProcessData, ReadoutModel, reconstruct
 from qiskit_lowrank_qpt.blockwise import SignedSuperoperator, anchor_rows, probe_kets, row_probes
-from qiskit_lowrank_qpt.circuits.two_level import seeded_frame
+from qiskit_lowrank_qpt.blockwise.design import seeded_frame
 from tests.oracles import ROTATIONS, fidelity, haar_kraus, sampled_data
 
 UNITARY = random_unitary(4, seed=1).data

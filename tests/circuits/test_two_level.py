@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import Operator, Statevector
 
-from qiskit_lowrank_qpt.blockwise.design import Probe, probe_kets
-from qiskit_lowrank_qpt.circuits.two_level import seeded_frame, two_level_circuit
+from qiskit_lowrank_qpt.blockwise.design import seeded_frame
+from qiskit_lowrank_qpt.circuits.two_level import two_level_circuit
+from qiskit_lowrank_qpt.designs.two_level import Probe, probe_kets
 
 
 def test_every_superposition_takes_at_most_n_minus_1_cnots():

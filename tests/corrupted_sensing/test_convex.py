@@ -43,7 +43,7 @@ def test_sensing_of_counts_passes_through_the_readout():
     kraus, matrices = haar_kraus(4, 2, 1), [[[0.9, 0.2], [0.1, 0.8]], [[0.97, 0.05], [0.03, 0.95]]]
     counts = sampled_data(kraus, 30, 10, seed=0)
     expected = exact_probabilities(kraus, counts.preparations, counts.measurements)
-    seen = Sensing.from_data(counts, ReadoutModel(matrices)).apply(Choi(Kraus(list(kraus))).data)
+    seen = Sensing.from_counts(counts, ReadoutModel(matrices)).apply(Choi(Kraus(list(kraus))).data)
     np.testing.assert_allclose(seen, (expected @ np.kron(*matrices[::-1]).T).ravel(), atol=1e-12)
 
 

@@ -19,8 +19,11 @@ from qiskit_lowrank_qpt import (
     ReadoutModel,
 )
 from qiskit_lowrank_qpt.corrupted_sensing import inject_corruption
-from qiskit_lowrank_qpt.corrupted_sensing.observables import random_observables, shared_bases
-from qiskit_lowrank_qpt.corrupted_sensing.projectors import random_projectors
+from qiskit_lowrank_qpt.corrupted_sensing.design import (
+    random_observables,
+    random_projectors,
+    shared_bases,
+)
 from qiskit_lowrank_qpt.corrupted_sensing.sampled_values import sampled_values
 from qiskit_lowrank_qpt.data.records import Records
 from qiskit_lowrank_qpt.designs.ensemble import find_ensemble

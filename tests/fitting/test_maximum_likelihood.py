@@ -10,7 +10,7 @@ from qiskit_lowrank_qpt import (
     reconstruct,
 )
 from qiskit_lowrank_qpt.fitting.deviance import row_deviances, shot_noise_deviance
-from qiskit_lowrank_qpt.fitting.likelihood import Likelihood
+from qiskit_lowrank_qpt.fitting.likelihood import KrausLikelihood
 from tests.oracles import (
     exact_probabilities,
     fidelity,
@@ -81,12 +81,12 @@ def test_a_wrong_target_does_not_bias_the_channel():
 
 def test_restarts_leave_a_false_minimum():
     kraus = haar_kraus(16, 1, seed=1)
-    likelihood = Likelihood(sampled_data(kraus, 72, 1000, seed=1))
+    likelihood = KrausLikelihood.of(sampled_data(kraus, 72, 1000, seed=1))
     starts = [LowRankChannel(haar_kraus(16, 1, seed)) for seed in range(2, 22)]
     rng = np.random.default_rng(0)
     stuck = [s for s in starts if not likelihood.explains(likelihood.search(1, rng, s, restarts=0))]
     assert stuck
-    assert fidelity(likelihood.search(1, rng, stuck[0]).channel, kraus) > 0.995
+    assert fidelity(likelihood.search(1, rng, stuck[0]).process, kraus) > 0.995
 
 
 @pytest.mark.parametrize(

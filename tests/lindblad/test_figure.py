@@ -2,9 +2,8 @@ from functools import partial
 
 import numpy as np
 
-from qiskit_lowrank_qpt import ReadoutModel
+from qiskit_lowrank_qpt import ReadoutModel, plot
 from qiskit_lowrank_qpt.lindblad import reconstruct_lindbladian
-from qiskit_lowrank_qpt.lindblad.figure import decay_curves
 from qiskit_lowrank_qpt.plotting.style import as_png
 from tests.generators import PAIR, evolved, sampled_series
 
@@ -14,7 +13,7 @@ def test_the_curves_of_a_good_fit_pass_through_the_measured_points():
     data = sampled_series(
         partial(evolved, PAIR), [0.3, 0.6, 1.2, 2], 80, 20_000, 1, np.kron(*matrices[::-1])
     )
-    figure = decay_curves(reconstruct_lindbladian(data, readout=ReadoutModel(matrices), seed=1))
+    figure = plot(reconstruct_lindbladian(data, readout=ReadoutModel(matrices), seed=1))
     assert [axes.get_title("left") for axes in figure.axes[:2]] == ["Qubit 0", "Qubit 1"]
     for axes in figure.axes[:2]:
         curves = [line for line in axes.lines if line.get_linestyle() == "-"]

@@ -37,7 +37,7 @@ def test_probabilities_match_qiskit(num_qubits):
         assignment = np.kron(matrix, assignment)
     assert np.allclose(channel.probabilities(data, readout), expected @ assignment.T)
     single = ForwardModel(data.states, data.bases, dtype=np.complex64)
-    assert np.allclose(single.probabilities(kraus, 0.1), expected, atol=1e-5)
+    assert np.allclose(single.predict(kraus, 0.1), expected, atol=1e-5)
 
 
 def test_mixed_states_and_any_bases_in_dimension_three():
@@ -74,8 +74,6 @@ def test_adjoint_matches_the_forward_map_across_blocks_and_threads(monkeypatch):
     pulled = []
     for threads in ("1", "3"):
         monkeypatch.setenv("LOWRANK_QPT_THREADS", threads)
-        pulled.append(model.adjoint(slopes, operators))
+        pulled.append(model.evaluate(operators, 0.0, lambda _, rows: (0.0, slopes[rows]))[1] / 2)
     assert np.array_equal(*pulled)
-    assert np.vdot(operators, pulled[0]) == pytest.approx(
-        np.sum(slopes * model.probabilities(operators))
-    )
+    assert np.vdot(operators, pulled[0]) == pytest.approx(np.sum(slopes * model.predict(operators)))

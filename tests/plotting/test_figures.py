@@ -21,10 +21,10 @@ from qiskit_lowrank_qpt import (
     ProcessData,
     plot,
 )
-from qiskit_lowrank_qpt.fitting.method import Corruption
+from qiskit_lowrank_qpt.data.corruption import Corruption
 from qiskit_lowrank_qpt.framework import figures
 from qiskit_lowrank_qpt.operators.linalg import complex_normal
-from qiskit_lowrank_qpt.plotting.figures import captions
+from qiskit_lowrank_qpt.plotting.channel_figures import captions
 from tests.oracles import haar_kraus, random_labels, value_of
 
 pytestmark = pytest.mark.filterwarnings("error")

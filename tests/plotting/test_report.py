@@ -7,7 +7,7 @@ from html.parser import HTMLParser
 import pytest
 
 from qiskit_lowrank_qpt import write_report
-from qiskit_lowrank_qpt.plotting import report
+from qiskit_lowrank_qpt.plotting import channel_figures, report
 
 MARKUP = '<script>alert("$x")</script> & <img src=x> \udcff'
 
@@ -28,7 +28,7 @@ class Page(HTMLParser):
 
 @pytest.fixture
 def without_figures(monkeypatch):
-    monkeypatch.setattr(report, "captions", lambda _: {})
+    monkeypatch.setattr(channel_figures, "captions", lambda _: {})
 
 
 def test_it_is_one_file_that_leads_with_the_fidelity_and_the_warnings(result, tmp_path):

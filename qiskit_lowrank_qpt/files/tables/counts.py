@@ -8,17 +8,9 @@ from ...data.process_data import ProcessData
 from ...data.states import ProductStates
 from ...support.checks import Array
 from ...support.memory import require_memory
+from ...support.notices import Notice
 from ..run import Run
-from .headers import (
-    COUNTS,
-    DURATION,
-    INTENSITY_NAMES,
-    MEASUREMENT,
-    ORTHOGONAL,
-    OUTCOME,
-    PROBABILITY_NAMES,
-    SHOTS,
-)
+from . import headers
 from .numbers import decimal_mark, parse_numbers
 from .options import UNKNOWN_SHOTS, TableOptions
 from .projectors import infer_missing
@@ -41,15 +33,19 @@ class _Counter:
     """Gathers the values (rows, columns) of a table into counts (settings, d)."""
 
     def __init__(self, table: Table, options: TableOptions) -> None:
-        self._table, self._options, self._cells = table, options, table.cells[COUNTS]
+        self._table, self._options, self._cells = table, options, table.cells[headers.COUNTS]
         self._settings = TableSettings(table, options.bit_order)
         self._dim = 2**self._settings.num_qubits
-        self._warnings: list[str] = []
-        numeric = [table.cells[role] for role in (COUNTS, ORTHOGONAL, SHOTS) if role in table.cells]
+        self._warnings: list[Notice] = []
+        numeric = [
+            table.cells[role]
+            for role in (headers.COUNTS, headers.ORTHOGONAL, headers.SHOTS)
+            if role in table.cells
+        ]
         self._decimal = options.decimal or decimal_mark(numeric, table.sheet.decimal)
-        self._wide = bool(table.groups[COUNTS].indices)
-        self._two_ports = not self._wide and ORTHOGONAL in table.cells
-        self._long = not self._wide and not self._two_ports and OUTCOME in table.cells
+        self._wide = bool(table.groups[headers.COUNTS].indices)
+        self._two_ports = not self._wide and headers.ORTHOGONAL in table.cells
+        self._long = not self._wide and not self._two_ports and headers.OUTCOME in table.cells
         # The setting of each row, and the first row of each setting.
         self._owners = self._first_rows = np.arange(len(self._cells.numbers))
         if not self._wide and not self._two_ports:
@@ -66,6 +62,7 @@ class _Counter:
             raise ValueError(f"{self._cells.source} holds no counts yet. Fill them in.")
         if not kept.all():
             self._warn(
+                "empty-settings",
                 self._first_rows[~kept][0],
                 f"This setting has no counts. {np.sum(~kept)} such settings were left out. Fill "
                 "them in, or remove them.",
@@ -91,13 +88,13 @@ class _Counter:
     def _outcome_counts(self) -> Array:
         settings = self._settings
         outcomes = settings.column_outcomes() if self._wide else settings.row_outcomes()[:, None]
-        values, shots = self._numbers(COUNTS), self._shots()
+        values, shots = self._numbers(headers.COUNTS), self._shots()
         blank = np.isnan(values)
         values = self._from_probabilities(np.where(blank, 0, values), shots)
         totals = self._totals(values)
         # Counts that add up to the stated shots show that whatever is missing was zero.
         settled = (totals == shots) | (self._totals(~blank) == 0)
-        self._require_filled(COUNTS, blank & ~settled[:, None])
+        self._require_filled(headers.COUNTS, blank & ~settled[:, None])
         if self._wide and not self._table.sheet.from_json and not settled.all():
             self._require_all(outcomes)
         ratios = totals / shots
@@ -105,6 +102,7 @@ class _Counter:
         expected = np.maximum(np.round(ratios), 1) if self._long else 1
         if (wrong := np.flatnonzero((totals > 0) & (abs(ratios - expected) > _ROUNDING))).size:
             self._warn(
+                "shots-mismatch",
                 wrong[0],
                 f"The counts add up to {totals[wrong[0]]:g}, not to the stated "
                 f"{shots[wrong[0]]:g} shots, and were taken as they stand. Check for lost counts.",
@@ -115,7 +113,7 @@ class _Counter:
 
     def _projector_counts(self) -> Array:
         if not (named := self._settings.names_projector).all() and not self._two_ports:
-            raise self._table.cells[MEASUREMENT].error(
+            raise self._table.cells[headers.MEASUREMENT].error(
                 int(np.argmin(named)),
                 0,
                 "belongs to a basis, not a projector, so the table needs a column 'outcome', or "
@@ -126,7 +124,7 @@ class _Counter:
                 f"{self._cells.source} has one orthogonal port for several qubits. Give a column "
                 "for each combination of ports, such as count_01, with 0 for the named projector."
             )
-        roles = [COUNTS, ORTHOGONAL] if self._two_ports else [COUNTS]
+        roles = [headers.COUNTS, headers.ORTHOGONAL] if self._two_ports else [headers.COUNTS]
         values = np.hstack([self._numbers(role) for role in roles])
         for role, column in zip(roles, values.T, strict=True):
             self._require_filled(role, np.isnan(column)[:, None])
@@ -135,8 +133,8 @@ class _Counter:
         return self._single_port_counts(values)
 
     def _single_port_counts(self, values: Array) -> Array:
-        if DURATION in self._table.cells:
-            cells = self._table.cells[DURATION]
+        if headers.DURATION in self._table.cells:
+            cells = self._table.cells[headers.DURATION]
             durations = parse_numbers(cells, decimal_mark([cells], self._decimal))
             if not (positive := durations > 0).all():
                 raise cells.error(int(np.argmin(positive)), 0, "is no duration. Correct it.")
@@ -147,6 +145,7 @@ class _Counter:
         kept = evenly_repeated(self._slots(outcomes)[:, 0], self._dim)[:, None]
         if not kept.all():
             self._warn(
+                "uneven-repeats",
                 int(np.argmin(kept)),
                 f"This projector is repeated more often than the others of its basis. "
                 f"{np.sum(~kept)} such rows were left out. Repeat whole bases.",
@@ -160,6 +159,7 @@ class _Counter:
             means, settings.preparations[rows], settings.bases[rows], self._cells, rows
         )
         self._warn(
+            "projectors-inferred",
             rows[np.argmin(repeats.all(axis=1))],
             f"This basis is incomplete. {np.sum(repeats == 0)} missing projectors were inferred "
             "from complete bases, which holds only for a steady source and makes the error bar "
@@ -169,12 +169,14 @@ class _Counter:
 
     def _from_probabilities(self, values: Array, shots: Array) -> Array:
         """Return ``values`` as counts if they are probabilities, and otherwise as they are."""
-        stem, totals = self._table.groups[COUNTS].stem, self._totals(values)
-        declared = stem in PROBABILITY_NAMES.split()
+        stem, totals = self._table.groups[headers.COUNTS].stem, self._totals(values)
+        declared = stem in headers.PROBABILITY_NAMES.split()
         if self._options.shots == UNKNOWN_SHOTS or not totals.any():
             return values
         known = not np.isnan(shots).all()
-        if not declared and (_is_whole(values) or (stem in INTENSITY_NAMES.split() and not known)):
+        if not declared and (
+            _is_whole(values) or (stem in headers.INTENSITY_NAMES.split() and not known)
+        ):
             return values
         unit = 100 if values.max() > 1 + _ROUNDING else 1
         sums = totals / unit
@@ -196,9 +198,9 @@ class _Counter:
         shots = np.full(
             len(self._owners), np.nan if isinstance(given, str | None) else given, float
         )
-        if SHOTS not in self._table.cells or given == UNKNOWN_SHOTS:
+        if headers.SHOTS not in self._table.cells or given == UNKNOWN_SHOTS:
             return shots
-        stated = self._numbers(SHOTS)[:, 0]
+        stated = self._numbers(headers.SHOTS)[:, 0]
         return np.where(stated > 0, stated, shots)
 
     def _numbers(self, role: str) -> Array:
@@ -220,6 +222,7 @@ class _Counter:
     def _check_repeats(self, outcomes: Array, values: Array) -> None:
         if (rows := discordant_rows(self._slots(outcomes)[:, 0], values[:, 0], self._dim)).size:
             self._warn(
+                "discordant-repeats",
                 rows[0],
                 "This row is repeated with a very different value, and the repeats were merged. "
                 "If another column tells them apart, split the table, or name it as the outcome.",
@@ -238,8 +241,8 @@ class _Counter:
                 f"{self._settings.written(missing[0])}. Add it, with zeros if it was never seen."
             )
 
-    def _warn(self, row: int, warning: str) -> None:
-        self._warnings.append(f"{self._cells.place(row)}: {warning}")
+    def _warn(self, code: str, row: int, text: str) -> None:
+        self._warnings.append(Notice(code, f"{self._cells.place(row)}: {text}"))
 
 
 def _is_whole(values: Array) -> bool:

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from ..operators.channel import LowRankChannel, as_target
+from ..operators.kraus import choi_matrix, choi_vectors
+from ..operators.linalg import dagger
+from ..operators.paulis import pauli_sum
 from ..support.checks import Array, check_choice, count_qubits
 from ..support.memory import COMPLEX_BYTES, require_memory
-from .channel import LowRankChannel, as_target
-from .kraus import choi_vectors
-from .linalg import dagger
-from .paulis import pauli_sum
 
 BASES = ("pauli", "computational", "svd")
 
@@ -30,14 +30,6 @@ def process_matrix(process: Any, basis: str = "pauli", *, reference: Any = None)
     unitary = (as_target(reference, channel.dim) or channel).nearest_unitary()
     dual = dual_basis(basis, channel.dim, unitary)
     return dagger(dual) @ choi_matrix(channel.kraus, channel.depolarizing) @ dual
-
-
-def choi_matrix(kraus: Array, white: float = 0.0) -> Array:
-    """Return Qiskit's Choi matrix of operators (r, d, d) with a white part."""
-    vectors = choi_vectors(kraus)
-    choi = ((1 - white) * vectors) @ dagger(vectors)
-    choi.flat[:: len(choi) + 1] += white / kraus.shape[1]
-    return choi
 
 
 def dual_basis(basis: str, dim: int, unitary: Array | None = None) -> Array:

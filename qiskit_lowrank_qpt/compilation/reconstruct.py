@@ -1,0 +1,128 @@
+"""From the counts of a compilation run to a result, with the checks that follow the training."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from uncertainties import ufloat
+
+from ..data.expectation_data import ExpectationData
+from ..data.process_data import ProcessData
+from ..fitting.method import Method
+from ..inference.goodness import goodness_of_fit
+from ..inference.reconstruct import reconstruct
+from ..inference.reconstruction import Reconstruction
+from ..models.kraus import resized
+from ..models.readings import readings
+from ..operators.channel import LowRankChannel, as_target
+from ..operators.distances import as_unitary, process_fidelity
+from ..operators.linalg import dagger
+from ..support.checks import check_integer
+from ..support.notices import Notice, notices
+from .method import RiemannianDescent, compile_model
+
+# The checks contradict the channel when it misses them by this many times the deviance of their
+# own fit, with this certainty,
+_WORSE_FIT, _P_VALUE = 1.5, 1e-6
+# or when the two fidelities differ by this many standard errors, and the channel's own error.
+_STANDARD_ERRORS, _CHANNEL_ERROR = 4, 2e-3
+_INVERSE_WARNING = Notice(
+    "inverse-order",
+    "order='inverse' never ran the process. The channel is what undoes the inverse circuit as that "
+    "ran, and the fidelity is that circuit's. Both describe the process only if the two circuits "
+    "err alike. Use order='forward' to measure the process itself.",
+)
+_UNCHECKED_WARNING = Notice(
+    "unchecked",
+    "No Pauli settings have checked this result, so the fidelity is the fitted channel's own. Too "
+    "low a rank biases it, and it counts errors in the gates W and K as errors of the process. "
+    "Run with num_checks at its default, or finish the run with run(resume=data).",
+)
+_CONTRADICTED_WARNING = Notice(
+    "checks-contradict",
+    "The Pauli settings that check the channel contradict it. Either the gates W and K are noisy, "
+    "and the channel includes their errors, or its rank is too low. For the channel of the process "
+    "alone, use LowRankProcessTomography.",
+)
+
+
+def reconstruct_compiled(
+    data: ProcessData,
+    checks: ProcessData | None = None,
+    *,
+    inverse_rank: int | None = None,
+    target: Any = None,
+    method: Method | None = None,
+    error_bars: bool = True,
+    **options: Any,
+) -> Reconstruction:
+    """Fit the channel to all ``data``, and take its fidelity from ``checks`` alone.
+
+    Args:
+        data: The rows of every round, and those of the checks.
+        checks: Random Pauli settings, which the errors of trainable gates do not reach.
+        inverse_rank: Given where the circuit that ran is the inverse of the process. The channel
+            is then this many Kraus operators that undo it.
+        method: By default, ``RiemannianDescent()``.
+        **options: ``readout``, ``seed`` and ``progress``. `reconstruct` describes the rest.
+    """
+    ran = target = as_target(target, data.dim)
+    if inverse_rank is not None and target is not None:
+        unitary = as_unitary(target)
+        ran = None if unitary is None else LowRankChannel(dagger(unitary))
+    check = reconstruct(checks, target=ran, error_bars=error_bars, **options) if checks else None
+    unbiased = check and check.fidelity_method in ("cross-fitted", "complete")
+    method, error_bars = method or RiemannianDescent(), error_bars and not unbiased
+    result = reconstruct(data, target=ran, method=method, error_bars=error_bars, **options)
+    if not check or not checks or check.fidelity_method == "undetermined":
+        result = replace(result, warnings=notices([*result.warnings, ran and _UNCHECKED_WARNING]))
+    elif _contradicts(check, checks, result):
+        result = replace(result, warnings=(_CONTRADICTED_WARNING, *result.warnings))
+    if check and unbiased:
+        fidelity, name = check.process_fidelity, check.fidelity_method
+        result = replace(result, process_fidelity=fidelity, fidelity_method=name)
+    if inverse_rank is None:
+        return result
+    return _undone(result, data, target, check_integer("inverse_rank", inverse_rank))
+
+
+def _contradicts(check: Reconstruction, checks: ProcessData, result: Reconstruction) -> bool:
+    """Return whether the ``checks``, whose own fit is ``check``, rule out the main result."""
+    own = check.goodness_of_fit
+    misfit = goodness_of_fit(checks, checks.predict(result.channel, result.readout), 0, None)
+    if own is not None and misfit.ratio is not None and misfit.p_value is not None:
+        allowed = _WORSE_FIT * max(own.ratio or 1.0, 1.0)
+        if misfit.ratio > allowed and misfit.p_value < _P_VALUE:
+            return True
+    if check.process_fidelity is None or result.process_fidelity is None:
+        return False
+    gap = abs(check.process_fidelity.nominal_value - result.process_fidelity.nominal_value)
+    return bool(gap > _STANDARD_ERRORS * check.process_fidelity.std_dev + _CHANNEL_ERROR)
+
+
+def _undone(
+    result: Reconstruction, data: ProcessData, target: LowRankChannel | None, rank: int
+) -> Reconstruction:
+    """Turn the ``result`` for the inverse circuit G into that for the operators that undo it.
+
+    The fidelity of G to the adjoint of a unitary is that of the adjoint of G to the unitary.
+    """
+    guess = LowRankChannel(dagger(result.channel.nearest_unitary()))
+    start = resized(guess, rank, np.random.default_rng(result.seed))
+    channel = compile_model(result.channel, start, inverse=True).process
+    if target is not None and result.target is None:
+        own = ufloat(process_fidelity(channel, target), math.nan)
+        result = replace(result, process_fidelity=own, fidelity_method="fit")
+    values = readings(data, result.readout).as_values()  # Tr[M G(rho)] = Tr[rho G^H(M)]
+    return replace(
+        result,
+        channel=channel,
+        target=target,
+        data=ExpectationData(values.observables, values.states, values.values),
+        method=RiemannianDescent(rank, "kraus"),
+        corruption=None,
+        rank_scores={},
+        warnings=(_INVERSE_WARNING, *result.warnings),
+        run_warnings=(_INVERSE_WARNING,),
+    )

@@ -1,0 +1,121 @@
+"""What all results share."""
+
+import html
+import textwrap
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, TypeVar
+
+from uncertainties import UFloat
+
+from ..data.readout import ReadoutModel
+from ..fitting.method import Method
+from ..operators import distances
+from ..support.notices import Notice, notices
+from ..support.serial import JsonFields
+from ..support.version import __version__
+from .goodness import GoodnessOfFit
+
+_WIDTH = 100
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(JsonFields, ABC):
+    """A fit, with all that is needed to judge it and to repeat it.
+
+    Attributes:
+        process_fidelity: The fidelity to the target with its standard error, or None without one.
+        goodness_of_fit: The misfit beside shot noise. None for `ExpectationData`.
+        converged: Whether the search ended by its own criterion.
+        warnings: Sentences, each with a remedy and a stable ``code``. Empty where all is well.
+        run_warnings: Those of them that concern how the data was taken, and so outlast the fit.
+        rank_scores: The score of each rank tried, lower being better, where the rank was chosen.
+        extras: Further objects, which an analysis files as results under these names.
+        data: The data that was fitted.
+        target: The target, if there was one.
+        readout: The readout model that was applied, if any.
+        method: The method.
+        seed: The seed that repeats this result.
+        version: The version of the package that made it.
+    """
+
+    process_fidelity: UFloat | None
+    goodness_of_fit: GoodnessOfFit | None
+    converged: bool
+    warnings: tuple[Notice, ...]
+    run_warnings: tuple[Notice, ...] = ()
+    rank_scores: Mapping[int, float]
+    extras: Mapping[str, Any] = field(default_factory=dict)
+    data: Any
+    target: Any
+    readout: ReadoutModel | None
+    method: Method
+    seed: int
+    version: str = field(default=__version__)
+
+    # The module that draws this kind of result. It is imported only when a figure is wanted.
+    _figures: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        # JSON turns tuples into lists, and whole-number keys into strings.
+        scores = {int(rank): float(score) for rank, score in self.rank_scores.items()}
+        object.__setattr__(self, "rank_scores", scores)
+        for name in "warnings", "run_warnings":
+            object.__setattr__(self, name, notices(getattr(self, name)))
+
+    @property
+    def mitigated(self) -> bool:
+        """Whether readout errors were accounted for."""
+        return self.readout is not None
+
+    @property
+    def average_gate_fidelity(self) -> UFloat | None:
+        """(d F + 1) / (d + 1) for the process fidelity F, or None without a target."""
+        if self.process_fidelity is None:
+            return None
+        return distances.average_gate_fidelity(self.process_fidelity, self.data.dim)
+
+    def summary(self) -> str:
+        """Return the result as text for a person to read."""
+        return as_text(self._rows(), self.warnings)
+
+    def _repr_html_(self) -> str:
+        return as_html(self._rows(), self.warnings)
+
+    @abstractmethod
+    def _rows(self) -> list[tuple[str, str]]:
+        """Return the lines of the summary, as names and values."""
+
+
+AnyResult = TypeVar("AnyResult", bound=Result)
+
+
+def with_run_warnings(result: AnyResult, warnings: Sequence[Any]) -> AnyResult:
+    """Put warnings about how the counts were taken first, and keep them for any later fit."""
+    kept = (*warnings, *result.run_warnings)
+    return replace(result, warnings=(*warnings, *result.warnings), run_warnings=kept)
+
+
+def as_text(rows: list[tuple[str, str]], warnings: tuple[str, ...]) -> str:
+    """Lay out names and values in two columns, with the warnings below."""
+    width = max(len(name) for name, _ in rows) + 2
+    lines = [f"{name:<{width}}{value}" for name, value in rows]
+    for warning in warnings:
+        lines += ["", textwrap.fill(f"Warning: {warning}", _WIDTH, subsequent_indent="  ")]
+    return "\n".join(lines)
+
+
+def as_html(rows: list[tuple[str, str]], warnings: tuple[str, ...]) -> str:
+    """Lay out names and values as a table, with the warnings above."""
+    notes = "".join(
+        '<p style="border-left:4px solid #d55e00;padding-left:.6em">'
+        f"<b>Warning:</b> {html.escape(warning)}</p>"
+        for warning in warnings
+    )
+    cells = "".join(
+        f'<tr><th style="text-align:left">{html.escape(name)}</th>'
+        f'<td style="text-align:left">{html.escape(value).replace("+/-", "&plusmn;")}</td></tr>'
+        for name, value in rows
+    )
+    return f"{notes}<table>{cells}</table>"

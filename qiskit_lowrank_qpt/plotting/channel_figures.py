@@ -1,0 +1,107 @@
+"""The kinds of figure of a channel, and which of them a result has."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..inference.reconstruction import Reconstruction
+from ..operators.distances import as_unitary
+from ..support.checks import check_choice
+from ..support.numbers import with_error
+from .channel_panels import draw_budget, draw_operator, draw_weights
+from .error_map import draw_error_map
+from .fit_panels import draw_convergence, draw_misfits, draw_predictions, draw_rank_scores
+from .style import VERMILION, new_figure
+
+Panel: TypeAlias = Callable[[Axes, Reconstruction], None]
+RANK_NAME, FIDELITY_NAME = "Kraus rank", "Process fidelity"
+
+
+class _Kind(NamedTuple):
+    """A figure: its panels, and how to read it."""
+
+    panels: tuple[Panel, ...]
+    caption: str
+
+
+_KINDS = {
+    "budget": _Kind(
+        (draw_budget,),
+        "Where the fitted channel's infidelity comes from. A calibration could remove the "
+        "coherent part. Below each total are its largest rotations or Pauli errors.",
+    ),
+    "error_map": _Kind(
+        (draw_error_map,),
+        "What the error does to each input, with white for none. Decay is blue on the diagonal, "
+        "and a rotation is a red and a blue cell that mirror each other.",
+    ),
+    "weights": _Kind(
+        (draw_weights, draw_rank_scores),
+        "How the channel divides among its Kraus operators and white noise. Where the rank was "
+        "chosen, it is the least that no other clearly beats on held-out data.",
+    ),
+    "fit": _Kind(
+        (draw_predictions, draw_misfits),
+        "A good fit lies along the diagonal, and no row stands out. Crosses mark suspect rows.",
+    ),
+    "operator": _Kind(
+        (draw_operator,),
+        "The operator that the process mostly applies, up to a global phase.",
+    ),
+    "convergence": _Kind((draw_convergence,), "The objective of the last search, step by step."),
+}
+
+
+def draw(result: Reconstruction, kind: str) -> Figure:
+    """Return the figure of this kind."""
+    if check_choice("kind", kind, ["overview", *_KINDS]) == "overview":
+        return _overview(result)
+    if reason := _lacking(_KINDS[kind].panels[0], result):
+        listed = ", ".join(["overview", *captions(result)])
+        raise ValueError(f"kind is {kind!r}, but {reason}. This result has the figures {listed}.")
+    return _draw([panel for panel in _KINDS[kind].panels if not _lacking(panel, result)], result)
+
+
+def captions(result: Any) -> dict[str, str]:
+    """Return the kinds of figure that ``result`` has besides the overview, and their captions."""
+    return {
+        name: kind.caption for name, kind in _KINDS.items() if not _lacking(kind.panels[0], result)
+    }
+
+
+def _lacking(panel: Panel, result: Reconstruction) -> str | None:
+    """Return why ``panel`` cannot be drawn, if it cannot."""
+    if panel is draw_budget and (result.target is None or as_unitary(result.target) is None):
+        return "an error budget needs a unitary target"
+    if panel is draw_rank_scores and not result.rank_scores:
+        return "the rank was given"
+    if panel is draw_convergence and not result.history:
+        return "the method recorded no steps"
+    return None
+
+
+def _overview(result: Reconstruction) -> Figure:
+    first = draw_operator if _lacking(draw_budget, result) else draw_budget
+    wanted: list[Panel] = [first, draw_error_map, draw_weights, draw_rank_scores]
+    wanted += [draw_predictions, draw_convergence]
+    panels = [panel for panel in wanted if not _lacking(panel, result)]
+    figure = _draw(panels + [draw_misfits] * (len(panels) % 2), result)
+    parts = [f"rank {result.rank}"]
+    if result.fidelity_method == "undetermined":
+        parts.insert(0, "process fidelity not determined")
+    elif result.process_fidelity is not None:
+        parts.insert(0, f"process fidelity {with_error(result.process_fidelity)}")
+    if count := len(result.warnings):
+        parts.append(f"{count} warning{'s' if count > 1 else ''}: see the summary")
+    heading = ", ".join(parts).replace("+/-", "\N{PLUS-MINUS SIGN}").capitalize()
+    figure.suptitle(heading, fontweight="bold", color=VERMILION if count else "black")
+    return figure
+
+
+def _draw(panels: list[Panel], result: Reconstruction) -> Figure:
+    figure, places = new_figure(-(-len(panels) // 2), min(len(panels), 2))
+    for panel, axes in zip(panels, places, strict=True):
+        panel(axes, result)
+    return figure
