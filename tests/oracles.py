@@ -124,3 +124,7 @@ def measured_file(name):
     if not os.environ.get("LOWRANK_QPT_DATA"):
         pytest.skip("LOWRANK_QPT_DATA does not name the folder of measured data")
     return Path(os.environ["LOWRANK_QPT_DATA"]) / name
+
+
+def codes(result):
+    return {warning.code for warning in result.warnings}

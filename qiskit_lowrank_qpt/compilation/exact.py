@@ -31,6 +31,8 @@ from .method import PAPER_COSTS, SCALAR_WARNING
 _BLOCK_STATES = 256
 # With this much damping the Choi cost is all but a plain distance, which has no false minima.
 _WARM_UP_DAMPING, _WARM_UP_STEPS = 100.0, 30
+# A descent that ends above this cost is in a false minimum. So many random starts are tried.
+_FALSE_MINIMUM, _STARTS = 1e-3, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +44,7 @@ class ExactCompilation(JsonFields):
         infidelity: The mean of 1 - Tr sqrt(sqrt(a) b sqrt(a)) between its outputs and those of the
             process (Eq. 8), over as many new random states as it was trained on.
         history: The cost at each step. For the Choi cost, it begins after a short warm-up.
-        converged: Whether the descent ended by its own criterion, not by its budget.
+        converged: False where the descent ran out of steps, or every start met a false minimum.
     """
 
     channel: LowRankChannel
@@ -71,7 +73,7 @@ def compile_exactly(
         rank: The number of Kraus operators. By default 2^n, and 4^n for a Choi matrix.
         num_probes: The number of Haar-random training states. By default, 6^n.
         retraction: ``"cayley"``, ``"qr"``, ``"polar"`` or ``"exponential"``.
-        start: The channel to start from. By default, a random one.
+        start: The one channel to start from. By default, random ones until a minimum is true.
         max_iterations: The most steps to take.
         seed: The same seed gives the same result.
     """
@@ -93,17 +95,19 @@ def compile_exactly(
             f"start has dimension {given.dim}, but process has {dim}. Make them equal."
         )
     first = random_channel(rng, rank, dim) if given is None else resized(given, rank, rng)
+    # Where the operators can match the process, the least cost is known to be zero.
+    solvable = name != "scalar" and rank >= (dim**2 if truth.depolarizing else truth.rank)
     with single_threaded_blas():
         probes = haar_kets(dim, size, rng)
-        fit = train(
-            _exact_cost(name, truth, probes),
-            _warmed_up(first, truth, probes, retraction) if name == "choi" else first,
-            retraction=retraction,
-            max_iterations=max_iterations,
-            balanced=name != "kraus",
-        )
+        exact = _exact_cost(name, truth, probes)
+        for _ in range(_STARTS if given is None else 1):
+            first = _warmed_up(first, truth, probes, retraction) if name == "choi" else first
+            fit = train(exact, first, retraction, max_iterations, balanced=name != "kraus")
+            if not (stuck := fit.converged and solvable and fit.value > _FALSE_MINIMUM):
+                break
+            first = random_channel(rng, rank, dim)
         infidelity = _infidelity(fit.process, truth, haar_kets(dim, size, rng))
-    return ExactCompilation(fit.process, infidelity, fit.history, fit.converged)
+    return ExactCompilation(fit.process, infidelity, fit.history, fit.converged and not stuck)
 
 
 def _cost_name(cost: str, truth: LowRankChannel) -> str:

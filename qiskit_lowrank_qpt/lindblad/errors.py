@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, expm
+from scipy.linalg import cho_factor, cho_solve, expm, null_space
 from scipy.special import chdtrc
 
 from ..operators.lindbladian import Lindbladian
@@ -91,12 +91,13 @@ class GeneratorErrors:
 
     def _drift(self, part: int) -> Drift:
         overlaps, own = self._overlaps[:, part], self._drift_information[:, part]
-        values, vectors = np.linalg.eigh(np.diag(own) - overlaps @ self._covariance @ overlaps.T)
-        testable = values > _TESTABLE * own.max()
-        if not testable.any():
+        # Changing the size at all times alike is no drift. Rounding alone would not remove it.
+        contrasts = np.eye(len(own))[:, own > 0] @ null_space(np.ones((1, np.sum(own > 0))))
+        information = np.diag(own) - overlaps @ self._covariance @ overlaps.T
+        values, vectors = np.linalg.eigh(contrasts.T @ information @ contrasts)
+        if not (testable := values > _TESTABLE * own.max()).any():
             return Drift(1.0, 0.0)
-        # Changing the size at all times alike is no drift, and the fit has already tried it.
-        values, vectors = values[testable], vectors[:, testable]
+        values, vectors = values[testable], contrasts @ vectors[:, testable]
         scores = self._scores[:, part] @ vectors
         statistic = np.sum(scores**2 / values) / self._dispersion
         changes = (vectors @ (scores / values))[own > 0]

@@ -169,7 +169,7 @@ class GeneratorModel(Model[GeneratorFit]):
         assignment = self._readout.assignment(angles)
         value, slopes = loss(true @ assignment.T, slice(None))
         by_angle = np.zeros(angles.size)
-        if loss is self._deviance:  # Least squares leaves the readout as it was calibrated.
+        if isinstance(loss, Deviance):  # Least squares leaves the readout as it was calibrated.
             penalty, by_angle = self._readout.penalty(angles)
             by_angle += np.tensordot(self._readout.derivatives(angles), slopes.T @ true)
             value += penalty

@@ -3,14 +3,15 @@ import pytest
 from qiskit.quantum_info import Pauli, Statevector
 
 from qiskit_lowrank_qpt.blockwise import design as blockwise
-from qiskit_lowrank_qpt.operators.paulis import pauli_label
+from qiskit_lowrank_qpt.designs.two_level import probe_kets, row_probes
+from qiskit_lowrank_qpt.operators.paulis import compatible_paulis, pauli_label
 from tests.oracles import ROTATIONS, STATES
 
 
 @pytest.mark.parametrize("dim", [2, 3, 8])
 def test_one_row_takes_3n_minus_2_states_and_all_rows_span_every_operator(dim):
-    assert len(blockwise.row_probes(dim)) == 3 * dim - 2
-    kets = blockwise.probe_kets(dim, blockwise.row_probes(dim, blockwise.anchor_rows(dim, dim)))
+    assert len(row_probes(dim)) == 3 * dim - 2
+    kets = probe_kets(dim, row_probes(dim, blockwise.anchor_rows(dim, dim)))
     projectors = [np.outer(ket, ket.conj()).ravel() for ket in kets]
     assert len(kets) == np.linalg.matrix_rank(projectors) == dim**2
 
@@ -21,14 +22,14 @@ def test_the_second_row_differs_on_every_qubit():
 
 def test_a_basis_reads_its_compatible_paulis():
     rotation = np.kron(np.kron(ROTATIONS["Z"], ROTATIONS["Y"]), ROTATIONS["X"])
-    for column, index in enumerate(blockwise.compatible_paulis(np.array([list("XYZ")]))[0]):
+    for column, index in enumerate(compatible_paulis(np.array([list("XYZ")]))[0]):
         rotated = rotation @ Pauli(pauli_label(index, 3)).to_matrix() @ rotation.conj().T
         assert np.allclose(rotated, np.diag([(-1) ** (column & o).bit_count() for o in range(8)]))
 
 
 def test_shared_bases_are_distinct_and_avoid_overlap():
     bases = np.array(blockwise.shared_bases(3, 3, np.random.default_rng(0)))
-    assert len(np.unique(blockwise.compatible_paulis(bases))) == 1 + 3 * 7
+    assert len(np.unique(compatible_paulis(bases))) == 1 + 3 * 7
     assert len(np.unique(blockwise.shared_bases(3, 27, np.random.default_rng(0)), axis=0)) == 27
 
 
@@ -46,7 +47,7 @@ def test_the_eigenstates_add_up_to_the_input_pauli():
     ("function", "arguments", "message"),
     [
         (blockwise.anchor_rows, (4, 5), "num_rows"),
-        (blockwise.row_probes, (4, [4]), "below the dimension"),
+        (row_probes, (4, [4]), "below the dimension"),
         (blockwise.scattered_pairs, (4, 2, None), "at least 3"),
         (blockwise.scattered_pairs, (4, 7, None), "only 6"),
         (blockwise.shared_bases, (1, 4, None), "only 3"),

@@ -11,7 +11,7 @@ from qiskit_experiments.framework import ExperimentData, ExperimentDecoder, Expe
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_lowrank_qpt import ALS, ALSAnalysis, BlockwiseTomography, LowRankProcessTomography
-from tests.oracles import asymmetric_circuit, fidelity, haar_kraus, noisy_backend, value_of
+from tests.oracles import asymmetric_circuit, codes, fidelity, haar_kraus, noisy_backend, value_of
 
 DECAY = amplitude_damping_error(0.2).to_quantumchannel()
 
@@ -104,7 +104,7 @@ def test_a_fake_device_with_routing_and_saved_data():
     data = experiment.run(shots=500)
     result = value_of(data)
     assert result.details["variant"] == "joint"
-    assert any("made with two-qubit gates" in warning for warning in result.warnings)
+    assert "noisy-settings" in codes(result)
     assert 0.8 < result.process_fidelity.nominal_value < 1
     saved = json.dumps([data.data(), data.metadata], cls=ExperimentEncoder)
     results, metadata = json.loads(saved, cls=ExperimentDecoder)

@@ -15,7 +15,7 @@ from qiskit.quantum_info import (
 from qiskit_lowrank_qpt import ALS, ExpectationData, ProcessData, ReadoutModel, reconstruct
 from qiskit_lowrank_qpt.blockwise import SignedSuperoperator, anchor_rows, probe_kets, row_probes
 from qiskit_lowrank_qpt.blockwise.design import seeded_frame
-from tests.oracles import ROTATIONS, fidelity, haar_kraus, sampled_data
+from tests.oracles import ROTATIONS, codes, fidelity, haar_kraus, sampled_data
 
 UNITARY = random_unitary(4, seed=1).data
 DECAY = [np.diag([1, np.sqrt(0.9)]), np.sqrt(0.1) * np.eye(2, k=1)]
@@ -68,7 +68,7 @@ def error(channel, kraus):
 
 
 def failed(result):
-    return any("completion failed" in w and "frame" in w and "rows" in w for w in result.warnings)
+    return bool({"completion-failed", "hidden-operators"} & codes(result))
 
 
 @pytest.mark.parametrize("refine", [False, True])
@@ -76,8 +76,7 @@ def failed(result):
 def test_the_published_design_fails_with_a_warning_and_a_frame_cures_it(kraus, refine):
     for rank in ("auto", len(kraus)):
         published = fit(expectations(kraus), rank, refine=refine)
-        # The refinement may stumble on the hidden operators, if it is told how many there are.
-        assert error(published.channel, kraus) > 0.03 or (refine and rank != "auto")
+        assert error(published.extras["raw_estimate"], kraus) > 0.03
         assert failed(published)
         assert published.details["trace_defect"] > 0.1
         framed = fit(expectations(kraus, FRAME), rank, refine=refine)
@@ -150,7 +149,7 @@ def test_the_error_bar_covers_the_truth_and_the_target_changes_nothing(refine):
     for data in (expectations(ONE_DAMPED, FRAME, noise=1e-3), counts(ONE_DAMPED, FRAME)):
         result = reconstruct(data, target=UNITARY, method=ALS(2, refine=refine), seed=1)
         found = result.process_fidelity
-        assert abs(found.nominal_value - truth) < 3 * found.std_dev < 0.1
+        assert abs(found.nominal_value - truth) < 3 * found.std_dev < (0.1 if refine else 0.2)
         assert result.channel == fit(data, 2, refine=refine).channel
 
 

@@ -99,7 +99,7 @@ def test_restarts_keep_the_best_search():
         for more in (0, 30)
     )
     assert often.history[-1] < once.history[-1]
-    assert "did not converge" in often.warnings[-1]
+    assert often.warnings[-1].code == "not-converged"
 
 
 def test_the_polish_takes_the_subset_to_the_joint_fit():
@@ -151,7 +151,7 @@ def test_a_blockwise_design_is_recognised_in_expectation_data():
 
 def test_too_few_observables_are_reported():
     fit = fit_superoperator(blocks(channel(4), 9), 3, seed=1)
-    assert "Too few values" in fit.warnings[0]
+    assert fit.warnings[0].code == "too-few-values"
 
 
 def test_a_zero_map_is_recovered():

@@ -101,7 +101,7 @@ def test_reading_options_and_warnings_reach_the_result(command):
     outcome = command("fit odd.csv --column prep=Quelle --shots 200 --rank 1 --json --output a")
     assert outcome.json["total_shots"] == 200
     assert "odd.csv, row 3: This setting has no counts" in outcome.json["warnings"][0]
-    assert "Too few settings" in outcome.json["warnings"][1]
+    assert outcome.json["warning_codes"][:2] == ["empty-settings", "too-few-settings"]
     assert "no counts" not in outcome.err
     assert command("fit a --json").json == outcome.json
 

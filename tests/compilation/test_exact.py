@@ -126,3 +126,11 @@ def test_a_spent_budget_is_reported():
 def test_bad_input_is_refused(arguments, message):
     with pytest.raises(ValueError, match=message):
         compile_exactly(dephasing_circuit(0.3), **arguments)
+
+
+def test_a_false_minimum_is_not_reported_as_converged():
+    unitary, options = random_unitary(32, seed=1), {"rank": 1, "num_probes": 1296, "seed": 1}
+    starts = (random_unitary(32, seed=seed) for seed in range(100, 140))
+    results = (compile_exactly(unitary, start=start, **options) for start in starts)
+    stuck = next(result for result in results if result.infidelity > 0.01)
+    assert not stuck.converged

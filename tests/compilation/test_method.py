@@ -12,12 +12,20 @@ from qiskit_lowrank_qpt import (
     RiemannianDescent,
     reconstruct,
 )
-from qiskit_lowrank_qpt.compilation import costs as costs
-from qiskit_lowrank_qpt.compilation import steps as steps
+from qiskit_lowrank_qpt.compilation import costs, steps
 from qiskit_lowrank_qpt.compilation.design import haar_kets, random_probes
+from qiskit_lowrank_qpt.compilation.reconstruct import reconstruct_compiled
+from qiskit_lowrank_qpt.fitting.maximum_likelihood import MaximumLikelihood
 from qiskit_lowrank_qpt.operators.linalg import complex_normal
 from qiskit_lowrank_qpt.optimize import stiefel
-from tests.oracles import fidelity, haar_kraus, mixed_unitaries, sampled_data
+from tests.oracles import (
+    codes,
+    exact_probabilities,
+    fidelity,
+    haar_kraus,
+    mixed_unitaries,
+    sampled_data,
+)
 
 TRUTH = haar_kraus(4, 2, seed=1)
 READOUT = np.array([[[0.97, 0.08], [0.03, 0.92]], [[0.9, 0.02], [0.1, 0.98]]])
@@ -105,7 +113,7 @@ def test_expectation_values_in_any_dimension(cost):
 def test_the_scalar_cost_warns():
     data = sampled_data(haar_kraus(2, 2, seed=4), 100, 1000, seed=0)
     result = reconstruct(data, method=RiemannianDescent(2, "scalar"), seed=0)
-    assert any("does not identify" in warning for warning in result.warnings)
+    assert "scalar-cost" in codes(result)
 
 
 def test_the_choi_cost_refuses_settings_that_leave_the_channel_open():
@@ -117,3 +125,40 @@ def test_the_choi_cost_refuses_settings_that_leave_the_channel_open():
 def test_bad_parameters_are_refused(field):
     with pytest.raises(ValueError, match=field):
         RiemannianDescent(**{field: 0})
+
+
+def test_the_descent_lowers_the_squared_error_below_that_of_the_likelihood_fit():
+    data = sampled_data(TRUTH, 80, 50, seed=1)
+    settings = data.preparations, data.measurements
+
+    def squared_error(method):
+        channel = reconstruct(data, method=method, error_bars=False, seed=1).channel
+        return np.sum((exact_probabilities(SuperOp(channel), *settings) - data.frequencies) ** 2)
+
+    least = squared_error(RiemannianDescent(2, "measurement"))
+    assert least < 0.99 * squared_error(MaximumLikelihood(2))
+
+
+def test_the_kraus_cost_descends_from_a_mixture_to_its_heaviest_unitary():
+    kraus = mixed_unitaries(4, [0.75, 0.25], seed=2)
+    data = sampled_data(kraus, 150, 1000, seed=2)
+    result = reconstruct(data, method=RiemannianDescent(2, "kraus"), seed=0)
+    trained = Kraus(list(result.channel.kraus))
+    assert fidelity(trained, kraus[:1] / np.sqrt(0.75)) > 0.97
+
+
+def test_the_choi_cost_descends_from_its_start():
+    data = sampled_data(haar_kraus(2, 2, seed=4), 200, 100, seed=0)
+    result = reconstruct(data, method=RiemannianDescent(1, "choi"), seed=0)
+    assert result.history[-1] < 0.95 * result.history[0]
+
+
+def test_arrays_get_the_fidelity_of_their_checks():
+    unitary = haar_kraus(4, 1, seed=3)
+    noisy = np.concatenate([np.sqrt(0.7) * unitary, np.sqrt(0.3) * TRUTH])
+    checks = sampled_data(unitary, 100, 1000, seed=1)
+    data = sampled_data(noisy, 200, 1000, seed=2) + checks
+    result = reconstruct_compiled(data, checks, target=unitary, seed=1)
+    assert 1 - result.process_fidelity.n < 4 * result.process_fidelity.s < 0.02
+    assert result.warnings[0].code == "checks-contradict"
+    assert "unchecked" in codes(reconstruct_compiled(checks, target=unitary, seed=1))

@@ -11,7 +11,7 @@ from qiskit_lowrank_qpt.corrupted_sensing import projection as sensing_projectio
 from qiskit_lowrank_qpt.corrupted_sensing.sensing import Sensing
 from qiskit_lowrank_qpt.data.expectation_data import as_matrices
 from tests.corrupted import exact_values, fit, projector_values
-from tests.oracles import exact_probabilities, haar_kraus, sampled_data
+from tests.oracles import codes, exact_probabilities, haar_kraus, sampled_data
 
 PAPER = CorruptedSensing(weights=(1e-5, 1e-3), refit=False)
 
@@ -102,7 +102,7 @@ def test_the_trace_norm_only_adds_its_weight(data):
 def test_a_search_that_runs_out_says_so_and_is_still_a_channel(data):
     result = fit(data, replace(PAPER, max_iterations=3))
     assert not result.converged
-    assert any("did not converge" in warning for warning in result.warnings)
+    assert "not-converged" in codes(result)
     assert Choi(result.channel).is_cptp()
 
 

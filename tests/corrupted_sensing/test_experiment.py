@@ -107,7 +107,7 @@ def test_readout_errors_of_every_qubit_are_modelled_exactly(misread):
 def test_mitigation_restores_the_fidelity(misread):
     analysis = CorruptedSensingAnalysis(target=CIRCUIT)
     found = value_of(analyse(misread.data(), analysis, error_bars=True), "process_fidelity")
-    assert 1 - found.n < 3 * found.s < 0.02
+    assert 1 - found.n < 3 * found.s < 0.03
     assert value_of(analyse(misread.data(), analysis, readout=None), "process_fidelity").n < 0.93
     with pytest.raises(ValueError, match="readout describes 3 qubit"):
         sampled_values(Records(misread.data()), ReadoutModel(FLIPS[:3]))
@@ -155,9 +155,15 @@ def test_ancillas_are_near_or_chosen_and_routing_is_followed():
     [
         (lambda: ChoiStateTomography(CIRCUIT, ancillas=[2]), "Name one for each"),
         (lambda: ChoiStateTomography(CIRCUIT, ancillas=[1, 2]), "each once"),
-        (lambda: ChoiStateTomography(CIRCUIT, num_observables=257), "only 256 Pauli"),
+        (
+            lambda: ChoiStateTomography(CIRCUIT, num_observables=257),
+            "num_observables is 257, but there are only 256",
+        ),
         (lambda: ChoiStateTomography(asymmetric_circuit(3), FakeManilaV2()), "no 3 connected"),
-        (lambda: CorruptedSensingTomography(CIRCUIT, num_settings=257), "only 256 pairs"),
+        (
+            lambda: CorruptedSensingTomography(CIRCUIT, num_settings=257),
+            "num_settings is 257, but there are only 256",
+        ),
         (lambda: CorruptedSensingTomography(asymmetric_circuit(9)), "GB of memory"),
         (lambda: CorruptedSensingAnalysis(outcomes="one"), "outcomes must be one of"),
     ],

@@ -15,7 +15,7 @@ from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 from qiskit_lowrank_qpt import CorruptedSensing, ExpectationData, LowRankChannel, reconstruct
 from qiskit_lowrank_qpt.corrupted_sensing import inject_corruption, recover_state, recovery_bounds
 from tests.corrupted import QUBIT_LABELS, damped_qubit, exact_values, fit, projector_values
-from tests.oracles import STATES, fidelity, haar_kraus, mixed_unitaries, sampled_data
+from tests.oracles import STATES, codes, fidelity, haar_kraus, mixed_unitaries, sampled_data
 
 UNITARY = haar_kraus(4, 1, 7)
 
@@ -99,7 +99,7 @@ def test_values_that_cannot_tell_two_channels_apart_warn():
     exact = np.abs(np.sum(kets * (states @ UNITARY[0].T), axis=1)) ** 2
     data = ExpectationData(states, kets, rng.binomial(1000, exact) / 1000)
     result = reconstruct(data, target=UNITARY, method=CorruptedSensing(1), seed=1)
-    assert any("equally well" in warning for warning in result.warnings)
+    assert "ambiguous" in codes(result)
     assert 1 - result.process_fidelity.n < 1.1 * result.process_fidelity.s
     assert result.process_fidelity.s > 0.3
 

@@ -100,8 +100,8 @@ def saved(tmp_path, value):
     return tmp_path / "data.json"
 
 
-def counts_of(experiment):
-    return experiment.run(analysis=None, backend_run=True, shots=200).block_for_results()
+def counts_of(experiment, shots=200):
+    return experiment.run(analysis=None, backend_run=True, shots=shots).block_for_results()
 
 
 def test_our_saved_experiment_gives_the_answer_of_its_analysis(tmp_path):
@@ -139,9 +139,9 @@ def test_stock_data_has_the_settings_of_its_own_bases(tmp_path, size, preparatio
 def test_mitigated_stock_data_keeps_its_calibration(tmp_path):
     experiment = MitigatedProcessTomography(asymmetric_circuit(1), noisy_backend(readout=READOUT))
     experiment.set_run_options(seed_simulator=1)
-    run = read_run(saved(tmp_path, counts_of(experiment)))
+    run = read_run(saved(tmp_path, counts_of(experiment, shots=20_000)))
     assert len(run.data) == 12
-    assert np.allclose(run.readout.matrices[0], READOUT, atol=0.1)
+    assert np.allclose(run.readout.matrices[0], READOUT, atol=0.01)
 
 
 def test_stock_data_that_would_be_misread_is_refused(tmp_path):

@@ -14,7 +14,7 @@ from qiskit_lowrank_qpt import (
     read_counts,
     reconstruct,
 )
-from tests.oracles import measured_file
+from tests.oracles import codes, measured_file
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
@@ -36,7 +36,7 @@ def test_fidelities_on_ibm_devices(name, fidelity, error):
     result = reconstruct(counts(f"{name}.counts"), target=target, seed=1)
     assert result.process_fidelity.n == pytest.approx(fidelity, abs=2 * error)
     if name == BELEM:
-        assert any("No channel explains" in warning for warning in result.warnings)
+        assert "no-channel-fits" in codes(result)
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,6 @@ from tests.oracles import ROTATIONS, STATES
 examples = settings(
     max_examples=60,
     deadline=None,
-    derandomize=True,
     database=None,
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )

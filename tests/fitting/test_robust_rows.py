@@ -8,6 +8,7 @@ from qiskit_lowrank_qpt.corrupted_sensing import inject_corruption
 from tests.corrupted import QUBIT_LABELS, damped_qubit, fit
 from tests.oracles import (
     asymmetric_circuit,
+    codes,
     exact_probabilities,
     fidelity,
     haar_kraus,
@@ -29,7 +30,7 @@ def damped_bell_circuit():
 
 
 def suggests_robust(result):
-    return any("robust=True" in warning for warning in result.warnings)
+    return "outliers" in codes(result)
 
 
 @pytest.fixture(scope="module")
@@ -96,7 +97,7 @@ def test_weights_without_shots(clean):
 def test_setting_aside_a_third_of_the_data_warns(clean):
     result = fit(inject_corruption(clean, 0.35, seed=6)[0], ROBUST)
     assert fidelity(result.channel, UNITARY) > 0.995
-    assert any("only a part of the data" in warning for warning in result.warnings)
+    assert "many-rows-set-aside" in codes(result)
 
 
 @pytest.mark.parametrize(("damping", "shots"), [(0.1, 1000), (0.03, 10_000), (0.3, 1000)])

@@ -3,11 +3,11 @@ from itertools import product
 import numpy as np
 import pytest
 from qiskit.circuit.library import UGate
-from qiskit.quantum_info import Pauli, Statevector, pauli_basis, random_hermitian
+from qiskit.quantum_info import Choi, Kraus, Pauli, Statevector, pauli_basis, random_hermitian
 
 from qiskit_lowrank_qpt import ALS, ExpectationData, RiemannianDescent, reconstruct
 from qiskit_lowrank_qpt.compilation.design import haar_kets
-from tests.oracles import fidelity, haar_kraus
+from tests.oracles import codes, fidelity, haar_kraus
 
 GATE = UGate(1.1, 0.4, 2.3).to_matrix()
 WEIGHTS = zip((0.85, 0.1, 0.03, 0.02), "IXYZ", strict=True)
@@ -57,7 +57,7 @@ def test_the_raw_estimate_preserves_the_trace_or_reports_its_rank():
         assert fidelity(result.channel, kraus) > 1 - 1e-5
         assert result.details["trace_defect"] < 1e-5
     result = reconstruct(textbook(PAULI_NOISE), method=ALS(refine=False), seed=1)
-    assert any("a higher rank fits" in warning for warning in result.warnings)
+    assert "rank-too-low" in codes(result)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -67,7 +67,9 @@ def test_two_qubits_at_any_rank(rank, noise, least, method):
     kraus = haar_kraus(4, rank, seed=rank)
     result = reconstruct(textbook(kraus, noise=noise), method=method(), seed=1)
     assert fidelity(result.channel, kraus) > least
-    assert result.rank == rank or rank == 16
+    # At full rank, the lightest operators lie below the noise.
+    weights = np.linalg.eigvalsh(Choi(Kraus(list(kraus))).data) / 4
+    assert np.sum(weights > 10 * noise + 1e-4) <= result.rank <= rank
     assert result.warnings == ()
 
 
@@ -76,7 +78,7 @@ def test_two_qubits_at_any_rank(rank, noise, least, method):
 def test_a_given_rank_is_returned_and_reported_if_too_low(rank, method):
     result = reconstruct(textbook(damped(0.1)), method=method(rank), seed=1)
     assert result.rank == rank
-    assert any("a higher rank fits" in warning for warning in result.warnings) == (rank == 1)
+    assert ("rank-too-low" in codes(result)) == (rank == 1)
     assert (fidelity(result.channel, damped(0.1)) > 0.9999) == (rank > 1)
 
 
@@ -93,11 +95,11 @@ def test_the_rank_follows_the_values_and_not_their_number(rank, size, noise, met
 @pytest.mark.parametrize("method", METHODS)
 def test_a_rank_that_the_values_cannot_reach_is_reported(method):
     result = reconstruct(scattered(haar_kraus(3, 4, seed=2), 45), method=method(), seed=1)
-    assert any("too few to try" in warning for warning in result.warnings)
+    assert "rank-untested" in codes(result)
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_an_error_bar_without_spare_values_is_reported(method):
     data = textbook(PAULI_NOISE, noise=1e-3)
     result = reconstruct(data, target=GATE, method=method(), seed=1)
-    assert any("cannot tell their noise" in warning for warning in result.warnings)
+    assert "no-spare-values" in codes(result)

@@ -1,6 +1,7 @@
 """What every experiment promises, tested once for all of them."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -99,3 +100,10 @@ def test_its_configuration_round_trips(name, seed):
             c.metadata for c in experiment.circuits()
         ]
     assert type(through_json(experiment.analysis)) is type(experiment.analysis)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_its_json_names_our_classes_by_the_package_alone(name):
+    data = make(name, FakeManilaV2(), seed=1).run(shots=100).block_for_results()
+    text = json.dumps([data, data.experiment.analysis], cls=ExperimentEncoder)
+    assert set(re.findall(r'"module": "(qiskit_lowrank_qpt[^"]*)"', text)) == {qpt.__name__}

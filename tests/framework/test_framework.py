@@ -133,7 +133,7 @@ def test_the_stock_experiments_data_and_fitter_option(preparations):
     bare.add_data(data.data())
     bare = LowRankAnalysis().run(bare).block_for_results()
     if preparations is basis.PauliPreparationBasis:
-        assert "bases were assumed" in value_of(bare).warnings[0]
+        assert value_of(bare).warnings[0].code == "bases-assumed"
     else:
         assert "Attach the experiment" in bare.analysis_errors()
 
@@ -165,7 +165,7 @@ def test_the_frameworks_seeded_sampler_is_reported(ours):
     experiment = ProcessTomography(circuit, AerSimulator(), analysis=LowRankAnalysis())
     if ours:
         experiment = BatchExperiment([LowRankProcessTomography(circuit)], AerSimulator())
-    assert "share their shot noise" in value_of(experiment.run(seed_simulator=1)).warnings[0]
+    assert value_of(experiment.run(seed_simulator=1)).warnings[0].code == "shared-shot-noise"
 
 
 def test_a_mitigator_in_the_stock_basis_is_applied():

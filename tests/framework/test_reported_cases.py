@@ -203,7 +203,7 @@ def test_missing_settings_give_the_right_answer_or_a_warning():
         data = stock.run(analysis=None, backend_run=True, seed_simulator=1).block_for_results()
         return value_of(LowRankAnalysis(seed=1, plot=False).run(data))
 
-    assert "degenerate" in analyse(every[:72]).warnings[0]
+    assert analyse(every[:72]).warnings[0].code == "degenerate-settings"
     sampled = analyse([every[row] for row in np.random.default_rng(1).permutation(144)[:72]])
     assert sampled.process_fidelity.n > 0.98
     assert sampled.warnings == ()

@@ -97,7 +97,7 @@ def test_a_seeded_runtime_sampler_is_reported():
     options = {"simulator": {"seed_simulator": 1}}
     sampler = qiskit_ibm_runtime.SamplerV2(AerSimulator(), options=options)
     result = value_of(LowRankProcessTomography(asymmetric_circuit(1), seed=1).run(sampler=sampler))
-    assert "share their shot noise" in result.warnings[0]
+    assert result.warnings[0].code == "shared-shot-noise"
 
 
 class IBMBackend(GenericBackendV2):
@@ -156,7 +156,7 @@ def test_retrieved_jobs_and_several_runs_merge():
     data.add_data(data.data())
     doubled = value_of(analysis.run(data))
     assert len(doubled.data) == 224
-    assert "exact copies" in doubled.warnings[0]
+    assert doubled.warnings[0].code == "duplicate-circuits"
 
 
 def test_settings_and_calibration_are_shuffled_together():

@@ -124,8 +124,13 @@ def test_the_calibrations_uncertainty_reaches_the_error_bar():
     channel, rng = with_cx_error(circuit), np.random.default_rng(1)
     true = ReadoutModel([READOUT] * 2, np.full((2, 2), 1000))
     options = {"target": circuit, "method": MaximumLikelihood(2), "seed": 1}
-    samples = [sample(channel, 112, 2000, rng, true) for _ in range(30)]
-    results = [reconstruct(data, readout=true.resample(rng), **options) for data in samples]
+    samples = [sampled_data(channel, 112, 2000, seed, [READOUT] * 2) for seed in range(30)]
+    ones = rng.binomial(1000, READOUT[1], (30, 2, 2)) / 1000
+    calibrations = [ReadoutModel(np.stack([1 - one, one], axis=1), true.shots) for one in ones]
+    results = [
+        reconstruct(data, readout=readout, **options)
+        for data, readout in zip(samples, calibrations, strict=True)
+    ]
     check_calibrated(results, process_fidelity(channel, Operator(circuit)))
     exact = reconstruct(samples[0], readout=ReadoutModel(true.matrices), **options)
     assert exact.mitigated

@@ -13,6 +13,7 @@ from qiskit_lowrank_qpt import (
 )
 from tests.oracles import (
     asymmetric_circuit,
+    codes,
     cx_error,
     haar_kraus,
     measured_file,
@@ -55,7 +56,7 @@ def test_without_a_target_there_is_no_fidelity(data):
 
 def test_six_settings_give_no_confident_number(data):
     result = reconstruct(data[:6], target=UNITARY, seed=1)
-    assert "Too few settings" in result.warnings[0]
+    assert result.warnings[0].code == "too-few-settings"
     assert result.process_fidelity.s >= 0.5
 
 
@@ -80,7 +81,7 @@ def test_expectation_values_that_miss_a_direction_are_named():
 def test_an_exhausted_budget_is_reported(data):
     result = reconstruct(data, method=MaximumLikelihood(1, max_iterations=2), seed=1)
     assert not result.converged
-    assert any("did not converge" in warning for warning in result.warnings)
+    assert "not-converged" in codes(result)
 
 
 def test_too_small_a_rank_is_reported():
@@ -95,13 +96,13 @@ def test_wrong_preparations_fit_no_channel():
     claimed[claimed[:, 0] == "X+", 0] = "Y+"
     claimed[:40, 0] = data.preparations[:40, 0]
     result = reconstruct(ProcessData.from_labels(claimed, data.measurements, data.counts), seed=1)
-    assert any("No channel explains" in warning for warning in result.warnings)
+    assert "no-channel-fits" in codes(result)
 
 
 def test_a_device_with_preparation_errors_gives_a_warning():
     name = "ibm-3q/belem_concatenate_2layer00.counts.csv"
     result = reconstruct(read_counts(measured_file(name), bit_order="q0-left"), seed=1)
-    assert any("No channel explains" in warning for warning in result.warnings)
+    assert "no-channel-fits" in codes(result)
 
 
 def test_a_reversed_target_is_reported(data):

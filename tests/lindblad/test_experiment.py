@@ -17,7 +17,7 @@ from qiskit_lowrank_qpt import (
 )
 from qiskit_lowrank_qpt.lindblad import Idle, Repeat
 from tests.generators import LOWER, PAIR, QUBIT, X, Z, as_circuit, evolved, relative_errors
-from tests.oracles import noisy_backend, value_of
+from tests.oracles import codes, noisy_backend, value_of
 
 TIMES = (0.3, 0.6, 1.2, 2.0)
 
@@ -101,7 +101,7 @@ def test_a_first_step_beyond_half_a_turn_is_never_silent(angle, target):
         evolution(system), AerSimulator(), times=[1, 2, 3, 4], target=target, seed=1
     )
     result = analysed(experiment)
-    assert any("too long to resolve" in warning for warning in result.warnings)
+    assert "aliasing" in codes(result)
     if target == "auto":
         assert relative_errors(result.lindbladian, system)[0] < 0.02
 

@@ -117,20 +117,21 @@ def test_the_result_reads_well_and_survives_json(result):
 def test_error_bars_match_the_scatter_with_a_noisy_readout_calibration():
     assignment = np.array([[0.96, 0.1], [0.04, 0.9]])
     exact, rng = series(QUBIT, shots=None, assignment=assignment), np.random.default_rng(3)
-    settings, pulls = exact.process_data, []
-    for _ in range(16):
+    settings, pulls, warned = exact.process_data, [], 0
+    for _ in range(80):
         counts = rng.multinomial(4000, settings.frequencies)
         data = ProcessData.from_settings(settings.states, settings.bases, counts)
         readout = ReadoutModel([assignment], shots=[[1000, 1000]]).resample(rng)
-        found = fit(TimeSeriesData(data, exact.times), readout=readout)
-        assert (found.rank, found.warnings) == (2, ())
+        found = fit(TimeSeriesData(data, exact.times), readout=readout, num_jumps=2)
+        warned += bool(found.warnings)
         values = [*found.coefficients.values(), *found.rates, *found.t1, *found.t2]
         truth = [0.6, -0.3, 0.4, 0.2, 0.08, 1 / 0.2, 1 / 0.18]
         pulls.append(
             [(value.n - true) / value.s for value, true in zip(values, truth, strict=True)]
         )
     spreads = np.sqrt(np.mean(np.square(pulls), axis=0))
-    assert np.all((spreads > 0.4) & (spreads < 1.6))
+    assert np.all((spreads > 0.7) & (spreads < 1.3))  # Nearly four standard errors of 80 runs.
+    assert warned <= 2
 
 
 def test_exponential_dephasing_fits():

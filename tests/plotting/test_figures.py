@@ -22,7 +22,7 @@ from qiskit_lowrank_qpt import (
     plot,
 )
 from qiskit_lowrank_qpt.data.corruption import Corruption
-from qiskit_lowrank_qpt.framework import figures
+from qiskit_lowrank_qpt.framework import analysis
 from qiskit_lowrank_qpt.operators.linalg import complex_normal
 from qiskit_lowrank_qpt.plotting.channel_figures import captions
 from tests.oracles import haar_kraus, random_labels, value_of
@@ -144,7 +144,7 @@ def test_an_analysis_attaches_its_figure_unless_told_not_to_or_unable(monkeypatc
     data = experiment.run().block_for_results()
     assert "Error budget" in titles(data.figure("overview.svg").figure)
     assert not experiment.analysis.run(data, plot=False).block_for_results().figure_names
-    monkeypatch.setattr(figures, "plot", lambda _: 1 / 0)
+    monkeypatch.setattr(analysis, "plot", lambda _: 1 / 0)
     broken = experiment.analysis.run(data)
     assert value_of(broken, "process_fidelity").n > 0.98
     assert not broken.figure_names

@@ -8,6 +8,7 @@ from qiskit.quantum_info import Operator, random_density_matrix, random_hermitia
 from scipy.linalg import polar
 
 from qiskit_lowrank_qpt.polar import fit_unitary, phase_probes, reconstruct_unitary
+from tests.oracles import codes
 
 PLAIN = {"start": "identity", "accelerate": False}
 GATES = [XGate(), SwapGate(), CCXGate()]
@@ -73,7 +74,7 @@ def test_plain_steps_are_the_polar_factors_of_the_paper():
     assert distance(fit.unitary, expected) < 1e-12
     assert fit.steps == pytest.approx(steps)
     assert (fit.stop_reason, fit.converged) == ("max_iterations", False)
-    assert "ran out of steps" in fit.warnings[-1]
+    assert fit.warnings[-1].code == "not-converged"
 
 
 def test_momentum_saves_most_steps():
@@ -147,7 +148,7 @@ def test_a_gap_is_judged_against_the_noise(gap, warned):
     unitary, probes = random_unitary(5, seed=1).data, phase_probes(state)
     output = through(unitary, state) + 1e-4 * random_hermitian(5, seed=2).data
     fit = reconstruct_unitary(state, output, probes, probes @ unitary.T)
-    assert any("nearly degenerate" in warning for warning in fit.warnings) == warned
+    assert ("degenerate-input" in codes(fit)) == warned
     assert (distance(fit.unitary, unitary) > 0.05) == warned
 
 
@@ -162,14 +163,14 @@ def test_a_gap_is_judged_against_the_noise(gap, warned):
     ],
 )
 def test_pairs_that_do_not_determine_the_unitary_are_reported(inputs):
-    assert "do not determine" in fit_unitary(inputs, inputs).warnings[0]
+    assert fit_unitary(inputs, inputs).warnings[0].code == "degenerate-settings"
 
 
 def test_missing_probes_are_reported():
     unitary, (state,) = random_unitary(4, seed=1).data, states(4, 1, 2)
     probes = phase_probes(state)[:-2]
     fit = reconstruct_unitary(state, through(unitary, state), probes, probes @ unitary.T)
-    assert "do not determine" in fit.warnings[0]
+    assert fit.warnings[0].code == "degenerate-settings"
 
 
 def test_a_non_unitary_process_is_reported():
@@ -184,7 +185,7 @@ def test_a_non_unitary_process_is_reported():
 
 def test_a_start_on_a_saddle_is_reported():
     fit = fit_unitary([np.diag([0.7, 0.3])], [np.diag([0.3, 0.7])], **PLAIN)
-    assert "not the minimum" in fit.warnings[-1]
+    assert fit.warnings[-1].code == "false-minimum"
 
 
 @pytest.mark.parametrize(
