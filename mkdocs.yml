@@ -19,6 +19,7 @@ nav:
   - Using it:
       - choosing.md
       - results.md
+  - warnings.md
       - hardware.md
       - files.md
       - command-line.md

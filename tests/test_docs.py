@@ -51,3 +51,10 @@ def test_the_api_reference_lists_every_public_name():
         re.findall(r"^::: qiskit_lowrank_qpt\.(\w+)", (ROOT / "docs/api.md").read_text(), re.M)
     )
     assert set(qiskit_lowrank_qpt.__all__) <= listed
+
+
+def test_the_docs_list_every_warning_code():
+    source = " ".join(p.read_text() for p in (ROOT / "qiskit_lowrank_qpt").rglob("*.py"))
+    used = set(re.findall(r'(?:Notice|_warn)\(\s*"([a-z-]+)"', source))
+    assert len(used) > 40
+    assert used <= set(re.findall(r"`([a-z-]+)`", (ROOT / "docs/warnings.md").read_text()))

@@ -16,16 +16,8 @@ from ..designs.two_level import Probe, pair_probes, row_probes
 from ..framework.experiment import TomographyExperiment, shared_arguments
 from ..models.kraus import count_parameters, require_possible_rank
 from ..support.checks import Seed, check_choice, check_integer, check_rank
+from . import design as designs
 from .analysis import ALSAnalysis
-from .design import (
-    anchor_rows,
-    check_num_pairs,
-    default_num_bases,
-    pauli_pair_settings,
-    scattered_pairs,
-    seeded_frame,
-    shared_bases,
-)
 
 _DESIGNS = ("rows", "scattered", "pauli")
 _SIZES = ("num_bases", "num_rows", "num_pairs", "num_eigenstates")
@@ -93,10 +85,10 @@ class BlockwiseTomography(TomographyExperiment):
             return self._pauli_settings(rng)
         frame = options.frame
         if isinstance(frame, str):
-            frame = seeded_frame(size, rng, entangled=frame == "entangled")
+            frame = designs.seeded_frame(size, rng, entangled=frame == "entangled")
         circuits = [two_level_circuit(size, probe, frame) for probe in self._probes(rng)]
-        num_bases = options.num_bases or default_num_bases(size, self._planned_rank())
-        bases = shared_bases(size, num_bases, rng)
+        num_bases = options.num_bases or designs.default_num_bases(size, self._planned_rank())
+        bases = designs.shared_bases(size, num_bases, rng)
         return [Setting(circuit, basis) for circuit in circuits for basis in bases]
 
     def _checked(self, name: str, value: Any) -> Any:
@@ -129,7 +121,7 @@ class BlockwiseTomography(TomographyExperiment):
         if options.design == "pauli" and options.frame not in ("product", None):
             raise ValueError("design 'pauli' has no use for frame. Leave it out.")
         if options.design == "scattered" and options.num_pairs is not None:
-            check_num_pairs(dim, options.num_pairs)
+            designs.check_num_pairs(dim, options.num_pairs)
         rows = 1 if options.design == "scattered" else options.num_rows or dim
         if options.rank != "auto" and options.rank > rows * dim:
             raise ValueError(
@@ -153,15 +145,15 @@ class BlockwiseTomography(TomographyExperiment):
         options, dim = self.experiment_options, 2**self.num_process_qubits
         if options.design == "rows":
             num_rows = options.num_rows or self._planned_rows()
-            return row_probes(dim, anchor_rows(dim, num_rows))
+            return row_probes(dim, designs.anchor_rows(dim, num_rows))
         num_pairs = options.num_pairs or min(_PAIRS_PER_LEVEL * dim, dim * (dim - 1) // 2)
-        return pair_probes(dim, scattered_pairs(dim, num_pairs, rng))
+        return pair_probes(dim, designs.scattered_pairs(dim, num_pairs, rng))
 
     def _pauli_settings(self, rng: np.random.Generator) -> list[Setting]:
         options, size = self.experiment_options, self.num_process_qubits
         parameters = count_parameters(self._planned_rank(), 2**size)
         num_pairs = options.num_pairs or _PAIRS_PER_PARAMETER * parameters
-        drawn = pauli_pair_settings(size, num_pairs, options.num_eigenstates or 1, rng)
+        drawn = designs.pauli_pair_settings(size, num_pairs, options.num_eigenstates or 1, rng)
         return [
             Setting(prepare, measure, {"pauli_pair": list(pair), "eigenvalue": eigenvalue})
             for prepare, measure, pair, eigenvalue in drawn

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..fitting.method import Estimate, Method, Problem
-from ..fitting.search import search_for
+from ..fitting.rank_search import search_for
 from ..models.kraus import require_possible_rank
 from ..models.readings import of_kind, readings
 from ..operators.channel import LowRankChannel

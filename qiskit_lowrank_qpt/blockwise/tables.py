@@ -12,8 +12,6 @@ from ..data.readout import ReadoutModel
 from ..data.states import (
     INPUT_TOLERANCE,
     distinct_operators,
-    number_rows,
-    without_phase,
 )
 from ..models.readings import Data, of_kind, outcome_kets, readings
 from ..models.values import traces
@@ -40,9 +38,7 @@ def as_blocks(data: Data, readout: ReadoutModel | None = None) -> BlockData | No
     """
     if (kets := readings(data, readout).input_kets()) is None:
         return None
-    _, first, state_of = np.unique(
-        number_rows(without_phase(kets)), return_index=True, return_inverse=True
-    )
+    _, first, state_of = np.unique(distinct_operators(kets)[1], True, True)
     # In the order of the data, so that a design in the standard basis keeps its levels.
     order = np.argsort(first)
     kets, state_of = kets[first[order]], np.argsort(order)[state_of]

@@ -1,5 +1,6 @@
 """Compiling the parts of a circuit for a device. This is the only place that transpiles."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
@@ -16,7 +17,6 @@ from qiskit.utils import apply_prefix
 
 from ..support.checks import Array
 from .process import active_qubits
-from .timing import grid_samples
 
 TRANSPILE_OPTIONS = (
     "optimization_level",
@@ -199,3 +199,9 @@ class Device:
         bits = dict(zip(circuit.qubits, (self.register[place] for place in places), strict=True))
         instructions = [item.replace(qubits=[bits[bit] for bit in item.qubits]) for item in circuit]
         return Compiled(instructions, positions, {places[at] for at in active_qubits(circuit)})
+
+
+def grid_samples(seconds: float, device: Target) -> int:
+    """Return the nearest delay, in units of ``device.dt``, after which anything may start."""
+    grid = math.lcm(device.granularity, device.pulse_alignment, device.acquire_alignment)
+    return int(grid * round(seconds / device.dt / grid))

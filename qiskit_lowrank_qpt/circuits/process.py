@@ -7,13 +7,8 @@ from typing import Any
 from qiskit import QuantumCircuit
 from qiskit.circuit import ClassicalRegister, Instruction
 
+from ..operators import circuit_action
 from ..operators.channel import LowRankChannel
-from ..operators.circuit_action import (
-    as_circuit,
-    circuit_kraus,
-    require_bound,
-    without_final_measurements,
-)
 from ..support.checks import check_integer
 
 
@@ -40,7 +35,7 @@ class Process:
 
     def ideal(self) -> LowRankChannel:
         """Return the channel from the inputs to the outputs that the circuit asks for."""
-        return LowRankChannel(circuit_kraus(self.circuit, self.inputs, self.outputs))
+        return LowRankChannel(circuit_action.circuit_kraus(self.circuit, self.inputs, self.outputs))
 
 
 def as_process(
@@ -61,11 +56,11 @@ def as_process(
                 f"{type(circuit).__name__}."
             )
         circuit = circuit.to_instruction()
-    original = as_circuit(circuit)
-    require_bound(original)
+    original = circuit_action.as_circuit(circuit)
+    circuit_action.require_bound(original)
     if not original.num_qubits:
         raise ValueError("circuit has no qubits.")
-    stripped = without_final_measurements(original)
+    stripped = circuit_action.without_final_measurements(original)
     if original.size() and not stripped.size():
         raise ValueError(
             "circuit holds only final measurements, which are not part of a process. To study a "

@@ -6,9 +6,8 @@ from typing import TypeAlias
 import numpy as np
 
 from ..data.expectation_data import as_matrices
-from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
-from ..fitting.deviance import Deviance, SquaredError, SquaredResiduals
+from ..fitting.deviance import SquaredError, SquaredResiduals
 from ..fitting.transfer import stacked_columns, through_transfer, transfer_matrix
 from ..models.forward import Evaluation
 from ..models.kraus import ChannelSpace
@@ -117,15 +116,11 @@ def measurement_cost(data: Data, readout: ReadoutModel | None) -> Cost:
     """Return Eq. 14, the squared distance from predicted to measured values, for each setting."""
     # Observables come in any units, and the cost must not.
     scale = of_kind(data, len(data) * data.dim, float(np.sum(readings(data).observed ** 2)) or 1.0)
-    return _scaled_cost(data, readout, of_kind(data, SquaredError, SquaredResiduals)(data), scale)
+    return scaled_cost(data, readout, of_kind(data, SquaredError, SquaredResiduals)(data), scale)
 
 
-def likelihood_cost(data: ProcessData, readout: ReadoutModel | None) -> Cost:
-    """Return the deviance for each shot."""
-    return _scaled_cost(data, readout, Deviance(data), float(data.shots.sum()))
-
-
-def _scaled_cost(data: Data, readout: ReadoutModel | None, loss: Loss, scale: float) -> Cost:
+def scaled_cost(data: Data, readout: ReadoutModel | None, loss: Loss, scale: float) -> Cost:
+    """Return ``loss`` of the predictions for ``data``, divided by ``scale``."""
     model = readings(data, readout).forward
 
     def cost(kraus: Array, white: float) -> Evaluation:

@@ -4,8 +4,9 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
+from ..fitting.deviance import Deviance
 from ..fitting.method import Estimate, Method, Problem, require_counts
-from ..fitting.search import search_for
+from ..fitting.rank_search import search_for
 from ..fitting.transfer import LinearInversion
 from ..models.kraus import require_possible_rank
 from ..models.model import Fit
@@ -16,7 +17,7 @@ from ..optimize.descent import DEFAULT_MAX_ITERATIONS
 from ..support.checks import Array, check_choice, check_integer, check_rank
 from ..support.notices import Notice
 from ..support.progress import announce
-from .costs import Cost, KrausCost, choi_cost, likelihood_cost, measurement_cost, scalar_cost, train
+from .costs import Cost, KrausCost, choi_cost, measurement_cost, scalar_cost, scaled_cost, train
 from .design import haar_kets
 
 PAPER_COSTS = ("kraus", "choi", "scalar", "measurement")
@@ -105,7 +106,8 @@ class RiemannianDescent(Method):
         if name == "measurement":
             return measurement_cost(data, problem.readout)
         if name == "likelihood":
-            return likelihood_cost(require_counts(problem, self), problem.readout)
+            counts = require_counts(problem, self)
+            return scaled_cost(counts, problem.readout, Deviance(counts), counts.shots.sum())
         inversion = LinearInversion(data, problem.readout)
         if problem.start is None and not inversion.is_determined():
             raise ValueError(

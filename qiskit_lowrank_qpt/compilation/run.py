@@ -79,9 +79,8 @@ class CompilationRun:
             self._data.block_for_results()
             if not self._data.data():
                 raise
-            reason = (
-                "it was interrupted" if isinstance(error, KeyboardInterrupt) else _described(error)
-            )
+            described = f"{type(error).__name__}, {error}".rstrip("., ")
+            reason = "it was interrupted" if isinstance(error, KeyboardInterrupt) else described
             self._state["stopped"] = reason
             LOG.warning("The run stopped early: %s. Continue it with run(resume=data).", reason)
 
@@ -130,10 +129,6 @@ class CompilationRun:
         self._data.block_for_results()
         if errors := [message for job in jobs if (message := job.error_message())]:
             raise RuntimeError(f"A job failed: {errors[0]}")
-
-
-def _described(error: BaseException) -> str:
-    return f"{type(error).__name__}, {error}".rstrip("., ")
 
 
 def fingerprint(process: Process) -> str:

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..data.corruption import Corruption, corruption_at, misplaced_shares
 from ..fitting.method import Estimate, Method, Problem
+from ..fitting.rank_search import CountSearch
 from ..fitting.robust_rows import fit_robustly, outlying_rows
-from ..fitting.search import CountSearch
 from ..models.kraus import require_possible_rank
 from ..models.readings import Readings, of_kind, readings
 from ..operators.channel import LowRankChannel

@@ -11,13 +11,7 @@ from ..data.expectation_data import hermitian_operators
 from ..support.checks import Array, check_choice, check_positive, finite_array
 from ..support.serial import JsonFields
 from ..support.threads import single_threaded_blas
-from .method import (
-    DEFAULT_MAX_ITERATIONS,
-    DEFAULT_SHOTS,
-    DEFAULT_TOLERANCE,
-    SOLVERS,
-    corruption_weight,
-)
+from . import method
 from .program import Program
 from .sensing import Sensing
 from .value_noise import fit_noise
@@ -46,7 +40,7 @@ def recover_state(
     observables: Any,
     values: Any,
     *,
-    shots: float = DEFAULT_SHOTS,
+    shots: float = method.DEFAULT_SHOTS,
     weight: float | None = None,
     solver: str = "admm",
 ) -> StateRecovery:
@@ -62,7 +56,7 @@ def recover_state(
         weight: tau_2.
         solver: ``"admm"`` or ``"cvxpy"``.
     """
-    solve = SOLVERS[check_choice("solver", solver, list(SOLVERS))]
+    solve = method.SOLVERS[check_choice("solver", solver, list(method.SOLVERS))]
     listed = (
         observables.to_matrix(array=True) if isinstance(observables, PauliList) else observables
     )
@@ -74,18 +68,18 @@ def recover_state(
             "Give one value for each."
         )
     sensing = _state_sensing(operators)
-    default = corruption_weight(sensing, check_positive("shots", shots))
+    default = method.corruption_weight(sensing, check_positive("shots", shots))
     threshold = default if weight is None else check_positive("weight", weight)
     program = Program(sensing, numbers, threshold)
     with single_threaded_blas():
-        convex = solve(program, DEFAULT_TOLERANCE, DEFAULT_MAX_ITERATIONS)
+        convex = solve(program, method.DEFAULT_TOLERANCE, method.DEFAULT_MAX_ITERATIONS)
         predicted = sensing.apply(convex.choi)
         # A pure state has 2d - 2 parameters, which is the least that a fit absorbs.
         noise = fit_noise(sensing, numbers, predicted, 2 * len(convex.choi) - 2, threshold)
         rows = noise.corrupted(predicted)
         sound = _state_sensing(np.delete(operators, rows, axis=0))
         cleaned = Program(sound, np.delete(numbers, rows), threshold)
-        refit = solve(cleaned, DEFAULT_TOLERANCE, DEFAULT_MAX_ITERATIONS)
+        refit = solve(cleaned, method.DEFAULT_TOLERANCE, method.DEFAULT_MAX_ITERATIONS)
     return StateRecovery(
         refit.choi,
         corruption_at(rows, numbers - sensing.apply(refit.choi)),

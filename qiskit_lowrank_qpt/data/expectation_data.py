@@ -7,14 +7,14 @@ import numpy as np
 
 from ..operators.channel import LowRankChannel
 from ..operators.linalg import dagger
-from ..support.checks import Array, count_qubits, finite_array, read_only
-from ..support.serial import JsonFields
+from ..support.checks import Array, finite_array, read_only
+from ..support.serial import Sized
 from .process_data import select_rows
 from .states import INPUT_TOLERANCE, operator_array
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class ExpectationData(JsonFields):
+class ExpectationData(Sized):
     """Values b_i = Tr[O_i E(rho_i)] + noise, in any dimension.
 
     Args:
@@ -46,11 +46,6 @@ class ExpectationData(JsonFields):
     def dim(self) -> int:
         """The dimension d."""
         return int(self.states.shape[-1])
-
-    @property
-    def num_qubits(self) -> int | None:
-        """The number of qubits, or None where d is not a power of two."""
-        return count_qubits(self.dim)
 
     def predict(self, channel: LowRankChannel, readout: None = None) -> Array:
         """Return the values (m,) that ``channel`` predicts."""

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..operators.channel import LowRankChannel
 from ..operators.linalg import apply_on_qubit
-from ..support.checks import Array, count_qubits, read_only
-from ..support.serial import JsonFields
+from ..support.checks import Array, read_only
+from ..support.serial import Sized
 from .bases import Bases, ProductBases, as_bases, join_bases
 from .counts import as_counts
 from .readout import ReadoutModel
@@ -17,7 +17,7 @@ from .states import ProductStates, States, as_states, join_states, number_rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ProcessData(JsonFields):
+class ProcessData(Sized):
     """What was prepared, measured and seen, with one row per circuit.
 
     Build it with `from_labels`, `from_operators` or `read_counts`. It is immutable: ``data[rows]``
@@ -74,11 +74,6 @@ class ProcessData(JsonFields):
     def dim(self) -> int:
         """The dimension d."""
         return self.states.dim
-
-    @property
-    def num_qubits(self) -> int | None:
-        """The number of qubits, or None where d is not a power of two."""
-        return count_qubits(self.dim)
 
     @property
     def preparations(self) -> Array | None:

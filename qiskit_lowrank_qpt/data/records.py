@@ -9,17 +9,11 @@ import numpy as np
 
 from ..support.checks import Array
 from ..support.notices import Notice, notices
+from . import metadata as formats
 from .choi_counts import heralded_data
 from .counts import marginal_counts
 from .expectation_data import ExpectationData
-from .metadata import (
-    CALIBRATION_ROLE,
-    CHOI_ROLE,
-    METADATA_KEY,
-    METADATA_VERSION,
-    SETTING_ROLE,
-    recorded_settings,
-)
+from .metadata import CALIBRATION_ROLE, CHOI_ROLE, METADATA_KEY, SETTING_ROLE
 from .process_data import ProcessData
 from .readout import ReadoutModel
 
@@ -172,7 +166,7 @@ def is_ours(result: Mapping[str, Any]) -> bool:
 
 def as_process_data(records: list[Record]) -> ProcessData:
     """Return the data of circuits whose preparation and measurement were recorded."""
-    states, bases = recorded_settings([record.metadata for record in records])
+    states, bases = formats.recorded_settings([record.metadata for record in records])
     return ProcessData.from_settings(states, bases, np.array([r.counts for r in records]))
 
 
@@ -188,7 +182,7 @@ def positions(records: list[Record]) -> Array:
 
 def _record(result: Mapping[str, Any], position: int) -> Record:
     metadata = result["metadata"][METADATA_KEY]
-    if metadata["version"] > METADATA_VERSION:
+    if metadata["version"] > formats.METADATA_VERSION:
         raise ValueError("The data comes from a newer qiskit-lowrank-qpt. Upgrade the package.")
     return Record(metadata, marginal_counts(result["counts"], metadata["clbits"]), position)
 

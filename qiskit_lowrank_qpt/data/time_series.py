@@ -94,6 +94,15 @@ class TimeSeriesData(JsonFields):
         return f"TimeSeriesData({self.process_data!r}, times={len(np.unique(self.times))})"
 
 
+def check_series(data: Any) -> None:
+    """Refuse anything but a time series."""
+    if not isinstance(data, TimeSeriesData):
+        raise TypeError(
+            f"data must be TimeSeriesData, not {type(data).__name__}. Build it with "
+            "TimeSeriesData.from_snapshots([data_1, data_2, ...], times)."
+        )
+
+
 def as_times(times: ArrayLike) -> Array:
     """Return ``times`` as a new array, if they are a list of numbers that are not negative."""
     array = finite_array("times", times, float)

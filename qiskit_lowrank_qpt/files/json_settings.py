@@ -7,30 +7,25 @@ from typing import Any
 
 from ..support.checks import count_qubits
 from .source import FilePath
+from .tables import headers
 from .tables.cells import as_cell, plain
-from .tables.headers import (
-    BIT_ORDER,
-    COUNTS,
-    MEASUREMENT,
-    OUTCOME,
-    PREPARATION,
-    SHOTS,
-    Heading,
-    heading,
-)
 from .tables.sheets import Sheet
 from .tables.spellings import bare
 
 _OUTCOME_KEY = re.compile(r"0x[0-9a-f]{1,40}|(0b)?[0-9]{1,100}")
 
 
-def settings_sheet(path: FilePath, document: Any, named: Mapping[str, Heading]) -> Sheet:
+def settings_sheet(path: FilePath, document: Any, named: Mapping[str, headers.Heading]) -> Sheet:
     """Return a sheet with a row for each setting, and with ``named`` keys under our names."""
     layout = _Layout(path, named)
     shared: dict[str, Any] = {}
     if isinstance(document, dict):
         lists = [value for value in document.values() if layout.is_settings(value)]
-        shared = {k: v for k, v in document.items() if layout.role(k) in (BIT_ORDER, SHOTS)}
+        shared = {
+            k: v
+            for k, v in document.items()
+            if layout.role(k) in (headers.BIT_ORDER, headers.SHOTS)
+        }
         document = lists[0] if len(lists) == 1 else [document] * layout.is_settings([document])
     if not isinstance(document, list) or not document:
         raise ValueError(
@@ -53,10 +48,10 @@ def _aligned(rows: list[dict[str, str]], outcome_columns: set[str]) -> Iterator[
 class _Layout:
     """Spreads lists of labels and dictionaries of counts over columns."""
 
-    def __init__(self, path: FilePath, named: Mapping[str, Heading]) -> None:
+    def __init__(self, path: FilePath, named: Mapping[str, headers.Heading]) -> None:
         self._path, self._named = path, named
         self.outcome_columns: set[str] = set()
-        self._heading = cache(lambda key: named.get(plain(key)) or heading(key))
+        self._heading = cache(lambda key: named.get(plain(key)) or headers.heading(key))
         self._name, self._column = cache(self._header), cache(self._outcome_column)
         self._replaced = {meaning.role for meaning in named.values() if meaning.number is None}
 
@@ -66,7 +61,7 @@ class _Layout:
 
     def is_settings(self, value: Any) -> bool:
         first = value[0] if isinstance(value, list) and value else None
-        return isinstance(first, dict) and COUNTS in map(self.role, first)
+        return isinstance(first, dict) and headers.COUNTS in map(self.role, first)
 
     def row(self, number: int, entry: Any, shared: dict[str, Any]) -> dict[str, str]:
         place = f"{self._path}, setting {number}"
@@ -79,9 +74,11 @@ class _Layout:
             role, name = self.role(key), self._name(key)
             if name is None:
                 continue
-            if role == COUNTS and isinstance(value, dict | list):
+            if role == headers.COUNTS and isinstance(value, dict | list):
                 row.update(self._counts(place, name, value))
-            elif role in (PREPARATION, MEASUREMENT, OUTCOME) and isinstance(value, list):
+            elif role in (headers.PREPARATION, headers.MEASUREMENT, headers.OUTCOME) and isinstance(
+                value, list
+            ):
                 row.update({f"{name} q{q}": as_cell(label) for q, label in enumerate(value)})
             else:
                 row[name] = as_cell(value)

@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 
-from ..data.expectation_data import ExpectationData
 from ..data.metadata import CALIBRATION_ROLE, CHOI_ROLE, SETTING_ROLE
-from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..data.records import Records
 from ..fitting.method import Method
+from ..models.readings import Data
 from ..operators.channel import LowRankChannel
 from ..support.notices import Notice, notices
 from ..support.serial import JsonFields
@@ -26,7 +25,7 @@ class Run(JsonFields):
         warnings: What was assumed or left out, in sentences.
     """
 
-    data: ProcessData | ExpectationData
+    data: Data
     target: LowRankChannel | None = None
     readout: ReadoutModel | None = None
     method: Method | None = None

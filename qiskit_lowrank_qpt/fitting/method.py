@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..data.corruption import Corruption
-from ..data.expectation_data import ExpectationData
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..models.kraus import KrausModel
@@ -32,7 +31,7 @@ class Problem:
             its rank, and may skip any global search.
     """
 
-    data: ProcessData | ExpectationData
+    data: Data
     target: LowRankChannel | None
     readout: ReadoutModel | None
     rng: np.random.Generator

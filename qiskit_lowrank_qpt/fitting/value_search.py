@@ -6,13 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..models.kraus import (
-    KrausModel,
-    count_parameters,
-    random_channel,
-    require_fit_memory,
-    resized,
-)
+from ..models import kraus
 from ..models.model import Fit, fit_model
 from ..models.readings import readings
 from ..operators.channel import LowRankChannel
@@ -56,7 +50,7 @@ class ValueSearch:
 
     def __init__(self, problem: Problem) -> None:
         data = self._data = readings(problem.data).as_values()
-        self._model, self._rng, self._target = KrausModel(data), problem.rng, problem.target
+        self._model, self._rng, self._target = kraus.KrausModel(data), problem.rng, problem.target
         # White noise gives values that are zero but for rounding, and so cannot set the scale.
         least = EXACT * np.sum(np.abs(data.observables) ** 2) / data.dim**2
         self._norm = float(max(data.values @ data.values, least)) or 1.0
@@ -135,9 +129,9 @@ class ValueSearch:
         self, rank: int, guides: Sequence[LowRankChannel], restarts: int
     ) -> list[LowRankChannel]:
         dim, rng = self._data.dim, self._rng
-        require_fit_memory(len(self._data) * rank, dim, rank)
-        guided = [one if one.rank == rank else resized(one, rank, rng) for one in guides]
-        return guided + [random_channel(rng, rank, dim) for _ in range(restarts)]
+        kraus.require_fit_memory(len(self._data) * rank, dim, rank)
+        guided = [one if one.rank == rank else kraus.resized(one, rank, rng) for one in guides]
+        return guided + [kraus.random_channel(rng, rank, dim) for _ in range(restarts)]
 
     def _best(self, starts: list[LowRankChannel]) -> Fit:
         fits = []
@@ -157,7 +151,7 @@ class ValueSearch:
         )
 
     def _parameters(self, rank: int) -> int:
-        return count_parameters(rank, self._data.dim)
+        return kraus.count_parameters(rank, self._data.dim)
 
     def _may_grow(self, rank: int, below: Fit) -> bool:
         ample = _VALUES_PER_PARAMETER * self._parameters(rank) <= len(self._data)

@@ -15,9 +15,7 @@ from qiskit_experiments.framework import (
     Options,
 )
 
-from ..data.expectation_data import ExpectationData
 from ..data.metadata import METADATA_KEY
-from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..data.records import SHARED_NOISE_WARNING, Records, Rows
 from ..fitting.maximum_likelihood import MaximumLikelihood
@@ -25,6 +23,7 @@ from ..fitting.method import Method, check_method
 from ..inference.reconstruct import reconstruct
 from ..inference.reconstruction import Reconstruction
 from ..inference.result import with_run_warnings
+from ..models.readings import Data
 from ..operators.channel import LowRankChannel
 from ..plotting.figures import plot
 from ..support.checks import Array, as_integer_seed, check_flag
@@ -120,17 +119,9 @@ class TomographyAnalysis(Registered, BaseAnalysis):
         values = {name: getattr(result, name, None) for name in _FILED}
         return {**values, **result.extras, "reconstruction": result}
 
-    def _figures(self, result: Reconstruction) -> list[Any]:
-        """Return the overview of ``result``, which is rendered only when it is shown or saved."""
-        try:
-            return [FigureData(plot(result), name="overview.svg")]
-        except Exception as error:  # The framework would discard the results along with the figure.
-            LOG.warning("The figure could not be drawn, which changes no result: %r", error)
-            return []
-
     def _reconstruct(self, experiment_data: ExperimentData) -> Reconstruction:
         """Return the result of the analysis."""
-        data: ProcessData | ExpectationData
+        data: Data
         if is_stock(results := experiment_data.data()):
             data, readout, notes = stock_data(experiment_data)
             circuits = np.arange(len(data))
@@ -174,7 +165,11 @@ class TomographyAnalysis(Registered, BaseAnalysis):
             for name, value in self._results(result).items()
             if value is not None
         ]
-        return filed, self._figures(result) if self.options.plot else []
+        try:  # The overview is rendered only when it is shown or saved.
+            return filed, [FigureData(plot(result), "overview.svg")] if self.options.plot else []
+        except Exception as error:  # The framework would discard the results along with the figure.
+            LOG.warning("The figure could not be drawn, which changes no result: %r", error)
+            return filed, []
 
 
 def located(result: Reconstruction, circuits: Array) -> Reconstruction:

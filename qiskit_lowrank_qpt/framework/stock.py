@@ -7,11 +7,7 @@ from typing import Any
 import numpy as np
 from qiskit.quantum_info import Choi
 from qiskit_experiments.exceptions import AnalysisError
-from qiskit_experiments.library.tomography import (
-    MitigatedProcessTomography,
-    ProcessTomography,
-    ProcessTomographyAnalysis,
-)
+from qiskit_experiments.library import tomography
 from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis, PauliPreparationBasis
 
 from ..data.bases import ProductBases
@@ -80,14 +76,16 @@ def is_stock(results: Sequence[Mapping[str, Any]]) -> bool:
 def stock_options(experiment_data: Any) -> Mapping[str, Any]:
     """Return the bases and target of the stock experiment that made the data, where it is known."""
     experiment = experiment_data.experiment
-    if isinstance(experiment, MitigatedProcessTomography):
+    if isinstance(experiment, tomography.MitigatedProcessTomography):
         experiment = experiment.component_experiment()[-1]
-    if not isinstance(experiment, ProcessTomography):
+    if not isinstance(experiment, tomography.ProcessTomography):
         return {}
-    if not isinstance(experiment.analysis, ProcessTomographyAnalysis):
+    if not isinstance(experiment.analysis, tomography.ProcessTomographyAnalysis):
         # Its own analysis, which holds the bases, was replaced. The constructor makes another.
         config = experiment.config()
-        experiment = ProcessTomography(*config.args, **{**config.kwargs, "analysis": "default"})
+        experiment = tomography.ProcessTomography(
+            *config.args, **{**config.kwargs, "analysis": "default"}
+        )
     return dict(experiment.analysis.options.items())
 
 

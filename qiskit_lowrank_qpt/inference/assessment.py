@@ -11,7 +11,6 @@ from ..fitting.validation import CrossValidation
 from ..operators.channel import LowRankChannel
 from ..operators.distances import as_unitary, process_fidelity
 from ..support.notices import Notice, notices
-from ..support.numbers import with_std
 from ..support.progress import announce
 from . import diagnostics
 from .bootstrap import bootstrap
@@ -19,6 +18,7 @@ from .fidelity import FidelityEstimator
 from .goodness import GoodnessOfFit, dispersion, goodness_of_fit
 from .misfit import misfit_warning, outlier_warning
 from .rank_bias import rank_bias
+from .result import with_std
 
 # Enough to know an error bar to about an eighth of itself.
 _BOOTSTRAP_SAMPLES = 32

@@ -5,11 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..data.expectation_data import ExpectationData
-from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel, check_readout
 from ..fitting.method import Estimate, Method, Problem, check_method
-from ..models.readings import of_kind, readings
+from ..models.readings import Data, of_kind, readings
 from ..operators.channel import as_target
 from ..support.checks import Seed, as_integer_seed, check_flag
 from ..support.progress import progress_bar
@@ -20,7 +18,7 @@ from .reconstruction import Reconstruction, sound_rows
 
 
 def reconstruct(
-    data: ProcessData | ExpectationData,
+    data: Data,
     *,
     target: Any = None,
     method: Method | None = None,

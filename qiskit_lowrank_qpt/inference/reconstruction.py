@@ -1,4 +1,4 @@
-"""The result of fitting a channel."""
+"""The result of fitting a channel, and its summary."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -7,18 +7,26 @@ from typing import Any
 import numpy as np
 
 from ..data.corruption import Corruption
-from ..data.expectation_data import ExpectationData
-from ..data.process_data import ProcessData
 from ..fitting.method import Problem
-from ..models.readings import Data
+from ..models.readings import Data, readings
 from ..operators import distances
 from ..operators.channel import LowRankChannel
+from ..operators.distances import as_unitary
 from ..support.checks import Seed, as_generator, check_integer
 from ..support.progress import progress_bar
 from .bootstrap import Bootstrap, bootstrap
 from .budget import ErrorBudget, error_budget
-from .result import Result
-from .summary import summary_rows
+from .result import Result, with_error
+
+_SHOWN_TERMS, _SHOWN_ROWS = 3, 12
+_FIDELITY_METHODS = {
+    "cross-fitted": "unbiased: cross-fitted over the sampled settings",
+    "complete": "unbiased: a complete design, so the bar is shot noise",
+    "bootstrap": "the fit's own; the bar is a bootstrap, widened by any bias seen from the rank",
+    "fit": "the fit's own, without an error bar; too low a rank biases it",
+    "bounded": "the middle of the range that the settings allow, which the bar covers",
+    "undetermined": "not determined by these settings",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -41,7 +49,7 @@ class Reconstruction(Result):
     corruption: Corruption | None
     history: tuple[float, ...]
     details: Mapping[str, Any]
-    data: ProcessData | ExpectationData
+    data: Data
     target: LowRankChannel | None
 
     _figures = "plotting.channel_figures"
@@ -59,7 +67,7 @@ class Reconstruction(Result):
 
     def error_budget(self, num_terms: int = 5) -> ErrorBudget:
         """Return where the infidelity comes from, with the ``num_terms`` largest Pauli terms."""
-        unitary = None if self.target is None else distances.as_unitary(self.target)
+        unitary = None if self.target is None else as_unitary(self.target)
         if unitary is None or self.process_fidelity is None:
             raise ValueError("An error budget needs a unitary target. Pass one to reconstruct.")
         reported = self.process_fidelity.nominal_value
@@ -97,7 +105,7 @@ class Reconstruction(Result):
             )
 
     def _rows(self) -> list[tuple[str, str]]:
-        return summary_rows(self)
+        return _summary_rows(self)
 
     def __repr__(self) -> str:
         return (
@@ -111,3 +119,71 @@ def sound_rows(data: Data, corruption: Corruption | None) -> Data:
     if corruption is None or not len(corruption.rows):
         return data
     return data[np.setdiff1d(np.arange(len(data)), corruption.rows)]
+
+
+def _summary_rows(result: Reconstruction) -> list[tuple[str, str]]:
+    """Return the lines of a summary, as names and values."""
+    rows = [("Process fidelity", "no target was given")]
+    if result.process_fidelity is not None:
+        rows = [
+            ("Process fidelity", with_error(result.process_fidelity)),
+            ("Average gate fidelity", with_error(result.average_gate_fidelity)),
+            ("Estimator", _FIDELITY_METHODS[result.fidelity_method or "fit"]),
+        ]
+    weights = ", ".join(f"{weight:.4f}" for weight in result.channel.weights[:6])
+    more = ", ..." if result.rank > 6 else ""
+    chosen = f", chosen from {len(result.rank_scores)} tried" if result.rank_scores else ""
+    rows += [
+        ("Data", _data(result)),
+        ("Readout", "mitigated" if result.mitigated else "not mitigated"),
+        ("Rank", f"{result.rank}{chosen}"),
+        ("Kraus weights", f"{weights}{more}; white part {result.channel.depolarizing:.4f}"),
+        *_goodness(result),
+        *_budget(result),
+    ]
+    if result.corruption is not None:
+        named = ", ".join(map(str, result.corruption.rows[:_SHOWN_ROWS]))
+        rest = ", ..." if len(result.corruption.rows) > _SHOWN_ROWS else ""
+        listed = f": {named}{rest}" if named else ""
+        rows.append(("Rows set aside", f"{len(result.corruption.rows)}{listed}"))
+    return rows
+
+
+def _data(result: Reconstruction) -> str:
+    data = result.data
+    size = f"dimension {data.dim}"
+    if data.num_qubits is not None:
+        size = f"{data.num_qubits} qubit{'s' if data.num_qubits > 1 else ''}"
+    return f"{size}, {readings(data).describe()}"
+
+
+def _goodness(result: Reconstruction) -> list[tuple[str, str]]:
+    goodness = result.goodness_of_fit
+    if goodness is None:
+        return []
+    if goodness.ratio is None:
+        rows = [("Misfit", f"KL {goodness.kl:.2g}; error bars come from this scatter")]
+    else:
+        rows = [("Misfit", f"{goodness.ratio:.2f} times shot noise")]
+    if goodness.held_out_kl is not None:
+        noise = goodness.shot_noise_kl
+        floor = "" if noise is None else f" (shot noise alone: {noise:.2g})"
+        rows.append(("Held-out KL", f"{goodness.held_out_kl:.2g}{floor}"))
+    return rows
+
+
+def _budget(result: Reconstruction) -> list[tuple[str, str]]:
+    if result.target is None or as_unitary(result.target) is None:
+        return []
+    if result.fidelity_method == "undetermined":
+        return []
+    budget = result.error_budget(_SHOWN_TERMS)
+    share = f"{budget.coherent_infidelity:.2g}, or {budget.coherent_fraction:.0%} of the infidelity"
+    rows = [("Coherent error", share), ("Unitarity of the fit", f"{budget.unitarity:.4f}")]
+    if budget.rotations:
+        angles = (f"{label} {angle:+.4f}" for label, angle in budget.rotations.items())
+        errors = (f"{label} {chance:.4f}" for label, chance in budget.pauli_errors.items())
+        rows += [("Largest rotations", ", ".join(angles) + " rad")]
+        unresolved = "none is resolved from the white part"
+        rows += [("Largest Pauli errors", ", ".join(errors) if result.rank > 1 else unresolved)]
+    return rows

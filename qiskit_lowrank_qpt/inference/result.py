@@ -1,13 +1,15 @@
 """What all results share."""
 
 import html
+import math
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, TypeVar
 
-from uncertainties import UFloat
+import numpy as np
+from uncertainties import UFloat, ufloat
 
 from ..data.readout import ReadoutModel
 from ..fitting.method import Method
@@ -119,3 +121,16 @@ def as_html(rows: list[tuple[str, str]], warnings: tuple[str, ...]) -> str:
         for name, value in rows
     )
     return f"{notes}<table>{cells}</table>"
+
+
+def with_std(value: float, error: float) -> UFloat:
+    """Return a ufloat, whose error bar is no narrower than the rounding in ``value``."""
+    return ufloat(value, np.maximum(error, max(1e-15 * abs(value), np.finfo(float).tiny)))
+
+
+def with_error(number: Any) -> str:
+    """Return a ufloat with two digits of its error bar, and at most seven decimals."""
+    if not math.isfinite(number.std_dev):
+        return f"{number.nominal_value:.4f}"
+    decimals = min(max(1 - math.floor(math.log10(max(number.std_dev, 1e-300))), 0), 7)
+    return f"{number.nominal_value:.{decimals}f} +/- {number.std_dev:.{decimals}f}"

@@ -5,7 +5,7 @@ import numpy as np
 from ..data.expectation_data import ExpectationData
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
-from ..data.time_series import TimeSeriesData, require_several_times
+from ..data.time_series import TimeSeriesData, check_series, require_several_times
 from ..models.readings import readings
 from ..operators.channel import LowRankChannel
 from ..support.checks import Array, check_integer
@@ -30,8 +30,7 @@ def time_derivatives(
         degree: That of the polynomial. By default, it grows while that clearly helps the fit. A
             setting with fewer times gets a lower one.
     """
-    if not isinstance(data, TimeSeriesData):
-        raise TypeError(f"data must be TimeSeriesData, not {type(data).__name__}.")
+    check_series(data)
     require_several_times(data.times)
     later = data[(data.times > 0) & (data.process_data.shots > 0)]
     fitter = _Polynomials(later, readout)

@@ -11,9 +11,9 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.transpiler import Target
 
+from ..circuits.device import grid_samples
 from ..circuits.portable import decode_circuit, encode_circuit
 from ..circuits.process import as_process
-from ..circuits.timing import grid_samples
 from ..operators.lindbladian import Lindbladian
 from ..support.checks import Array, check_integer
 from ..support.serial import JsonFields

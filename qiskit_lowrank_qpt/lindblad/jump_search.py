@@ -76,7 +76,7 @@ def _search(model: GeneratorModel, rough: GeneratorFit, num_jumps: int | None) -
         fit = larger
     shrinking = num_jumps is None and fit is first
     while shrinking and (count := fit.generator.num_jumps):
-        smaller = _refine(model, _truncated(fit, count - 1))
+        smaller = _refine(model, fit.truncated(count - 1))
         deviances[count - 1] = smaller.value
         if shrinking := not _is_needed(model, smaller, fit):
             fit, refused = smaller, fit
@@ -88,12 +88,8 @@ def _refine(model: GeneratorModel, start: GeneratorFit) -> GeneratorFit:
     return model.refine(start)
 
 
-def _truncated(fit: GeneratorFit, num_jumps: int) -> GeneratorFit:
-    return replace(fit, generator=fit.generator.truncated(num_jumps))
-
-
 def _clear_jumps(model: GeneratorModel, rough: GeneratorFit, most: int) -> GeneratorFit:
-    fits = [_truncated(rough, count) for count in range(min(rough.generator.num_jumps, most) + 1)]
+    fits = [rough.truncated(count) for count in range(min(rough.generator.num_jumps, most) + 1)]
     return best_of(model, [replace(fit, value=model.deviance(fit)) for fit in fits])
 
 

@@ -7,7 +7,7 @@ Times should be of order one.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -45,6 +45,9 @@ class GeneratorFit:
     angles: Array
     value: float = np.inf
     converged: bool = False
+
+    def truncated(self, num_jumps: int) -> Self:
+        return replace(self, generator=self.generator.truncated(num_jumps))
 
 
 class GeneratorModel(Model[GeneratorFit]):

@@ -14,6 +14,7 @@ from scipy.linalg import expm, expm_frechet
 
 from ..data.states import density_matrices
 from ..data.time_series import TimeSeriesData
+from ..models.readings import effects
 from ..operators.linalg import dagger, hermitian_matrices, hermitian_part, real_vectors, traceless
 from ..operators.lindbladian import generator_matrix
 from ..support.checks import Array
@@ -78,8 +79,8 @@ class EvolutionModel:
         self.times = np.unique(data.times)
         self.rows = [np.flatnonzero(data.times == time) for time in self.times]
         self._inputs = real_vectors(density_matrices(data.process_data.states))
-        self._bases = data.process_data.bases.matrices
-        self._basis_of = data.process_data.bases.identities()
+        self._settings = data.process_data.bases
+        self._bases, self._basis_of = self._settings.matrices, self._settings.identities()
 
     def probabilities(self, propagators: Propagators) -> Array:
         """Return p (settings, d), before any readout error."""
@@ -119,10 +120,9 @@ class EvolutionModel:
         states *= weights[:, None, None, None]
         for basis in np.unique(self._basis_of[rows]):
             among = self._basis_of[rows] == basis
-            bras = self._bases[rows[among][0]]
-            effects = assignment @ real_vectors(bras.conj()[:, :, None] * bras[:, None, :])
+            seen = assignment @ real_vectors(effects(self._settings[rows[among][:1]])[0])
             # The nodes are symmetric, so in reverse order they are at t - s.
-            evolved = hermitian_matrices((effects @ propagators)[::-1])
+            evolved = hermitian_matrices((seen @ propagators)[::-1])
             integrals = np.tensordot(evolved, factors @ states[:, among, None], ((0, 3), (0, 3)))
             gradients = 2 * integrals.transpose(2, 0, 3, 1, 4)
             plain = gradients[:, :, :1]

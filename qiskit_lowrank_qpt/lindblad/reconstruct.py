@@ -7,15 +7,15 @@ import numpy as np
 
 from ..blockwise.method import ALS
 from ..data.readout import ReadoutModel, check_readout
-from ..data.time_series import TimeSeriesData, require_several_times
+from ..data.time_series import TimeSeriesData, check_series, require_several_times
 from ..fitting.maximum_likelihood import MaximumLikelihood
 from ..fitting.method import Method
 from ..inference.diagnostics import not_converged
 from ..inference.goodness import dispersion, goodness_of_fit
+from ..inference.result import with_std
 from ..operators.lindbladian import as_generator_target
 from ..support.checks import Array, Seed, as_integer_seed, check_flag, check_integer
 from ..support.notices import notices
-from ..support.numbers import with_std
 from ..support.progress import announce, progress_bar
 from ..support.threads import single_threaded_blas
 from . import checks, errors
@@ -58,7 +58,9 @@ def reconstruct_lindbladian(
         seed: The same seed gives the same result.
         progress: Whether to show a progress bar. By default, on a terminal or in a notebook.
     """
-    _check_data(data, readout)
+    check_series(data)
+    check_readout(readout)
+    require_several_times(data.times[data.process_data.shots > 0])
     method = check_generator_method(_DEFAULT_METHOD if method is None else method)
     wanted = _wanted_jumps(check_num_jumps(num_jumps, data.dim), method, data.dim)
     target, seed = as_generator_target(target, data.dim), as_integer_seed(seed)
@@ -132,16 +134,6 @@ def check_generator_method(method: Any) -> ALS | MaximumLikelihood:
     if getattr(method, "robust", False):
         raise ValueError("method has robust=True, which fits of a Lindbladian do not offer.")
     return method
-
-
-def _check_data(data: Any, readout: Any) -> None:
-    if not isinstance(data, TimeSeriesData):
-        raise TypeError(
-            f"data must be TimeSeriesData, not {type(data).__name__}. Build it with "
-            "TimeSeriesData.from_snapshots([data_1, data_2, ...], times)."
-        )
-    require_several_times(data.times[data.process_data.shots > 0])
-    check_readout(readout)
 
 
 def _wanted_jumps(num_jumps: int | None, method: ALS | MaximumLikelihood, dim: int) -> int | None:

@@ -10,11 +10,10 @@ from uncertainties import UFloat, ufloat
 
 from ..data.time_series import TimeSeriesData, common_step
 from ..inference.goodness import GoodnessOfFit
-from ..inference.result import Result
+from ..inference.result import Result, with_error, with_std
 from ..operators.channel import LowRankChannel
 from ..operators.lindbladian import Lindbladian
 from ..support.checks import Array
-from ..support.numbers import with_error, with_std
 from .errors import relaxation_rates
 
 _SHOWN_TERMS, _SHOWN_JUMPS, _SHOWN_JUMP_TERMS = 12, 8, 3

@@ -13,7 +13,7 @@ from qiskit.quantum_info import Choi, Kraus, Operator
 from ..support.checks import Array, count_qubits, finite_array, read_only
 from ..support.memory import COMPLEX_BYTES, require_memory
 from ..support.registry import find
-from ..support.serial import JsonFields
+from ..support.serial import Sized
 from .circuit_action import circuit_kraus
 from .kraus import (
     canonical_kraus,
@@ -30,7 +30,7 @@ _PHYSICAL_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class LowRankChannel(JsonFields):
+class LowRankChannel(Sized):
     """The channel E(rho) = (1 - w) sum_k K_k rho K_k^H + w Tr(rho) I / d.
 
     It is completely positive and trace preserving by construction, and immutable. Qiskit's
@@ -87,11 +87,6 @@ class LowRankChannel(JsonFields):
     def dim(self) -> int:
         """The dimension d."""
         return int(self.kraus.shape[-1])
-
-    @property
-    def num_qubits(self) -> int | None:
-        """The number of qubits, or None where d is not a power of two."""
-        return count_qubits(self.dim)
 
     @property
     def rank(self) -> int:

@@ -7,9 +7,9 @@ import numpy as np
 from qiskit.quantum_info import Choi, SuperOp
 from scipy.linalg import expm, schur
 
-from ..support.checks import Array, check_integer, count_qubits, finite_array, read_only
+from ..support.checks import Array, check_integer, finite_array, read_only
 from ..support.memory import COMPLEX_BYTES, require_memory
-from ..support.serial import JsonFields
+from ..support.serial import Sized
 from .channel import LowRankChannel
 from .kraus import canonical_kraus, kraus_from_choi, trace_preserving
 from .linalg import dagger, hermitian_part, traceless
@@ -24,7 +24,7 @@ _EXPM_COPIES = 8
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class Lindbladian(JsonFields):
+class Lindbladian(Sized):
     """The generator L(rho) = -i [H, rho] + sum_k (J_k rho J_k^H - {J_k^H J_k, rho} / 2).
 
     It is immutable, and held in its canonical form: H is traceless, and the J_k are traceless,
@@ -88,11 +88,6 @@ class Lindbladian(JsonFields):
     def dim(self) -> int:
         """The dimension d."""
         return len(self.hamiltonian)
-
-    @property
-    def num_qubits(self) -> int | None:
-        """The number of qubits, or None where d is not a power of two."""
-        return count_qubits(self.dim)
 
     @property
     def num_jumps(self) -> int:

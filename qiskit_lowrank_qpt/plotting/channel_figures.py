@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..inference.reconstruction import Reconstruction
+from ..inference.result import with_error
 from ..operators.distances import as_unitary
 from ..support.checks import check_choice
-from ..support.numbers import with_error
 from .channel_panels import draw_budget, draw_operator, draw_weights
 from .error_map import draw_error_map
 from .fit_panels import draw_convergence, draw_misfits, draw_predictions, draw_rank_scores

@@ -10,8 +10,7 @@ from string import Template
 from typing import Any
 
 from ..files.atomic import write_atomically
-from ..inference.result import as_html
-from ..support.numbers import with_error
+from ..inference.result import as_html, with_error
 from .figures import figures_of, plot
 from .style import VERMILION, as_png
 

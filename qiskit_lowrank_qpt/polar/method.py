@@ -10,13 +10,13 @@ from ..data.process_data import ProcessData
 from ..data.states import INPUT_TOLERANCE
 from ..fitting.deviance import row_deviances
 from ..fitting.method import Estimate, Method, Problem
+from ..inference.result import with_std
 from ..models.forward import ForwardModel
 from ..models.readings import Data, readings
 from ..operators.channel import LowRankChannel
 from ..operators.distances import as_unitary, process_fidelity
 from ..support.checks import Array, check_choice, check_flag, check_integer
 from ..support.notices import Notice, notices
-from ..support.numbers import with_std
 from .checks import degeneracy_warning, non_unitary_warning, symmetry_warning
 from .design import PROTOCOLS, mixture_weights
 from .incoherence import Incoherence

@@ -10,7 +10,7 @@ from ..data.expectation_data import ExpectationData, as_matrices
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..data.states import density_matrices
-from ..models.readings import Data, of_kind, outcome_kets, readings
+from ..models.readings import Data, effects, of_kind, readings
 from ..operators.linalg import traceless
 from ..operators.paulis import compatible_paulis, pauli_sum
 from ..support.checks import Array
@@ -50,10 +50,8 @@ def _from_counts(data: ProcessData, readout: ReadoutModel | None) -> tuple[Array
     state, frequencies = density_matrices(data.states[:1])[0], data.mitigated_frequencies(readout)
     if (labels := data.measurements) is not None:
         return state, _from_paulis(labels, frequencies, data.shots)
-    projectors, weights = (
-        as_matrices(outcome_kets(data.bases)),
-        np.sqrt(data.shots).repeat(data.dim),
-    )
+    projectors = effects(data.bases).reshape(-1, data.dim, data.dim)
+    weights = np.sqrt(data.shots).repeat(data.dim)
     return state, _least_squares(projectors, frequencies.ravel(), weights, 1.0)
 
 

@@ -3,6 +3,7 @@
 import dataclasses
 from typing import Any, Self
 
+from .checks import count_qubits
 from .notices import notices
 from .registry import Registered
 
@@ -22,3 +23,12 @@ class JsonFields(Registered):
     @classmethod
     def __json_decode__(cls, value: dict[str, Any]) -> Self:
         return cls(**value)
+
+
+class Sized(JsonFields):
+    """Data or a map of some dimension ``dim``."""
+
+    @property
+    def num_qubits(self) -> int | None:
+        """The number of qubits, or None where d is not a power of two."""
+        return count_qubits(self.dim)  # type: ignore[attr-defined]
