@@ -19,7 +19,7 @@ nav:
   - Using it:
       - choosing.md
       - results.md
-  - warnings.md
+      - warnings.md
       - hardware.md
       - files.md
       - command-line.md
