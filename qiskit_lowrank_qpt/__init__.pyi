@@ -1,8 +1,11 @@
+from . import amplified as amplified
 from . import blockwise as blockwise
 from . import compilation as compilation
 from . import corrupted_sensing as corrupted_sensing
 from . import lindblad as lindblad
 from . import polar as polar
+from .amplified.analysis import AmplifiedAnalysis as AmplifiedAnalysis
+from .amplified.experiment import AmplifiedTomography as AmplifiedTomography
 from .blockwise.analysis import ALSAnalysis as ALSAnalysis
 from .blockwise.experiment import BlockwiseTomography as BlockwiseTomography
 from .blockwise.method import ALS as ALS

@@ -54,21 +54,7 @@ class CircuitBuilder:
 
     def build(self, setting: Setting, **recorded: Any) -> QuantumCircuit:
         """Return the circuit of ``setting``, with it and ``recorded`` in the metadata."""
-        body, template = self._body, self._template
-        prepared = self.inputs
-        if setting.role == CALIBRATION_ROLE:
-            body, prepared = [], self.outputs
-        elif setting.process is not None:
-            body, template = self._other_process(setting.process)
-        circuit = template.copy_empty_like()
-        for part in (
-            self._stage(setting.preparation, prepared, preparing=True),
-            body,
-            self._stage(setting.measurement, self.outputs, preparing=False),
-            self._readout,
-        ):
-            for instruction in part:
-                circuit._append(instruction)  # Qiskit's documented fast path, for checked input
+        circuit = self._filled(setting)
         circuit.metadata = {
             METADATA_KEY: {
                 **describe(setting),
@@ -78,6 +64,26 @@ class CircuitBuilder:
                 "clbits": list(range(len(self.outputs))),
             }
         }
+        return circuit
+
+    def _filled(self, setting: Setting) -> QuantumCircuit:
+        """Return the circuit of ``setting``, without its metadata."""
+        body, template = self._body, self._template
+        prepared = self.inputs
+        if setting.role == CALIBRATION_ROLE:
+            body, prepared = [], self.outputs
+        elif setting.process is not None:
+            body, template = self._other_process(setting.process)
+        first = self._stage(setting.preparation, prepared, preparing=True)
+        last = self._stage(setting.measurement, self.outputs, preparing=False)
+        return self._circuit(template, first, body, last, self._readout)
+
+    @staticmethod
+    def _circuit(template: QuantumCircuit, *parts: list[CircuitInstruction]) -> QuantumCircuit:
+        circuit = template.copy_empty_like()
+        for part in parts:
+            for instruction in part:
+                circuit._append(instruction)  # Qiskit's documented fast path, for checked input
         return circuit
 
     def _compile(

@@ -79,6 +79,12 @@ class Device:
         circuit.append(UnitaryGate(matrix), [0])
         return self._compile(circuit, [qubit], 1).instructions
 
+    def native(self, gate: Any, qubit: int) -> list[CircuitInstruction]:
+        """Return a one-qubit ``gate`` as it is, or compiled where the device lacks it."""
+        if self._supports(gate.name, qubit):
+            return [self.place(gate, [qubit])]
+        return self.one_qubit(gate.to_matrix(), qubit)
+
     def process(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> Compiled:
         """Compile with no optimisation, which would remove idle gates, SWAPs and CX pairs."""
         return self._compile(self._on_timing_grid(circuit), qubits, 0)

@@ -16,7 +16,7 @@ from ..fitting.maximum_likelihood import MaximumLikelihood
 from ..fitting.method import Method
 from ..inference.reconstruct import reconstruct
 from ..inference.reconstruction import Reconstruction
-from ..inference.result import with_run_warnings
+from ..inference.result import Result, with_run_warnings
 from ..models.readings import readings
 from ..operators.channel import LowRankChannel, as_target
 from ..support.registry import find
@@ -42,23 +42,28 @@ def chosen_method(options: Namespace, saved: Method | None = None) -> Method:
     return dataclasses.replace(method, **changes)
 
 
-def chosen_target(name: str, dim: int) -> LowRankChannel | None:
+def chosen_target(name: str, dim: int, *, any_size: bool = False) -> LowRankChannel | None:
     """Return the process that ``--target`` names."""
     if name.lower() == "none":
         return None
     target = read_target(name, dim)
     # A transpiled circuit is as wide as its device, and its layout says where the process is.
-    return as_target(
-        as_process(target).ideal() if isinstance(target, QuantumCircuit) else target, dim
-    )
+    target = as_process(target).ideal() if isinstance(target, QuantumCircuit) else target
+    return LowRankChannel.from_qiskit(target) if any_size else as_target(target, dim)
 
 
 def analyse(run: Run, options: Namespace) -> Reconstruction:
-    """Fit ``run``, and write the files that the options ask for."""
+    """Fit ``run``, and keep the result."""
     result = reconstruct(
         run.data, target=run.target, method=run.method, readout=run.readout, seed=run.seed
     )
     result = with_run_warnings(result, run.warnings)
+    keep(result, options)
+    return result
+
+
+def keep(result: Result, options: Namespace) -> None:
+    """Write the files that the options ask for."""
     if options.output is not None:
         save(result, options.output)
         note(f"Saved the result, with its counts, in {options.output}.")
@@ -67,7 +72,6 @@ def analyse(run: Run, options: Namespace) -> Reconstruction:
 
         write_report(result, options.report)
         note(f"Wrote the report {options.report}.")
-    return result
 
 
 def show(result: Reconstruction, options: Namespace, **more: Any) -> None:
@@ -75,25 +79,16 @@ def show(result: Reconstruction, options: Namespace, **more: Any) -> None:
     print(json.dumps(_as_json(result) | more, indent=2) if options.json else result.summary())
 
 
-def _as_json(result: Reconstruction) -> dict[str, Any]:
-    data, goodness = result.data, result.goodness_of_fit
-    shots = readings(data).shots
+def shared_json(result: Result) -> dict[str, Any]:
+    """Return the entries that the JSON of every kind of result has."""
     return {
-        "num_qubits": data.num_qubits,
-        "num_settings": len(data),
-        "total_shots": None if shots is None else int(shots.sum()),
-        "method": type(result.method).__name__,
-        "rank": result.rank,
-        **_with_std("process_fidelity", result.process_fidelity),
-        **_with_std("average_gate_fidelity", result.average_gate_fidelity),
-        "fidelity_method": result.fidelity_method,
-        "kraus_weights": result.channel.weights.tolist(),
-        "depolarizing": result.channel.depolarizing,
-        "misfit": _finite(goodness and goodness.ratio),
-        "held_out_kl": _finite(goodness and goodness.held_out_kl),
+        "num_qubits": result.data.num_qubits,
+        "num_settings": len(result.data),
+        **with_errors("process_fidelity", result.process_fidelity),
+        **with_errors("average_gate_fidelity", result.average_gate_fidelity),
+        "misfit": _finite(result.goodness_of_fit and result.goodness_of_fit.ratio),
         "mitigated": result.mitigated,
         "converged": result.converged,
-        "rows_set_aside": None if result.corruption is None else result.corruption.rows.tolist(),
         "warnings": list(result.warnings),
         "warning_codes": [warning.code for warning in result.warnings],
         "seed": result.seed,
@@ -101,7 +96,23 @@ def _as_json(result: Reconstruction) -> dict[str, Any]:
     }
 
 
-def _with_std(name: str, number: Any) -> dict[str, float | None]:
+def _as_json(result: Reconstruction) -> dict[str, Any]:
+    shots, goodness = readings(result.data).shots, result.goodness_of_fit
+    return {
+        **shared_json(result),
+        "total_shots": None if shots is None else int(shots.sum()),
+        "method": type(result.method).__name__,
+        "rank": result.rank,
+        "fidelity_method": result.fidelity_method,
+        "kraus_weights": result.channel.weights.tolist(),
+        "depolarizing": result.channel.depolarizing,
+        "held_out_kl": _finite(goodness and goodness.held_out_kl),
+        "rows_set_aside": None if result.corruption is None else result.corruption.rows.tolist(),
+    }
+
+
+def with_errors(name: str, number: Any) -> dict[str, float | None]:
+    """Return a ufloat or None as two entries, the second of which is its standard error."""
     value, std = (None, None) if number is None else (number.nominal_value, number.std_dev)
     return {name: _finite(value), f"{name}_std": _finite(std)}
 

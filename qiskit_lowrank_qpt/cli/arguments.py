@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 from ..support.version import __version__
 
-# The public class of each choice of --method.
+# The public class of each choice of --experiment and of --method.
+EXPERIMENTS = {"low-rank": "LowRankProcessTomography", "amplified": "AmplifiedTomography"}
 METHODS = {
     "likelihood": "MaximumLikelihood",
     "als": "ALS",
@@ -41,6 +42,13 @@ def _circuit(parser: ArgumentParser) -> None:
     add("circuit", help="a file of OpenQASM 2, OpenQASM 3 or QPY")
     add("--backend", default="aer", help="aer (the default, without noise), fake_NAME or ibm_NAME")
     add("--qubits", type=_qubits, metavar="3,4,5", help="the device qubit of each circuit qubit")
+    add(
+        "--experiment",
+        choices=EXPERIMENTS,
+        default="low-rank",
+        help="low-rank (the default), or amplified to resolve the error of a good gate",
+    )
+    add("--max-repetitions", type=_whole(1), metavar="N", help="of the gate, in an amplified run")
     add("--dry-run", action="store_true", help="show the cost, and submit nothing")
 
 
@@ -50,7 +58,7 @@ def _sampling(parser: ArgumentParser) -> None:
 
 
 def _num_settings(parser: ArgumentParser) -> None:
-    summary = "how many random settings to measure (default: 28 x 2^qubits)"
+    summary = "how many random settings to measure (default: 28 x 2^qubits; amplified: 128 a qubit)"
     parser.add_argument("--num-settings", type=_whole(1), metavar="N", help=summary)
 
 
@@ -63,7 +71,17 @@ def _design(parser: ArgumentParser) -> None:
 
 
 def _tables(parser: ArgumentParser) -> None:
-    parser.add_argument("counts", nargs="+", metavar="COUNTS", help="CSV, TSV, xlsx or JSON files")
+    parser.add_argument(
+        "counts", nargs="+", metavar="COUNTS", help="CSV, TSV, xlsx, JSON or pyGSTi files"
+    )
+    parser.add_argument(
+        "--gate",
+        type=_pair("LABEL=GATE, such as Gfoo=h"),
+        action="append",
+        default=[],
+        metavar="LABEL=GATE",
+        help="for sequences: the ideal action of a gate, as for --target; may be repeated",
+    )
     add = parser.add_argument_group("reading tables").add_argument
     add(
         "--bit-order",
@@ -73,7 +91,7 @@ def _tables(parser: ArgumentParser) -> None:
     add("--calibration", metavar="FILE", help="counts taken with no process, to mitigate readout")
     add(
         "--column",
-        type=_column,
+        type=_pair("NAME=HEADER, such as prep=Input"),
         action="append",
         default=[],
         metavar="NAME=HEADER",
@@ -133,8 +151,11 @@ def _qubits(text: str) -> list[int]:
         raise ArgumentTypeError(f"must be numbers such as 3,4,5, not {text!r}") from None
 
 
-def _column(text: str) -> tuple[str, str]:
-    name, _, header = text.partition("=")
-    if not header:
-        raise ArgumentTypeError(f"must be NAME=HEADER, such as prep=Input, not {text!r}")
-    return name, header
+def _pair(form: str) -> Callable[[str], tuple[str, str]]:
+    def parse(text: str) -> tuple[str, str]:
+        name, _, value = text.partition("=")
+        if not value:
+            raise ArgumentTypeError(f"must be {form}, not {text!r}")
+        return name, value
+
+    return parse

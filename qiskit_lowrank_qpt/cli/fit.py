@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..amplified.read import holds_sequences
 from ..data.readout import ReadoutModel
 from ..files.read import read_run
 from ..files.run import Run
@@ -17,6 +18,7 @@ from ..operators.channel import LowRankChannel
 from ..operators.distances import process_fidelity
 from .analyse import analyse, chosen_method, chosen_target, show
 from .outputs import check_outputs
+from .sequences import fit_sequences
 
 # Targets whose fidelity is this close to one differ only by rounding.
 _SAME_TARGET = 1e-6
@@ -25,6 +27,10 @@ _SAME_TARGET = 1e-6
 def execute(options: Namespace) -> None:
     """Run the subcommand."""
     check_outputs(options.output, options.report, force=options.force)
+    if any(map(holds_sequences, options.counts)):
+        return fit_sequences(options)
+    if options.gate:
+        raise ValueError("--gate applies to files of gate sequences. For counts, pass --target.")
     if options.calibration is not None and options.no_mitigation:
         raise ValueError("--calibration and --no-mitigation contradict each other. Pass one.")
     if options.calibration is None and options.calibration_sheet is not None:

@@ -13,18 +13,18 @@ from ..files.run import Run, recorded_run
 from ..fitting.method import Method
 from ..framework.execution import is_ibm_backend
 from ..framework.jobs import wait_for_counts
-from ..framework.low_rank import LowRankProcessTomography
 from ..models.kraus import require_possible_rank
+from ..operators.channel import LowRankChannel
 from ..support.checks import as_integer_seed
 from ..support.notices import Notice
+from ..support.registry import find
+from .arguments import EXPERIMENTS
 from .outputs import note
 
 
-def plan(
-    circuit: QuantumCircuit, backend: Any, options: Namespace, **arguments: Any
-) -> LowRankProcessTomography:
+def plan(circuit: QuantumCircuit, backend: Any, options: Namespace, **arguments: Any) -> Any:
     """Return the experiment that the options ask for, and show what it will cost."""
-    experiment = LowRankProcessTomography(
+    experiment = find(EXPERIMENTS[getattr(options, "experiment", "low-rank")])(
         circuit,
         backend,
         seed=as_integer_seed(options.seed),
@@ -44,8 +44,8 @@ def plan(
     return experiment
 
 
-def measure(experiment: LowRankProcessTomography, method: Method) -> Run:
-    """Run ``experiment``, and return all that its analysis needs."""
+def collect(experiment: Any) -> tuple[Records, LowRankChannel | None]:
+    """Run ``experiment``, and return its counts and its target."""
     try:
         data = experiment.run(analysis=None)
     except QiskitError as error:
@@ -56,11 +56,13 @@ def measure(experiment: LowRankProcessTomography, method: Method) -> Run:
     failures = dict.fromkeys(filter(None, (job.error_message() for job in data.jobs())))
     if not any(map(is_ours, results := data.data())):
         raise ValueError(f"No job returned counts. {' '.join(failures)}")
+    records = Records(results)
+    records.warnings += [Notice("job-failed", f"A job failed: {failure}") for failure in failures]
+    return records, data.metadata[METADATA_KEY]["target"]
+
+
+def measure(experiment: Any, method: Method) -> Run:
+    """Run ``experiment``, and return all that the fit of a channel needs."""
     # One seed then repeats both the run and, given to `fit`, its analysis.
-    seed = experiment.experiment_options.seed
-    run = recorded_run(Records(results), data.metadata[METADATA_KEY]["target"], seed)
-    warnings = (
-        *run.warnings,
-        *(Notice("job-failed", f"A job failed: {failure}") for failure in failures),
-    )
-    return replace(run, method=method, warnings=warnings)
+    run = recorded_run(*collect(experiment), experiment.experiment_options.seed)
+    return replace(run, method=method)

@@ -1,12 +1,38 @@
 """Counts, from arrays and from Qiskit's dictionaries."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..support.checks import Array, count_qubits, finite_array
+from ..support.checks import Array, count_qubits, finite_array, read_only
 from ..support.memory import require_memory
+from ..support.serial import Sized
+
+
+class Counted(Sized):
+    """Data with a row of ``counts`` for each circuit."""
+
+    counts: Array
+
+    @cached_property
+    def shots(self) -> Array:
+        """The total of each row."""
+        return read_only(self.counts.sum(axis=1))
+
+    @property
+    def frequencies(self) -> Array:
+        """The counts of each row divided by its total."""
+        return self.counts / np.where(self.shots > 0, self.shots, 1)[:, None]
+
+    @cached_property
+    def has_shots(self) -> bool:
+        """Whether the counts are whole numbers, so that their shot noise is known."""
+        return bool(np.all(self.counts == np.round(self.counts)))
+
+    def __len__(self) -> int:
+        return len(self.counts)
 
 
 def as_counts(counts: Any, num_settings: int, dim: int) -> Array:

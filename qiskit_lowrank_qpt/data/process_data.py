@@ -9,15 +9,14 @@ import numpy as np
 from ..operators.channel import LowRankChannel
 from ..operators.linalg import apply_on_qubit
 from ..support.checks import Array, read_only
-from ..support.serial import Sized
 from .bases import Bases, ProductBases, as_bases, join_bases
-from .counts import as_counts
+from .counts import Counted, as_counts
 from .readout import ReadoutModel
 from .states import ProductStates, States, as_states, join_states, number_rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ProcessData(Sized):
+class ProcessData(Counted):
     """What was prepared, measured and seen, with one row per circuit.
 
     Build it with `from_labels`, `from_operators` or `read_counts`. It is immutable: ``data[rows]``
@@ -86,21 +85,6 @@ class ProcessData(Sized):
         return self.bases.labels()
 
     @cached_property
-    def shots(self) -> Array:
-        """The total of each row."""
-        return read_only(self.counts.sum(axis=1))
-
-    @property
-    def frequencies(self) -> Array:
-        """The counts of each row divided by its total."""
-        return self.counts / np.where(self.shots > 0, self.shots, 1)[:, None]
-
-    @cached_property
-    def has_shots(self) -> bool:
-        """Whether the counts are whole numbers, so that their shot noise is known."""
-        return bool(np.all(self.counts == np.round(self.counts)))
-
-    @cached_property
     def setting_ids(self) -> Array:
         """A number from zero for each row, which is equal where a setting repeats."""
         pairs = np.stack([self.states.identities(), self.bases.identities()], axis=1)
@@ -121,9 +105,6 @@ class ProcessData(Sized):
             for qubit, matrix in enumerate(readout.matrices):
                 frequencies = apply_on_qubit(np.linalg.inv(matrix), qubit, frequencies)
         return frequencies
-
-    def __len__(self) -> int:
-        return len(self.counts)
 
     def __getitem__(self, rows: Any) -> Self:
         selected = select_rows(len(self), rows)

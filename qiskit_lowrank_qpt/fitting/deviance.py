@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 from scipy.special import comb, gammaln, xlogy
 
+from ..data.counts import Counted
 from ..data.expectation_data import ExpectationData
 from ..data.process_data import ProcessData
 from ..support.checks import Array
@@ -20,7 +21,7 @@ _LOG_MEANS = np.linspace(np.log(1e-9), np.log(200), 400)
 class Deviance:
     """The multinomial deviance 2 sum n log(f / p), as a `Loss`."""
 
-    def __init__(self, data: ProcessData) -> None:
+    def __init__(self, data: Counted) -> None:
         self._counts = data.counts
         self._shots = data.shots[:, None]
         # An outcome that was never seen adds nothing, whatever stands in its logarithm.
@@ -64,7 +65,7 @@ class SquaredResiduals:
         return float(residuals @ residuals), 2 * residuals
 
 
-def row_deviances(data: ProcessData, probabilities: Array) -> Array:
+def row_deviances(data: Counted, probabilities: Array) -> Array:
     """Return the deviance of each row."""
     ratios = data.frequencies / np.maximum(probabilities, _MIN_PROBABILITY)
     return 2 * xlogy(data.counts, ratios).sum(axis=1)

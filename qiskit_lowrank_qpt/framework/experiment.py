@@ -73,6 +73,7 @@ class TomographyExperiment(Registered, BaseExperiment):
     # The further experiment options of a subclass, whose constructor sets them.
     _own_options: tuple[str, ...] = ()
     _chooses_ancillas = False
+    _builder_class: Any = CircuitBuilder
     _entangled_warning = Notice(
         "noisy-settings",
         "The settings were made with two-qubit gates, whose errors count as errors of the process. "
@@ -123,7 +124,7 @@ class TomographyExperiment(Registered, BaseExperiment):
 
     def circuits(self) -> list[QuantumCircuit]:
         """Return the circuits before placement: qubit i stands for ``physical_qubits[i]``."""
-        builder = CircuitBuilder(
+        builder = self._builder_class(
             self._process, Device(None, self.num_qubits), range(self.num_qubits)
         )
         return self._build(builder, self._plan())
@@ -272,7 +273,7 @@ class TomographyExperiment(Registered, BaseExperiment):
         labels = np.array(["Z+", "Z-"])[bits].tolist()
         return [Setting(row, ["Z"] * size, role=CALIBRATION_ROLE) for row in labels]
 
-    def _builder(self) -> CircuitBuilder:
+    def _builder(self) -> Any:
         """Return the builder for the backend."""
         options = dict(self.transpile_options.items())
         target = options.pop("target", None)
@@ -286,7 +287,7 @@ class TomographyExperiment(Registered, BaseExperiment):
                 target = AerSimulator(noise_model=noise_model).target
         simulated = is_aer(self.backend)
         device = Device(target, max(self.physical_qubits) + 1, simulated=simulated, **options)
-        return CircuitBuilder(self._process, device, self.physical_qubits)
+        return self._builder_class(self._process, device, self.physical_qubits)
 
     def _build(
         self, builder: CircuitBuilder, settings: Sequence[Setting], part: int = 0

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
+from ..data.counts import Counted
 from ..data.process_data import ProcessData
 from ..fitting.deviance import row_deviances, shot_noise_deviance
 from ..fitting.validation import Validation
@@ -49,7 +50,7 @@ class GoodnessOfFit(JsonFields):
 
 
 def goodness_of_fit(
-    data: ProcessData, probabilities: Array, num_parameters: int, validation: Validation | None
+    data: Counted, probabilities: Array, num_parameters: float, validation: Validation | None
 ) -> GoodnessOfFit:
     """Assess a fit with this many parameters, which predicts ``probabilities`` for ``data``."""
     deviance = max(float(row_deviances(data, probabilities).sum()), 0.0)

@@ -22,7 +22,7 @@ _POINTS_PER_RADIAN, _MIN_POINTS, _MAX_POINTS = 5, 60, 400
 # A curve is a mean over at most this many settings, which bounds the work of drawing it.
 _MAX_SETTINGS = 48
 _SHOWN_TERMS = 8
-RANK_NAME, FIDELITY_NAME = "Jump operators", "Process fidelity at the first time"
+FIDELITY_NAME = "Process fidelity at the first time"
 
 
 class _Curve(NamedTuple):
@@ -31,6 +31,11 @@ class _Curve(NamedTuple):
     label: str
     rows: Array
     observable: Array
+
+
+def without_fidelity(result: LindbladReconstruction) -> tuple[str, str, str]:
+    """Return the name, value and note that lead a report where there is no fidelity."""
+    return "Jump operators", str(result.rank), "There is no target, so no fidelity."
 
 
 def captions(result: LindbladReconstruction) -> dict[str, str]:

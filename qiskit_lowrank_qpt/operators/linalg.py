@@ -36,12 +36,11 @@ def tensor_vectors(factors: Array) -> Array:
 
 
 def tensor_matrices(factors: Array) -> Array:
-    """Return the products (m, 2^n, 2^n) of one-qubit matrices (m, n, 2, 2)."""
+    """Return the products (m, 2^n, 2^n) of one-qubit matrices (m, n, 2, 2), or of any shape."""
     product = np.ones((len(factors), 1, 1), factors.dtype)
     for qubit in range(factors.shape[1]):
-        size = 2 * product.shape[1]
         blocks = factors[:, qubit, :, None, :, None] * product[:, None, :, None, :]
-        product = blocks.reshape(len(factors), size, size)
+        product = blocks.reshape(len(factors), factors.shape[2] * product.shape[1], -1)
     return product
 
 

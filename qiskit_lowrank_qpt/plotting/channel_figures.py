@@ -16,7 +16,7 @@ from .fit_panels import draw_convergence, draw_misfits, draw_predictions, draw_r
 from .style import VERMILION, new_figure
 
 Panel: TypeAlias = Callable[[Axes, Reconstruction], None]
-RANK_NAME, FIDELITY_NAME = "Kraus rank", "Process fidelity"
+FIDELITY_NAME = "Process fidelity"
 
 
 class _Kind(NamedTuple):
@@ -62,6 +62,11 @@ def draw(result: Reconstruction, kind: str) -> Figure:
         listed = ", ".join(["overview", *captions(result)])
         raise ValueError(f"kind is {kind!r}, but {reason}. This result has the figures {listed}.")
     return _draw([panel for panel in _KINDS[kind].panels if not _lacking(panel, result)], result)
+
+
+def without_fidelity(result: Reconstruction) -> tuple[str, str, str]:
+    """Return the name, value and note that lead a report where there is no fidelity."""
+    return "Kraus rank", str(result.rank), "There is no target, so no fidelity."
 
 
 def captions(result: Any) -> dict[str, str]:

@@ -12,16 +12,17 @@ def plot(result: Any, kind: str = "overview") -> Figure:
     """Return a matplotlib figure of ``result``. It shows in a notebook, and has ``savefig``.
 
     Args:
-        result: A `Reconstruction`, or the result of learning a Lindbladian.
+        result: A `Reconstruction`, or the result of learning a Lindbladian or a gate set.
         kind: ``"overview"``, ``"error_map"``, ``"budget"`` (for a unitary target),
             ``"operator"``, ``"weights"``, ``"fit"`` or ``"convergence"``. A Lindbladian has
-            ``"decay"``, which is also its overview.
+            ``"decay"``, which is also its overview. An amplified gate or a gate set has
+            ``"budget"`` and ``"depth"``.
     """
     return figures_of(result).draw(result, kind)
 
 
 def figures_of(result: Any) -> Any:
-    """Return the module that draws ``result``: it has ``draw``, ``captions`` and two names."""
+    """Return the module that draws ``result``, and words the lead of its report."""
     if not isinstance(result, Result):
         raise TypeError(
             f"result must be a Reconstruction, not {type(result).__name__}. Pass what reconstruct "

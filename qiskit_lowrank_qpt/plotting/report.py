@@ -74,8 +74,7 @@ def write_report(result: Any, path: str | os.PathLike[str], *, title: str | None
     if title is not None and not isinstance(title, str):
         raise TypeError(f"title must be a string or None, not {title!r}.")
     provenance = [
-        ("Method", repr(result.method)),
-        ("Seed", str(result.seed)),
+        *([("Method", repr(result.method)), ("Seed", str(result.seed))] if result.method else []),
         ("Version", f"qiskit-lowrank-qpt {result.version}"),
     ]
     page = _PAGE.substitute(
@@ -94,8 +93,7 @@ def write_report(result: Any, path: str | os.PathLike[str], *, title: str | None
 def _lead(result: Any) -> str:
     fidelity, figures = result.process_fidelity, figures_of(result)
     if fidelity is None:
-        name, value = figures.RANK_NAME, str(result.rank)
-        note = "There is no target, so no fidelity."
+        name, value, note = figures.without_fidelity(result)
     elif getattr(result, "fidelity_method", None) == "undetermined":
         name, value, note = "Process fidelity", "not determined", "The settings do not fix it."
     else:

@@ -18,6 +18,8 @@ _HOMES = {
     **dict.fromkeys(["ProductBases", "GeneralBases"], "data.bases"),
     **dict.fromkeys(["SavedCircuit", "TomographyConfig"], "framework.config"),
     **dict.fromkeys(["Idle", "Repeat", "Tabulated"], "lindblad.evolutions"),
+    **dict.fromkeys(["GateSetReconstruction", "GateReconstruction"], "amplified.result"),
+    "SequenceData": "amplified.data",
     "TimeSeriesData": "data.time_series",
     "Corruption": "data.corruption",
     "KrausModel": "models.kraus",

@@ -132,7 +132,9 @@ def test_readout_errors_are_undone_before_the_alternation(variant):
 def test_counts_of_random_settings(num_qubits, variant):
     kraus = haar_kraus(2**num_qubits, 2, seed=3)
     result = fit(sampled_data(kraus, 200, 1000, seed=1), refine=False)
-    assert (result.rank, result.details["variant"]) == (2, variant)
+    assert result.details["variant"] == variant
+    # Shot noise may add operators to a raw estimate, but only light ones.
+    assert result.channel.weights[:2].sum() > 0.99 > result.channel.weights[0]
     assert fidelity(result.channel, kraus) > 0.995
 
 

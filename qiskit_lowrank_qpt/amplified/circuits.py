@@ -1,0 +1,67 @@
+"""Circuits that repeat a gate and a layer, with barriers so that nothing merges or cancels."""
+
+from collections.abc import Sequence
+from itertools import chain
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import Barrier, CircuitInstruction
+from qiskit.circuit.library import RZGate, SXGate
+
+from ..circuits.builder import CircuitBuilder
+from ..circuits.device import Device
+from ..circuits.process import Process
+from ..circuits.setting import Setting
+from ..support.checks import Array
+from .design import layers
+
+
+class AmplifiedBuilder(CircuitBuilder):
+    """Builds the circuit that the metadata of a `Setting` describes.
+
+    Attributes:
+        turning_gates: The names of the gates that stand for ``rz`` where the device lacks it.
+    """
+
+    def __init__(self, process: Process, device: Device, qubits: Sequence[int]) -> None:
+        super().__init__(process, device, qubits)
+        if self.outputs != self.inputs:
+            raise ValueError(
+                f"The process starts on the qubits {self.inputs} and ends on {self.outputs}, so "
+                "it cannot be repeated. Choose physical_qubits that are coupled wherever it has a "
+                "gate."
+            )
+        self.turning_gates: set[str] = set()
+        # A barrier after the pulses makes the qubits play them at the same time.
+        fence = device.place(Barrier(len(self.inputs)), self.inputs)
+        self._pulse = [*chain(*(device.native(SXGate(), qubit) for qubit in self.inputs)), fence]
+
+    def reported_infidelity(self, target: Any) -> float:
+        """Return the process infidelity of one step, from the errors that ``target`` reports."""
+        total = 0.0
+        for item in (*self._body, *self._pulse):
+            qubits = tuple(self._device.register.index(qubit) for qubit in item.qubits)
+            reported = target[item.name].get(qubits) if item.name in target else None
+            total += (getattr(reported, "error", None) or 0.0) * (1 + 2.0 ** -len(qubits))
+        return total
+
+    def _filled(self, setting: Setting) -> QuantumCircuit:
+        record = setting.metadata
+        first, layer, last = map(self._layer, layers(record))
+        circuit = self._circuit(self._template, first)
+        step = self._circuit(self._template, self._body if record["with_gate"] else [], layer)
+        for place in range(record["depth"].bit_length()):  # Doubling takes few calls into Qiskit.
+            step = step.compose(step, copy=False) if place else step
+            if record["depth"] >> place & 1:
+                circuit.compose(step, inplace=True, copy=False)
+        return circuit.compose(self._circuit(self._template, last, self._readout), copy=False)
+
+    def _layer(self, angles: Array) -> list[CircuitInstruction]:
+        instructions = []
+        for index, row in enumerate(angles):
+            instructions += self._pulse if index else []
+            for qubit, angle in zip(self.inputs, row, strict=True):
+                turn = self._device.native(RZGate(float(angle)), qubit)
+                self.turning_gates |= {item.name for item in turn} - {"rz"}
+                instructions += turn
+        return instructions

@@ -1,0 +1,130 @@
+"""The unitaries that labels stand for: pyGSTi's standard names, and those that the user gives."""
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import library
+from qiskit.quantum_info import Clifford, Operator
+
+from ..operators.channel import LowRankChannel
+from ..operators.distances import as_unitary
+from ..operators.paulis import PAULIS
+from ..support.checks import Array
+from .data import PULSE, SequenceData
+from .syntax import simple_labels
+
+_QUARTER = np.pi / 2
+_ROTATIONS = {"x": library.RXGate, "y": library.RYGate, "z": library.RZGate}
+_ANGLES = {"": _QUARTER, "pi2": _QUARTER, "mpi2": -_QUARTER, "pi": np.pi, "pi4": np.pi / 4}
+# The one-qubit Cliffords Gc0 to Gc23, as the images of X and Z under each.
+_CLIFFORDS = (
+    "+X,+Z +Y,+X +Z,+Y +X,-Z +Y,-X +Z,-Y -X,-Z -Y,-X -Z,-Y -X,+Z -Y,+X -Z,+Y "
+    "+Z,+X +X,+Y +Y,+Z +Z,-X +X,-Y +Y,-Z -Z,-X -X,-Y -Y,-Z -Z,+X -X,+Y -Y,+Z"
+)
+# A gate's first qubit is Qiskit's qubit 0 of it.
+_NAMED = {
+    **{
+        f"G{axis}{name}": gate(angle)
+        for axis, gate in _ROTATIONS.items()
+        for name, angle in _ANGLES.items()
+    },
+    "Gh": library.HGate(),
+    "Gp": library.SGate(),
+    "Gpdag": library.SdgGate(),
+    "Gt": library.TGate(),
+    "Gtdag": library.TdgGate(),
+    "Gn": (np.eye(2) - 1j * (np.sqrt(3) * PAULIS[1] - PAULIS[3]) / 2) / np.sqrt(2),
+    "Gcnot": library.CXGate(),
+    "Gcphase": library.CZGate(),
+    "Gswap": library.SwapGate(),
+    "Giswap": library.iSwapGate(),
+    "Gsqrtiswap": library.XXPlusYYGate(-_QUARTER),
+    "Gxx": library.RXXGate(_QUARTER),
+    "Gzz": library.RZZGate(_QUARTER),
+    "Gcres": Operator(library.RZXGate(_QUARTER)).reverse_qargs(),
+    "Gecr": Operator(library.ECRGate()).reverse_qargs(),
+    "Gecres": Operator(library.ECRGate()).reverse_qargs(),
+}
+_WITH_ANGLES = {"Gzr": library.PhaseGate, "Gczr": library.CPhaseGate, "Gu3": library.UGate}
+_IDLE = ("Gi", "Gidle", "{idle}", "{auto_global_idle}")
+
+
+def gate_targets(data: SequenceData, given: Mapping[str, Any] | None) -> dict[str, Array]:
+    """Return the unitary (d, d) of each gate of ``data``, by its label."""
+    if not isinstance(given, Mapping | None):
+        raise TypeError(f"targets must be a dictionary such as {{'Gfoo': HGate()}}, not {given!r}.")
+    if not data.uses():
+        raise ValueError("The sequences hold no gate, so there is nothing to fit.")
+    known = {name: _unitary(name, one) for name, one in {**data.targets, **(given or {})}.items()}
+    parts = {part for label in data.uses() for part in (label, *simple_labels(label))}
+    names = parts | {re.split(sign, part)[0] for part in parts for sign in (":", "[:;]")}
+    if unused := sorted((given or {}).keys() - names):
+        raise ValueError(
+            f"targets names {', '.join(unused)}, which no sequence holds. The gates are "
+            f"{', '.join(data.uses())}."
+        )
+    targets = {}
+    for label in data.uses():
+        try:
+            targets[label] = _target(label, known, list(data.qubits))
+        except ValueError as error:
+            raise ValueError(f"{data.places.get(label, 'data')}: {error}") from None
+    return targets
+
+
+def _unitary(name: str, gate: Any) -> Array:
+    if (unitary := as_unitary(LowRankChannel.from_qiskit(gate))) is None:
+        raise ValueError(f"The target of {name} is not unitary. Give the ideal gate.")
+    return unitary
+
+
+def _target(label: str, known: Mapping[str, Array], qubits: list[str]) -> Array:
+    whole = Operator(np.eye(2 ** len(qubits)))
+    if label == PULSE:
+        return reduce(np.kron, [library.SXGate().to_matrix()] * len(qubits))
+    for part in [label] if label in known else simple_labels(label):
+        name, *lines = part.split(":") if part[:1] != "[" else [part]
+        if unknown := set(lines) - set(qubits):
+            raise ValueError(
+                f"{part} acts on {min(unknown)}, but the qubits are {', '.join(qubits)}."
+            )
+        acted = [qubits.index(line) for line in lines] or list(range(len(qubits)))
+        own = next((known[key] for key in (part, name, name.split(";")[0]) if key in known), None)
+        gate = Operator(_standard(name, len(acted), bool(lines)) if own is None else own)
+        if part in known and gate.num_qubits == len(qubits) > len(acted):
+            acted = list(range(len(qubits)))
+        if gate.num_qubits != len(set(acted)) or len(set(acted)) < len(acted):
+            raise ValueError(
+                f"{part} stands for a gate on {gate.num_qubits} qubit(s), but acts on "
+                f"{len(set(acted))}. Name its qubits, as in {name}:{qubits[0]}, or give its target."
+            )
+        whole = whole.compose(gate, acted)
+    return np.asarray(whole.data)
+
+
+def _standard(name: str, num_qubits: int, placed: bool) -> Any:
+    stem, *arguments = name.split(";")
+    if name in _IDLE:
+        return np.eye(2**num_qubits)
+    if not placed and re.fullmatch(f"G[ixyz]{{{num_qubits}}}", name):
+        # An old name has a letter for each qubit: Gix turns the second about X.
+        turns = (_NAMED.get(f"G{axis}", np.eye(2)) for axis in name[:0:-1])
+        return reduce(np.kron, (Operator(turn).data for turn in turns))
+    if name in _NAMED:
+        return _NAMED[name]
+    if re.fullmatch(r"Gc\d+", name) and int(name[2:]) < len(images := _CLIFFORDS.split()):
+        x_image, z_image = images[int(name[2:])].split(",")
+        return Clifford.from_dict(
+            {"destabilizer": [x_image], "stabilizer": [z_image]}
+        ).to_operator()
+    if stem in _WITH_ANGLES:
+        with suppress(TypeError, ValueError):
+            return _WITH_ANGLES[stem](*map(float, arguments))
+    raise ValueError(
+        f"{name} is none of pyGSTi's standard gates. Give its ideal action, with "
+        f"targets={{{name!r}: gate}} or --gate '{name}=GATE'."
+    )

@@ -1,0 +1,222 @@
+"""The results of amplified tomography: a whole gate set, and one gate of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+from uncertainties import UFloat
+
+from ..inference.goodness import GoodnessOfFit
+from ..inference.result import Result, with_error, with_std
+from ..operators.channel import LowRankChannel
+from ..operators.lindbladian import Lindbladian
+from ..support.checks import Array, check_integer
+from .budget import GateBudget, gate_budget, resolved, upper_limit
+from .data import GATE, PULSE, SequenceData
+
+_SHOWN_TERMS = 8
+# A single number is shown as a value from this many error bars, and as an upper limit below.
+_CLEAR = 2.0
+_GAUGE = "fixed by the targets; the error bars include what it leaves open"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GateSetReconstruction(Result):
+    """Gates, their preparation and their readout, fitted together.
+
+    It has the attributes of every `Result`, but no fidelity of its own: each of `gates` has one.
+
+    Attributes:
+        targets: The unitary of each gate, by its label.
+        generators: The error generator L of each gate, which is its target followed by exp(L).
+        numbers: For each gate, the values and standard errors behind its budget, as arrays.
+        chances: Likewise (2, qubits, 3) behind `preparation_errors` and `readout_errors`.
+        probabilities: What the fit predicts (sequences, d).
+    """
+
+    targets: Mapping[str, Array]
+    generators: Mapping[str, Lindbladian]
+    numbers: Mapping[str, Mapping[str, Array]]
+    chances: Array
+    probabilities: Array
+    goodness_of_fit: GoodnessOfFit
+    data: SequenceData
+    process_fidelity: UFloat | None = None
+    target: LowRankChannel | None = None
+    # There is one way to fit a gate set, and nothing in it is random.
+    method: Any = None
+    seed: Any = None
+    rank_scores: Mapping[int, float] = field(default_factory=dict)
+
+    _figures = "amplified.figure"
+
+    @cached_property
+    def gates(self) -> dict[str, "GateReconstruction"]:
+        """The result of each gate, by its label."""
+        shared = {one.name: getattr(self, one.name) for one in fields(GateSetReconstruction)}
+        gates = {}
+        for label, numbers in self.numbers.items():
+            infidelity, error = numbers["infidelity"]
+            shared["process_fidelity"] = with_std(1 - infidelity, error)
+            shared["target"] = LowRankChannel(self.targets[label])
+            gates[label] = GateReconstruction(label=label, **shared)
+        return gates
+
+    @property
+    def preparation_errors(self) -> list[UFloat]:
+        """For each qubit, the chance that it starts in |1>."""
+        return [with_std(*pair) for pair in self.chances[:, :, 0].T]
+
+    @property
+    def readout_errors(self) -> list[tuple[UFloat, UFloat]]:
+        """For each qubit, the chances that 0 is read as 1 and that 1 is read as 0."""
+        return [(with_std(*up), with_std(*down)) for _, up, down in self.chances.transpose(1, 2, 0)]
+
+    def __repr__(self) -> str:
+        return f"GateSetReconstruction(gates={list(self.targets)}, warnings={len(self.warnings)})"
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows = []
+        for label, gate in self.gates.items():
+            (_, first), *others = gate._error_rows()
+            rows += [
+                (label, f"infidelity {first}"),
+                *((f"  {name}", text) for name, text in others),
+            ]
+        return rows + self._shared_rows()
+
+    def _shared_rows(self) -> list[tuple[str, str]]:
+        data, uses = self.data, self.data.uses()
+        longest = uses[GATE].max() if GATE in uses else max(map(max, uses.values()))
+        ends = zip(self.preparation_errors, self.readout_errors, strict=True)
+        return [
+            *(
+                (
+                    f"Start and readout, qubit {qubit}",
+                    f"starts in 1: {_bounded(start)}; 0 read as 1: {_bounded(up)}; 1 read as 0: "
+                    f"{_bounded(down)}",
+                )
+                for qubit, (start, (up, down)) in zip(data.qubits, ends, strict=True)
+            ),
+            (
+                "Data",
+                f"{len(data)} sequences, {data.shots.sum():,.0f} shots, a gate up to "
+                f"{longest:,.0f} times",
+            ),
+            ("Misfit", f"{self.goodness_of_fit.ratio:.2f} times shot noise"),
+            ("Gauge", _GAUGE),
+        ]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GateReconstruction(GateSetReconstruction):
+    """One gate of a fitted set, apart from preparation and readout. `gates` has the others.
+
+    Attributes:
+        label: The gate. In the result of `AmplifiedTomography` it is ``"gate"``, and ``"pulse"``
+            is an ``sx`` on every qubit.
+    """
+
+    label: str
+    process_fidelity: UFloat
+    target: LowRankChannel
+
+    @property
+    def lindbladian(self) -> Lindbladian:
+        """The error generator L. The gate is its target followed by exp(L)."""
+        return self.generators[self.label]
+
+    @cached_property
+    def channel(self) -> LowRankChannel:
+        """The gate as it runs."""
+        return LowRankChannel(self.lindbladian.channel(1.0).kraus @ self.targets[self.label])
+
+    @property
+    def rank(self) -> int:
+        """The number of Kraus operators of `channel`."""
+        return self.channel.rank
+
+    @property
+    def fidelity_up_to_z(self) -> UFloat:
+        """The process fidelity once the best Z rotation of each qubit follows the gate."""
+        return with_std(*self.numbers[self.label]["fidelity_up_to_z"])
+
+    @property
+    def z_angles(self) -> list[UFloat]:
+        """The Z rotation that the gate adds to each qubit. ``rz`` of its negative corrects it."""
+        return [with_std(*pair) for pair in self.numbers[self.label]["z_angles"].T]
+
+    def error_budget(self, num_terms: int | None = None) -> GateBudget:
+        """Return where the infidelity comes from, with all terms or the ``num_terms`` largest."""
+        size = None if num_terms is None else check_integer("num_terms", num_terms)
+        return gate_budget(self.numbers[self.label], size)
+
+    def to_quantum_error(self) -> Any:
+        """Return exp(L) as Aer's ``QuantumError``, which a noise model applies after the gate."""
+        from qiskit_aer.noise import QuantumError
+
+        return QuantumError(self.lindbladian.channel(1.0).to_quantumchannel())
+
+    def __repr__(self) -> str:
+        return (
+            f"GateReconstruction(label={self.label!r}, process_fidelity={self.process_fidelity}, "
+            f"warnings={len(self.warnings)})"
+        )
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows = [
+            ("Process fidelity", with_error(self.process_fidelity)),
+            ("Average gate fidelity", with_error(self.average_gate_fidelity)),
+            *self._error_rows(),
+            ("Fidelity up to Z rotations", with_error(self.fidelity_up_to_z)),
+            ("Those Z rotations", self._each(self.z_angles, with_error) + " rad"),
+        ]
+        if self.label == GATE and PULSE in self.numbers:
+            pulses = _bounded(with_std(*self.numbers[PULSE]["infidelity"]))
+            rows.append(("Pulses on all qubits", f"infidelity {pulses}, not counted above"))
+        return rows + self._shared_rows()
+
+    def _error_rows(self) -> list[tuple[str, str]]:
+        numbers = self.numbers[self.label]
+        infidelity, share, rest = (
+            with_std(*numbers[name]) for name in ("infidelity", "coherent_fraction", "other_total")
+        )
+        recalibrated = "not resolved"
+        if resolved(numbers["rotations"]) and share.s < 1:
+            recalibrated = with_error(100 * share).replace(" +/-", "% +/-") + "% of the infidelity"
+        lasting = (
+            [with_std(*pair) for pair in numbers[name].T] for name in ("relaxation", "dephasing")
+        )
+        relaxation, dephasing = (self._each(rates, _bounded) for rates in lasting)
+        return [
+            ("Infidelity", with_error(infidelity)),
+            ("Recalibration would remove", recalibrated),
+            *_term_rows("Rotation", numbers["rotations"], " rad"),
+            ("Relaxation, time / T1", relaxation),
+            ("Dephasing, rate of Z errors", dephasing),
+            ("Other Pauli errors, in all", _bounded(rest)),
+            *_term_rows("Pauli error", numbers["other_errors"], ""),
+        ]
+
+    def _each(self, values: list[UFloat], show: Any) -> str:
+        pairs = zip(self.data.qubits, values, strict=True)
+        return "; ".join(f"qubit {qubit}: {show(value)}" for qubit, value in pairs)
+
+
+def _bounded(number: UFloat) -> str:
+    """Return a number that cannot be negative, or its upper limit where it is not resolved."""
+    if number.n > _CLEAR * number.s:
+        return with_error(number)
+    return f"below {max(number.n, 0) + _CLEAR * number.s:.2g}"
+
+
+def _term_rows(kind: str, terms: Array, unit: str) -> list[tuple[str, str]]:
+    clear = list(resolved(terms).items())
+    rows = [(f"{kind} {label}", with_error(term) + unit) for label, term in clear[:_SHOWN_TERMS]]
+    limit = max(
+        [upper_limit(terms), *(abs(term.n) + _CLEAR * term.s for _, term in clear[_SHOWN_TERMS:])]
+    )
+    if limit:
+        rows.append((f"{kind}s not listed", f"each below {limit:.2g}{unit}"))
+    return rows

@@ -1,0 +1,167 @@
+"""The terms of an error generator, as they act on Pauli transfer matrices.
+
+    L(rho) = -i [sum_P a_P P / 2, rho] + sum_PQ Gamma_PQ (P rho Q - {Q P, rho} / 2)
+
+The parameters are the angles a_P, the Pauli rates Gamma_PP, and the real and imaginary parts of the
+other Gamma_PQ (Blume-Kohout and co-authors, "A taxonomy of small Markovian errors"). exp(L) is a
+channel where Gamma is positive.
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property, reduce
+from typing import Self
+
+import numpy as np
+from scipy.linalg import expm
+from scipy.sparse import csr_array
+
+from ..operators.linalg import dagger, tensor_matrices
+from ..operators.lindbladian import Lindbladian
+from ..operators.paulis import pauli_coefficients, pauli_sum
+from ..support.checks import Array
+
+ANGLE, RATE, REAL, IMAGINARY = range(4)
+# P_a P_b = phase[a, b] P_(a xor b) on one qubit.
+_PHASES = np.array([[1, 1, 1, 1], [1, 1, 1j, -1j], [1, -1j, 1, 1j], [1, 1j, -1j, 1]])
+# With n nodes, the derivative of exp(L) errs by under 1e-7 while the norm of L is below entry n.
+_NODE_LIMITS = (5e-4, 0.07, 0.4, 1.0, 2.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """Some terms, each with its ``kind`` and the indices of its two Pauli operators."""
+
+    num_qubits: int
+    kind: Array
+    first: Array
+    second: Array
+
+    def __len__(self) -> int:
+        return len(self.kind)
+
+    def __getitem__(self, chosen: Array) -> Self:
+        return type(self)(
+            self.num_qubits, self.kind[chosen], self.first[chosen], self.second[chosen]
+        )
+
+    @cached_property
+    def weight(self) -> Array:
+        """The number of qubits that each term acts on."""
+        letters = (self.first | self.second)[:, None] >> 2 * np.arange(self.num_qubits) & 3
+        return np.count_nonzero(letters, axis=1)
+
+    @cached_property
+    def basis(self) -> csr_array:
+        """The flattened transfer matrix (terms, D^2) of each term, which has one entry a column."""
+        size, phase = 4**self.num_qubits, reduce(np.kron, [_PHASES] * self.num_qubits)
+        a, b, j, kind = (
+            self.first[:, None],
+            self.second[:, None],
+            np.arange(size),
+            self.kind[:, None],
+        )
+        jump = phase[a, j] * phase[a ^ j, b] - phase[b, a] * (phase[a ^ b, j] + phase[j, a ^ b]) / 2
+        entries = np.choose(kind, [phase[a, j].imag, jump.real, 2 * jump.real, -2 * jump.imag])
+        places = np.where(kind == ANGLE, a ^ j, a ^ b ^ j) * size + j
+        starts = size * np.arange(len(self) + 1)
+        return csr_array((entries.ravel(), places.ravel(), starts), shape=(len(self), size**2))
+
+    @cached_property
+    def relaxation(self) -> Array:
+        """The share (qubits, terms) of each term in the rate at which <Z> is drawn to +1."""
+        entries = 3 * 4 ** np.arange(self.num_qubits) * 4**self.num_qubits
+        return np.asarray(self.basis[:, entries].toarray().T)
+
+    def generator(self, values: Array) -> Array:
+        """Return the transfer matrix (D, D) of L."""
+        return (self.basis.T @ values).reshape(4**self.num_qubits, -1)
+
+    def rate_matrix(self, values: Array) -> Array:
+        """Return Gamma (D, D), whose row and column for the identity are zero."""
+        upper = np.zeros((4**self.num_qubits,) * 2, complex)
+        np.add.at(upper, (self.first, self.second), np.array([0, 0.5, 1, 1j])[self.kind] * values)
+        return upper + dagger(upper)
+
+    def cuts(self, values: Array) -> Array:
+        """Return the slopes (m, terms) of v^H Gamma v for each negative eigenvector v of Gamma."""
+        rates, vectors = np.linalg.eigh(self.rate_matrix(values))
+        negative = vectors.T[rates < -np.finfo(float).resolution * np.abs(rates).max()]
+        products = negative[:, self.first].conj() * negative[:, self.second]
+        return np.real(np.array([0, 1, 2, 2j])[self.kind] * products)
+
+    def positive(self, values: Array) -> Array:
+        """Return ``values`` with just enough depolarising to make Gamma positive, at its trace."""
+        rates, is_rate = np.linalg.eigvalsh(self.rate_matrix(values)), self.kind == RATE
+        lifted = values + max(-rates[0], 0.0) * is_rate
+        scale = max(rates.sum(), 0.0) / (lifted[is_rate].sum() or 1.0)
+        return np.where(self.kind == ANGLE, values, scale * lifted)
+
+    def lindbladian(self, values: Array) -> Lindbladian:
+        """Return L, for ``values`` whose Gamma is positive."""
+        angles = np.bincount(self.first, values * (self.kind == ANGLE), 4**self.num_qubits)
+        rates, vectors = np.linalg.eigh(self.rate_matrix(values))
+        return Lindbladian(pauli_sum(angles / 2), pauli_sum((vectors * rates.clip(0) ** 0.5).T))
+
+
+class Exponential:
+    """The noisy operation exp(L) U as a transfer ``matrix``, and its derivatives in the terms."""
+
+    def __init__(self, terms: Terms, values: Array, ideal: Array) -> None:
+        self._terms, self._ideal, self._generator = terms, ideal, terms.generator(values)
+        self.matrix = expm(self._generator) @ ideal
+
+    def pull_back(self, slopes: Array) -> Array:
+        """Return the gradient (m, terms) of functions with these ``slopes`` (m, D, D)."""
+        # The cheaper way round: the derivative is applied to few terms, or its adjoint to slopes.
+        if len(self._terms) <= 16 * len(self._ideal):
+            return slopes.reshape(len(slopes), -1) @ self._derivatives.T
+        pulled = sum(left.T @ slopes @ right.T for left, right in self._halves)
+        return (self._terms.basis @ np.reshape(pulled, (len(slopes), -1)).T).T
+
+    @cached_property
+    def _derivatives(self) -> Array:
+        terms = self._terms.basis.toarray().reshape(-1, *self._ideal.shape)
+        derivatives = sum(left @ terms @ right for left, right in self._halves)
+        return np.reshape(derivatives, (len(terms), -1))
+
+    @cached_property
+    def _halves(self) -> list[tuple[Array, Array]]:
+        """The factors of d exp(L) = int_0^1 exp(s L) dL exp((1 - s) L) ds, by quadrature."""
+        nodes, weights = _quadrature(1 + np.searchsorted(_NODE_LIMITS, _norm(self._generator)))
+        parts = expm(nodes[:, None, None] * self._generator)
+        return list(zip(weights[:, None, None] * parts, parts[::-1] @ self._ideal, strict=True))
+
+
+@cache
+def all_terms(num_qubits: int) -> Terms:
+    """Return every term: the angles and the rates, each in Pauli order, then the rest."""
+    paulis = np.arange(1, 4**num_qubits)
+    low, high = np.add(np.triu_indices(len(paulis), 1), 1)
+    kind = np.repeat(range(4), [len(paulis), len(paulis), len(low), len(low)])
+    return Terms(
+        num_qubits, kind, np.r_[paulis, paulis, low, low], np.r_[paulis, paulis, high, high]
+    )
+
+
+def pauli_transfer(unitary: Array) -> Array:
+    """Return the Pauli transfer matrix (D, D) of a unitary, as Qiskit's ``PTM``."""
+    paulis = pauli_sum(np.eye(len(unitary) ** 2))
+    return np.ascontiguousarray(pauli_coefficients(unitary @ paulis @ dagger(unitary)).real.T)
+
+
+def z_transfers(angles: Array) -> Array:
+    """Return the transfer matrices (m, D, D) of rotations about Z by ``angles`` (m, qubits)."""
+    factors = np.tile(np.eye(4), (*angles.shape, 1, 1))
+    factors[..., 1, 1] = factors[..., 2, 2] = np.cos(angles)
+    factors[..., 2, 1], factors[..., 1, 2] = np.sin(angles), -np.sin(angles)
+    return tensor_matrices(factors)
+
+
+def _norm(generator: Array) -> float:
+    return float(np.abs(generator).sum(axis=0).max())
+
+
+@cache
+def _quadrature(size: int) -> tuple[Array, Array]:
+    nodes, weights = np.polynomial.legendre.leggauss(size)
+    return (nodes + 1) / 2, weights / 2
