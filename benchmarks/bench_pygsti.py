@@ -79,7 +79,7 @@ def theirs(path, pack, depth, kind):
 
     counts = pygsti.io.read_dataset(str(path), verbosity=0)
     data = pygsti.protocols.ProtocolData(design_of(pack, depth), counts)
-    protocol = pygsti.protocols.StandardGST([kind], badfit_options={"threshold": None}, verbosity=0)
+    protocol = pygsti.protocols.StandardGST([kind], verbosity=0)
     return protocol.run(data, disable_checkpointing=True).estimates[kind].models[
         "stdgaugeopt"
     ], counts

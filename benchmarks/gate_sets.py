@@ -5,8 +5,8 @@ from functools import cached_property, reduce
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import CZGate, RXGate, RZGate, RZZGate, SXGate
-from qiskit.quantum_info import PTM, Chi, Operator, SuperOp, pauli_basis
+from qiskit.circuit.library import CZGate, RXGate, RYGate, RZGate, RZZGate, SXGate
+from qiskit.quantum_info import PTM, Chi, Operator, SuperOp, pauli_basis, process_fidelity
 from qiskit_aer import AerSimulator, noise
 from scipy.linalg import expm, logm
 
@@ -145,3 +145,29 @@ def populations(word, channels, state):
     final = (superoperator(word, channels) @ state.ravel("F")).reshape(state.shape)
     chances = np.diag(final).real.clip(0)
     return chances / chances.sum()
+
+
+def device_infidelity(backend, name, qubits):
+    """Return the process infidelity of the error that Aer attaches to a gate of a fake device."""
+    errors = noise.NoiseModel.from_backend(backend)._local_quantum_errors
+    return float(1 - process_fidelity(errors[name][tuple(qubits)].to_quantumchannel()))
+
+
+def long_sequences(seed, longest=8192, shots=50):
+    """Return one-qubit gate set tomography with infidelities near 0.0001, and those."""
+    rng, channels, truth = np.random.default_rng(seed), {}, {}
+    ideals = {"Gi": RXGate(0), "Gx": RXGate(np.pi / 2), "Gy": RYGate(np.pi / 2)}
+    for label, ideal in ideals.items():
+        rotations = [gate(rng.normal(0, 0.004)) for gate in (RXGate, RYGate, RZGate)]
+        decays = noise.amplitude_damping_error, noise.phase_damping_error
+        parts = [*rotations, *(decay(rng.uniform(5e-5, 2e-4)) for decay in decays)]
+        error = on_qubits(1, *((part, [0]) for part in parts))
+        channels[label], truth[label] = SuperOp(ideal).compose(error).data, true_terms(error)[0]
+    ends = [(), ("Gx",), ("Gy",), ("Gx", "Gx"), ("Gx",) * 3, ("Gy",) * 3]
+    germs = [("Gi",), ("Gx",), ("Gy",), ("Gx", "Gy"), ("Gx", "Gx", "Gy"), ("Gx", "Gy", "Gi")]
+    lengths = 2 ** np.arange(int(longest).bit_length())
+    powers = dict.fromkeys((germ, int(length) // len(germ)) for length in lengths for germ in germs)
+    words = [(*first, power, *last) for power in powers for first in ends for last in ends]
+    state, readout = np.diag([0.99, 0.01]), np.array([[0.98, 0.03], [0.02, 0.97]])
+    chances = [readout @ populations(word, channels, state) for word in words]
+    return SequenceData(words, rng.multinomial(shots, chances)), truth

@@ -79,8 +79,8 @@ def _draw_budget(axes: Axes, gate: GateReconstruction) -> None:
     bars.append(("Other Pauli errors", numbers["other_total"], BLUE))
     others = list(resolved(numbers["other_errors"]).items())[:_SHOWN_TERMS]
     bars += [(label, [rate.n, rate.s], SKY) for label, rate in others]
-    names, pairs, colours = zip(*bars, strict=True)
-    sizes, errors = np.transpose(pairs)
+    names, estimates, colours = zip(*bars, strict=True)
+    sizes, errors = np.transpose(estimates)
     axes.barh(range(len(bars)), sizes, xerr=errors, color=colours, tick_label=names, capsize=2)
     axes.tick_params(axis="y", labelsize=SMALL_TEXT)
     axes.invert_yaxis()
