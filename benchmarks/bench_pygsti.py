@@ -45,13 +45,12 @@ def compare_all(table, path):
 
     if folder := os.environ.get("LOWRANK_QPT_DATA"):
         measured = Path(folder) / "rigetti-1q" / "dataset.txt"
-        compare(table, "One qubit, measured", measured, smq1Q_XZ, 32, "CPTPLND")
+        compare(table, "One qubit, measured", measured, smq1Q_XZ, None, "CPTPLND")
     for name, pack, depth, kind in (
         ("One qubit, to depth 256", smq1Q_XYI, 256, "CPTPLND"),
         ("Two qubits, to depth 16", smq2Q_XYCPHASE, 16, "full TP"),
     ):
         compare(table, name, path, pack, depth, kind, simulate(pack, depth, path))
-        print(table.markdown().splitlines()[-1], flush=True)
 
 
 def design_of(pack, depth):
@@ -78,7 +77,12 @@ def theirs(path, pack, depth, kind):
     import pygsti
 
     counts = pygsti.io.read_dataset(str(path), verbosity=0)
-    data = pygsti.protocols.ProtocolData(design_of(pack, depth), counts)
+    if depth:
+        design = design_of(pack, depth)
+    else:  # The file's own sequences, in ever longer lists as pyGSTi's designs have them.
+        lists = [[one for one in counts if len(one) <= most] for most in (6, 8, 12, 16, 24, 64)]
+        design = pygsti.protocols.GateSetTomographyDesign(pack.processor_spec(), lists, nested=True)
+    data = pygsti.protocols.ProtocolData(design, counts)
     protocol = pygsti.protocols.StandardGST([kind], verbosity=0)
     return protocol.run(data, disable_checkpointing=True).estimates[kind].models[
         "stdgaugeopt"

@@ -33,6 +33,7 @@ def make(name, backend, **options):
     if name == "LindbladTomography":
         experiment = qpt.LindbladTomography(evolution, backend, times=[0.3, 0.6, 1.0], **options)
     else:
+        options |= {"max_repetitions": 32} if name == "AmplifiedTomography" else {}
         experiment = getattr(qpt, name)(asymmetric_circuit(1), backend, **options)
     experiment.analysis.set_options(plot=False)
     return experiment
@@ -40,7 +41,7 @@ def make(name, backend, **options):
 
 def infidelity(data):
     result = value_of(data)
-    if hasattr(result, "lindbladian"):
+    if hasattr(result, "t1"):
         return 1 - fidelity(result.lindbladian.channel(1.0), SuperOp(Operator(evolution(1.0))))
     return 1 - fidelity(value_of(data, "channel"), SuperOp(asymmetric_circuit(1)))
 
@@ -49,18 +50,19 @@ def through_json(value):
     return json.loads(json.dumps(value, cls=ExperimentEncoder), cls=ExperimentDecoder)
 
 
-def test_all_seven_experiments_are_covered():
-    assert len(NAMES) == 7
+def test_all_eight_experiments_are_covered():
+    assert len(NAMES) == 8
 
 
 @pytest.mark.parametrize("name", NAMES)
 def test_it_runs_on_aer_and_mitigates_readout(name):
     backend = noisy_backend(Kraus(np.eye(4)), READOUT)
     mitigated = make(name, backend, seed=1).run(shots=4000)
-    raw = make(name, backend, seed=1, mitigate_readout=False).run(shots=4000)
     assert infidelity(mitigated) < 0.02
     assert value_of(mitigated).readout is not None
-    assert infidelity(raw) > 2 * infidelity(mitigated)
+    if name != "AmplifiedTomography":  # It refuses to leave the readout out.
+        raw = make(name, backend, seed=1, mitigate_readout=False).run(shots=4000)
+        assert infidelity(raw) > 2 * infidelity(mitigated)
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -74,7 +76,8 @@ def test_it_runs_on_a_fake_device_and_is_analysed_again_from_saved_data(name):
     assert again.figure_names
     counts_alone = ExperimentData()
     counts_alone.add_data(saved.data())
-    assert infidelity(experiment.analysis.run(counts_alone)) < 0.05
+    needed = {"target": asymmetric_circuit(1)} if name == "AmplifiedTomography" else {}
+    assert infidelity(experiment.analysis.run(counts_alone, **needed)) < 0.05
 
 
 @pytest.mark.parametrize(
