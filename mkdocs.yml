@@ -26,6 +26,7 @@ nav:
       - figures.md
   - Methods:
       - methods/maximum-likelihood.md
+      - methods/amplified.md
       - methods/blockwise-als.md
       - methods/lindbladian.md
       - methods/polar-iteration.md

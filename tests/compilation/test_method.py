@@ -84,7 +84,7 @@ def test_parameter_shifts_give_the_riemannian_gradient(rank):
 
 @pytest.mark.parametrize("cost", ["auto", "choi", "measurement"])
 def test_counts_give_the_channel_through_readout_errors(cost):
-    data = sampled_data(TRUTH, 500, 4000, seed=1, readout=READOUT)
+    data = sampled_data(TRUTH, 1000, 2000, seed=1, readout=READOUT)
     method = RiemannianDescent(cost=cost)
     result = reconstruct(data, method=method, readout=ReadoutModel(READOUT), seed=0)
     assert result.details["cost"] == {"auto": "likelihood"}.get(cost, cost)
@@ -156,8 +156,8 @@ def test_the_choi_cost_descends_from_its_start():
 def test_arrays_get_the_fidelity_of_their_checks():
     unitary = haar_kraus(4, 1, seed=3)
     noisy = np.concatenate([np.sqrt(0.7) * unitary, np.sqrt(0.3) * TRUTH])
-    checks = sampled_data(unitary, 100, 1000, seed=1)
-    data = sampled_data(noisy, 200, 1000, seed=2) + checks
+    checks = sampled_data(unitary, 100, 4000, seed=1)
+    data = sampled_data(noisy, 200, 4000, seed=2) + checks
     result = reconstruct_compiled(data, checks, target=unitary, seed=1)
     assert 1 - result.process_fidelity.n < 4 * result.process_fidelity.s < 0.02
     assert result.warnings[0].code == "checks-contradict"

@@ -53,8 +53,10 @@ def test_twenty_bad_circuits_of_two_hundred_are_named(clean, model):
 
 
 def test_the_warning_names_a_single_bad_row(clean):
-    data, corruption = inject_corruption(clean, 1 / 200, seed=1)
-    assert f"Row {corruption.rows[0]} fits" in " ".join(fit(data, MaximumLikelihood()).warnings)
+    counts = clean.counts.copy()
+    counts[89] = 1000 * np.eye(8)[counts[89].argmin()]
+    data = ProcessData(clean.states, clean.bases, counts)
+    assert "Row 89 fits" in " ".join(fit(data, MaximumLikelihood()).warnings)
 
 
 @pytest.mark.parametrize("shots", [5, 50, 1000, 100_000])

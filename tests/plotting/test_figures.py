@@ -83,7 +83,7 @@ def test_the_budget_names_the_rotation_and_adds_up(result):
 
 def test_suspect_rows_are_marked(result):
     rows, counts = np.array([3, 50]), result.data.counts.copy()
-    counts[rows] = [2000, 0, 0, 0]
+    counts[rows] = 2000 * np.eye(4)[counts[rows].argmin(axis=1)]
     data = replace(result.data, counts=counts)
     robust = replace(result, data=data, corruption=Corruption(rows, np.zeros(len(data))))
     for one in (robust, replace(result, data=data)):
