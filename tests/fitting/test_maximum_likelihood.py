@@ -93,7 +93,7 @@ def test_restarts_leave_a_false_minimum():
     "weights", [[1], [0.95, 0.05], [0.5, 0.45, 0.05], [0.85, 0.05, 0.05, 0.05]]
 )
 def test_the_true_rank_is_found(weights):
-    data = sampled_data(mixed_unitaries(8, weights, seed=1), 224, 1000, seed=2)
+    data = sampled_data(mixed_unitaries(8, weights, seed=1), 224, 4000, seed=2)
     result = reconstruct(data, seed=3)
     assert result.rank == len(weights)
     assert len(result.rank_scores) > len(weights)

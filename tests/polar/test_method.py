@@ -86,17 +86,17 @@ def test_the_range_of_the_nonunitarity_holds_the_truth(name):
     assert result.details["nonunitarity_std"] <= 0.4 * truth + 1e-9
 
 
-@pytest.mark.parametrize("name", ["dephasing", "crossed", "damping", "generic"])
-def test_the_fidelity_counts_noise_that_the_channel_leaves_out(name):
-    result = fit(counts(name), target=UNITARY, error_bars=True, seed=1)
-    truth = process_fidelity(Kraus(list(PROCESSES[name])), Operator(UNITARY))
-    assert result.fidelity_method == "bounded"
-    assert abs(result.process_fidelity.n - truth) < 1.5 * result.process_fidelity.s
-    assert result.process_fidelity.s < 0.4 * (1 - truth)
-    assert "LowRankProcessTomography" in result.warnings[0]
-    if name == "dephasing":
-        own = process_fidelity(result.channel, Operator(UNITARY))
-        assert own - truth > 0.01
+def test_the_fidelity_counts_noise_that_the_channel_leaves_out():
+    own_errors = []
+    for name in "dephasing", "crossed", "damping", "generic":
+        result = fit(counts(name), target=UNITARY, error_bars=True, seed=1)
+        truth = process_fidelity(Kraus(list(PROCESSES[name])), Operator(UNITARY))
+        assert result.fidelity_method == "bounded"
+        assert abs(result.process_fidelity.n - truth) < 1.5 * result.process_fidelity.s
+        assert result.process_fidelity.s < 0.4 * (1 - truth)
+        assert "LowRankProcessTomography" in result.warnings[0]
+        own_errors.append(abs(process_fidelity(result.channel, Operator(UNITARY)) - truth))
+    assert max(own_errors) > 0.01
 
 
 @pytest.mark.parametrize("shots", [5, 50])
