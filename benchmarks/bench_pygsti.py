@@ -4,10 +4,12 @@ import os
 import tempfile
 import warnings
 from pathlib import Path
+from unittest import mock
 
 from threadpoolctl import threadpool_limits
 
 from qiskit_lowrank_qpt.amplified import read_sequences, reconstruct_gate_set
+from qiskit_lowrank_qpt.support.threads import THREADS_VARIABLE
 
 from .harness import Table, timed
 
@@ -49,6 +51,7 @@ def compare_all(table, path):
     for name, pack, depth, kind in (
         ("One qubit, to depth 256", smq1Q_XYI, 256, "CPTPLND"),
         ("Two qubits, to depth 16", smq2Q_XYCPHASE, 16, "full TP"),
+        ("Two qubits, to depth 64", smq2Q_XYCPHASE, 64, "full TP"),
     ):
         compare(table, name, path, pack, depth, kind, simulate(pack, depth, path))
 
@@ -70,7 +73,8 @@ def simulate(pack, depth, path):
 
 
 def ours(path):
-    return reconstruct_gate_set(read_sequences(path))
+    with mock.patch.dict(os.environ, {THREADS_VARIABLE: "1"}):
+        return reconstruct_gate_set(read_sequences(path))
 
 
 def theirs(path, pack, depth, kind):

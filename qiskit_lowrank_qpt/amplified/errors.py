@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ..support.checks import Array
+from ..support.threads import shared_product
 from .gauge import narrowed_directions
 from .search import GateSetFit
 from .terms import ANGLE, RATE, Exponential, Terms, z_transfers
@@ -28,7 +29,7 @@ class GateSetErrors:
     def __init__(self, fit: GateSetFit) -> None:
         self._fit = fit
         rows = fit.jacobian.reshape(fit.residuals.size, -1)
-        self._influences = (rows @ fit.covariance).reshape(fit.jacobian.shape)
+        self._influences = shared_product(rows, fit.covariance).reshape(fit.jacobian.shape)
         leverages = np.einsum("sop,sop->so", self._influences, fit.jacobian)
         self.num_parameters = float(leverages.sum())
         self._residuals = fit.residuals / np.sqrt(1 - leverages.clip(0, _MOST_LEVERAGE))

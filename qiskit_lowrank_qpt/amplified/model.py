@@ -10,10 +10,11 @@ import numpy as np
 from ..models.model import Loss, Model
 from ..optimize.lbfgs import FlatGeometry
 from ..support.checks import Array
+from ..support.threads import map_blocks
 from .data import TURN, SequenceData, steps
 from .ends import chance_positions, end_derivatives, ends, num_end_parameters
 from .terms import Exponential, Terms, pauli_transfer, z_transfers
-from .words import batches
+from .words import Batch, batches
 
 # Sequences are staged by length: up to this many gates first, and then ever this many times more.
 _FIRST_STAGE, _STAGE_FACTOR = 8, 3
@@ -95,7 +96,8 @@ class GateSetModel(Model[Array]):
         gates, table, state, effects = self._parts(point)
         by_state, by_effects = end_derivatives(point[self.slices[-1]], self.num_qubits)
         jacobian = np.zeros((*mixtures.shape[:2], len(point)))
-        for batch in self._batches:
+
+        def fill(batch: Batch) -> None:
             mixed = mixtures[batch.rows]
             final, pull_back = batch.run(table, state)
             slopes, first = pull_back(mixed @ effects, len(gates))
@@ -106,6 +108,11 @@ class GateSetModel(Model[Array]):
             by_ends = first @ by_state.T + mixed @ (by_effects @ final.T).T
             parts.append(by_ends.reshape(len(parts[0]), -1))
             jacobian[batch.rows] = np.hstack(parts).reshape(*mixed.shape[:2], -1)
+
+        # The first batch leaves the gates' derivatives ready for the others. Small matrices would
+        # only make the threads wait for each other.
+        fill(self._batches[0])
+        list((map_blocks if self.num_qubits > 2 else map)(fill, self._batches[1:]))
         return jacobian
 
     def cuts(self, point: Array) -> Array:

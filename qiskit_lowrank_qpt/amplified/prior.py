@@ -10,9 +10,10 @@ Parameters come in groups, and the data gives each group its width in one of two
 
 import numpy as np
 
-from ..optimize.gauss_newton import posterior_covariance
+from ..optimize.gauss_newton import posterior_root
 from ..support.checks import Array
 from ..support.progress import advance
+from ..support.threads import shared_product
 from .data import PULSE
 from .ends import PER_QUBIT, chance_positions
 from .model import GateSetModel
@@ -55,7 +56,7 @@ class Prior:
     def settle(
         self, information: Array, pull: Array, point: Array, rounds: int
     ) -> tuple[Array, Array]:
-        """Update the widths up to ``rounds`` times, and return the posterior's mean and covariance.
+        """Update the widths up to ``rounds`` times, and return the posterior's mean and root.
 
         ``information`` and ``pull`` are J^T J and J^T r of the counts at ``point``.
         """
@@ -68,20 +69,21 @@ class Prior:
         pull = pull + information @ point
         while True:
             advance()
-            covariance = posterior_covariance(information, self.widths)
-            mean = covariance @ pull
-            widths = self._updated(mean, covariance, information) if rounds else self.widths
+            root = posterior_root(information, self.widths)
+            mean = root @ (pull @ root)
+            widths = self._updated(mean, root, information) if rounds else self.widths
             if np.abs(np.log(widths / self.widths)).max() < _SETTLED:
-                return mean, covariance
+                return mean, root
             self.widths, rounds = widths, rounds - 1
 
-    def _updated(self, mean: Array, covariance: Array, information: Array) -> Array:
+    def _updated(self, mean: Array, root: Array, information: Array) -> Array:
         before, widths = self.widths, self.widths.copy()
+        diagonal = np.einsum("ij,ij->i", root, root)
         for name, members in self._members():
             width, largest = before[members][0], np.abs(mean[members]).max()
-            variances = np.diagonal(covariance)[members]
+            variances = diagonal[members]
             if name.startswith("loose"):
-                noise = variances - covariance[members] ** 2 @ before**-2
+                noise = variances - shared_product(root[members], root.T) ** 2 @ before**-2
                 width = np.hypot(largest, _LOOSE * np.sqrt(noise.clip(0).mean()))
             elif name != "fixed":
                 determined = np.sum(1 - variances / width**2)

@@ -16,6 +16,7 @@ from ..optimize.gauss_newton import (
 from ..support.checks import Array
 from ..support.memory import require_memory
 from ..support.progress import announce
+from ..support.threads import shared_gram
 from .data import PULSE, SequenceData
 from .model import GateSetModel
 from .prior import Prior
@@ -157,8 +158,8 @@ def _polish(model: GateSetModel, point: Array, prior: Prior) -> GateSetFit:
         jacobian, residuals = scoring.linearised(point)
         information, pull = _normal_equations(jacobian, residuals)
         rounds = _LATER_ROUNDS[step] if step < len(_LATER_ROUNDS) else 0
-        mean, covariance = prior.settle(information, pull, point, rounds)
-        goal, widths = model.physical(nearest_in_cone(mean, covariance, model.cuts)), prior.widths
+        mean, root = prior.settle(information, pull, point, rounds)
+        goal, widths = model.physical(nearest_in_cone(mean, root, model.cuts)), prior.widths
         if not step:  # The search so far was not held to physical points.
             point = goal
             continue
@@ -171,10 +172,10 @@ def _polish(model: GateSetModel, point: Array, prior: Prior) -> GateSetFit:
         left = min(before - after, abs(after - promised))
         if converged := left < _FINAL_GAIN * max(np.mean(residuals**2), 1):
             break
-    linear = (covariance, jacobian, residuals, information)
+    linear = (shared_gram(root.T), jacobian, residuals, information)
     return GateSetFit(model, point, mean, widths, *linear, bool(converged))
 
 
 def _normal_equations(jacobian: Array, residuals: Array) -> tuple[Array, Array]:
     rows = jacobian.reshape(residuals.size, -1)
-    return rows.T @ rows, residuals.ravel() @ rows
+    return shared_gram(rows), residuals.ravel() @ rows

@@ -4,11 +4,12 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, lapack, solve_triangular
+from scipy.linalg import cho_factor, cho_solve, cholesky, lapack, solve_triangular
 from scipy.optimize import nnls
 
 from ..support.checks import Array
 from ..support.progress import advance
+from ..support.threads import shared_product
 from .lbfgs import Minimum
 
 Quadratic: TypeAlias = Callable[[Array], tuple[Array, Array]]
@@ -64,42 +65,42 @@ def shortened(
     return point, ceiling
 
 
-def posterior_covariance(information: Array, widths: Array) -> Array:
-    """Return the inverse of information + 1 / widths^2."""
+def posterior_root(information: Array, widths: Array) -> Array:
+    """Return a triangular R for which R R^T is the inverse of information + 1 / widths^2."""
     scaled = information * widths
     scaled *= widths[:, None]
     scaled.flat[:: len(scaled) + 1] += 1
-    # The transposes are in Fortran's order, so nothing is copied.
-    factor, _ = cho_factor(scaled.T, overwrite_a=True, check_finite=False)
-    inverse = np.tril(lapack.dpotri(factor, overwrite_c=True)[0].T)
-    inverse += np.tril(inverse, -1).T
-    inverse *= widths
-    inverse *= widths[:, None]
-    return inverse
+    # The transpose is in Fortran's order, so nothing is copied.
+    factor = cholesky(scaled.T, overwrite_a=True, check_finite=False)
+    root = lapack.dtrtri(factor, overwrite_c=True)[0]
+    root *= widths[:, None]
+    return np.asarray(root)
 
 
-def nearest_in_cone(mean: Array, covariance: Array, cuts: Callable[[Array], Array]) -> Array:
+def nearest_in_cone(mean: Array, root: Array, cuts: Callable[[Array], Array]) -> Array:
     """Return the likeliest point of a Gaussian within a convex cone, to a slight violation.
 
+    Its covariance is R R^T for the ``root`` R.
     ``cuts`` gives rows g (m, size) with g . x >= 0 all over the cone, which its argument violates.
     The rows that bind are gathered, and each round solves the dual problem on them.
     """
     point, gram = mean, np.zeros((0, 0))
-    rows = moves = np.zeros((0, len(mean)))
+    # The cuts in coordinates where the Gaussian is round, and how far the mean lies within each.
+    rows, room = np.zeros((0, len(mean))), np.zeros(0)
     for _ in range(_MAX_CUT_ROUNDS):
         new = cuts(point)
-        moved = new @ covariance
-        deviations = np.sqrt(np.sum(moved * new, axis=1))
+        white = shared_product(new, root)
+        deviations = np.linalg.norm(white, axis=1)
         if not (violated := new @ point < -_SLIGHT * deviations).any():
             break
-        new, moved = (part[violated] / deviations[violated, None] for part in (new, moved))
-        across = rows @ moved.T
-        gram = np.block([[gram, across], [across.T, new @ moved.T]])
-        rows, moves = np.vstack([rows, new]), np.vstack([moves, moved])
+        new, white = (part[violated] / deviations[violated, None] for part in (new, white))
+        across = rows @ white.T
+        gram = np.block([[gram, across], [across.T, white @ white.T]])
+        rows, room = np.vstack([rows, white]), np.append(room, new @ mean)
         factor = np.linalg.cholesky(gram + _CUT_RIDGE * np.eye(len(rows)))
-        wanted = solve_triangular(factor, -rows @ mean, lower=True)
+        wanted = solve_triangular(factor, -room, lower=True)
         forces = nnls(factor.T, wanted, maxiter=50 * len(rows))[0]
-        point = mean + forces @ moves
+        point = mean + root @ (forces @ rows)
         binding = forces > 0
-        rows, moves, gram = rows[binding], moves[binding], gram[binding][:, binding]
+        rows, room, gram = rows[binding], room[binding], gram[binding][:, binding]
     return point

@@ -10,17 +10,22 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, reduce
 from typing import Any, TypeVar
 
 import joblib
+import numpy as np
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks for it)
 from threadpoolctl import ThreadpoolController
+
+from .checks import Array
 
 Item = TypeVar("Item")
 Output = TypeVar("Output")
 
 THREADS_VARIABLE = "LOWRANK_QPT_THREADS"
+# From this many multiplications, a product of matrices repays the threads.
+_LARGE_PRODUCT = 2**30
 
 
 class _SharedLimit:
@@ -85,3 +90,16 @@ def map_blocks(function: Callable[[Item], Output], blocks: Sequence[Item]) -> It
     if size == 1:
         return map(function, blocks)
     return _pool(size, os.getpid()).map(function, blocks)
+
+
+def shared_product(left: Array, right: Array) -> Array:
+    """Return the matrix product, with the rows of a large one shared among the cores."""
+    if left.size * right.shape[1] < _LARGE_PRODUCT:
+        return np.asarray(left @ right)
+    return np.vstack(list(map_blocks(lambda rows: rows @ right, np.array_split(left, 4))))
+
+
+def shared_gram(rows: Array) -> Array:
+    """Return rows^T rows likewise. Each part is as large as the whole, so there are only two."""
+    large = rows.size * rows.shape[1] >= _LARGE_PRODUCT
+    return reduce(np.add, map_blocks(lambda part: part.T @ part, np.array_split(rows, 1 + large)))

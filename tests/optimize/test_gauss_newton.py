@@ -28,7 +28,7 @@ def test_it_finds_what_scipy_finds():
 def test_the_likeliest_positive_matrix_is_that_of_cvxpy():
     rng = np.random.default_rng(1)
     root = rng.normal(size=(3, 3)) + 3 * np.eye(3)
-    mean, covariance = np.array([1.0, 6.0, -4.0]), root @ root.T / 9
+    mean = np.array([1.0, 6.0, -4.0])
 
     def cuts(point):
         values, vectors = np.linalg.eigh([point[:2], point[1:]])
@@ -38,7 +38,7 @@ def test_the_likeliest_positive_matrix_is_that_of_cvxpy():
     matrix = cp.Variable((2, 2), PSD=True)
     point = cp.hstack([matrix[0, 0], matrix[0, 1], matrix[1, 1]])
     cp.Problem(cp.Minimize(cp.sum_squares(np.linalg.inv(root) @ (point - mean)))).solve()
-    distance = np.linalg.solve(root / 3, nearest_in_cone(mean, covariance, cuts) - point.value)
+    distance = np.linalg.solve(root / 3, nearest_in_cone(mean, root / 3, cuts) - point.value)
     assert (
         np.linalg.norm(distance)
         < 0.5
