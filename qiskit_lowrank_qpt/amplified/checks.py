@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.linalg import orth
 
-from ..inference.goodness import GoodnessOfFit
+from ..inference.goodness import GoodnessOfFit, large_misfit
 from ..support.checks import Array
 from ..support.notices import Notice
 from .data import GATE, PULSE
@@ -13,8 +13,6 @@ from .ends import PER_QUBIT
 from .search import GateSetFit
 from .terms import RATE, all_terms
 
-# A misfit is reported where it is this unlikely by chance, and also large enough to matter.
-_UNLIKELY, _MISFIT_RATIO = 1e-4, 1.15
 # Beyond this infidelity, the error is no longer small beside the gate, and a search may go astray.
 _FAR = 0.15
 # A ladder is too short where its longest sequence keeps all but this much of its signal, and the
@@ -30,16 +28,15 @@ _BEYOND_GAUGE = 0.3
 _TURNS = 4
 
 
-def not_markovian(goodness: GoodnessOfFit) -> Notice | None:
+def not_markovian(goodness: GoodnessOfFit, dim: int) -> Notice | None:
     """Warn where no fixed channel for each gate explains the counts."""
-    if (goodness.p_value or 0.0) > _UNLIKELY or (goodness.ratio or 0.0) < _MISFIT_RATIO:
+    if (size := large_misfit(goodness, dim)) is None:
         return None
     return Notice(
         "not-markovian",
-        f"No fixed channel for each gate explains the counts: the misfit is {goodness.ratio:.3g} "
-        "times shot noise. The usual causes are drift, slow noise, leakage and crosstalk with "
-        "other qubits. Read the result as an average. Its error bars follow the scatter between "
-        "the sequences, and may still be too narrow.",
+        f"No fixed channel for each gate explains the counts: {size}. The usual causes are drift, "
+        "slow noise, loss, leakage and crosstalk with other qubits. Read the result as an average. "
+        "Its error bars follow the scatter between the sequences, and may still be too narrow.",
     )
 
 

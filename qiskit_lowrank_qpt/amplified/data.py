@@ -77,6 +77,10 @@ class SequenceData(Counted):
                     uses[label][row] += times
         return dict(uses)
 
+    def with_warnings(self, warnings: Sequence[Any]) -> Self:
+        """Return the same data with these warnings too. Every fit of it will repeat them."""
+        return replace(self, warnings=tuple(dict.fromkeys([*self.warnings, *notices(warnings)])))
+
     def uses(self) -> dict[str, Array]:
         """Return how often each gate acts in each sequence, by its label."""
         return self._uses

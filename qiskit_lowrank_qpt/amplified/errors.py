@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 
 import numpy as np
+from qiskit.quantum_info import PTM, Choi
+from scipy.linalg import sqrtm
 from scipy.optimize import minimize
 
 from ..support.checks import Array
@@ -14,6 +16,8 @@ from .terms import ANGLE, RATE, Exponential, Terms, z_transfers
 # A sequence that a fit can follow almost wholly says next to nothing about the scatter.
 _MOST_LEVERAGE = 0.9
 _ROUNDING = 1e-12
+# The random errors of a gate from which its likely distance from the truth is taken.
+_DRAWS = 16
 
 
 class GateSetErrors:
@@ -90,7 +94,29 @@ class GateSetErrors:
             Exponential(terms, values, np.eye(size)).matrix, angles[z_rows] @ values
         )
         found["z_angles"] = np.stack([z_angles, found["rotations"][1, z_rows]])
+        found["channel_error"] = np.array([self._channel_error(terms, part), 0.0])
         return found | self._fidelities(terms, part, z_angles, found["rotations"][1] ** 2)
+
+    def _channel_error(self, terms: Terms, part: slice) -> float:
+        """Return the trace distance by which the gate's Choi matrix is likely to be wrong."""
+        # The seed is fixed, so that equal counts give equal errors.
+        rng, covariance = np.random.default_rng(0), self._fit.covariance[part]
+        residuals = self._residuals * rng.choice([-1, 1], (_DRAWS, len(self._residuals), 1))
+        noise = np.tensordot(residuals, self._influences[:, :, part])
+        prior = rng.normal(size=(_DRAWS, len(self._fit.widths)))
+        along = prior @ self._open
+        narrowed = (
+            along @ (sqrtm(self._narrowing + np.eye(along.shape[1])).real - np.eye(along.shape[1]))
+            if along.size
+            else along
+        )
+        prior += narrowed @ self._open.T
+        changes = (
+            Choi(PTM(terms.generator(one))).data
+            for one in noise + prior / self._fit.widths @ covariance.T
+        )
+        sizes = [np.abs(np.linalg.eigvalsh(one)).sum() for one in changes]
+        return float(np.sqrt(np.mean(np.square(sizes)))) / 2 ** (terms.num_qubits + 1)
 
     def _fidelities(
         self, terms: Terms, part: slice, z_angles: Array, noise: Array

@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 
 from ..fitting.deviance import row_deviances, shot_noise_deviance
 from ..inference.result import with_error
+from ..inference.terms import by_label, resolved
 from ..plotting.style import BLUE, GREY, ORANGE, SKY, SMALL_TEXT, VERMILION, new_figure, set_title
 from ..support.checks import Array, check_choice
-from .budget import by_label, resolved
 from .data import GATE, PULSE
 from .result import GateReconstruction, GateSetReconstruction
 

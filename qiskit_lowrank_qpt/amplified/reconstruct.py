@@ -59,7 +59,7 @@ def reconstruct_gate_set(
             found.append(checks.left_open(fit))
             studied = (label for label in numbers if label != PULSE)
             found += [checks.ladder_warning(one, data.uses()[one], numbers[one]) for one in studied]
-    found += [checks.not_markovian(goodness), not_converged(fit.converged, _REMEDY)]
+    found += [checks.not_markovian(goodness, data.dim), not_converged(fit.converged, _REMEDY)]
     readout = None
     with suppress(ValueError):  # A readout that tells nothing has been warned of.
         readout = ReadoutModel([[[1 - up, down], [up, 1 - down]] for _, up, down in chances[0]])

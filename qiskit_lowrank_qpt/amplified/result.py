@@ -9,15 +9,14 @@ from uncertainties import UFloat
 
 from ..inference.goodness import GoodnessOfFit
 from ..inference.result import Result, with_error, with_std
+from ..inference.terms import bounded, percentage, resolved, term_rows
 from ..operators.channel import LowRankChannel
 from ..operators.lindbladian import Lindbladian
 from ..support.checks import Array, check_integer
-from .budget import GateBudget, gate_budget, resolved, upper_limit
+from .budget import GateBudget
 from .data import GATE, PULSE, SequenceData
 
 _SHOWN_TERMS = 8
-# A single number is shown as a value from this many error bars, and as an upper limit below.
-_CLEAR = 2.0
 _GAUGE = "fixed by the targets; the error bars include what it leaves open"
 
 
@@ -94,8 +93,8 @@ class GateSetReconstruction(Result):
             *(
                 (
                     f"Start and readout, qubit {qubit}",
-                    f"starts in 1: {_bounded(start)}; 0 read as 1: {_bounded(up)}; 1 read as 0: "
-                    f"{_bounded(down)}",
+                    f"starts in 1: {bounded(start)}; 0 read as 1: {bounded(up)}; 1 read as 0: "
+                    f"{bounded(down)}",
                 )
                 for qubit, (start, (up, down)) in zip(data.qubits, ends, strict=True)
             ),
@@ -104,7 +103,7 @@ class GateSetReconstruction(Result):
                 f"{len(data)} sequences, {data.shots.sum():,.0f} shots, a gate up to "
                 f"{longest:,.0f} times",
             ),
-            ("Misfit", f"{self.goodness_of_fit.ratio:.2f} times shot noise"),
+            ("Misfit", self.goodness_of_fit.describe()),
             ("Gauge", _GAUGE),
         ]
 
@@ -133,6 +132,11 @@ class GateReconstruction(GateSetReconstruction):
         return LowRankChannel(self.lindbladian.channel(1.0).kraus @ self.targets[self.label])
 
     @property
+    def channel_error(self) -> float:
+        """How far `channel` is likely to be from the truth, as in `Reconstruction`."""
+        return float(self.numbers[self.label]["channel_error"][0])
+
+    @property
     def rank(self) -> int:
         """The number of Kraus operators of `channel`."""
         return self.channel.rank
@@ -150,7 +154,7 @@ class GateReconstruction(GateSetReconstruction):
     def error_budget(self, num_terms: int | None = None) -> GateBudget:
         """Return where the infidelity comes from, with all terms or the ``num_terms`` largest."""
         size = None if num_terms is None else check_integer("num_terms", num_terms)
-        return gate_budget(self.numbers[self.label], size)
+        return GateBudget.of(self.numbers[self.label], size)
 
     def to_quantum_error(self) -> Any:
         """Return exp(L) as Aer's ``QuantumError``, which a noise model applies after the gate."""
@@ -169,11 +173,12 @@ class GateReconstruction(GateSetReconstruction):
             ("Process fidelity", with_error(self.process_fidelity)),
             ("Average gate fidelity", with_error(self.average_gate_fidelity)),
             *self._error_rows(),
+            ("Channel known to", f"about {self.channel_error:.2g} in trace distance"),
             ("Fidelity up to Z rotations", with_error(self.fidelity_up_to_z)),
             ("Those Z rotations", self._each(self.z_angles, with_error) + " rad"),
         ]
         if self.label == GATE and PULSE in self.numbers:
-            pulses = _bounded(with_std(*self.numbers[PULSE]["infidelity"]))
+            pulses = bounded(with_std(*self.numbers[PULSE]["infidelity"]))
             rows.append(("Pulses on all qubits", f"infidelity {pulses}, not counted above"))
         return rows + self._shared_rows()
 
@@ -184,39 +189,21 @@ class GateReconstruction(GateSetReconstruction):
         )
         recalibrated = "not resolved"
         if resolved(numbers["rotations"]) and share.s < 1:
-            recalibrated = with_error(100 * share).replace(" +/-", "% +/-") + "% of the infidelity"
+            recalibrated = f"{percentage(share)} of the infidelity"
         lasting = (
             [with_std(*pair) for pair in numbers[name].T] for name in ("relaxation", "dephasing")
         )
-        relaxation, dephasing = (self._each(rates, _bounded) for rates in lasting)
+        relaxation, dephasing = (self._each(rates, bounded) for rates in lasting)
         return [
             ("Infidelity", with_error(infidelity)),
             ("Recalibration would remove", recalibrated),
-            *_term_rows("Rotation", numbers["rotations"], " rad"),
+            *term_rows("Rotation", numbers["rotations"], " rad", _SHOWN_TERMS),
             ("Relaxation, time / T1", relaxation),
             ("Dephasing, rate of Z errors", dephasing),
-            ("Other Pauli errors, in all", _bounded(rest)),
-            *_term_rows("Pauli error", numbers["other_errors"], ""),
+            ("Other Pauli errors, in all", bounded(rest)),
+            *term_rows("Pauli error", numbers["other_errors"], "", _SHOWN_TERMS),
         ]
 
     def _each(self, values: list[UFloat], show: Any) -> str:
         pairs = zip(self.data.qubits, values, strict=True)
         return "; ".join(f"qubit {qubit}: {show(value)}" for qubit, value in pairs)
-
-
-def _bounded(number: UFloat) -> str:
-    """Return a number that cannot be negative, or its upper limit where it is not resolved."""
-    if number.n > _CLEAR * number.s:
-        return with_error(number)
-    return f"below {max(number.n, 0) + _CLEAR * number.s:.2g}"
-
-
-def _term_rows(kind: str, terms: Array, unit: str) -> list[tuple[str, str]]:
-    clear = list(resolved(terms).items())
-    rows = [(f"{kind} {label}", with_error(term) + unit) for label, term in clear[:_SHOWN_TERMS]]
-    limit = max(
-        [upper_limit(terms), *(abs(term.n) + _CLEAR * term.s for _, term in clear[_SHOWN_TERMS:])]
-    )
-    if limit:
-        rows.append((f"{kind}s not listed", f"each below {limit:.2g}{unit}"))
-    return rows

@@ -1,7 +1,7 @@
 """Compiling the parts of a circuit for a device. This is the only place that transpiles."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -44,12 +44,19 @@ class Device:
     ``options`` are among `TRANSPILE_OPTIONS`. Their optimisation level applies to preparations and
     measurements. The process is never optimised. A ``simulated`` device without a coupling map
     applies a setting's ``UnitaryGate`` as it is, so the noise of its gates stays with the process.
+    For the same reason, its settings avoid the gates whose names are ``noisy``.
     """
 
     def __init__(
-        self, target: Target | None, width: int, *, simulated: bool = False, **options: Any
+        self,
+        target: Target | None,
+        width: int,
+        *,
+        simulated: bool = False,
+        noisy: Container[str] = (),
+        **options: Any,
     ) -> None:
-        self._target = target
+        self._target, self._noisy = target, noisy
         # A simulator without a coupling map has as many qubits as it is asked for.
         self._coupled = target is not None and target.build_coupling_map() is not None
         self._takes_unitaries = simulated and not self._coupled
@@ -73,6 +80,9 @@ class Device:
             return []
         for name, gates in self._euler_bases.items():
             if self._target is None or all(self._supports(gate, qubit) for gate in gates):
+                if self._takes_unitaries and any(gate in self._noisy for gate in gates):
+                    # Aer looks a gate's noise up by its label, so none reaches this one.
+                    return [self.place(UnitaryGate(matrix, label="setting"), [qubit])]
                 circuit = OneQubitEulerDecomposer(name)(matrix)
                 return [item.replace(qubits=(self.register[qubit],)) for item in circuit.data]
         circuit = QuantumCircuit(1)

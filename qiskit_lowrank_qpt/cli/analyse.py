@@ -14,12 +14,14 @@ from ..files.processes import read_target
 from ..files.run import Run
 from ..fitting.maximum_likelihood import MaximumLikelihood
 from ..fitting.method import Method
+from ..inference.channel_summary import differs_from_target
 from ..inference.reconstruct import reconstruct
 from ..inference.reconstruction import Reconstruction
 from ..inference.result import Result, with_run_warnings
 from ..models.readings import readings
 from ..operators.channel import LowRankChannel, as_target
 from ..support.registry import find
+from .advice import in_flags, with_flags
 from .arguments import METHODS
 from .outputs import note
 
@@ -70,13 +72,18 @@ def keep(result: Result, options: Namespace) -> None:
     if options.report is not None:
         from ..plotting.report import write_report
 
-        write_report(result, options.report)
+        write_report(with_flags(result), options.report)
         note(f"Wrote the report {options.report}.")
 
 
 def show(result: Reconstruction, options: Namespace, **more: Any) -> None:
     """Print the summary, or JSON with ``more`` entries."""
-    print(json.dumps(_as_json(result) | more, indent=2) if options.json else result.summary())
+    result = with_flags(result)
+    print(
+        json.dumps(_as_json(result) | more, indent=2)
+        if options.json
+        else in_flags(result.summary())
+    )
 
 
 def shared_json(result: Result) -> dict[str, Any]:
@@ -87,6 +94,7 @@ def shared_json(result: Result) -> dict[str, Any]:
         **with_errors("process_fidelity", result.process_fidelity),
         **with_errors("average_gate_fidelity", result.average_gate_fidelity),
         "misfit": _finite(result.goodness_of_fit and result.goodness_of_fit.ratio),
+        "misfit_std": _finite(result.goodness_of_fit and result.goodness_of_fit.ratio_std),
         "mitigated": result.mitigated,
         "converged": result.converged,
         "warnings": list(result.warnings),
@@ -98,6 +106,7 @@ def shared_json(result: Result) -> dict[str, Any]:
 
 def _as_json(result: Reconstruction) -> dict[str, Any]:
     shots, goodness = readings(result.data).shots, result.goodness_of_fit
+    *by_weight, by_white = map(_finite, result.errors.get("weights", [None] * (result.rank + 1)))
     return {
         **shared_json(result),
         "total_shots": None if shots is None else int(shots.sum()),
@@ -105,7 +114,11 @@ def _as_json(result: Reconstruction) -> dict[str, Any]:
         "rank": result.rank,
         "fidelity_method": result.fidelity_method,
         "kraus_weights": result.channel.weights.tolist(),
+        "kraus_weights_std": by_weight,
         "depolarizing": result.channel.depolarizing,
+        "depolarizing_std": by_white,
+        "channel_error": _finite(result.channel_error),
+        "differs_from_target": differs_from_target(result),
         "held_out_kl": _finite(goodness and goodness.held_out_kl),
         "rows_set_aside": None if result.corruption is None else result.corruption.rows.tolist(),
     }

@@ -14,6 +14,7 @@ from ..amplified.data import GATE, SequenceData
 from ..amplified.read import quiet_sequences
 from ..amplified.reconstruct import reconstruct_gate_set
 from ..amplified.result import GateReconstruction, GateSetReconstruction
+from .advice import with_flags
 from .analyse import chosen_target, keep, shared_json, with_errors
 
 _CHANNEL_OPTIONS = "method rank robust no_mitigation calibration calibration_sheet"
@@ -50,6 +51,7 @@ def analyse_sequences(data: SequenceData, options: Namespace, targets: Any = Non
     result = reconstruct_gate_set(data, targets)
     result = result.gates.get(GATE, result)
     keep(result, options)
+    result = with_flags(result)
     print(json.dumps(_as_json(result), indent=2) if options.json else result.summary())
 
 
@@ -77,6 +79,7 @@ def _gate_json(gate: GateReconstruction) -> dict[str, Any]:
     return {
         **with_errors("process_fidelity", gate.process_fidelity),
         **with_errors("fidelity_up_to_z", gate.fidelity_up_to_z),
+        "channel_error": gate.channel_error,
         "z_angles": [angle.n for angle in gate.z_angles],
         "z_angles_std": [angle.s for angle in gate.z_angles],
         **{

@@ -73,12 +73,14 @@ def reconstruct_compiled(
         ran = None if unitary is None else LowRankChannel(dagger(unitary))
     check = reconstruct(checks, target=ran, error_bars=error_bars, **options) if checks else None
     unbiased = check and check.fidelity_method in ("cross-fitted", "complete")
-    method, error_bars = method or RiemannianDescent(), error_bars and not unbiased
+    method = method or RiemannianDescent()
     result = reconstruct(data, target=ran, method=method, error_bars=error_bars, **options)
     if not check or not checks or check.fidelity_method == "undetermined":
         result = replace(result, warnings=notices([*result.warnings, ran and _UNCHECKED_WARNING]))
     elif _contradicts(check, checks, result):
-        result = replace(result, warnings=(_CONTRADICTED_WARNING, *result.warnings))
+        # The rows that stand out are then the checks, and it is not they that went wrong.
+        others = [one for one in result.warnings if one.code != "outliers"]
+        result = replace(result, warnings=(_CONTRADICTED_WARNING, *others))
     if check and unbiased:
         fidelity, name = check.process_fidelity, check.fidelity_method
         result = replace(result, process_fidelity=fidelity, fidelity_method=name)
@@ -122,6 +124,7 @@ def _undone(
         data=ExpectationData(values.observables, values.states, values.values),
         method=RiemannianDescent(rank, "kraus"),
         corruption=None,
+        errors=result.errors if channel.rank == result.rank == 1 else {},
         rank_scores={},
         warnings=(_INVERSE_WARNING, *result.warnings),
         run_warnings=(_INVERSE_WARNING,),

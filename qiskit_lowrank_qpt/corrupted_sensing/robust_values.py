@@ -13,7 +13,7 @@ import numpy as np
 from ..data.corruption import Corruption, corruption_at
 from ..fitting.likelihood import DEFAULT_MAX_ITERATIONS
 from ..fitting.method import Estimate, Problem, as_estimate
-from ..fitting.robust_rows import many_rows_warning
+from ..fitting.set_aside import many_rows_warning
 from ..fitting.value_search import grow_rank
 from ..models.kraus import KrausModel, count_parameters, resized
 from ..models.model import Fit, fit_model

@@ -11,10 +11,11 @@ from ..support.checks import Array, finite_array, read_only
 from ..support.serial import Sized
 from .process_data import select_rows
 from .states import INPUT_TOLERANCE, operator_array
+from .warned import Warned
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class ExpectationData(Sized):
+class ExpectationData(Warned, Sized):
     """Values b_i = Tr[O_i E(rho_i)] + noise, in any dimension.
 
     Args:
@@ -56,7 +57,8 @@ class ExpectationData(Sized):
 
     def __getitem__(self, rows: Any) -> Self:
         selected = select_rows(len(self), rows)
-        return type(self)(self.states[selected], self.observables[selected], self.values[selected])
+        part = type(self)(self.states[selected], self.observables[selected], self.values[selected])
+        return part.with_warnings(self.warnings)
 
     def __add__(self, other: "ExpectationData") -> Self:
         if not isinstance(other, ExpectationData):
@@ -67,7 +69,7 @@ class ExpectationData(Sized):
             _join(self.states, other.states),
             _join(self.observables, other.observables),
             np.concatenate([self.values, other.values]),
-        )
+        ).with_warnings(self.warnings + other.warnings)
 
     def __repr__(self) -> str:
         return f"ExpectationData(dim={self.dim}, settings={len(self)})"

@@ -13,10 +13,11 @@ from .bases import Bases, ProductBases, as_bases, join_bases
 from .counts import Counted, as_counts
 from .readout import ReadoutModel
 from .states import ProductStates, States, as_states, join_states, number_rows
+from .warned import Warned
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ProcessData(Counted):
+class ProcessData(Warned, Counted):
     """What was prepared, measured and seen, with one row per circuit.
 
     Build it with `from_labels`, `from_operators` or `read_counts`. It is immutable: ``data[rows]``
@@ -24,6 +25,7 @@ class ProcessData(Counted):
 
     Attributes:
         counts: Shape (settings, d). Bit q of the column index is the outcome of qubit q.
+        warnings: What is wrong with how the counts were taken. Every fit of them repeats it.
     """
 
     states: States
@@ -108,7 +110,8 @@ class ProcessData(Counted):
 
     def __getitem__(self, rows: Any) -> Self:
         selected = select_rows(len(self), rows)
-        return type(self)(self.states[selected], self.bases[selected], self.counts[selected])
+        part = type(self)(self.states[selected], self.bases[selected], self.counts[selected])
+        return part.with_warnings(self.warnings)
 
     def __add__(self, other: "ProcessData") -> Self:
         if not isinstance(other, ProcessData):
@@ -122,7 +125,7 @@ class ProcessData(Counted):
             join_states([self.states, other.states]),
             join_bases([self.bases, other.bases]),
             np.concatenate([self.counts, other.counts]),
-        )
+        ).with_warnings(self.warnings + other.warnings)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, ProcessData) or not np.array_equal(self.counts, other.counts):

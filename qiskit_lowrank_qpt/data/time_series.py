@@ -1,6 +1,6 @@
 """Counts taken after several evolution times."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import add
@@ -9,7 +9,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..support.checks import Array, finite_array, read_only
+from ..support.checks import Array, check_positive, finite_array, read_only
+from ..support.notices import Notice
 from ..support.serial import JsonFields
 from .process_data import ProcessData, select_rows
 
@@ -28,12 +29,18 @@ class TimeSeriesData(JsonFields):
     Args:
         process_data: The settings and counts of all times together.
         times: The time of each row (settings,), in any unit.
+        step: Where the times count the uses of a gate, the time of one use. Each use is then fitted
+            as the Hamiltonian's turn followed by the jumps. Noise on a gate that turns far is often
+            no continuous evolution at all.
     """
 
     process_data: ProcessData
     times: Array
+    step: float | None
 
-    def __init__(self, process_data: ProcessData, times: ArrayLike) -> None:
+    def __init__(
+        self, process_data: ProcessData, times: ArrayLike, *, step: float | None = None
+    ) -> None:
         if not isinstance(process_data, ProcessData):
             raise TypeError(
                 f"process_data must be ProcessData, not {type(process_data).__name__}. For one "
@@ -45,8 +52,13 @@ class TimeSeriesData(JsonFields):
                 f"times has {len(array)} entries, but the data has {len(process_data)} rows. Give "
                 "one time per row, or use TimeSeriesData.from_snapshots."
             )
+        if step is not None and not np.allclose(
+            np.sin(np.pi * array / check_positive("step", step)), 0, atol=1e-4
+        ):
+            raise ValueError(f"times must be whole multiples of step, {step:g}. Or leave step out.")
         object.__setattr__(self, "process_data", process_data)
         object.__setattr__(self, "times", read_only(array))
+        object.__setattr__(self, "step", step and float(step))
 
     @classmethod
     def from_snapshots(cls, snapshots: Sequence[ProcessData], times: ArrayLike) -> Self:
@@ -70,23 +82,41 @@ class TimeSeriesData(JsonFields):
         """The distinct times after zero, in increasing order."""
         return np.unique(self.times[self.times > 0])
 
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        """What is wrong with how the counts were taken."""
+        return self.process_data.warnings
+
+    def with_warnings(self, warnings: Iterable[Any]) -> Self:
+        """Return the same data with these warnings too. Every fit of it will repeat them."""
+        counts = self.process_data.with_warnings(warnings)
+        return (
+            self if counts is self.process_data else type(self)(counts, self.times, step=self.step)
+        )
+
+    def in_units_of(self, unit: float) -> Self:
+        """Return the same counts, with each time divided by ``unit``."""
+        return type(self)(self.process_data, self.times / unit, step=self.step and self.step / unit)
+
     def __len__(self) -> int:
         return len(self.times)
 
     def __getitem__(self, rows: Any) -> Self:
         selected = select_rows(len(self), rows)
-        return type(self)(self.process_data[selected], self.times[selected])
+        return type(self)(self.process_data[selected], self.times[selected], step=self.step)
 
     def __add__(self, other: "TimeSeriesData") -> Self:
         if not isinstance(other, TimeSeriesData):
             return NotImplemented
         times = np.concatenate([self.times, other.times])
-        return type(self)(self.process_data + other.process_data, times)
+        step = self.step if self.step == other.step else None
+        return type(self)(self.process_data + other.process_data, times, step=step)
 
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, TimeSeriesData)
             and np.array_equal(self.times, other.times)
+            and self.step == other.step
             and self.process_data == other.process_data
         )
 

@@ -34,6 +34,7 @@ class Run(JsonFields):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "warnings", notices(self.warnings))
+        object.__setattr__(self, "data", self.data.with_warnings(self.warnings))
 
 
 def recorded_run(records: Records, target: LowRankChannel | None, seed: int | None) -> Run:

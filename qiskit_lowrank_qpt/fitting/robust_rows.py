@@ -12,17 +12,19 @@ from scipy.special import chdtri
 
 from ..data.corruption import corruption_at, misplaced_shares
 from ..data.process_data import ProcessData
+from ..data.products import as_products, is_product
 from ..models.kraus import count_parameters, resized
 from ..models.model import Fit
 from ..models.readings import count_measured
 from ..operators.channel import LowRankChannel
 from ..support.checks import Array
-from ..support.notices import Notice
+from ..support.notices import Notice, notices
 from ..support.progress import announce
 from .deviance import row_deviances, shot_noise_deviance
 from .likelihood import DEFAULT_RESTARTS, ROUGH_TOLERANCE, KrausLikelihood, Likelihood
 from .method import Estimate
 from .rank_search import fit_likelihood
+from .set_aside import changed, disagree_with_entangled, kind_set_aside, many_rows_warning
 
 # The chance that shot noise alone gets any row of a data set named.
 _FALSE_ALARM = 0.01
@@ -41,8 +43,6 @@ _CHANCE = 3.0
 _HALF_WEIGHT = 4.0
 _MAX_REWEIGHTINGS, _SETTLED_WEIGHT = 8, 0.1
 _MAX_ROUNDS = 4
-# Beyond this share, the rows set aside are more likely a second process than accidents.
-_MANY_ROWS = 0.3
 
 
 def fit_robustly(
@@ -65,10 +65,21 @@ def fit_robustly(
         channel, suspects = _screen(likelihood, estimate.channel, rng)
         if np.array_equal(suspects, outlying):
             break
+    warnings: list[Notice | None] = []
+    if outlying.any():
+        product = is_product(data)
+        if disagree_with_entangled(product, outlying):
+            # Entangling gates err far more than others, so the product rows are the sound ones.
+            outlying, plain = ~product, likelihood.on(as_products(data[product]))
+            estimate = fit_likelihood(plain, rank, start, rng, restarts)
+        ordinary = likelihood.refine(estimate.channel, ROUGH_TOLERANCE).process
+        warnings = [kind_set_aside(data, product, outlying) or changed(estimate.channel, ordinary)]
     shares = misplaced_shares(data, likelihood.model.predict(estimate.channel))
     corruption = corruption_at(np.flatnonzero(outlying), shares)
-    warnings = [*estimate.warnings, *many_rows_warning(len(corruption.rows), len(data))]
-    return replace(estimate, corruption=corruption, warnings=warnings)
+    warnings = [*many_rows_warning(len(corruption.rows), len(data)), *warnings]
+    return replace(
+        estimate, corruption=corruption, warnings=notices([*estimate.warnings, *warnings])
+    )
 
 
 def outlying_rows(data: ProcessData, probabilities: Array, rank: int) -> Array:
@@ -84,20 +95,6 @@ def outlying_rows(data: ProcessData, probabilities: Array, rank: int) -> Array:
     limits = widening * scale * chdtri(mean / scale, _FALSE_ALARM / len(data))
     shares = misplaced_shares(data, probabilities)
     return (deviances > limits) & (shares > max(_APART * np.median(shares), _NEGLIGIBLE_SHARE))
-
-
-def many_rows_warning(num_outlying: int, num_rows: int) -> list[Notice]:
-    """Return a warning if too much was set aside to call it accidents."""
-    if num_outlying <= _MANY_ROWS * num_rows:
-        return []
-    return [
-        Notice(
-            "many-rows-set-aside",
-            f"{num_outlying} of {num_rows} rows were set aside, so the result describes only a "
-            "part of the data. Look for what those rows share, such as a job or a label, and "
-            "measure again.",
-        )
-    ]
 
 
 def _screen(

@@ -285,8 +285,10 @@ class TomographyExperiment(Registered, BaseExperiment):
 
                 # The noise acts only on the gates that the model names.
                 target = AerSimulator(noise_model=noise_model).target
-        simulated = is_aer(self.backend)
-        device = Device(target, max(self.physical_qubits) + 1, simulated=simulated, **options)
+        if options.setdefault("simulated", is_aer(self.backend)):
+            model = self.run_options.get("noise_model") or self.backend.options.noise_model
+            options["noisy"] = model.noise_instructions if model else ()
+        device = Device(target, max(self.physical_qubits) + 1, **options)
         return self._builder_class(self._process, device, self.physical_qubits)
 
     def _build(

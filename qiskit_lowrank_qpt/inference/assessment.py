@@ -1,27 +1,35 @@
 """The judgement of an estimate against the sound rows of its data, by the model that was fitted."""
 
 import math
-from functools import partial
+from functools import cached_property
 from typing import Any
+
+import numpy as np
 
 from ..designs.ensemble import Ensemble, find_ensemble
 from ..fitting.likelihood import Likelihood
 from ..fitting.method import Estimate, Method, Problem, require_counts
+from ..fitting.rank_search import search_for
 from ..fitting.validation import CrossValidation
+from ..models.kraus import resized
 from ..operators.channel import LowRankChannel
 from ..operators.distances import as_unitary, process_fidelity
+from ..support.checks import Array
 from ..support.notices import Notice, notices
 from ..support.progress import announce
 from . import diagnostics
-from .bootstrap import bootstrap
+from .bootstrap import Bootstrap, refits
+from .channel_errors import channel_errors, num_refits, own_fidelity_error
 from .fidelity import FidelityEstimator
-from .goodness import GoodnessOfFit, dispersion, goodness_of_fit
-from .misfit import misfit_warning, outlier_warning
+from .goodness import GoodnessOfFit, clipped, dispersion, goodness_of_fit
+from .misfit import misfit_warning, outlier_warning, overfitted, richer_rank
 from .rank_bias import rank_bias
 from .result import with_std
 
 # Enough to know an error bar to about an eighth of itself.
 _BOOTSTRAP_SAMPLES = 32
+# Beyond this dimension, a fit of much higher rank would take longer than all the rest.
+_RICHER_DIM = 32
 
 
 class Assessment:
@@ -35,6 +43,7 @@ class Assessment:
         data, channel = problem.data, estimate.channel
         self._model = method.model(data, problem.readout)
         self._size = self._model.count(channel)
+        self._refits: list[LowRankChannel] = []
         self._open = diagnostics.undetermined(data, channel.rank, self._size, self._ensemble)
 
     def fidelity(self) -> tuple[Any, str | None]:
@@ -50,21 +59,42 @@ class Assessment:
             error, name = math.nan, "fit"
         return with_std(min(max(value, 0.0), 1.0), error), name
 
+    def errors(self, fidelity: Any) -> dict[str, Array]:
+        """Return the standard errors of the channel's parts, given the reported ``fidelity``."""
+        channel = self._estimate.channel
+        if self._open or not self._bars:
+            return {}
+        richer = self._richer if channel.dim <= _RICHER_DIM else None
+        error = own_fidelity_error(channel, self._problem.target, fidelity)
+        return channel_errors(channel, self._refitted(num_refits(channel.dim)), richer, error)
+
     def warnings(self) -> tuple[Notice, ...]:
         """Return every warning, the most serious first."""
         estimate, target = self._estimate, self._problem.target
         found = [self._open, *estimate.warnings, diagnostics.not_converged(estimate.converged)]
-        mirrored = None if self._open else diagnostics.reversed_target(estimate.channel, target)
+        mirrored = None if self._open else diagnostics.wrong_target(estimate.channel, target)
         return notices([*found, *self._misfits(), mirrored])
 
     def _with_error(self, own: float, target: LowRankChannel) -> tuple[float, float, str]:
-        function, channel = partial(process_fidelity, target=target), self._estimate.channel
-        arguments = (self._method, self._problem, channel, _BOOTSTRAP_SAMPLES, self.goodness)
-        error = float(bootstrap(function, *arguments).std)
+        samples = [process_fidelity(one, target) for one in self._refitted(_BOOTSTRAP_SAMPLES)]
+        error = float(Bootstrap(own, np.array(samples)).std)
         if self._estimate.fidelity is None:
             return own, math.hypot(error, self._rank_bias(target)), "bootstrap"
         value, margin = self._estimate.fidelity
         return value, math.hypot(error, margin), "bounded"
+
+    def _refitted(self, least: int) -> list[LowRankChannel]:
+        if not self._refits:
+            channel = self._estimate.channel
+            self._refits = refits(self._method, self._problem, channel, least, self.goodness)
+        return self._refits
+
+    @cached_property
+    def _richer(self) -> LowRankChannel:
+        channel, estimate = self._estimate.channel, None
+        if (rank := richer_rank(channel)) is not None:
+            estimate = search_for(self._problem).refine(resized(channel, rank, self._problem.rng))
+        return channel if estimate is None else estimate.channel
 
     def _rank_bias(self, target: LowRankChannel) -> float:
         return 0.0
@@ -100,9 +130,14 @@ class CountAssessment(Assessment):
             return *estimator.complete(), "complete"
         return *estimator.cross_fitted(self._validation), "cross-fitted"
 
+    @cached_property
+    def _richer(self) -> LowRankChannel:
+        fit = overfitted(self._likelihood, self._estimate.channel, self._problem.rng)
+        return self._estimate.channel if fit is None else fit.process
+
     def _rank_bias(self, target: LowRankChannel) -> float:
-        channel, rng = self._estimate.channel, self._problem.rng
-        return rank_bias(self._likelihood, channel, target, self._validation, rng)
+        channel = self._estimate.channel
+        return rank_bias(self._model, channel, self._richer, target, self._validation)
 
     def _misfits(self) -> list[Notice | None]:
         estimate, outliers = self._estimate, None
@@ -111,4 +146,5 @@ class CountAssessment(Assessment):
         return [
             outliers,
             misfit_warning(self._likelihood, estimate, self.goodness, self._problem.rng),
+            clipped(self._data, self._predicted),
         ]

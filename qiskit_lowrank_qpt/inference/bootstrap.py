@@ -45,33 +45,46 @@ def bootstrap(
     num_samples: int,
     goodness: GoodnessOfFit | None,
 ) -> Bootstrap:
-    """Refit data that is drawn from ``channel``, with the calibration drawn anew as well.
-
-    The noise is widened to the scatter that the real data has about the fit.
-    """
+    """Return ``function`` of ``channel`` and of its `refits`."""
     check_integer("num_samples", num_samples, minimum=2)
-    announce("Bootstrap")
-    data = problem.data
     value = np.asarray(function(channel))
     if value.dtype.kind not in "biufc":
         raise TypeError("function must return a number or an array of numbers.")
+    samples = refits(method, problem, channel, num_samples, goodness, function)
+    return Bootstrap(value[()], np.array(samples))
+
+
+def refits(
+    method: Method,
+    problem: Problem,
+    channel: LowRankChannel,
+    num_samples: int,
+    goodness: GoodnessOfFit | None,
+    function: Callable[[LowRankChannel], Any] | None = None,
+) -> list[Any]:
+    """Refit data that is drawn from ``channel``, with the calibration drawn anew as well.
+
+    The noise is widened to the scatter that the real data has about the fit. Each channel is
+    returned, or else its ``function``.
+    """
+    announce("Bootstrap")
+    data = problem.data
     model, fitted = method.model(data, problem.readout), replace(problem, start=channel)
-    drawing = of_kind(data, _draw_counts, _draw_values)
+    drawing = of_kind(data, draw_counts, _draw_values)
     draw = partial(drawing, data, model.predict(channel), model.count(channel), goodness)
     seeds = [as_integer_seed(problem.rng) for _ in range(num_samples)]
     tasks = [(function, method, fitted, draw, seed) for seed in seeds]
-    threaded = len(setting_blocks(len(data), data.dim)) > 1
-    return Bootstrap(value[()], np.array(run_tasks(_refit, tasks, threaded=threaded)))
+    return run_tasks(_refit, tasks, threaded=len(setting_blocks(len(data), data.dim)) > 1)
 
 
-def _refit(function: Any, method: Method, problem: Problem, draw: Any, seed: int) -> Array:
+def _refit(function: Any, method: Method, problem: Problem, draw: Any, seed: int) -> Any:
     data = draw(rng := np.random.default_rng(seed))
     readout = None if problem.readout is None else problem.readout.resample(rng)
     estimate = method.fit(replace(problem, data=data, readout=readout, rng=rng))
-    return np.asarray(function(estimate.channel))
+    return estimate.channel if function is None else np.asarray(function(estimate.channel))
 
 
-def _draw_counts(
+def draw_counts(
     data: ProcessData, predicted: Array, parameters: int, goodness: Any, rng: np.random.Generator
 ) -> ProcessData:
     """Return counts drawn from ``predicted``, with the scatter that ``data`` has."""

@@ -1,33 +1,42 @@
 """Where the infidelity comes from."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 import numpy as np
+from uncertainties import UFloat
 
 from ..operators.channel import LowRankChannel
 from ..operators.distances import process_fidelity, unitarity
 from ..operators.linalg import dagger
 from ..operators.lindbladian import Lindbladian
-from ..operators.paulis import pauli_coefficients, pauli_label
+from ..operators.paulis import pauli_coefficients
 from ..support.checks import Array
+from .terms import CLEAR, by_label
+
+_LABELLED = ("rotations", "pauli_errors", "other_errors")
 
 
 @dataclass(frozen=True)
 class ErrorBudget:
-    """The fitted channel as the target, then a unitary error, then an incoherent one.
+    """The process as the target, then a unitary error, then an incoherent one.
 
-    Pauli labels have qubit 0 rightmost. The terms describe the fit, so they have its bias and
-    its noise: `Reconstruction.bootstrap` gives their error bars.
+    Pauli labels have qubit 0 rightmost. The largest of many terms is often two or three error bars
+    from zero by chance, so the summary names a term only well beyond that.
 
     Attributes:
         infidelity: One minus the fitted channel's own process fidelity.
         unresolved_infidelity: What the reported infidelity has beyond that: noise which the
             rank leaves out.
-        coherent_infidelity: The part that a unitary correction would remove.
+        coherent_infidelity: The part that a unitary correction would remove, less what the noise
+            of the angles adds to it.
         rotations: The largest angles a_P, in radians, of the error exp(-i sum_P a_P P / 2).
-        pauli_errors: The largest probabilities of Pauli errors, with that rotation undone. At
-            rank 1 they are all the same share of the white part.
+        pauli_errors: The largest probabilities of Pauli errors, with that rotation undone.
         unitarity: One for a unitary channel, whatever its error, and less with decoherence.
+        coherent_fraction: The share of the whole infidelity that is coherent. Where the infidelity
+            is not resolved, its standard error is one.
+        std: The standard errors, under the same names and keys. They are NaN without error bars.
     """
 
     infidelity: float
@@ -36,39 +45,72 @@ class ErrorBudget:
     rotations: dict[str, float]
     pauli_errors: dict[str, float]
     unitarity: float
+    coherent_fraction: float = 0.0
+    std: Any = None
 
-    @property
-    def coherent_fraction(self) -> float:
-        """The share of the whole infidelity that is coherent."""
-        total = self.infidelity + self.unresolved_infidelity
-        return self.coherent_infidelity / total if total > 0 else 0.0
+    @classmethod
+    def of(cls, numbers: Mapping[str, Array], num_terms: int | None) -> Self:
+        """Return the budget behind values and errors (2, ...), with ``num_terms`` of each kind."""
+        values: dict[str, Any] = {"unresolved_infidelity": 0.0}
+        errors = dict(values)
+        for name in numbers.keys() & {one.name for one in fields(cls)}:
+            if name in _LABELLED:
+                terms = by_label(numbers[name], num_terms)
+                values[name] = {label: term.n for label, term in terms.items()}
+                errors[name] = {label: term.s for label, term in terms.items()}
+            else:
+                values[name], errors[name] = numbers[name].tolist()
+        return cls(**values, std=cls(**errors))
 
 
-def error_budget(
-    channel: LowRankChannel, target: Array, reported: float, num_terms: int
-) -> ErrorBudget:
-    """Return the budget against the unitary ``target``, given the ``reported`` fidelity."""
-    applied = channel.nearest_unitary()
-    fidelity = process_fidelity(channel, LowRankChannel(target))
+def budget_numbers(
+    channel: LowRankChannel, target: Array, reported: UFloat, errors: Mapping[str, Array]
+) -> dict[str, Array]:
+    """Return the values and errors (2, ...) of the budget against the unitary ``target``.
+
+    ``errors`` come from `channel_errors`, and ``reported`` is the best estimate of the fidelity.
+    """
+    applied, size = channel.nearest_unitary(), channel.dim**2
+    own = process_fidelity(channel, LowRankChannel(target))
     corrected = process_fidelity(channel, LowRankChannel(applied))
-    rotations, errors = {}, {}
+    # Noise in the angles passes for a rotation, and their squares scatter even about zero.
+    noise, variance = corrected * errors.get("turn", np.array([0.0, np.nan])) / 4
+    coherent = max(corrected - own - noise, 0.0)
+    numbers = dict.fromkeys(["rotations", "pauli_errors"], np.zeros((2, 0)))
+    along = 4 * variance * max(corrected - own, 0.0)
     if channel.num_qubits is not None:
-        rotations = largest_terms(rotation_angles(applied @ dagger(target)), num_terms)
-        amplitudes = pauli_coefficients(channel.kraus @ dagger(applied))
-        coloured = (1 - channel.depolarizing) * np.sum(np.abs(amplitudes) ** 2, axis=0)
-        errors = largest_terms(coloured + channel.depolarizing / channel.dim**2, num_terms)
-    coherent = max(corrected - fidelity, 0.0)
-    unresolved = max(fidelity - reported, 0.0)
-    return ErrorBudget(1 - fidelity, unresolved, coherent, rotations, errors, unitarity(channel))
+        terms = {
+            "rotations": rotation_angles(applied @ dagger(target)),
+            "pauli_errors": pauli_errors(channel, applied),
+        }
+        for name, values in terms.items():
+            numbers[name] = np.stack([values, errors.get(name, np.full(size - 1, np.nan))])
+        along = corrected**2 * np.sum(np.prod(numbers["rotations"], axis=0) ** 2) / 4
+    spread = np.sqrt(along + 2 * noise * variance)
+    infidelity = max(1 - reported.n, coherent, np.finfo(float).eps)
+    share = coherent / np.fmax(infidelity, reported.s)
+    by_share = np.hypot(spread, share * reported.s) / infidelity
+    # The square root of the unitarity follows the fidelity that is left after the correction.
+    slope = size / (size - 1)
+    root = np.clip(unitarity(channel) ** 0.5 + slope * (reported.n + coherent - corrected), 0, 1)
+    by_root = slope * np.hypot(reported.s, spread)
+    scalars = {
+        "infidelity": (1 - own, np.hypot(reported.s, reported.n - own)),
+        "unresolved_infidelity": (max(own - reported.n, 0.0), reported.s),
+        "coherent_infidelity": (coherent, spread),
+        "coherent_fraction": (share, 1.0 if infidelity < CLEAR * reported.s else min(by_share, 1)),
+        "unitarity": (root**2, (2 * root + by_root) * by_root),
+    }
+    return numbers | {name: np.array(pair, float) for name, pair in scalars.items()}
 
 
 def rotation_angles(unitary: Array) -> Array:
-    """Return a_P (4^n,) with ``unitary`` = exp(-i sum_P a_P P / 2), up to a global phase."""
-    return 2 * pauli_coefficients(Lindbladian.from_unitary(unitary, 1.0).hamiltonian).real
+    """Return a_P (4^n - 1,) with ``unitary`` = exp(-i sum_P a_P P / 2), up to a global phase."""
+    return 2 * pauli_coefficients(Lindbladian.from_unitary(unitary, 1.0).hamiltonian).real[1:]
 
 
-def largest_terms(coefficients: Array, num_terms: int) -> dict[str, float]:
-    """Return the largest of the Pauli ``coefficients`` (4^n,) by label, without the identity."""
-    num_qubits = (len(coefficients).bit_length() - 1) // 2
-    order = 1 + np.argsort(-np.abs(coefficients[1:]), kind="stable")[:num_terms]
-    return {pauli_label(int(index), num_qubits): float(coefficients[index]) for index in order}
+def pauli_errors(channel: LowRankChannel, applied: Array) -> Array:
+    """Return the chances (4^n - 1,) of the Pauli errors that follow the unitary ``applied``."""
+    amplitudes = pauli_coefficients(channel.kraus @ dagger(applied))[:, 1:]
+    coloured = (1 - channel.depolarizing) * np.sum(np.abs(amplitudes) ** 2, axis=0)
+    return coloured + channel.depolarizing / channel.dim**2

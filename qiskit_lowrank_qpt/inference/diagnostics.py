@@ -11,7 +11,7 @@ from ..designs.ensemble import Ensemble, measured_axes, spans_axes, spans_qubit
 from ..models.kraus import count_parameters
 from ..models.readings import Data, of_kind, readings
 from ..operators.channel import LowRankChannel
-from ..operators.distances import process_fidelity
+from ..operators.distances import as_unitary, process_fidelity
 from ..operators.linalg import bit_reversal, dagger
 from ..operators.paulis import bloch_vectors, pauli_coefficients
 from ..support.checks import Array
@@ -20,9 +20,22 @@ from ..support.notices import Notice
 # Probabilities are quadratic in the operators, so it takes more numbers than parameters to fix
 # them: by this factor at the very least, and by the second for a search to succeed reliably.
 _NEEDED_PER_PARAMETER, _ADVISED_PER_PARAMETER = 1.5, 4
-# A target has its qubits in the wrong order if the other gains this much fidelity, and removes at
-# least this share of the infidelity.
-_REVERSAL_GAIN, _REVERSAL_SHARE = 0.1, 0.25
+# A slip in the target is named if mending it gains this much fidelity, and removes at least this
+# share of the infidelity.
+_SLIP_GAIN, _SLIP_SHARE = 0.1, 0.25
+_SLIPS = {
+    "reversed": (
+        "with its qubits reversed",
+        "the bit order of the counts and the qubit order of the target: in Qiskit, qubit 0 is the "
+        "rightmost bit",
+    ),
+    "conjugate": ("as its complex conjugate", "the sign of the Y states, which R and L may swap"),
+    "inverse": ("as its inverse", "the sign of its angles"),
+    "transpose": ("as its transpose", "that preparations and measurements are not exchanged"),
+}
+# 95% of random gates have a fidelity below this multiple of 1 / d^2. On one qubit that would
+# include many a faulty gate, so the second number caps it.
+_RANDOM, _RANDOM_AT_MOST = 3.0, 0.3
 # Relative to the largest, a matrix element below this does not link two states.
 _UNLINKED = 1e-7
 _MORE_STEPS = "Raise the method's max_iterations, lower the rank, or measure more settings."
@@ -63,20 +76,36 @@ def not_converged(converged: bool, remedy: str = _MORE_STEPS) -> Notice | None:
     return None if converged else Notice("not-converged", text)
 
 
-def reversed_target(channel: LowRankChannel, target: LowRankChannel | None) -> Notice | None:
-    """Return a warning if the target fits far better with its qubits in the opposite order."""
-    if target is None or (target.num_qubits or 0) < 2:
+def wrong_target(channel: LowRankChannel, target: LowRankChannel | None) -> Notice | None:
+    """Warn where a common slip in the target fits far better, or any random target as well."""
+    if target is None:
         return None
-    order = bit_reversal(target.num_qubits or 0)
-    mirrored = LowRankChannel(target.kraus[:, order][:, :, order], target.depolarizing)
-    given, other = process_fidelity(channel, target), process_fidelity(channel, mirrored)
-    if other < given + max(_REVERSAL_GAIN, _REVERSAL_SHARE * (1 - given)):
+    given, kraus = process_fidelity(channel, target), target.kraus
+    order = bit_reversal(target.num_qubits) if target.num_qubits else np.arange(target.dim)
+    slips = {"reversed": kraus[:, order][:, :, order], "conjugate": kraus.conj()}
+    if unitary := as_unitary(target) is not None:
+        slips |= {"inverse": dagger(kraus), "transpose": kraus.swapaxes(1, 2)}
+    fits = {
+        name: process_fidelity(channel, LowRankChannel(operators, target.depolarizing))
+        for name, operators in slips.items()
+    }
+    best = max(fits.values())
+    if best > given + max(_SLIP_GAIN, _SLIP_SHARE * (1 - given)):
+        alike = [name for name in fits if np.isclose(fits[name], best)]
+        ways, remedies = zip(*(_SLIPS[name] for name in alike), strict=True)
+        return Notice(
+            "reversed-target" if "reversed" in alike else "wrong-target",
+            f"The target fits far better {' or '.join(ways)} (fidelity {best:.3f}, against "
+            f"{given:.3f}). Check {', and '.join(remedies)}.",
+        )
+    if not unitary or given > min(_RANDOM / target.dim**2, _RANDOM_AT_MOST):
         return None
     return Notice(
-        "reversed-target",
-        f"The target fits far better with its qubits reversed (fidelity {other:.3f}, against "
-        f"{given:.3f}). Check the bit order of the counts and the qubit order of the target: in "
-        "Qiskit, qubit 0 is the rightmost bit.",
+        "wrong-target",
+        f"The target is no nearer to the process than a random gate is: its fidelity is "
+        f"{given:.2g}, and that of a random gate is {target.dim**-2:.2g} on average. Its "
+        "conjugate, its inverse and its reversed qubits fit no better. Check that it is the "
+        "target of these counts, and check their labels.",
     )
 
 

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import chdtrc, pdtrc
 
 from ..data.counts import Counted
 from ..data.process_data import ProcessData
 from ..fitting.deviance import row_deviances, shot_noise_deviance
 from ..fitting.validation import Validation
 from ..support.checks import Array
+from ..support.notices import Notice
 from ..support.serial import JsonFields
 
 # Parameters at a bound absorb no noise, so a fit is never expected to remove more than this share.
@@ -18,6 +19,13 @@ _MAX_ABSORBED = 0.75
 _MAX_EFFECTIVE_SHOTS = 1e12
 # A misfit with a p-value below this is no accident, and widens a bootstrap.
 _SIGNIFICANT = 1e-3
+# Every kind of result reports a misfit that is this certain and this large.
+_CERTAIN, _LARGE = 1e-4, 1.5
+# Weights have no shot noise to compare with. Their scatter is too large if so few shots give it.
+_IMPLAUSIBLE_SHOTS = 30
+# An outcome of weights is rare below this share of an even one.
+_RARE = 0.2
+CAUSES = "drift, loss, leakage, noisy one-qubit gates, faulty preparation or readout, or bad labels"
 
 
 @dataclass(frozen=True)
@@ -48,6 +56,19 @@ class GoodnessOfFit(JsonFields):
         """The size of the misfit: the deviance over its expected value, about 1 for a good fit."""
         return None if self.expected_deviance is None else self.deviance / self.expected_deviance
 
+    @property
+    def ratio_std(self) -> float | None:
+        """The standard error of `ratio`, from the number of values that the fit leaves free."""
+        if self.ratio is None or self.expected_deviance is None:
+            return None
+        return max(self.ratio, 1.0) * (2 / self.expected_deviance) ** 0.5
+
+    def describe(self) -> str:
+        """Return the size of the misfit in words."""
+        if self.ratio is None:
+            return f"KL {self.kl:.2g}; error bars come from this scatter"
+        return f"{self.ratio:.2f} +/- {self.ratio_std:.2f} times shot noise"
+
 
 def goodness_of_fit(
     data: Counted, probabilities: Array, num_parameters: float, validation: Validation | None
@@ -76,3 +97,37 @@ def dispersion(data: ProcessData, goodness: GoodnessOfFit, num_parameters: int) 
     measured = len(data) * (data.dim - 1)
     free = max(measured - num_parameters, (1 - _MAX_ABSORBED) * measured)
     return max(goodness.deviance / free, float(np.max(data.shots)) / _MAX_EFFECTIVE_SHOTS)
+
+
+def large_misfit(goodness: GoodnessOfFit, dim: int) -> str | None:
+    """Return the size of a misfit in words, if it is large and certain. It must be reported."""
+    if goodness.ratio is None or goodness.p_value is None:
+        if 2 * goodness.kl * _IMPLAUSIBLE_SHOTS < dim - 1:
+            return None
+        shots = (dim - 1) / (2 * goodness.kl)
+        return f"the data scatters about the fit as if each setting had {shots:.2g} shots"
+    if goodness.ratio < _LARGE or goodness.p_value > _CERTAIN:
+        return None
+    return f"the misfit is {goodness.ratio:.3g} times that of shot noise"
+
+
+def clipped(data: Counted, probabilities: Array) -> Notice | None:
+    """Warn where weights are exactly zero far more often than counts with their scatter would be.
+
+    The scatter is taken from the common outcomes, which no clipping reaches.
+    """
+    rare = probabilities < _RARE / probabilities.shape[1]
+    if data.has_shots or not (zeros := np.count_nonzero(data.counts[rare] == 0)):
+        return None
+    common, seen = probabilities[~rare], data.frequencies[~rare]
+    shots = np.sum(1 - common) / (np.sum((seen - common) ** 2 / common) + _MAX_EFFECTIVE_SHOTS**-1)
+    expected = np.exp(-shots * probabilities[rare]).sum()
+    if zeros < _LARGE * expected or pdtrc(zeros - 1, expected) > _CERTAIN:
+        return None
+    return Notice(
+        "clipped-values",
+        f"{zeros} values are exactly zero, where their scatter would make {expected:.0f} so. They "
+        "seem to have been clipped, as after readout mitigation or the subtraction of a "
+        "background. Clipping adds errors that are not there, and the error bar does not cover "
+        "that. Fit the raw counts, with their readout calibration.",
+    )

@@ -12,21 +12,14 @@ from ..models.readings import count_measured
 from ..operators.channel import LowRankChannel
 from ..support.checks import Array
 from ..support.notices import Notice
-from .goodness import GoodnessOfFit
+from .goodness import CAUSES, GoodnessOfFit, large_misfit
 
-# A misfit is looked into when it is both this certain and this large.
-_P_VALUE, _RATIO = 1e-6, 1.5
-# Weights have no shot noise to compare with. Their scatter is suspect if so few shots give it.
-_IMPLAUSIBLE_SHOTS = 30
 # The true channel has the deviance of shot noise, so the best one cannot have this multiple of it.
 _IMPOSSIBLE = 1.25
 # If a much higher rank leaves more than this share of the misfit, rank is not the cause.
 _STUBBORN = 0.7
 # That search only has to show a trend. It stops at this many steps, and this many entries.
 _PROBE_ITERATIONS, _PROBE_ENTRIES = 80, 2**19
-# Every real gate has faint noise of a higher rank than its settings resolve. It is worth a warning
-# from this ratio and this divergence beyond shot noise, which is an error of 10% in a probability.
-_UNRESOLVED_RATIO, _UNRESOLVED_KL = 2.0, 0.005
 
 # An ordinary fit may have too low a rank, which some settings feel far more than others. So a row
 # is named only if it has misplaced this share of its shots,
@@ -34,19 +27,21 @@ _LARGE_SHARE = 0.15
 # and this many times the share that three quarters of the rows stay below.
 _APART = 4.0
 _SHOWN_ROWS = 8
-_CAUSES = "drift, preparation errors, readout errors and wrong labels"
 
 
 def misfit_warning(
     likelihood: Likelihood, estimate: Estimate, goodness: GoodnessOfFit, rng: np.random.Generator
 ) -> Notice | None:
-    """Return a warning if the channel explains the counts far worse than shot noise allows."""
-    data, rank, ratio = likelihood.data, estimate.channel.rank, goodness.ratio
-    if ratio is None or goodness.p_value is None:
-        return _weights_warning(data.dim, goodness.kl)
-    if ratio < _RATIO or goodness.p_value > _P_VALUE:
+    """Return a warning for any `large_misfit`, with its likeliest cause."""
+    data, rank = likelihood.data, estimate.channel.rank
+    if (size := large_misfit(goodness, data.dim)) is None:
         return None
-    size = f"the misfit is {ratio:.3g} times that of shot noise"
+    if not data.has_shots:
+        return Notice(
+            "misfit",
+            f"{size.capitalize()}. If it is more exact than that, raise the rank, or look for "
+            f"{CAUSES}. With raw counts in place of weights, noise can be told from misfit.",
+        )
     if not estimate.rank_scores and rank < data.dim**2:
         return Notice(
             "rank-too-low",
@@ -57,17 +52,13 @@ def misfit_warning(
         return Notice(
             "no-channel-fits",
             f"No channel explains this data: {size}, and no higher rank removes it. The usual "
-            f"causes are {_CAUSES}, and the error bar does not cover them. Check those, and "
+            f"causes are {CAUSES}. The error bar does not cover them. Check those, and "
             "calibrate the readout.",
         )
-    held_out = goodness.held_out_kl or goodness.kl
-    floor = goodness.shot_noise_kl or goodness.kl / ratio
-    if held_out < _UNRESOLVED_RATIO * floor or held_out - floor < _UNRESOLVED_KL:
-        return None
     return Notice(
         "rank-unresolved",
         f"Rank {rank} is too small for this data, but these settings resolve no more: {size}. "
-        f"Measure more settings. If the misfit stays, look for {_CAUSES}.",
+        f"Measure more settings. If the misfit stays, look for {CAUSES}.",
     )
 
 
@@ -95,26 +86,20 @@ def outlier_warning(data: ProcessData, probabilities: Array, rank: int) -> Notic
     )
 
 
+def richer_rank(channel: LowRankChannel) -> int | None:
+    """Return a much higher rank than that of ``channel``, or None if there is no room."""
+    rank = min(4 * channel.rank + 4, channel.dim**2)
+    return None if rank == channel.rank or rank * channel.dim**2 > _PROBE_ENTRIES else rank
+
+
 def overfitted(
     likelihood: Likelihood, start: LowRankChannel, rng: np.random.Generator
 ) -> Fit | None:
     """Return a short search at a much higher rank than ``start``, or None if there is no room."""
-    rank = min(4 * start.rank + 4, start.dim**2)
-    if rank == start.rank or rank * start.dim**2 > _PROBE_ENTRIES:
+    if (rank := richer_rank(start)) is None:
         return None
     wider = likelihood.model.resized(start, rank, rng)
     return None if wider is start else likelihood.refine(wider, ROUGH_TOLERANCE, _PROBE_ITERATIONS)
-
-
-def _weights_warning(dim: int, kl: float) -> Notice | None:
-    if 2 * kl * _IMPLAUSIBLE_SHOTS < dim - 1:
-        return None
-    return Notice(
-        "misfit",
-        f"The data scatters about the fit as if each setting had {(dim - 1) / (2 * kl):.2g} shots. "
-        f"If it is more exact than that, raise the rank, or look for {_CAUSES}. With raw counts "
-        "in place of weights, noise can be told from misfit.",
-    )
 
 
 def _no_channel_fits(

@@ -15,6 +15,7 @@ from ..support.registry import find
 from ..support.threads import single_threaded_blas
 from .assessment import Assessment, CountAssessment
 from .reconstruction import Reconstruction, sound_rows
+from .result import with_run_warnings
 
 
 def reconstruct(
@@ -54,13 +55,14 @@ def reconstruct(
         sound = replace(problem, data=sound_rows(data, estimate.corruption))
         assessment = of_kind(data, CountAssessment, Assessment)(method, sound, estimate, error_bars)
         fidelity, fidelity_method = assessment.fidelity()
-        return Reconstruction(
+        result = Reconstruction(
             channel=estimate.channel,
             process_fidelity=fidelity,
             fidelity_method=fidelity_method,
             goodness_of_fit=assessment.goodness,
             converged=bool(estimate.converged),
             warnings=assessment.warnings(),
+            errors=assessment.errors(fidelity),
             corruption=estimate.corruption,
             rank_scores=estimate.rank_scores,
             history=tuple(estimate.history),
@@ -72,3 +74,4 @@ def reconstruct(
             method=method,
             seed=seed,
         )
+    return with_run_warnings(result, data.warnings)

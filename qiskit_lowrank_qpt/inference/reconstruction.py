@@ -1,32 +1,28 @@
-"""The result of fitting a channel, and its summary."""
+"""The result of fitting a channel."""
 
+import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from ..data.corruption import Corruption
+from ..data.products import as_products
 from ..fitting.method import Problem
-from ..models.readings import Data, readings
+from ..models.readings import Data, of_kind
 from ..operators import distances
 from ..operators.channel import LowRankChannel
 from ..operators.distances import as_unitary
-from ..support.checks import Seed, as_generator, check_integer
+from ..support.checks import Array, Seed, as_generator, check_integer
 from ..support.progress import progress_bar
 from .bootstrap import Bootstrap, bootstrap
-from .budget import ErrorBudget, error_budget
-from .result import Result, with_error
-
-_SHOWN_TERMS, _SHOWN_ROWS = 3, 12
-_FIDELITY_METHODS = {
-    "cross-fitted": "unbiased: cross-fitted over the sampled settings",
-    "complete": "unbiased: a complete design, so the bar is shot noise",
-    "bootstrap": "the fit's own; the bar is a bootstrap, widened by any bias seen from the rank",
-    "fit": "the fit's own, without an error bar; too low a rank biases it",
-    "bounded": "the middle of the range that the settings allow, which the bar covers",
-    "undetermined": "not determined by these settings",
-}
+from .budget import ErrorBudget, budget_numbers
+from .channel_errors import own_fidelity_error
+from .channel_summary import summary_rows
+from .result import Result
+from .terms import CLEAR
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -42,6 +38,8 @@ class Reconstruction(Result):
         corruption: What a robust fit set aside, and None for other fits.
         history: The objective at each step of the last search.
         details: Further results of the method, by name.
+        errors: The standard errors behind `channel_error` and `error_budget`, as arrays. Empty
+            where the result has no error bars.
     """
 
     channel: LowRankChannel
@@ -49,6 +47,7 @@ class Reconstruction(Result):
     corruption: Corruption | None
     history: tuple[float, ...]
     details: Mapping[str, Any]
+    errors: Mapping[str, Array] = field(default_factory=dict)
     data: Data
     target: LowRankChannel | None
 
@@ -65,19 +64,58 @@ class Reconstruction(Result):
         """The number of Kraus operators."""
         return self.channel.rank
 
+    @property
+    def channel_error(self) -> float:
+        """How far `channel` is likely to be from the truth, or NaN without error bars.
+
+        It is a trace distance between normalised Choi matrices, from 0 to 1.
+        """
+        left_out = own_fidelity_error(self.channel, self.target, self.process_fidelity)
+        return math.hypot(float(self.errors.get("channel", math.nan)), left_out)
+
     def error_budget(self, num_terms: int = 5) -> ErrorBudget:
         """Return where the infidelity comes from, with the ``num_terms`` largest Pauli terms."""
+        return ErrorBudget.of(self._budget, check_integer("num_terms", num_terms))
+
+    @cached_property
+    def _budget(self) -> dict[str, Array]:
         unitary = None if self.target is None else as_unitary(self.target)
         if unitary is None or self.process_fidelity is None:
             raise ValueError("An error budget needs a unitary target. Pass one to reconstruct.")
-        reported = self.process_fidelity.nominal_value
-        return error_budget(self.channel, unitary, reported, check_integer("num_terms", num_terms))
+        return budget_numbers(self.channel, unitary, self.process_fidelity, self.errors)
 
     def diamond_distance(self) -> float:
-        """Return the diamond norm of channel minus target, from 0 to 2, for up to 3 qubits."""
+        """Return the diamond norm of channel minus target, from 0 to 2, for up to 3 qubits.
+
+        Noise makes it too large. `diamond_interval` gives the range of the true one.
+        """
         if self.target is None:
             raise ValueError("A diamond distance needs a target. Pass one to reconstruct.")
         return distances.diamond_distance(self.channel, self.target)
+
+    def diamond_interval(
+        self, *, seed: Seed = None, progress: bool | None = None
+    ) -> tuple[float, float]:
+        """Return limits that hold the true diamond distance in at least 95% of runs.
+
+        They come from 16 refits, each with two semidefinite programmes. `bootstrap` describes the
+        arguments.
+        """
+        distance, fidelity = self.diamond_distance(), self.process_fidelity
+        if fidelity is None or not self.errors:
+            raise ValueError("This result has no error bars. Fit enough settings, with error bars.")
+        function = partial(_diamond_distances, (self.target, self.channel))
+        refitted = self.bootstrap(function, num_samples=16, seed=seed, progress=progress)
+        to_target, to_fit = refitted.samples.T
+        # The distance is at least twice the infidelity, of which the rank may leave some out.
+        left_out = 2 * own_fidelity_error(self.channel, self.target, fidelity)
+        floor = 2 * (1 - np.sqrt(fidelity.n + CLEAR * fidelity.s))
+        if self.target is not None and as_unitary(self.target) is not None:
+            floor = 2 * (1 - fidelity.n - CLEAR * fidelity.s)
+        # A norm is convex: noise lowers it only to first order, but may add its whole size.
+        low = distance - np.hypot(to_fit.mean() + CLEAR * to_fit.std(), left_out)
+        high = distance + CLEAR * np.hypot(to_target.std(ddof=1), left_out)
+        return float(max(low, floor, 0.0)), float(min(high, 2.0))
 
     def bootstrap(
         self,
@@ -105,7 +143,7 @@ class Reconstruction(Result):
             )
 
     def _rows(self) -> list[tuple[str, str]]:
-        return _summary_rows(self)
+        return summary_rows(self)
 
     def __repr__(self) -> str:
         return (
@@ -118,72 +156,9 @@ def sound_rows(data: Data, corruption: Corruption | None) -> Data:
     """Return ``data`` without the rows that a robust fit set aside."""
     if corruption is None or not len(corruption.rows):
         return data
-    return data[np.setdiff1d(np.arange(len(data)), corruption.rows)]
+    kept = data[np.setdiff1d(np.arange(len(data)), corruption.rows)]
+    return of_kind(kept, as_products, lambda values: values)(kept)
 
 
-def _summary_rows(result: Reconstruction) -> list[tuple[str, str]]:
-    """Return the lines of a summary, as names and values."""
-    rows = [("Process fidelity", "no target was given")]
-    if result.process_fidelity is not None:
-        rows = [
-            ("Process fidelity", with_error(result.process_fidelity)),
-            ("Average gate fidelity", with_error(result.average_gate_fidelity)),
-            ("Estimator", _FIDELITY_METHODS[result.fidelity_method or "fit"]),
-        ]
-    weights = ", ".join(f"{weight:.4f}" for weight in result.channel.weights[:6])
-    more = ", ..." if result.rank > 6 else ""
-    chosen = f", chosen from {len(result.rank_scores)} tried" if result.rank_scores else ""
-    rows += [
-        ("Data", _data(result)),
-        ("Readout", "mitigated" if result.mitigated else "not mitigated"),
-        ("Rank", f"{result.rank}{chosen}"),
-        ("Kraus weights", f"{weights}{more}; white part {result.channel.depolarizing:.4f}"),
-        *_goodness(result),
-        *_budget(result),
-    ]
-    if result.corruption is not None:
-        named = ", ".join(map(str, result.corruption.rows[:_SHOWN_ROWS]))
-        rest = ", ..." if len(result.corruption.rows) > _SHOWN_ROWS else ""
-        listed = f": {named}{rest}" if named else ""
-        rows.append(("Rows set aside", f"{len(result.corruption.rows)}{listed}"))
-    return rows
-
-
-def _data(result: Reconstruction) -> str:
-    data = result.data
-    size = f"dimension {data.dim}"
-    if data.num_qubits is not None:
-        size = f"{data.num_qubits} qubit{'s' if data.num_qubits > 1 else ''}"
-    return f"{size}, {readings(data).describe()}"
-
-
-def _goodness(result: Reconstruction) -> list[tuple[str, str]]:
-    goodness = result.goodness_of_fit
-    if goodness is None:
-        return []
-    if goodness.ratio is None:
-        rows = [("Misfit", f"KL {goodness.kl:.2g}; error bars come from this scatter")]
-    else:
-        rows = [("Misfit", f"{goodness.ratio:.2f} times shot noise")]
-    if goodness.held_out_kl is not None:
-        noise = goodness.shot_noise_kl
-        floor = "" if noise is None else f" (shot noise alone: {noise:.2g})"
-        rows.append(("Held-out KL", f"{goodness.held_out_kl:.2g}{floor}"))
-    return rows
-
-
-def _budget(result: Reconstruction) -> list[tuple[str, str]]:
-    if result.target is None or as_unitary(result.target) is None:
-        return []
-    if result.fidelity_method == "undetermined":
-        return []
-    budget = result.error_budget(_SHOWN_TERMS)
-    share = f"{budget.coherent_infidelity:.2g}, or {budget.coherent_fraction:.0%} of the infidelity"
-    rows = [("Coherent error", share), ("Unitarity of the fit", f"{budget.unitarity:.4f}")]
-    if budget.rotations:
-        angles = (f"{label} {angle:+.4f}" for label, angle in budget.rotations.items())
-        errors = (f"{label} {chance:.4f}" for label, chance in budget.pauli_errors.items())
-        rows += [("Largest rotations", ", ".join(angles) + " rad")]
-        unresolved = "none is resolved from the white part"
-        rows += [("Largest Pauli errors", ", ".join(errors) if result.rank > 1 else unresolved)]
-    return rows
+def _diamond_distances(others: Any, channel: LowRankChannel) -> list[float]:
+    return [distances.diamond_distance(channel, other) for other in others]

@@ -65,6 +65,8 @@ class Result(JsonFields, ABC):
         object.__setattr__(self, "rank_scores", scores)
         for name in "warnings", "run_warnings":
             object.__setattr__(self, name, notices(getattr(self, name)))
+        if missing := [one for one in self.run_warnings if one not in self.data.warnings]:
+            object.__setattr__(self, "data", self.data.with_warnings(missing))
 
     @property
     def mitigated(self) -> bool:
@@ -85,6 +87,10 @@ class Result(JsonFields, ABC):
     def _repr_html_(self) -> str:
         return as_html(self._rows(), self.warnings)
 
+    def _readout_row(self) -> tuple[str, str]:
+        unmitigated = "not mitigated, so any readout errors are in the numbers of this result"
+        return "Readout", "mitigated" if self.mitigated else unmitigated
+
     @abstractmethod
     def _rows(self) -> list[tuple[str, str]]:
         """Return the lines of the summary, as names and values."""
@@ -95,8 +101,13 @@ AnyResult = TypeVar("AnyResult", bound=Result)
 
 def with_run_warnings(result: AnyResult, warnings: Sequence[Any]) -> AnyResult:
     """Put warnings about how the counts were taken first, and keep them for any later fit."""
-    kept = (*warnings, *result.run_warnings)
-    return replace(result, warnings=(*warnings, *result.warnings), run_warnings=kept)
+    # A readout model that was given later makes up for a calibration that the run lacked.
+    mended = ("calibration-missing", "calibration-unusable") * result.mitigated
+    first = [one for one in notices(warnings) if one.code not in mended]
+    shown, kept = (
+        tuple(dict.fromkeys([*first, *own])) for own in (result.warnings, result.run_warnings)
+    )
+    return replace(result, warnings=shown, run_warnings=kept)
 
 
 def as_text(rows: list[tuple[str, str]], warnings: tuple[str, ...]) -> str:

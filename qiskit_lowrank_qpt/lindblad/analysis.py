@@ -14,6 +14,8 @@ from .reconstruct import check_generator_method, check_num_jumps, reconstruct_li
 
 # Where a circuit's metadata holds its time, and the experiment's its target and number of jumps.
 TIME_KEY, GENERATOR_KEY, NUM_JUMPS_KEY = "time", "generator", "num_jumps"
+# Where it holds the time of one step, if the circuit repeats a gate.
+STEP_KEY = "step"
 
 
 class LindbladAnalysis(TomographyAnalysis):
@@ -52,7 +54,9 @@ class LindbladAnalysis(TomographyAnalysis):
         times = [record.metadata[TIME_KEY] for record in settings]
         given, recorded = self.options.num_jumps, experiment_data.metadata.get(METADATA_KEY, {})
         result = reconstruct_lindbladian(
-            TimeSeriesData(as_process_data(settings), times),
+            TimeSeriesData(
+                as_process_data(settings), times, step=settings[0].metadata.get(STEP_KEY)
+            ),
             num_jumps=recorded.get(NUM_JUMPS_KEY) if given is None else given,
             readout=self._readout(records),
             **self._arguments(experiment_data),

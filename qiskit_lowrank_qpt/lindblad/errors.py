@@ -1,31 +1,41 @@
-"""Error bars of a fitted generator, and a test of its constancy, from the Fisher information."""
+"""Error bars of a fitted generator, and a test of its constancy.
+
+A bar starts from the Fisher information, which is the curvature of the likelihood at the fit.
+Refits of simulated counts add what the likelihood does further out, and larger fits add the jumps
+that were left out.
+"""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, expm, null_space
+from scipy.linalg import cho_factor, cho_solve, null_space
 from scipy.special import chdtrc
 
+from ..data.process_data import ProcessData
+from ..data.time_series import TimeSeriesData
+from ..fitting.deviance import Deviance
+from ..inference.bootstrap import draw_counts
+from ..inference.goodness import GoodnessOfFit, dispersion
+from ..models.model import fit_model
 from ..operators.lindbladian import Lindbladian
-from ..operators.paulis import pauli_coefficients, pauli_sum
 from ..support.checks import Array
+from .jump_search import JumpSearch
 from .model import GeneratorFit, GeneratorModel, pack, pack_gradient
-from .propagation import Propagators, real_generator
+from .quantities import Linearised
 
-# Mixing the jump operators changes nothing, so the information is singular. With this much added,
-# relative to its largest entry, whatever the data leaves open gets a huge error bar.
-_RIDGE = 1e-11
+# Mixing the jump operators changes nothing, so the information is singular. With these shares of
+# each entry and of the largest added, whatever the data leaves open gets a huge error bar.
+_RIDGE, _LEAST_RIDGE = 1e-11, 1e-15
+# The refits only have to show what is not linear, so few will do, with a rough tolerance.
+_REFITS, _REFIT_TOLERANCE, _REFIT_STEPS = 8, 1e-4, 30
+# The step of the difference that gives a slope in the depolarising rate.
+_WHITE_STEP = 1e-7
 # A drift that the other parameters can mimic but for this share of its information is not tested.
 _TESTABLE = 1e-6
-
-
-class Linearised(NamedTuple):
-    """Some real ``values`` (m,), with their gradients in H (m, d, d) and the J_k (m, k, d, d)."""
-
-    values: Array
-    by_hamiltonian: Array
-    by_jumps: Array
+# Nor is one whose standard error is above 100%: it would rest on single counts.
+_LEAST_INFORMATION = 1.0
 
 
 class Drift(NamedTuple):
@@ -39,50 +49,67 @@ class Drift(NamedTuple):
 
 
 class GeneratorErrors:
-    """The uncertainty of ``fit``, for data that scatters ``dispersion`` times as shot noise does.
+    """The uncertainty of the fit that a ``search`` chose, whose misfit is ``goodness``.
 
-    Args:
-        refused: The fit with one more jump. That jump may be real but weak, so what it would
-            change is added to each error bar.
+    The depolarising rate always counts as free, even where the fit has none.
     """
 
     def __init__(
         self,
         model: GeneratorModel,
-        fit: GeneratorFit,
-        refused: GeneratorFit | None,
-        dispersion: float,
+        search: JumpSearch,
+        goodness: GoodnessOfFit,
+        rng: np.random.Generator,
     ) -> None:
-        self._fit, self._refused, self._dispersion = fit, refused, dispersion
-        # Scaling the parameters of H, or those of the J_k, gives the two drifts of each time.
+        self._fit, self._refused, fit = search.fit, search.refused, search.fit
+        self._dispersion = dispersion(model.data, goodness, model.count(fit))
+        # Scaling the parameters of H, or those of the jumps, gives the two drifts of each time.
         point, size = pack(fit), fit.generator.dim**2
         scalings = np.zeros((len(point), 2))
-        scalings[:size, 0] = point[:size]
-        jumps = slice(size, len(point) - fit.angles.size)
+        scalings[:size, 0], scalings[-1, 1] = point[:size], fit.white
+        jumps = slice(size, -1 - fit.angles.size)
         scalings[jumps, 1] = point[jumps] / 2
         num_times = len(model.evolution.times)
         self._overlaps = np.zeros((num_times, 2, len(point)))
-        self._scores = np.zeros((num_times, 2))
+        self._scores, self._score = np.zeros((num_times, 2)), model.calibration_score(fit)
         information = np.diag(model.calibration_information(fit))
         for index, jacobian, residuals in model.whitened(fit):
             information += jacobian.T @ jacobian
+            self._score += residuals @ jacobian
             drifts = jacobian @ scalings
             self._overlaps[index] += drifts.T @ jacobian
             self._scores[index] += residuals @ drifts
         self._drift_information = np.einsum("tap,pa->ta", self._overlaps, scalings)
-        information[np.diag_indices_from(information)] += _RIDGE * max(information.max(), _RIDGE)
+        curvature = cho_factor(model.curvature(fit, information.copy()), overwrite_a=True)
+        self._refits = [_refit(model, fit, curvature, goodness, rng) for _ in range(_REFITS)]
+        diagonal = np.diag(information)
+        ridge = _RIDGE * diagonal + _LEAST_RIDGE * max(diagonal.max(), _RIDGE)
+        information[np.diag_indices_from(information)] += ridge
         factor = cho_factor(information, overwrite_a=True)
         self._covariance = cho_solve(factor, np.eye(len(point)), overwrite_b=True)
 
     def of(self, quantity: Callable[[Lindbladian], Linearised]) -> tuple[Array, Array]:
         """Return the values of ``quantity`` with their standard errors."""
-        values, by_hamiltonian, by_jumps = quantity(self._fit.generator)
-        by_angles = np.zeros((len(values), self._fit.angles.size))
-        gradients = pack_gradient(by_hamiltonian, by_jumps, by_angles)
-        variances = self._dispersion * np.sum(gradients @ self._covariance * gradients, axis=1)
-        if self._refused is not None:
-            shifted = quantity(self._refused.generator).values[: len(values)]
-            variances[: len(shifted)] += (shifted - values[: len(shifted)]) ** 2
+        fit = self._fit
+        values = quantity(fit.whole).values
+
+        def shift(other: GeneratorFit) -> Array:
+            moved = quantity(other.whole).values[: len(values)]
+            return np.pad(moved, (0, len(values) - len(moved))) - values
+
+        _, by_hamiltonian, by_jumps = quantity(fit.generator)
+        gradients = pack_gradient(
+            by_hamiltonian, by_jumps, np.zeros((len(by_jumps), fit.angles.size + 1))
+        )
+        gradients = np.pad(gradients, [(0, len(values) - len(gradients)), (0, 0)])
+        gradients[:, -1] = shift(replace(fit, white=fit.white + _WHITE_STEP)) / _WHITE_STEP
+        influences = gradients @ self._covariance
+        variances = self._dispersion * np.sum(influences * gradients, axis=1)
+        squares = [shift(refit) ** 2 - (influences @ score) ** 2 for refit, score in self._refits]
+        variances += np.maximum(np.mean(squares, axis=0), 0)
+        variances += np.max([0 * values, *(shift(one) ** 2 for one in self._refused)], axis=0)
+        # The rates that the depolarising one stands for are known only as a whole.
+        variances[len(by_jumps) :] += values[len(by_jumps) :] ** 2
         return values, np.sqrt(np.maximum(variances, 0))
 
     def drifts(self) -> list[Drift]:
@@ -95,10 +122,10 @@ class GeneratorErrors:
         contrasts = np.eye(len(own))[:, own > 0] @ null_space(np.ones((1, np.sum(own > 0))))
         information = np.diag(own) - overlaps @ self._covariance @ overlaps.T
         values, vectors = np.linalg.eigh(contrasts.T @ information @ contrasts)
-        if not (testable := values > _TESTABLE * own.max()).any():
+        if not (testable := values > max(_TESTABLE * own.max(), _LEAST_INFORMATION)).any():
             return Drift(1.0, 0.0)
         values, vectors = values[testable], contrasts @ vectors[:, testable]
-        scores = self._scores[:, part] @ vectors
+        scores = (self._scores[:, part] - overlaps @ self._covariance @ self._score) @ vectors
         statistic = np.sum(scores**2 / values) / self._dispersion
         changes = (vectors @ (scores / values))[own > 0]
         margins = 2 * np.sqrt(self._dispersion * vectors**2 @ (1 / values))[own > 0]
@@ -106,47 +133,22 @@ class GeneratorErrors:
         return Drift(float(chdtrc(len(values), statistic)), max(float(size), 0.0))
 
 
-def hamiltonian_components(generator: Lindbladian) -> Linearised:
-    """Return the Pauli coefficients of H, or without qubits its components on a like basis."""
-    dim = generator.dim
-    if generator.num_qubits is None:
-        units = np.eye(dim**2).reshape(-1, dim, dim) * (0.5 + 0.5j) * np.sqrt(dim)
-        basis = units + units.conj().swapaxes(1, 2)
-        basis -= np.trace(basis, axis1=1, axis2=2)[:, None, None] * np.eye(dim) / dim
-    else:
-        basis = pauli_sum(np.eye(dim**2))[1:]
-    values = np.einsum("pab,ba->p", basis, generator.hamiltonian).real / dim
-    return Linearised(values, basis / dim, np.zeros((len(basis), generator.num_jumps, dim, dim)))
-
-
-def jump_rates(generator: Lindbladian) -> Linearised:
-    """Return Tr(J_k^H J_k) for each jump."""
-    count, dim = generator.num_jumps, generator.dim
-    by_jumps = 2 * np.eye(count)[:, :, None, None] * generator.jump_operators
-    return Linearised(generator.rates, np.zeros((count, dim, dim)), by_jumps)
-
-
-def relaxation_rates(generator: Lindbladian) -> Linearised:
-    """Return 1 / T1 of each qubit and then 1 / T2: how fast the jumps shrink <Z>, and <X> and <Y>.
-
-    A Pauli operator decays at twice the weight of the jumps' terms that anticommute with it.
-    """
-    dim, jumps = generator.dim, generator.jump_operators
-    letters = np.arange(dim**2) >> 2 * np.arange(generator.num_qubits or 0)[:, None] & 3
-    weights = np.concatenate([np.array([0, 2, 2, 0])[letters], np.array([0, 1, 1, 2])[letters]])
-    flat = np.zeros((len(weights), dim, dim))
-    if not len(jumps) or not len(weights):
-        return Linearised(np.zeros(len(flat)), flat, np.zeros((len(flat), *jumps.shape)))
-    terms = pauli_coefficients(jumps)
-    values = weights @ np.sum(np.abs(terms) ** 2, axis=0)
-    return Linearised(values, flat, 2 * pauli_sum(weights[:, None] * terms) / dim)
-
-
-def step_fidelity(generator: Lindbladian, target: Lindbladian, time: float) -> Linearised:
-    """Return the process fidelity of exp(time L) to the evolution under the target's H alone."""
-    jumps = generator.jump_operators
-    ideal = expm(time * real_generator(target.hamiltonian, jumps[:0])) / generator.dim**2
-    propagators = Propagators(generator.hamiltonian, jumps, np.array([time]))
-    slopes = propagators.pull_back([ideal])
-    value = np.vdot(ideal, propagators.matrices[0])
-    return Linearised(np.array([value]), slopes.hamiltonian[None], slopes.jumps(jumps)[None])
+def _refit(
+    model: GeneratorModel,
+    fit: GeneratorFit,
+    curvature: Any,
+    goodness: GoodnessOfFit,
+    rng: np.random.Generator,
+) -> tuple[GeneratorFit, Array]:
+    """Return the fit to counts that are drawn from ``fit``, and their score at ``fit``."""
+    counts = draw_counts(model.data, model.predict(fit), model.count(fit), goodness, rng)
+    if (scale := model.data.shots.sum() / counts.shots.sum()) != 1:
+        counts = ProcessData(counts.states, counts.bases, scale * counts.counts)
+    other = GeneratorModel(
+        TimeSeriesData(counts, model.series.times, step=model.series.step), model.readout
+    )
+    loss = Deviance(counts)
+    score = -other.evaluate(pack(fit), loss)[1] / 2
+    score[-1] = -np.trace(other.slopes(fit).rates).real / 2
+    limits: Any = {"tolerance": _REFIT_TOLERANCE, "max_iterations": _REFIT_STEPS}
+    return fit_model(other, loss, fit, other.newton(fit, curvature), **limits).process, score

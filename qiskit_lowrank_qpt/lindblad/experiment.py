@@ -22,8 +22,8 @@ from ..framework.private import stored_arguments
 from ..operators.lindbladian import Lindbladian, as_generator_target
 from ..support.checks import Seed, check_choice, check_integer
 from ..support.notices import Notice
-from .analysis import GENERATOR_KEY, NUM_JUMPS_KEY, TIME_KEY, LindbladAnalysis
-from .evolutions import Evolution, Tabulated
+from .analysis import GENERATOR_KEY, NUM_JUMPS_KEY, STEP_KEY, TIME_KEY, LindbladAnalysis
+from .evolutions import Evolution, Repeat, Tabulated
 from .model import require_generator_memory
 from .reconstruct import check_num_jumps
 
@@ -120,6 +120,8 @@ class LindbladTomography(TomographyExperiment):
             size = options.num_settings or _default_num_settings(self.num_process_qubits)
             design = product_settings(*random_settings(self.num_process_qubits, size, rng))
         notes = self._alias_notes()
+        if isinstance(self._evolution, Repeat):
+            notes[STEP_KEY] = self._evolution.duration
         return [
             replace(setting, process=circuit, metadata={TIME_KEY: time, **notes})
             for time, circuit in self._timed_circuits().items()

@@ -11,8 +11,9 @@ from ..data.time_series import TimeSeriesData
 from ..fitting.deviance import row_deviances, shot_noise_deviance
 from ..plotting.style import BLUE, COLOURS, GREY, SMALL_TEXT, VERMILION, new_figure, set_title
 from ..support.checks import Array, check_choice
+from .forward import EvolutionModel
 from .model import GeneratorModel
-from .propagation import EvolutionModel, Propagators
+from .propagation import Propagators
 from .result import LindbladReconstruction
 
 # Settings of one qubit: its relaxation, its coherence, and the quadrature that shows a rotation.
@@ -57,6 +58,8 @@ def draw(result: LindbladReconstruction, kind: str = "decay") -> Figure:
     last = data.times.max()
     size = np.clip(_POINTS_PER_RADIAN * generator.bandwidth * last, _MIN_POINTS, _MAX_POINTS)
     grid = np.linspace(0, last, int(size))
+    if data.step:  # A gate exists only at whole steps.
+        grid = np.arange(0, last + data.step / 2, data.step * np.ceil(grid[1] / data.step))
     curves = [curve for panel in panels.values() for curve in panel]
     fitted = iter(_fitted(result, curves, grid))
     for axes, (title, panel) in zip(places, panels.items(), strict=False):
@@ -130,7 +133,8 @@ def _fitted(result: LindbladReconstruction, curves: list[_Curve], grid: Array) -
     firsts = [c.rows[np.unique(counts.setting_ids[c.rows], return_index=True)[1]] for c in curves]
     settings = counts[np.concatenate(firsts)]
     model = EvolutionModel(TimeSeriesData(settings, np.zeros(len(settings))))
-    step = Propagators(generator.hamiltonian, generator.jump_operators, grid[1:2]).matrices[0]
+    operators = generator.hamiltonian, generator.jump_operators
+    step = Propagators(*operators, grid[1:2], step=result.data.step).matrices[0]
     probabilities = np.array([_seen(result, each) for each in model.trajectory(step, len(grid))])
     parts = np.split(probabilities, np.cumsum(list(map(len, firsts)))[:-1], axis=1)
     return [(part @ c.observable).mean(axis=1) for part, c in zip(parts, curves, strict=True)]

@@ -19,16 +19,18 @@ _SIGNIFICANT = 3.0
 _MAX_EFFECTIVE_SHOTS = 1e10
 # The rates that are tried for a new jump, as multiples of a first guess.
 _TRIAL_RATES = 4.0 ** np.arange(-4, 6)
+# Depolarising noise is one more parameter, which noise gives this gain in one test of 740.
+_WHITE_GAIN = 9.0
 # Two valleys whose deviances differ by less than this, five standard deviations, fit alike.
 _TIE = 25.0
 
 
 @dataclass(frozen=True)
 class JumpSearch:
-    """The chosen fit, the one with a further jump if that was refused, and each deviance."""
+    """The chosen fit, the larger ones that were refused, and the deviance of each size."""
 
     fit: GeneratorFit
-    refused: GeneratorFit | None
+    refused: tuple[GeneratorFit, ...]
     deviances: dict[int, float]
 
 
@@ -48,7 +50,8 @@ def fit_generator(
     scores = [search.fit.value / noise + _price(search.fit.generator) for search in searches]
     tied = [one for one, score in zip(searches, scores, strict=True) if score <= min(scores) + _TIE]
     reference = expected or Lindbladian(np.zeros((model.data.dim,) * 2))
-    return min(tied, key=lambda search: separation(search.fit.generator, reference))
+    best = min(tied, key=lambda search: separation(search.fit.generator, reference))
+    return _with_weak_jumps(model, best, num_jumps)
 
 
 def best_of(model: GeneratorModel, fits: list[GeneratorFit]) -> GeneratorFit:
@@ -64,7 +67,31 @@ def _threshold(num_jumps: int, dim: int) -> float:
 
 def _search(model: GeneratorModel, rough: GeneratorFit, num_jumps: int | None) -> JumpSearch:
     most = model.data.dim**2 - 1 if num_jumps is None else num_jumps
-    fit = _refine(model, _clear_jumps(model, rough, most))
+    return _grown(model, _refine(model, _clear_jumps(model, rough, most)), num_jumps)
+
+
+def _with_weak_jumps(
+    model: GeneratorModel, search: JumpSearch, num_jumps: int | None
+) -> JumpSearch:
+    """Try depolarising noise: many jumps, of which none need stand out by itself."""
+    fit = search.fit
+    slope = -np.trace(model.slopes(fit).rates).real
+    if slope <= 0 or fit.generator.num_jumps == model.data.dim**2 - 1:
+        return search
+    announce("Fitting depolarising noise")
+    guess = min(slope / model.data.shots.sum(), 1.0) / model.data.dim**4
+    whiter = model.refine(
+        min((replace(fit, white=guess * one) for one in _TRIAL_RATES), key=model.deviance)
+    )
+    if num_jumps is not None or fit.value - whiter.value < _WHITE_GAIN * _noise(model, whiter)[0]:
+        return replace(search, refused=(*search.refused, whiter))
+    found = _grown(model, whiter, None)
+    return replace(found, deviances={**search.deviances, model.data.dim**2 - 1: found.fit.value})
+
+
+def _grown(model: GeneratorModel, fit: GeneratorFit, num_jumps: int | None) -> JumpSearch:
+    """Add jumps to ``fit`` while they are needed, or else remove those that are not."""
+    most = model.data.dim**2 - 1 - bool(fit.white) if num_jumps is None else num_jumps
     first, refused = fit, None
     deviances = {fit.generator.num_jumps: fit.value}
     for count in range(fit.generator.num_jumps + 1, most + 1):
@@ -80,7 +107,7 @@ def _search(model: GeneratorModel, rough: GeneratorFit, num_jumps: int | None) -
         deviances[count - 1] = smaller.value
         if shrinking := not _is_needed(model, smaller, fit):
             fit, refused = smaller, fit
-    return JumpSearch(fit, refused, dict(sorted(deviances.items())))
+    return JumpSearch(fit, (refused,) if refused else (), dict(sorted(deviances.items())))
 
 
 def _refine(model: GeneratorModel, start: GeneratorFit) -> GeneratorFit:

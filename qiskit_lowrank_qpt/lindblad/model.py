@@ -1,6 +1,7 @@
 """Fits of exp(t L) to the counts of all times, at a fixed number of jump operators.
 
-The parameters are H, the J_k, and the readout's flip probabilities. The flips are held by their
+The parameters are H, the J_k, the readout's flip probabilities, and the root of a depolarising
+rate, which stands for many weak jumps and stays zero if it starts so. The flips are held by their
 calibration, so that its shot noise reaches the error bars and is not mistaken for misfit.
 Times should be of order one.
 """
@@ -10,7 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
+from scipy.linalg import cho_factor, cho_solve, null_space
 
 from ..data.readout import ReadoutModel
 from ..data.time_series import TimeSeriesData
@@ -23,7 +24,9 @@ from ..operators.lindbladian import Lindbladian
 from ..optimize.lbfgs import FlatGeometry
 from ..support.checks import Array
 from ..support.memory import require_memory
-from .propagation import EvolutionModel, Propagators, Slopes
+from .forward import EvolutionModel
+from .geometry import TurningGeometry
+from .propagation import Propagators, Slopes
 
 # Keeps logarithms finite where a generator forbids an outcome. No run has the shots to see it.
 _WHITE = 1e-12
@@ -33,18 +36,36 @@ _ROUGH_TOLERANCE, _ROUGH_ITERATIONS, _ROUGH_STEP = 1e-2, 80, 0.1
 _ROUND_ITERATIONS, _MAX_ROUNDS = 40, 12
 # The damping of directions that change nothing, relative to the mean curvature.
 _DAMPING = 1e-5
+# From this many radians over all the times, that would also damp turns of the Hamiltonian's axis.
+_MANY_RADIANS = 30.0
+# The step of the difference that gives the slope in the depolarising rate.
+_WHITE_STEP = 1e-7
 # The rows of the Jacobian that are held at once.
 _JACOBIAN_ROWS = 4096
 
 
 @dataclass(frozen=True)
 class GeneratorFit:
-    """A generator, the `ReadoutAngles` (qubits, 2) that go with it, and their loss."""
+    """A generator, the `ReadoutAngles` (qubits, 2) that go with it, and their loss.
+
+    ``white`` is the rate of a further jump along every traceless operator.
+    """
 
     generator: Lindbladian
     angles: Array
     value: float = np.inf
     converged: bool = False
+    white: float = 0.0
+
+    @property
+    def whole(self) -> Lindbladian:
+        """The generator with the jumps that ``white`` stands for."""
+        generator, dim = self.generator, self.generator.dim
+        if not self.white:
+            return generator
+        basis = null_space(np.eye(dim).reshape(1, -1)).T.reshape(-1, dim, dim)
+        jumps = np.concatenate([generator.jump_operators, np.sqrt(self.white) * basis])
+        return Lindbladian(generator.hamiltonian, jumps)
 
     def truncated(self, num_jumps: int) -> Self:
         return replace(self, generator=self.generator.truncated(num_jumps))
@@ -60,19 +81,27 @@ class GeneratorModel(Model[GeneratorFit]):
         self._readout, self._deviance = ReadoutAngles(readout, series.dim), Deviance(self.data)
 
     def count(self, process: GeneratorFit) -> int:
-        return count_generator_parameters(process.generator.num_jumps, self.data.dim)
+        return count_generator_parameters(process.generator.num_jumps, self.data.dim) + bool(
+            process.white
+        )
 
     def point(self, process: GeneratorFit) -> Array:
         return pack(process)
 
     def process(self, point: Array) -> GeneratorFit:
         hamiltonian, jumps, angles = self._unpack(point)
-        return GeneratorFit(Lindbladian(hamiltonian, jumps), angles)
+        return GeneratorFit(Lindbladian(hamiltonian, jumps), angles, white=float(point[-1] ** 2))
 
     def geometry(self, start: GeneratorFit) -> FlatGeometry:
-        factor = cho_factor(self._curvature(start), overwrite_a=True)
-        newton = cho_solve(factor, self.evaluate(pack(start), self._deviance)[1])
-        return FlatGeometry(float(np.linalg.norm(newton)), factor)
+        information = np.diag(self.calibration_information(start))
+        for _, jacobian, _ in self.whitened(start):
+            information += jacobian.T @ jacobian
+        return self.newton(start, cho_factor(self.curvature(start, information), overwrite_a=True))
+
+    def newton(self, start: GeneratorFit, factor: Any) -> FlatGeometry:
+        """Return the geometry whose first step is Newton's, given the curvature's ``factor``."""
+        step = cho_solve(factor, self.evaluate(pack(start), self._deviance)[1])
+        return TurningGeometry(float(np.linalg.norm(step)), factor, self.data.dim)
 
     def predict(self, process: GeneratorFit) -> Array:
         return self._forward(pack(process))[1] @ self._readout.assignment(process.angles).T
@@ -80,7 +109,8 @@ class GeneratorModel(Model[GeneratorFit]):
     def evaluate(self, point: Array, loss: Loss) -> tuple[float, Array]:
         value, slopes, by_angle = self._evaluate(loss, point)
         by_jump = slopes.jumps(self._unpack(point)[1])
-        return value, pack_gradient(slopes.hamiltonian, by_jump, by_angle)
+        by_root = 2 * point[-1] * np.trace(slopes.rates).real
+        return value, pack_gradient(slopes.hamiltonian, by_jump, np.append(by_angle, by_root))
 
     def start(self, generator: Lindbladian) -> GeneratorFit:
         """Return ``generator`` with the readout as it was calibrated."""
@@ -112,21 +142,25 @@ class GeneratorModel(Model[GeneratorFit]):
         return replace(fit, value=found.value, converged=found.converged)
 
     def whitened(self, fit: GeneratorFit) -> Iterator[tuple[int, Array, Array]]:
-        """Yield the index of a time, with rows of the Jacobian and residuals, in shot noises."""
+        """Yield the index of a time, with rows of the Jacobian and residuals, in shot noises.
+
+        The last column is the slope in the depolarising rate itself, and not in its root.
+        """
         generator, data = fit.generator, self.data
         require_generator_memory(len(data), data.dim, generator.num_jumps)
         assignment = self._readout.assignment(fit.angles)
-        true = self._forward(pack(fit))[1]
+        propagators, true = self._forward(pack(fit))
         seen = true @ assignment.T
         by_angle = np.einsum("aob,sb->soa", self._readout.derivatives(fit.angles), true)
+        whiter = self.predict(replace(fit, white=fit.white + _WHITE_STEP))
+        by_angle = np.dstack([by_angle, (whiter - seen) / _WHITE_STEP])
         # An outcome that is expected less than once says no more than one that is expected once.
         least = 1 / np.maximum(data.shots, 1) if data.has_shots else np.full(len(data), 1e-4)
         weights = np.sqrt(data.shots[:, None] / np.maximum(seen, least[:, None]))
         residuals = weights * (data.frequencies - seen)
-        operators = generator.hamiltonian, generator.jump_operators
         for index, all_rows in enumerate(self.evolution.rows):
             blocks, rows, left = [], [], len(all_rows)
-            for some, gradients in self.evolution.sensitivities(*operators, index, assignment):
+            for some, gradients in self.evolution.sensitivities(propagators, index, assignment):
                 block = pack_gradient(gradients[:, :, 0], gradients[:, :, 1:], by_angle[some])
                 blocks.append((block * weights[some, :, None]).reshape(len(some) * data.dim, -1))
                 rows += some.tolist()
@@ -137,13 +171,16 @@ class GeneratorModel(Model[GeneratorFit]):
 
     def calibration_information(self, fit: GeneratorFit) -> Array:
         """Return the diagonal that the readout's calibration adds to the Fisher information."""
-        return np.pad(self._readout.information, (len(pack(fit)) - fit.angles.size, 0))
+        return np.pad(self._readout.information, (len(pack(fit)) - fit.angles.size - 1, 1))
 
-    def _curvature(self, fit: GeneratorFit) -> Array:
-        """Return a positive estimate of the Hessian of the deviance."""
-        curvature = np.diag(self.calibration_information(fit))
-        for _, jacobian, _ in self.whitened(fit):
-            curvature += jacobian.T @ jacobian
+    def calibration_score(self, fit: GeneratorFit) -> Array:
+        """Return what it adds to the gradient of the log-likelihood."""
+        slopes = self._readout.penalty(fit.angles)[1]
+        return np.pad(-slopes / 2, (len(pack(fit)) - fit.angles.size - 1, 1))
+
+    def curvature(self, fit: GeneratorFit, information: Array) -> Array:
+        """Turn the Fisher ``information`` into a positive estimate of the deviance's Hessian."""
+        curvature = information
         # L is quadratic in the J_k. Where a jump is weak, that is most of its curvature.
         values, vectors = np.linalg.eigh(self.slopes(fit).rates)
         bend = vectors * (np.abs(values) + np.median(np.abs(values)) / 4) @ dagger(vectors)
@@ -151,18 +188,25 @@ class GeneratorModel(Model[GeneratorFit]):
         for jump in range(fit.generator.num_jumps):
             block = slice((1 + 2 * jump) * len(bend), (3 + 2 * jump) * len(bend))
             curvature[block, block] += real_bend
-        curvature[np.diag_indices_from(curvature)] += _DAMPING * max(
-            np.diag(curvature)[: len(curvature) - fit.angles.size].mean(), _WHITE
-        )
+        curvature[-1] *= 2 * np.sqrt(fit.white)
+        curvature[:, -1] *= 2 * np.sqrt(fit.white)
+        curvature[-1, -1] += abs(values.sum())
+        usual = max(np.diag(curvature)[: -1 - fit.angles.size].mean(), _WHITE)
+        damping = np.full(len(curvature), _DAMPING * usual)
+        # The more turns there are, the weaker is the curvature along the eigenvectors of H.
+        damping[: len(bend)] /= 1 + (fit.generator.bandwidth / _MANY_RADIANS) ** 2
+        curvature[np.diag_indices_from(curvature)] += damping
         return 2 * curvature
 
     def _unpack(self, point: Array) -> tuple[Array, Array, Array]:
-        dim, end = self.data.dim, len(point) - self._readout.calibrated.size
+        dim, end = self.data.dim, len(point) - self._readout.calibrated.size - 1
         jumps = traceless(point[dim**2 : end].view(complex).reshape(-1, dim, dim))
-        return hermitian_matrices(point[: dim**2]), jumps, point[end:].reshape(-1, 2)
+        return hermitian_matrices(point[: dim**2]), jumps, point[end:-1].reshape(-1, 2)
 
     def _forward(self, point: Array) -> tuple[Propagators, Array]:
-        propagators = Propagators(*self._unpack(point)[:2], self.evolution.times)
+        propagators = Propagators(
+            *self._unpack(point)[:2], self.evolution.times, point[-1] ** 2, self.series.step
+        )
         coloured = np.maximum(self.evolution.probabilities(propagators), 0)
         return propagators, (1 - _WHITE) * coloured + _WHITE / self.data.dim
 
@@ -181,15 +225,15 @@ class GeneratorModel(Model[GeneratorFit]):
 
 def pack(fit: GeneratorFit) -> Array:
     """Return the parameters of ``fit`` as one real vector."""
-    generator = fit.generator
-    return pack_gradient(generator.hamiltonian, generator.jump_operators, fit.angles.ravel())
+    generator, rest = fit.generator, np.append(fit.angles, np.sqrt(fit.white))
+    return pack_gradient(generator.hamiltonian, generator.jump_operators, rest)
 
 
-def pack_gradient(hamiltonian: Array, jumps: Array, angles: Array) -> Array:
-    """Return real vectors from parts of shapes (..., d, d), (..., k, d, d) and (..., angles)."""
+def pack_gradient(hamiltonian: Array, jumps: Array, rest: Array) -> Array:
+    """Return real vectors from parts of shapes (..., d, d), (..., k, d, d) and (..., others)."""
     size = jumps.shape[-3] * jumps.shape[-1] ** 2
     flat = np.ascontiguousarray(jumps.reshape(*jumps.shape[:-3], size), complex).view(float)
-    return np.concatenate([real_vectors(hamiltonian), flat, angles], axis=-1)
+    return np.concatenate([real_vectors(hamiltonian), flat, rest], axis=-1)
 
 
 def count_generator_parameters(num_jumps: int, dim: int) -> int:

@@ -1,28 +1,27 @@
-"""The forward model of an evolution: from a generator to probabilities, and its derivatives.
-
-    p(o|s) = <o| B_s exp(t_s L)(rho_s) B_s^H |o>
+"""The propagators of a generator, and their derivatives.
 
 exp(t L) has full Kraus rank, so unlike a low-rank channel it is applied as a matrix. A Hermitian
 operator is held as the real vector of Re M + Im M, which keeps inner products and makes L real.
+
+A gate that is repeated has the propagator (exp(s D) exp(-i s [H, .]))^(t / s), where D is the
+dissipator and s the time of one step.
 """
 
-from collections.abc import Iterator
+from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import expm, expm_frechet
 
-from ..data.states import density_matrices
-from ..data.time_series import TimeSeriesData
-from ..models.readings import effects
-from ..operators.linalg import dagger, hermitian_matrices, hermitian_part, real_vectors, traceless
+from ..operators.linalg import hermitian_matrices, hermitian_part, traceless
 from ..operators.lindbladian import generator_matrix
 from ..support.checks import Array
 
 # Steps between times that agree to this many decimals of the longest share one exponential.
 _STEP_DECIMALS = 13
-# Gauss-Legendre quadrature needs a node for every two radians, and a few more to converge.
-_NODES_PER_RADIAN, _SPARE_NODES, _MAX_NODES = 0.6, 4, 400
+# Over this many radians, Simpson's rule errs by less than a part in a million.
+_SHORT_STEP = 0.05
 
 
 class Slopes(NamedTuple):
@@ -37,108 +36,94 @@ class Slopes(NamedTuple):
 
 
 class Propagators:
-    """exp(t L) at each of the increasing ``times``, as real ``matrices`` (times, d^2, d^2)."""
+    """The real ``matrices`` (times, d^2, d^2) that evolve up to each of the increasing ``times``.
 
-    def __init__(self, hamiltonian: Array, jumps: Array, times: Array) -> None:
-        self._generator = real_generator(hamiltonian, jumps)
-        steps = np.diff(times, prepend=0)
-        _, first, self._step_of = np.unique(
-            np.round(steps / times[-1], _STEP_DECIMALS), return_index=True, return_inverse=True
+    Args:
+        white: The rate of a further jump along every traceless operator, which depolarises.
+        step: The time of one use of a gate, or None for a continuous evolution.
+    """
+
+    def __init__(
+        self,
+        hamiltonian: Array,
+        jumps: Array,
+        times: Array,
+        white: float = 0.0,
+        step: float | None = None,
+    ) -> None:
+        self.hamiltonian, self.jumps, self.step = hamiltonian, jumps, step
+        gaps = np.diff(times, prepend=0)
+        _, first, self._gap_of = np.unique(
+            np.round(gaps / times[-1], _STEP_DECIMALS), return_index=True, return_inverse=True
         )
-        self._steps = steps[first]
-        self._factors = [expm(step * self._generator) for step in self._steps]
-        self.matrices = [self._factors[self._step_of[0]]]
-        for step in self._step_of[1:]:
-            self.matrices.append(self._factors[step] @ self.matrices[-1])
+        self._gaps = gaps[first]
+        if step is None:
+            self.generator = real_generator(hamiltonian, jumps, white)
+            self._factors = [expm(gap * self.generator) for gap in self._gaps]
+        else:
+            self._turning = real_generator(hamiltonian, jumps[:0])
+            self.generator = real_generator(0 * hamiltonian, jumps, white)
+            self.turn, self._decay = expm(step * self._turning), expm(step * self.generator)
+            self.gate = self._decay @ self.turn
+            self._factors = [
+                np.linalg.matrix_power(self.gate, round(gap / step)) for gap in self._gaps
+            ]
+        self.matrices = [self._factors[self._gap_of[0]]]
+        for gap in self._gap_of[1:]:
+            self.matrices.append(self._factors[gap] @ self.matrices[-1])
 
     def pull_back(self, slopes: list[Array]) -> Slopes:
         """Return the gradient of a function whose slope in each of ``matrices`` is given."""
-        factor_slopes = np.zeros((len(self._steps), *self._generator.shape))
+        by_factor = np.zeros((len(self._gaps), *self.generator.shape))
         carried = slopes[-1]
         for index in range(len(slopes) - 1, 0, -1):
-            step = self._step_of[index]
-            factor_slopes[step] += carried @ self.matrices[index - 1].T
-            carried = slopes[index - 1] + self._factors[step].T @ carried
-        factor_slopes[self._step_of[0]] += carried
-        total = sum(
-            step * expm_frechet(step * self._generator.T, slope, compute_expm=False)
-            for step, slope in zip(self._steps, factor_slopes, strict=True)
+            gap = self._gap_of[index]
+            by_factor[gap] += carried @ self.matrices[index - 1].T
+            carried = slopes[index - 1] + self._factors[gap].T @ carried
+        by_factor[self._gap_of[0]] += carried
+        pairs, step = zip(self._gaps, by_factor, strict=True), self.step
+        if step is None:
+            return _operator_slopes(
+                np.sum([_pulled(self.generator, *pair) for pair in pairs], axis=0)
+            )
+        by_gate = sum(_of_power(self.gate.T, slope, round(gap / step)) for gap, slope in pairs)
+        return Slopes(
+            _operator_slopes(_pulled(self._turning, step, self._decay.T @ by_gate)).hamiltonian,
+            _operator_slopes(_pulled(self.generator, step, by_gate @ self.turn.T)).rates,
         )
-        return _operator_slopes(np.asarray(total))
+
+    def changes(self, time: float) -> Array:
+        """Return the derivative of the propagator in each real parameter of H, then of the J_k."""
+        if self.step is None:
+            return _of_exponential(self.generator, self._directions, time)
+        by_hamiltonian, by_jumps = np.split(self._directions, [len(self.generator)])
+        by_turn = self._decay @ _of_exponential(self._turning, by_hamiltonian, self.step)
+        by_decay = _of_exponential(self.generator, by_jumps, self.step) @ self.turn
+        return _of_power(self.gate, np.concatenate([by_turn, by_decay]), round(time / self.step))
+
+    @cached_property
+    def _directions(self) -> Array:
+        dim, zero = len(self.hamiltonian), 0 * self.hamiltonian
+        found = [real_generator(one, self.jumps[:0]) for one in hermitian_matrices(np.eye(dim**2))]
+        units = traceless(np.eye(2 * dim**2).view(complex).reshape(-1, dim, dim))
+        for jump, unit in product(self.jumps[:, None], units):
+            # L is quadratic in a jump, so a central difference is exact.
+            found.append(
+                (real_generator(zero, jump + unit) - real_generator(zero, jump - unit)) / 2
+            )
+        return np.array(found)
 
 
-class EvolutionModel:
-    """The probabilities of the settings of ``data``, as a function of H and the J_k.
+def real_generator(hamiltonian: Array, jumps: Array, white: float = 0.0) -> Array:
+    """Return the real matrix (d^2, d^2) by which L acts on `real_vectors`.
 
-    Attributes:
-        times: The distinct times, in increasing order.
-        rows: The rows of the data at each of them.
+    ``white`` is the rate of a further jump along every traceless operator, which depolarises.
     """
-
-    def __init__(self, data: TimeSeriesData) -> None:
-        self.times = np.unique(data.times)
-        self.rows = [np.flatnonzero(data.times == time) for time in self.times]
-        self._inputs = real_vectors(density_matrices(data.process_data.states))
-        self._settings = data.process_data.bases
-        self._bases, self._basis_of = self._settings.matrices, self._settings.identities()
-
-    def probabilities(self, propagators: Propagators) -> Array:
-        """Return p (settings, d), before any readout error."""
-        outputs = np.empty_like(self._inputs)
-        for rows, matrix in zip(self.rows, propagators.matrices, strict=True):
-            outputs[rows] = self._inputs[rows] @ matrix.T
-        return self._measure(outputs)
-
-    def trajectory(self, step: Array, length: int) -> Iterator[Array]:
-        """Yield p (settings, d) after the propagator ``step`` has acted 0, 1, 2, ... times."""
-        states = self._inputs
-        for _ in range(length):
-            yield self._measure(states)
-            states = states @ step.T
-
-    def pull_back(self, propagators: Propagators, slopes: Array) -> Slopes:
-        """Return the gradient of a function whose slope in each probability is given."""
-        observables = real_vectors(dagger(self._bases) @ (slopes[:, :, None] * self._bases))
-        return propagators.pull_back([observables[at].T @ self._inputs[at] for at in self.rows])
-
-    def sensitivities(
-        self, hamiltonian: Array, jumps: Array, index: int, assignment: Array
-    ) -> Iterator[tuple[Array, Array]]:
-        """Yield rows at ``times[index]``, with the gradients (rows, d, 1 + k, d, d) of each p.
-
-        Entry 0 of the third axis is the gradient in H, and the others are those in the J_k. The
-        outcomes are those seen through the readout's ``assignment`` matrix (d, d). They come from
-
-            dp = int_0^t Tr[ E(t - s) dL(rho(s)) ] ds,
-
-        where the effect E evolves backwards, so that only d x d matrices are multiplied.
-        """
-        dim, rows = len(hamiltonian), self.rows[index]
-        weights, propagators = _quadrature(hamiltonian, jumps, self.times[index])
-        factors = np.concatenate([np.eye(dim)[None], jumps])
-        states = hermitian_matrices(self._inputs[rows] @ propagators.swapaxes(1, 2))
-        states *= weights[:, None, None, None]
-        for basis in np.unique(self._basis_of[rows]):
-            among = self._basis_of[rows] == basis
-            seen = assignment @ real_vectors(effects(self._settings[rows[among][:1]])[0])
-            # The nodes are symmetric, so in reverse order they are at t - s.
-            evolved = hermitian_matrices((seen @ propagators)[::-1])
-            integrals = np.tensordot(evolved, factors @ states[:, among, None], ((0, 3), (0, 3)))
-            gradients = 2 * integrals.transpose(2, 0, 3, 1, 4)
-            plain = gradients[:, :, :1]
-            gradients[:, :, 1:] = traceless(gradients[:, :, 1:] - jumps @ hermitian_part(plain))
-            gradients[:, :, :1] = hermitian_part(1j * plain)
-            yield rows[among], gradients
-
-    def _measure(self, states: Array) -> Array:
-        rotated = self._bases @ hermitian_matrices(states)
-        return np.einsum("sob,sob->so", rotated, self._bases.conj()).real
-
-
-def real_generator(hamiltonian: Array, jumps: Array) -> Array:
-    """Return the real matrix (d^2, d^2) by which L acts on `real_vectors`."""
-    matrix = generator_matrix(hamiltonian, jumps)
-    return matrix.real + _on_transposed(matrix.imag)
+    matrix, identity = generator_matrix(hamiltonian, jumps), np.eye(len(hamiltonian)).ravel()
+    real = matrix.real + _on_transposed(matrix.imag)
+    if white:
+        real += white * (np.outer(identity, identity) - len(hamiltonian) * np.eye(len(real)))
+    return real
 
 
 def _on_transposed(matrix: Array) -> Array:
@@ -160,11 +145,25 @@ def _operator_slopes(slope: Array) -> Slopes:
     return Slopes(hermitian_part(2j * drift), rates)
 
 
-def _quadrature(hamiltonian: Array, jumps: Array, time: float) -> tuple[Array, Array]:
-    """Return the weights of nodes from 0 to ``time``, and exp(s L) at each node s."""
-    decay = np.linalg.norm(jumps.reshape(-1, len(hamiltonian)), 2) ** 2 if len(jumps) else 0.0
-    radians = (np.ptp(np.linalg.eigvalsh(hamiltonian)) + decay) * time
-    size = min(int(_NODES_PER_RADIAN * radians) + _SPARE_NODES, _MAX_NODES)
-    nodes, weights = np.polynomial.legendre.leggauss(size)
-    generator = real_generator(hamiltonian, jumps)
-    return weights * time / 2, expm((nodes[:, None, None] + 1) * (time / 2 * generator))
+def _pulled(generator: Array, time: float, slope: Array) -> Array:
+    """Return the slope in L, given that in exp(time L)."""
+    return np.asarray(time * expm_frechet(time * generator.T, slope, compute_expm=False))
+
+
+def _of_power(base: Array, changes: Array, power: int) -> Array:
+    """Return the derivatives of a matrix power, given the ``changes`` of its base."""
+    whole, total = base, changes * bool(power)
+    for bit in bin(power)[3:]:
+        whole, total = whole @ whole, total @ whole + whole @ total
+        if bit == "1":
+            whole, total = base @ whole, changes @ whole + base @ total
+    return total
+
+
+def _of_exponential(generator: Array, directions: Array, time: float) -> Array:
+    """Return the derivatives of exp(time L) along the ``directions`` of L."""
+    steps = 2 ** int(time * np.linalg.norm(generator, 2) / _SHORT_STEP).bit_length()
+    half = expm(time / (2 * steps) * generator)
+    whole = half @ half
+    simpson = whole @ directions + 4 * half @ directions @ half + directions @ whole
+    return _of_power(whole, time / (6 * steps) * simpson, steps)

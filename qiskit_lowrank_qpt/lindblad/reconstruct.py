@@ -11,14 +11,15 @@ from ..data.time_series import TimeSeriesData, check_series, require_several_tim
 from ..fitting.maximum_likelihood import MaximumLikelihood
 from ..fitting.method import Method
 from ..inference.diagnostics import not_converged
-from ..inference.goodness import dispersion, goodness_of_fit
-from ..inference.result import with_std
-from ..operators.lindbladian import as_generator_target
+from ..inference.goodness import clipped, goodness_of_fit
+from ..inference.result import with_run_warnings, with_std
+from ..operators.lindbladian import Lindbladian, as_generator_target
 from ..support.checks import Array, Seed, as_integer_seed, check_flag, check_integer
 from ..support.notices import notices
 from ..support.progress import announce, progress_bar
 from ..support.threads import single_threaded_blas
-from . import checks, errors
+from . import checks, quantities
+from .errors import GeneratorErrors
 from .model import GeneratorFit, GeneratorModel
 from .result import LindbladReconstruction
 from .search import search_generator
@@ -26,9 +27,10 @@ from .search import search_generator
 # ALS only has to start the likelihood fit, which a rough answer does.
 _DEFAULT_METHOD = ALS(tolerance=1e-3, max_iterations=40)
 _QUANTITIES = {
-    "hamiltonian": errors.hamiltonian_components,
-    "rates": errors.jump_rates,
-    "relaxation": errors.relaxation_rates,
+    "hamiltonian": quantities.hamiltonian_components,
+    "rates": quantities.jump_rates,
+    "total": quantities.total_rate,
+    "relaxation": quantities.relaxation_rates,
 }
 
 
@@ -69,32 +71,40 @@ def reconstruct_lindbladian(
     unit = float(data.times.max())
     scaled_target = target and target.scaled(unit)
     with single_threaded_blas(), progress_bar(progress, "Fitting"):
-        scaled = TimeSeriesData(data.process_data, data.times / unit)
-        model = GeneratorModel(scaled, readout)
-        search = search_generator(model, method, wanted, scaled_target, np.random.default_rng(seed))
+        scaled = data.in_units_of(unit)
+        model, rng = GeneratorModel(scaled, readout), np.random.default_rng(seed)
+        search = search_generator(model, method, wanted, scaled_target, rng)
         fit, counts, refined = search.fit, model.data, getattr(method, "refine", True)
         goodness, bars = goodness_of_fit(counts, model.predict(fit), model.count(fit), None), None
         if error_bars and refined:
             announce("Estimating error bars")
-            scatter = dispersion(counts, goodness, model.count(fit))
-            bars = errors.GeneratorErrors(model, fit, search.refused, scatter)
-        generator, fidelity, times = fit.generator.scaled(1 / unit), None, data.positive_times
+            bars = GeneratorErrors(model, search, goodness, rng)
+        generator, fidelity, times = fit.whole.scaled(1 / unit), None, data.positive_times
         stds = {name: _of(one, fit, bars)[1] / unit for name, one in _QUANTITIES.items()}
+        _limit_by_total(stds, generator)
         if scaled_target is not None:
-            step = partial(errors.step_fidelity, target=scaled_target, time=times[0] / unit)
+            step = partial(
+                quantities.step_fidelity,
+                target=scaled_target,
+                time=times[0] / unit,
+                step=scaled.step,
+            )
             (value,), (error,) = _of(step, fit, bars)
             fidelity = with_std(np.clip(value, 0, 1), error)
         warnings = [
-            checks.undetermined(data, generator, stds["hamiltonian"]),
-            checks.aliased(times, generator),
-            checks.decayed(times, generator),
-            checks.time_dependent(goodness, bars.drifts() if bars else [], wanted)
+            checks.undetermined(data, model.count(fit), stds["hamiltonian"], generator.bandwidth),
+            checks.aliased(times, generator, data.step),
+            checks.decayed(times, generator, data.step),
+            checks.time_dependent(goodness, data.dim, bars.drifts() if bars else [], wanted)
             if refined
-            else checks.unrefined(goodness),
-            None if wanted == 0 else checks.no_decay(times, generator, stds["rates"]),
+            else checks.unrefined(goodness, data.dim),
+            clipped(counts, model.predict(fit)),
+            None
+            if wanted == 0 or data.step
+            else checks.no_decay(times, generator.rates.sum(), stds["total"][0]),
             not_converged(fit.converged, "Give num_jumps, or use more settings or shots."),
         ]
-    return LindbladReconstruction(
+    result = LindbladReconstruction(
         lindbladian=generator,
         errors=stds,
         process_fidelity=fidelity,
@@ -108,6 +118,7 @@ def reconstruct_lindbladian(
         method=method,
         seed=seed,
     )
+    return with_run_warnings(result, data.warnings)
 
 
 def check_num_jumps(value: Any, dim: int | None = None) -> int | None:
@@ -143,9 +154,16 @@ def _wanted_jumps(num_jumps: int | None, method: ALS | MaximumLikelihood, dim: i
     return rank if num_jumps is None else num_jumps
 
 
-def _of(
-    quantity: Any, fit: GeneratorFit, bars: errors.GeneratorErrors | None
-) -> tuple[Array, Array]:
+def _of(quantity: Any, fit: GeneratorFit, bars: GeneratorErrors | None) -> tuple[Array, Array]:
     """Return the values of ``quantity``, with standard errors that are NaN without ``bars``."""
-    values = quantity(fit.generator).values
+    values = quantity(fit.whole).values
     return (values, np.full(len(values), np.nan)) if bars is None else bars.of(quantity)
+
+
+def _limit_by_total(errors: dict[str, Array], generator: Lindbladian) -> None:
+    """Narrow the bars of single rates to what their total allows, since none is negative."""
+    most = generator.rates.sum() + 2 * errors["total"][0]
+    for name, bound in ("rates", most), ("relaxation", 2 * most / generator.dim):
+        values = _QUANTITIES[name](generator).values
+        room = np.maximum(values, bound - values) / 2
+        errors[name] = np.minimum(errors[name], np.maximum(room, errors["total"][0]))

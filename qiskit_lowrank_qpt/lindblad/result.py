@@ -6,21 +6,21 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from qiskit.quantum_info import SuperOp
 from uncertainties import UFloat, ufloat
 
 from ..data.time_series import TimeSeriesData, common_step
 from ..inference.goodness import GoodnessOfFit
 from ..inference.result import Result, with_error, with_std
+from ..inference.terms import CLEAR, bounded, by_label, resolved, upper_limit
 from ..operators.channel import LowRankChannel
 from ..operators.lindbladian import Lindbladian
 from ..support.checks import Array
-from .errors import relaxation_rates
+from .quantities import relaxation_rates
 
 _SHOWN_TERMS, _SHOWN_JUMPS, _SHOWN_JUMP_TERMS = 12, 8, 3
-# A term is listed where it is this many error bars from zero, which few of even 4^n are by chance,
-_CLEAR = 3.5
-# and where it is at least this part of the largest.
-_VISIBLE, _VISIBLE_IN_JUMP = 1e-4, 0.1
+# A term of a jump is named where it is at least this part of the largest.
+_VISIBLE = 0.3
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -74,7 +74,13 @@ class LindbladReconstruction(Result):
     @property
     def channel(self) -> LowRankChannel:
         """The evolution up to the first time after zero."""
-        return self.lindbladian.channel(self.data.positive_times[0])
+        generator, time, step = self.lindbladian, self.data.positive_times[0], self.data.step
+        if step is None:
+            return generator.channel(time)
+        turn = Lindbladian(generator.hamiltonian).channel(step)
+        decay = Lindbladian(0 * generator.hamiltonian, generator.jump_operators).channel(step)
+        gate = LowRankChannel(decay.kraus @ turn.kraus)
+        return LowRankChannel.from_qiskit(SuperOp(gate).power(round(time / step)))
 
     def __repr__(self) -> str:
         return f"LindbladReconstruction({self.lindbladian!r}, warnings={len(self.warnings)})"
@@ -104,38 +110,52 @@ class LindbladReconstruction(Result):
             fidelity = with_error(self.process_fidelity)
             rows.append(("Process fidelity", f"{fidelity} at the time {times[0]:.4g}"))
         shots = f"{counts.shots.sum():,.0f} shots" if counts.has_shots else "weights without shots"
-        ratio = self.goodness_of_fit.ratio
-        misfit = f"{ratio:.2f} times shot noise" if ratio else f"KL {self.goodness_of_fit.kl:.2g}"
         limit = np.pi / common_step(times)
+        aliases = ("Aliasing", f"angular frequencies above {limit:.3g} could pass for lower ones")
+        if self.data.step:
+            taken = "slowest" if self.target is None else "nearest to the target's"
+            aliases = (
+                "Branch",
+                f"whole turns in a step do not show; this Hamiltonian is the {taken}",
+            )
         return [
             *rows,
             ("Data", f"{len(counts)} circuits, {shots}"),
             ("Times", f"{len(times)} from {times[0]:.4g} to {times[-1]:.4g}"),
-            ("Aliasing", f"angular frequencies above {limit:.3g} could pass for lower ones"),
-            ("Readout", "mitigated" if self.mitigated else "not mitigated"),
-            ("Misfit", misfit),
+            aliases,
+            self._readout_row(),
+            ("Misfit", self.goodness_of_fit.describe()),
         ]
 
     def _hamiltonian_rows(self) -> list[tuple[str, str]]:
-        terms = sorted(self.coefficients.items(), key=lambda term: -abs(term[1].n))
-        least = _VISIBLE * abs(terms[0][1].n)
-        clear = [term for term in terms if abs(term[1].n) > np.fmax(_CLEAR * term[1].s, least)]
-        rows = [(f"Hamiltonian {label}", _number(value)) for label, value in clear[:_SHOWN_TERMS]]
-        if others := [value for label, value in terms if label not in dict(clear[:_SHOWN_TERMS])]:
-            bound = f"{len(others)} terms of at most {abs(others[0].n):.2g}"
-            noise = "" if len(clear) > _SHOWN_TERMS else ", none clearly above the noise"
-            rows.append(("Other terms" if rows else "Hamiltonian", bound + noise))
+        values = list(self.lindbladian.pauli_coefficients().values())
+        terms = np.stack([values, self.errors["hamiltonian"]])
+        if np.isnan(terms[1]).any():
+            largest = by_label(terms, _SHOWN_TERMS).items()
+            return [
+                (f"Hamiltonian {label}", f"{one.n:.4g} (no error bar)") for label, one in largest
+            ]
+        clear = resolved(terms, _SHOWN_TERMS)
+        rows = [(f"Hamiltonian {label}", _number(value)) for label, value in clear.items()]
+        if limit := upper_limit(terms, _SHOWN_TERMS):
+            name, opening = ("Other terms", "") if rows else ("Hamiltonian", "not resolved: ")
+            rows.append((name, f"{opening}each below {limit:.2g}"))
         return rows
 
     def _jump_rows(self) -> list[tuple[str, str]]:
-        generator = self.lindbladian
+        generator, rates = self.lindbladian, self.rates
         forms = [""] * self.rank
         if generator.num_qubits is not None:
             forms = [f", mostly {_jump_form(terms)}" for terms in generator.jump_coefficients()]
-        rows = [
-            (f"Jump {index + 1}", f"rate {_number(rate)}{forms[index]}")
-            for index, rate in enumerate(self.rates[:_SHOWN_JUMPS])
-        ]
+        clear = [at for at, rate in enumerate(rates) if not rate.n < CLEAR * rate.s][:_SHOWN_JUMPS]
+        rows = [(f"Jump {at + 1}", f"rate {_number(rates[at])}{forms[at]}") for at in clear]
+        if others := [one.n + CLEAR * one.s for at, one in enumerate(rates) if at not in clear]:
+            rows.append(("Other jumps", f"{len(others)}, each with a rate below {max(others):.2g}"))
+        if "total" in self.errors:
+            total = with_std(generator.rates.sum(), self.errors["total"][0])
+            rows.append(("Sum of the rates", _number(total) if self.rank else bounded(total)))
+            if self.data.step and total.n < CLEAR * total.s:
+                rows.append(("", "No decay is resolved. Use longer times, or AmplifiedTomography."))
         return [("Jump operators", str(self.rank)), *rows]
 
 
@@ -157,8 +177,12 @@ def _lifetime(value: UFloat) -> str:
 
 
 def _jump_form(terms: dict[str, complex]) -> str:
-    """Return the largest terms of a jump, relative to the first of them: ``IX + (0+1j) IY``."""
-    largest = sorted(terms, key=lambda label: -abs(terms[label]))[:_SHOWN_JUMP_TERMS]
-    ratios = {label: terms[label] / terms[largest[0]] for label in largest[1:]}
-    shown = [f"({z:.2f}) {label}" for label, z in ratios.items() if abs(z) > _VISIBLE_IN_JUMP]
-    return " + ".join([largest[0], *shown])
+    """Return the largest terms of a jump, each with the nearest of four phases: ``IX + i IY``."""
+    first, *others = sorted(terms, key=lambda label: -abs(terms[label]))[:_SHOWN_JUMP_TERMS]
+    ratios = {label: terms[label] / terms[first] for label in others}
+    signs = (" + ", " + i ", " - ", " - i ")
+    return first + "".join(
+        signs[round(np.angle(ratio) / (np.pi / 2)) % 4] + label
+        for label, ratio in ratios.items()
+        if abs(ratio) > _VISIBLE
+    )

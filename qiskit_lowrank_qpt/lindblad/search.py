@@ -43,7 +43,7 @@ def search_generator(
         ]
         if not method.refine:
             deviances = {fit.generator.num_jumps: fit.value for fit in fits}
-            return JumpSearch(best_of(model, fits), None, deviances)
+            return JumpSearch(best_of(model, fits), (), deviances)
         starts.append(fits[0].generator)
     announce("Searching for the frequencies")
     # Derivatives fail once the first step is a sizeable rotation. Its logarithm does not.

@@ -45,9 +45,7 @@ def contending_fits(
     """Follow ``starts`` to ever later times, and return a rough fit in each good valley."""
     data = model.series
     for horizon in _horizons(data.positive_times):
-        early = data[data.times <= horizon]
-        rescaled = TimeSeriesData(early.process_data, early.times / horizon)
-        stage = GeneratorModel(rescaled, model.readout)
+        stage = GeneratorModel(data[data.times <= horizon].in_units_of(horizon), model.readout)
         fits = [
             stage.least_squares(_with_seed_jumps(start, rng))
             for start in _distinct([start.scaled(horizon) for start in starts])

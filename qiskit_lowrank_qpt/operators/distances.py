@@ -34,6 +34,13 @@ def process_fidelity(channel: LowRankChannel, target: LowRankChannel) -> float:
     return min(float(inside + white) ** 2, 1.0)
 
 
+def trace_distance(channel: LowRankChannel, other: LowRankChannel) -> float:
+    """Return the trace distance of the normalised Choi matrices, from 0 to 1."""
+    first, second, outside = _joint_choi_states(channel, other)
+    white = outside * abs(channel.depolarizing - other.depolarizing) / channel.dim**2
+    return float(np.abs(np.linalg.eigvalsh(first - second)).sum() + white) / 2
+
+
 def average_gate_fidelity(fidelity: float, dim: int) -> float:
     """Return (d F + 1) / (d + 1) for a process fidelity F."""
     return (dim * fidelity + 1) / (dim + 1)

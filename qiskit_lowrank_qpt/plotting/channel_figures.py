@@ -29,13 +29,13 @@ class _Kind(NamedTuple):
 _KINDS = {
     "budget": _Kind(
         (draw_budget,),
-        "Where the fitted channel's infidelity comes from. A calibration could remove the "
-        "coherent part. Below each total are its largest rotations or Pauli errors.",
+        "Where the infidelity comes from, with one standard error. A calibration could remove the "
+        "coherent part. Single rotations and Pauli errors are shown where they are resolved.",
     ),
     "error_map": _Kind(
         (draw_error_map,),
-        "What the error does to each input, with white for none. Decay is blue on the diagonal, "
-        "and a rotation is a red and a blue cell that mirror each other.",
+        "What the error does to each input, with white for none that is resolved. Decay is blue "
+        "on the diagonal, and a rotation is a red and a blue cell that mirror each other.",
     ),
     "weights": _Kind(
         (draw_weights, draw_rank_scores),

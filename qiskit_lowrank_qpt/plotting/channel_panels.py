@@ -5,17 +5,17 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
+from uncertainties import UFloat
 
+from ..inference.channel_summary import coherent_part
 from ..inference.reconstruction import Reconstruction
+from ..inference.result import with_error, with_std
+from ..inference.terms import CLEAR, resolved
 from ..operators.kraus import canonical_kraus
 from .error_map import sparse_label
 from .style import BLUE, GREY, ORANGE, SKY, SMALL_TEXT, VERMILION, plain_numbers, set_title
 
 _SHOWN_TERMS = 4
-# A Pauli error with less than this share of its total is one of very many, and tells nothing.
-_SHOWN_SHARE = 0.01
-# Infidelity that the fit lacks gets a bar from this many standard errors.
-_SIGNIFICANT = 1.0
 # No experiment resolves a weight or an angle below this, so none is drawn.
 _UNRESOLVED = 1e-8
 # Up to this many bars have room for their numbers.
@@ -25,37 +25,47 @@ _LABELLED_DIM = 16
 
 
 def draw_budget(axes: Axes, result: Reconstruction) -> None:
-    """Draw the coherent and the incoherent infidelity, each with its largest Pauli terms."""
+    """Draw the coherent and the incoherent infidelity, each with the Pauli terms that stand out."""
     bars = _budget_bars(result)
-    names, sizes, colours, notes = zip(*bars, strict=True)
-    drawn = axes.barh(range(len(bars)), sizes, color=colours, tick_label=names)
-    numbers = [note or _number(size, 2) for size, note in zip(sizes, notes, strict=True)]
-    axes.bar_label(drawn, numbers, padding=3, fontsize=SMALL_TEXT)
-    for tick, colour in zip(axes.get_yticklabels(), colours, strict=True):
+    for place, (_, size, colour, note) in enumerate(bars):
+        if not size.n > 0:  # An upper limit is an empty frame.
+            axes.barh(place, size.s, fill=False, edgecolor=colour, linestyle=":")
+        else:
+            axes.barh(place, size.n, xerr=np.nan_to_num(size.s), color=colour, capsize=2)
+        end = (np.nansum([size.n, size.s]), place)
+        style: dict[str, Any] = {"textcoords": "offset points", "fontsize": SMALL_TEXT}
+        axes.annotate(note.replace("+/-", "\N{PLUS-MINUS SIGN}"), end, (4, 0), va="center", **style)
+    axes.set_yticks(range(len(bars)), [bar[0] for bar in bars])
+    for tick, (_, _, colour, _) in zip(axes.get_yticklabels(), bars, strict=True):
         tick.set(fontsize=SMALL_TEXT, fontweight="normal" if colour in (ORANGE, SKY) else "bold")
-    axes.set_ylim(max(len(bars), 2 * _SHOWN_TERMS) - 0.3, -0.7)
+    axes.set_ylim(max(len(bars), _SHOWN_TERMS) - 0.3, -0.7)
     axes.xaxis.set_major_locator(MaxNLocator(4))
-    axes.set(xlim=(0, 1.3 * max(*sizes, _UNRESOLVED)), xlabel="Process infidelity")
+    longest = max(np.nansum([bar[1].n, bar[1].s]) for bar in bars)
+    axes.set(xlim=(0, 1.7 * max(longest, _UNRESOLVED)), xlabel="Process infidelity")
     set_title(axes, "Error budget")
 
 
-def _budget_bars(result: Reconstruction) -> list[tuple[str, float, str, str]]:
-    """Return the name, size, colour and any note of each bar."""
-    budget = result.error_budget(_SHOWN_TERMS)
-    incoherent = max(budget.infidelity - budget.coherent_infidelity, 0.0)
-    bars = [("Coherent", budget.coherent_infidelity, VERMILION, "")]
-    for label, angle in budget.rotations.items():
-        if abs(angle) > _UNRESOLVED:
-            bars.append((sparse_label(label), np.sin(angle / 2) ** 2, ORANGE, f"{angle:+.2g} rad"))
-    bars.append(("Incoherent", incoherent, BLUE, ""))
-    for label, chance in budget.pauli_errors.items():
-        if chance > max(_SHOWN_SHARE * incoherent, _UNRESOLVED):
-            bars.append((sparse_label(label), chance, SKY, ""))
-    if (fidelity := result.process_fidelity) is not None:
-        # A low rank leaves noise out, and then the bars would not add up to the headline.
-        missing = 1 - fidelity.nominal_value - budget.infidelity
-        if missing > _SIGNIFICANT * fidelity.std_dev:
-            bars.append(("Not in the fit", missing, GREY, ""))
+def _budget_bars(result: Any) -> list[tuple[str, UFloat, str, str]]:
+    """Return the name, size, colour and note of each bar. An upper limit is 0 +/- that limit."""
+
+    def bar(name: str, size: UFloat, colour: str, clear: bool) -> tuple[str, UFloat, str, str]:
+        if clear and size.n > _UNRESOLVED:
+            return name, size, colour, with_error(size)
+        limit = max(size.n, 0) + CLEAR * size.s
+        note = f"not resolved, below {limit:.2g}" if limit > 0 else "not resolved"
+        return name, with_std(0.0, np.nan_to_num(limit)), colour, note
+
+    total, numbers = 1 - result.process_fidelity, result._budget
+    coherent = with_std(*numbers["coherent_infidelity"])
+    bars = [bar("Total", total, GREY, not total.n < CLEAR * total.s)]
+    bars.append(bar("Coherent", coherent, VERMILION, coherent_part(numbers)))
+    for label, angle in resolved(numbers["rotations"], _SHOWN_TERMS).items():
+        size = with_std(np.sin(angle.n / 2) ** 2, abs(np.sin(angle.n)) * angle.s / 2)
+        bars.append((sparse_label(label), size, ORANGE, f"{with_error(angle)} rad"))
+    rest = total - coherent
+    bars.append(bar("Incoherent", rest, BLUE, rest.n > CLEAR * rest.s))
+    for label, chance in resolved(numbers["pauli_errors"], _SHOWN_TERMS).items():
+        bars.append(bar(sparse_label(label), chance, SKY, True))
     return bars
 
 
@@ -71,7 +81,8 @@ def draw_weights(axes: Axes, result: Reconstruction) -> None:
     step = -(-rank // _LABELLED_BARS)
     places = np.append(np.arange(1, rank + 1), rank + step)
     heights = np.maximum(weights - floor, 0)
-    drawn = axes.bar(places, heights, bottom=floor, color=[BLUE] * rank + [GREY])
+    errors, colours = result.errors.get("weights"), [BLUE] * rank + [GREY]
+    drawn = axes.bar(places, heights, bottom=floor, color=colours, yerr=errors, capsize=2)
     if step == 1:
         numbers = [_number(weight, 3) for weight in weights]
         axes.bar_label(drawn, numbers, padding=2, fontsize=SMALL_TEXT)
@@ -93,7 +104,11 @@ def draw_operator(axes: Axes, result: Reconstruction) -> None:
     axes.figure.colorbar(image, ax=axes, label="Magnitude").ax.tick_params(labelsize=SMALL_TEXT)
     axes.spines[:].set_visible(True)
     axes.set(xlabel="Input", ylabel="Output")
-    set_title(axes, "Leading Kraus operator")
+    noise = np.sqrt(result.errors.get("turn", [np.nan])[0] / (4 * channel.dim))
+    set_title(
+        axes,
+        "Leading Kraus operator" + f", entries \N{PLUS-MINUS SIGN} {noise:.1g}" * bool(noise > 0),
+    )
     if channel.dim > _LABELLED_DIM:
         return
     width = channel.num_qubits

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..inference.reconstruction import Reconstruction
+from ..inference.terms import standing_out
 from ..operators.channel import LowRankChannel
 from ..operators.distances import as_unitary
 from ..operators.linalg import dagger
@@ -37,9 +38,14 @@ class TransferMap(NamedTuple):
 def draw_error_map(axes: Axes, result: Reconstruction) -> None:
     """Draw how the fitted channel differs from its target, or else from its nearest unitary."""
     errors = error_map(result.channel, result.target)
-    limit = max(np.abs(errors.values).max(), _MIN_RANGE)
-    image = axes.imshow(errors.values, cmap=DIVERGING, vmin=-limit, vmax=limit, aspect="auto")
+    noise = unresolved_level(result, errors.values.size)
+    shown = np.where(np.abs(errors.values) < noise, 0.0, errors.values)
+    limit = max(np.abs(shown).max(), noise, _MIN_RANGE)
+    image = axes.imshow(shown, cmap=DIVERGING, vmin=-limit, vmax=limit, aspect="auto")
     bar = axes.figure.colorbar(image, ax=axes, ticks=MaxNLocator(5, symmetric=True), format="%g")
+    bar.set_label(
+        f"Blank: not resolved, below {noise:.2g}" if noise else "No error bars", size=SMALL_TEXT
+    )
     bar.ax.tick_params(labelsize=SMALL_TEXT)
     axes.set_xticks(range(len(errors.inputs)), errors.inputs)
     axes.tick_params(axis="x", rotation=90 if len(errors.inputs) > 10 else 0)
@@ -49,6 +55,17 @@ def draw_error_map(axes: Axes, result: Reconstruction) -> None:
     axes.set(xlabel=errors.description, ylabel="Output")
     reference = "nearest unitary" if result.target is None else "target"
     set_title(axes, f"Error map, against the {reference}")
+
+
+def unresolved_level(result: Reconstruction, num_cells: int) -> float:
+    """Return the size below which a cell is noise, or zero without error bars.
+
+    A rotation moves a cell by its angle, and a change of a Kraus weight by about that change.
+    """
+    if not result.errors:
+        return 0.0
+    variance = max(result.errors["turn"][1], *result.errors["weights"] ** 2)
+    return standing_out(num_cells) * float(np.sqrt(variance))
 
 
 def error_map(channel: LowRankChannel, target: LowRankChannel | None) -> TransferMap:

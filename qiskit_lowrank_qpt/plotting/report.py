@@ -99,6 +99,8 @@ def _lead(result: Any) -> str:
     else:
         name, value = figures.FIDELITY_NAME, with_error(fidelity).replace("+/-", "&plusmn;")
         note = "The bar is one standard error. It leaves out preparation errors and drift."
+        if not result.mitigated:
+            note += " Readout errors were not mitigated, so they are in this number."
         if not math.isfinite(fidelity.std_dev):
             note = "No error bar was computed."
     return f'<p class="lead">{name} <strong>{value}</strong></p>\n<p class="note">{note}</p>'

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from qiskit_lowrank_qpt.data.time_series import TimeSeriesData, common_step
-from qiskit_lowrank_qpt.lindblad.propagation import EvolutionModel, Propagators
+from qiskit_lowrank_qpt.lindblad.forward import EvolutionModel
+from qiskit_lowrank_qpt.lindblad.propagation import Propagators
 from qiskit_lowrank_qpt.operators.linalg import traceless
 from tests.generators import evolved, random_operators, sampled_series
 
@@ -23,26 +24,33 @@ def test_the_model_agrees_with_qutip(exact):
     assert np.allclose(predicted, exact.process_data.counts, atol=1e-12)
 
 
-def test_both_kinds_of_derivative_agree_with_finite_differences(exact):
-    model, rng = EvolutionModel(exact), np.random.default_rng(2)
-    turn, jumps = random_operators(4, 2, seed=3)
-    jumps = traceless(jumps)
+@pytest.mark.parametrize(
+    ("times", "step"),
+    [([0, 0.5, 7.3], None), ([1, 700.3], None), ([0, 0.5, 3.5], 0.5), ([1, 700.5], 0.5)],
+)
+def test_both_kinds_of_derivative_agree_with_finite_differences(exact, times, step):
+    rows = exact.process_data[:12]
+    model = EvolutionModel(TimeSeriesData.from_snapshots([rows] * len(times), times))
+    (turn, jumps), rng = random_operators(4, 2, seed=3), np.random.default_rng(2)
+    scale, jumps = 0.2 / times[-1] ** 0.5, traceless(jumps)
 
-    def moved(step):
-        operators = SYSTEM[0] + step * turn, SYSTEM[1] + step * jumps
-        return model.probabilities(Propagators(*operators, model.times))
+    def moved(size):
+        operators = SYSTEM[0] + size * turn, scale * SYSTEM[1] + size * jumps
+        return Propagators(*operators, model.times, 0.01 / times[-1], step)
 
-    changes = (moved(1e-6) - moved(-1e-6)) / 2e-6
+    changes = (model.probabilities(moved(1e-7)) - model.probabilities(moved(-1e-7))) / 2e-7
     weights = rng.normal(size=changes.shape)
-    slopes = model.pull_back(Propagators(*SYSTEM, model.times), weights)
-    total = np.vdot(slopes.hamiltonian, turn) + np.vdot(slopes.jumps(SYSTEM[1]), jumps)
-    assert total.real == pytest.approx(np.vdot(weights, changes), rel=1e-6)
+    slopes = model.pull_back(moved(0), weights)
+    total = np.vdot(slopes.hamiltonian, turn) + np.vdot(slopes.jumps(scale * SYSTEM[1]), jumps)
+    assert total.real == pytest.approx(np.vdot(weights, changes), abs=1e-5 * times[-1])
 
     assignment, found = rng.dirichlet(np.ones(4), 4).T, np.full(changes.shape, np.nan)
-    for index in range(len(model.times)):
-        for rows, gradients in model.sensitivities(*SYSTEM, index, assignment):
+    for index in range(len(times)):
+        for rows, gradients in model.sensitivities(moved(0), index, assignment):
             found[rows] = np.tensordot(gradients.conj(), np.array([turn, *jumps]), 3).real
-    assert np.allclose(found, changes @ assignment.T, atol=1e-5)
+    # Few steps are summed with each decay at its midpoint.
+    allowed = 0.02 if times[-1] == 3.5 else 1e-5
+    assert np.abs(found - changes @ assignment.T).max() < allowed * np.abs(changes).max()
 
 
 def test_rows_can_be_selected_and_merged(exact):

@@ -1,0 +1,43 @@
+"""Advice that names arguments in Python, put as the flags that the command has for them."""
+
+from dataclasses import replace
+
+from ..inference.result import AnyResult
+from ..support.notices import Notice
+
+# Longer phrases stand before those that they contain.
+_FLAGS = {
+    "MaximumLikelihood(robust=True)": "--method likelihood --robust",
+    "MaximumLikelihood(rank='auto')": "--method likelihood --rank auto",
+    "MaximumLikelihood(rank=1)": "--method likelihood --rank 1",
+    "LowRankProcessTomography, or MaximumLikelihood() on the same counts,": "--method likelihood",
+    "LowRankProcessTomography or MaximumLikelihood()": "--method likelihood",
+    "LowRankProcessTomography": "`lowrank-qpt run` without --experiment",
+    "AmplifiedTomography": "`lowrank-qpt run --experiment amplified`",
+    "max_repetitions": "--max-repetitions",
+    "Raise the method's max_iterations, lower the rank,": "Lower --rank,",
+    "Raise max_iterations, or measure": "Use --method likelihood, or measure",
+    "Raise max_iterations": "Use --method likelihood",
+    "Use start='spectral'": "Use --method likelihood",
+    "aise the rank or the restarts": "aise --rank",
+    "or use refine=True": "or use --method likelihood",
+    "Add its job, or set the analysis option readout": "Pass one with --calibration",
+    "Look at job_errors(), or add the missing jobs and analyse again": "Measure the rest",
+    "or fit many pure pairs (protocol='pairs')": "or use --method likelihood",
+    ", such as those of phase_probes": "",
+    "Use cost='choi'": "Use --method riemannian",
+}
+
+
+def in_flags(text: str) -> str:
+    """Return ``text`` with flags in place of Python's arguments."""
+    for phrase, flags in _FLAGS.items():
+        text = text.replace(phrase, flags)
+    return text
+
+
+def with_flags(result: AnyResult) -> AnyResult:
+    """Return ``result`` as it is shown. What is saved keeps the words for Python."""
+    return replace(
+        result, warnings=tuple(Notice(one.code, in_flags(one)) for one in result.warnings)
+    )

@@ -1,0 +1,123 @@
+"""The lines of the summary of a fitted channel."""
+
+from typing import Any
+
+import numpy as np
+
+from ..models.readings import readings
+from ..operators.distances import as_unitary, trace_distance
+from .result import with_error, with_std
+from .terms import CLEAR, bounded, percentage, resolved, term_rows
+
+_SHOWN_TERMS, _SHOWN_WEIGHTS, _SHOWN_ROWS = 3, 4, 12
+_FIDELITY_METHODS = {
+    "cross-fitted": "unbiased: cross-fitted over the sampled settings",
+    "complete": "unbiased: a complete design, so the bar is shot noise",
+    "bootstrap": "the fit's own; the bar is a bootstrap, widened by any bias seen from the rank",
+    "fit": "the fit's own, without an error bar; too low a rank biases it",
+    "bounded": "the middle of the range that the settings allow, which the bar covers",
+    "undetermined": "not determined by these settings",
+}
+
+
+def summary_rows(result: Any) -> list[tuple[str, str]]:
+    """Return the lines for a `Reconstruction`, as names and values."""
+    rows = [("Process fidelity", "no target was given")]
+    if result.process_fidelity is not None:
+        estimator = _FIDELITY_METHODS[result.fidelity_method or "fit"]
+        rows = [
+            ("Process fidelity", with_error(result.process_fidelity)),
+            ("Average gate fidelity", with_error(result.average_gate_fidelity)),
+            ("Estimator", estimator if result.mitigated else estimator.removeprefix("unbiased: ")),
+        ]
+    chosen = f", chosen from {len(result.rank_scores)} tried" if result.rank_scores else ""
+    rows += [
+        ("Data", _data(result.data)),
+        result._readout_row(),
+        ("Rank", f"{result.rank}{chosen}"),
+        ("Kraus weights", _weights(result)),
+        *_goodness(result.goodness_of_fit),
+        *_channel(result),
+        *_budget(result),
+    ]
+    if result.corruption is not None:
+        named = ", ".join(map(str, result.corruption.rows[:_SHOWN_ROWS]))
+        rest = ", ..." if len(result.corruption.rows) > _SHOWN_ROWS else ""
+        listed = f": {named}{rest}" if named else ""
+        rows.append(("Rows set aside", f"{len(result.corruption.rows)}{listed}"))
+    return rows
+
+
+def differs_from_target(result: Any) -> bool | None:
+    """Return whether the channel is clearly further from the target than from the truth."""
+    if result.target is None or not result.errors:
+        return None
+    return bool(trace_distance(result.channel, result.target) > CLEAR * result.channel_error)
+
+
+def coherent_part(numbers: Any) -> bool:
+    """Return whether a budget's ``numbers`` show a rotation, in one term or in all together."""
+    value, error = numbers["coherent_infidelity"]
+    return bool(resolved(numbers["rotations"], 1) or value > CLEAR * error)
+
+
+def _data(data: Any) -> str:
+    size = f"dimension {data.dim}"
+    if data.num_qubits is not None:
+        size = f"{data.num_qubits} qubit{'s' if data.num_qubits > 1 else ''}"
+    return f"{size}, {readings(data).describe()}"
+
+
+def _weights(result: Any) -> str:
+    values = np.append(result.channel.weights, result.channel.depolarizing)
+    errors = result.errors.get("weights", np.full(len(values), np.nan))
+    *own, white = (bounded(with_std(*pair)) for pair in zip(values, errors, strict=True))
+    more = ", ..." if len(own) > _SHOWN_WEIGHTS else ""
+    bare = "" if result.errors else " (no error bars)"
+    return f"{', '.join(own[:_SHOWN_WEIGHTS])}{more}; white part {white}{bare}"
+
+
+def _goodness(goodness: Any) -> list[tuple[str, str]]:
+    if goodness is None:
+        return []
+    rows = [("Misfit", goodness.describe())]
+    if goodness.held_out_kl is not None:
+        noise = goodness.shot_noise_kl
+        floor = "" if noise is None else f" (shot noise alone: {noise:.2g})"
+        rows.append(("Held-out KL", f"{goodness.held_out_kl:.2g}{floor}"))
+    return rows
+
+
+def _channel(result: Any) -> list[tuple[str, str]]:
+    if not result.errors:
+        return []
+    rows = [("Channel known to", f"about {result.channel_error:.2g} in trace distance")]
+    if differs_from_target(result) is False:
+        advice = "Measure more settings, or its gates one by one with AmplifiedTomography."
+        if result.channel.dim <= 8:
+            advice = "AmplifiedTomography resolves smaller errors."
+        rows += [
+            ("", "Apart from its fidelity, the data cannot tell it from the target."),
+            ("", advice),
+        ]
+    return rows
+
+
+def _budget(result: Any) -> list[tuple[str, str]]:
+    if result.target is None or as_unitary(result.target) is None:
+        return []
+    if not result.errors:
+        return [("Error budget", "not resolved without error bars")]
+    numbers = result._budget
+    coherent, share, unitarity = (
+        with_std(*numbers[name])
+        for name in ("coherent_infidelity", "coherent_fraction", "unitarity")
+    )
+    text = f"not resolved: below {coherent.n + CLEAR * coherent.s:.2g}"
+    if coherent_part(numbers):
+        text = with_error(coherent) + f", or {percentage(share)} of the infidelity" * (share.s < 1)
+    rows = [("Coherent error", text), ("Unitarity", with_error(unitarity))]
+    if result.channel.num_qubits is not None:
+        rows += term_rows("Rotation", numbers["rotations"], " rad", _SHOWN_TERMS)
+        rows += term_rows("Pauli error", numbers["pauli_errors"], "", _SHOWN_TERMS)
+    return rows

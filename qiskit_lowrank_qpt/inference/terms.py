@@ -1,0 +1,67 @@
+"""Numbers with error bars: which of them stand out, and how the others are shown."""
+
+import numpy as np
+from scipy.special import ndtri
+from uncertainties import UFloat
+
+from ..operators.paulis import pauli_label
+from ..support.checks import Array
+from .result import with_error, with_std
+
+# The chance that noise alone gets any term of one kind named.
+_FALSE_ALARM = 0.01
+# A single number is shown as a value from this many error bars, and as an upper limit below.
+CLEAR = 2.0
+
+
+def standing_out(num_terms: int) -> float:
+    """Return the error bars that one of this many terms needs, to be more than noise."""
+    return float(-ndtri(_FALSE_ALARM / (2 * max(num_terms, 1))))
+
+
+def by_label(terms: Array, most: int | None = None) -> dict[str, UFloat]:
+    """Return the ``most`` largest of values and errors (2, 4^n - 1), by their Pauli label."""
+    return _labelled(terms, np.argsort(-np.abs(terms[0]), kind="stable")[:most])
+
+
+def resolved(terms: Array, most: int | None = None) -> dict[str, UFloat]:
+    """Return those of `by_label` that stand out, allowing for how many were looked at."""
+    return _labelled(terms, _clear(terms)[:most])
+
+
+def upper_limit(terms: Array, most: int | None = None) -> float:
+    """Return a size that no term exceeds, except those that `resolved` returns."""
+    others = np.delete(terms, _clear(terms)[:most], axis=1)
+    return float(np.max(np.abs(others[0]) + CLEAR * others[1], initial=0.0))
+
+
+def term_rows(kind: str, terms: Array, unit: str, most: int) -> list[tuple[str, str]]:
+    """Return the lines of a summary for the terms that stand out, and one for all the others."""
+    clear = resolved(terms, most)
+    rows = [(f"{kind} {label}", with_error(term) + unit) for label, term in clear.items()]
+    if limit := upper_limit(terms, most):
+        name, opening = (f"{kind}s not listed", "") if rows else (f"{kind}s", "not resolved: ")
+        rows.append((name, f"{opening}each below {limit:.2g}{unit}"))
+    return rows
+
+
+def bounded(number: UFloat) -> str:
+    """Return a number that cannot be negative, or its upper limit where it is not resolved."""
+    if number.s != number.s or number.n > CLEAR * number.s:
+        return with_error(number)
+    return f"below {max(number.n, 0) + CLEAR * number.s:.2g}"
+
+
+def percentage(share: UFloat) -> str:
+    """Return a share with its error bar, in percent."""
+    return with_error(100 * share).replace(" +/-", "% +/-") + "%"
+
+
+def _clear(terms: Array) -> Array:
+    clear = np.flatnonzero(np.abs(terms[0]) > standing_out(terms.shape[1]) * terms[1])
+    return clear[np.argsort(-np.abs(terms[0, clear]), kind="stable")]
+
+
+def _labelled(terms: Array, chosen: Array) -> dict[str, UFloat]:
+    num_qubits = terms.shape[1].bit_length() // 2
+    return {pauli_label(int(at) + 1, num_qubits): with_std(*terms[:, at]) for at in chosen}

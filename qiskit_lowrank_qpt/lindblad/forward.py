@@ -1,0 +1,134 @@
+"""The forward model of an evolution: from propagators to probabilities, and its derivatives.
+
+p(o|s) = <o| B_s exp(t_s L)(rho_s) B_s^H |o>
+"""
+
+from collections.abc import Iterator
+from itertools import accumulate
+
+import numpy as np
+from scipy.linalg import expm
+
+from ..data.states import density_matrices
+from ..data.time_series import TimeSeriesData
+from ..models.readings import effects
+from ..operators.linalg import dagger, hermitian_matrices, hermitian_part, real_vectors, traceless
+from ..support.checks import Array
+from .propagation import Propagators, Slopes
+
+# Gauss-Legendre quadrature needs a node for every two radians, and a few more to converge.
+_NODES_PER_RADIAN, _SPARE_NODES, _MAX_NODES = 0.6, 4, 100
+
+
+class EvolutionModel:
+    """The probabilities of the settings of ``data``, as a function of H and the J_k.
+
+    Attributes:
+        times: The distinct times, in increasing order.
+        rows: The rows of the data at each of them.
+    """
+
+    def __init__(self, data: TimeSeriesData) -> None:
+        self.times = np.unique(data.times)
+        self.rows = [np.flatnonzero(data.times == time) for time in self.times]
+        self._inputs = real_vectors(density_matrices(data.process_data.states))
+        self._settings = data.process_data.bases
+        self._bases, self._basis_of = self._settings.matrices, self._settings.identities()
+
+    def probabilities(self, propagators: Propagators) -> Array:
+        """Return p (settings, d), before any readout error."""
+        outputs = np.empty_like(self._inputs)
+        for rows, matrix in zip(self.rows, propagators.matrices, strict=True):
+            outputs[rows] = self._inputs[rows] @ matrix.T
+        return self._measure(outputs)
+
+    def trajectory(self, step: Array, length: int) -> Iterator[Array]:
+        """Yield p (settings, d) after the propagator ``step`` has acted 0, 1, 2, ... times."""
+        states = self._inputs
+        for _ in range(length):
+            yield self._measure(states)
+            states = states @ step.T
+
+    def pull_back(self, propagators: Propagators, slopes: Array) -> Slopes:
+        """Return the gradient of a function whose slope in each probability is given."""
+        observables = real_vectors(dagger(self._bases) @ (slopes[:, :, None] * self._bases))
+        return propagators.pull_back([observables[at].T @ self._inputs[at] for at in self.rows])
+
+    def sensitivities(
+        self, propagators: Propagators, index: int, assignment: Array
+    ) -> Iterator[tuple[Array, Array]]:
+        """Yield rows at ``times[index]``, with the gradients (rows, d, 1 + k, d, d) of each p.
+
+        Entry 0 of the third axis is the gradient in H, and the others are those in the J_k. The
+        outcomes are those seen through the readout's ``assignment`` matrix (d, d). They come from
+
+            dp = int_0^t Tr[ E(t - s) dL(rho(s)) ] ds,
+
+        where the effect E evolves backwards, so that only d x d matrices are multiplied. A time
+        of very many turns would need too many nodes, and is reached by doubling a short one.
+        """
+        dim, rows, jumps = len(assignment), self.rows[index], propagators.jumps
+        if (nodes := _nodes(propagators, self.times[index])) is None:
+            yield rows, self._through(propagators.changes(self.times[index]), rows, assignment)
+            return
+        weights, before, after = nodes
+        factors = np.concatenate([np.eye(dim)[None], jumps])
+        states = hermitian_matrices(self._inputs[rows] @ before.swapaxes(1, 2))
+        states *= weights[:, None, None, None]
+        for basis in np.unique(self._basis_of[rows]):
+            among = self._basis_of[rows] == basis
+            seen = assignment @ real_vectors(effects(self._settings[rows[among][:1]])[0])
+            evolved = hermitian_matrices(seen @ after)
+            integrals = np.tensordot(evolved, factors @ states[:, among, None], ((0, 3), (0, 3)))
+            gradients = 2 * integrals.transpose(2, 0, 3, 1, 4)
+            plain = gradients[:, :, :1]
+            gradients[:, :, 1:] = traceless(gradients[:, :, 1:] - jumps @ hermitian_part(plain))
+            gradients[:, :, :1] = _within_step(propagators, hermitian_part(1j * plain))
+            yield rows[among], gradients
+
+    def _through(self, changes: Array, rows: Array, assignment: Array) -> Array:
+        """Return `sensitivities`, given the ``changes`` of the propagator in each parameter."""
+        dim = len(assignment)
+        seen = assignment @ real_vectors(effects(self._settings[rows]))
+        slopes = seen @ (changes @ self._inputs[rows].T).T
+        by_jumps = np.ascontiguousarray(slopes[:, :, dim**2 :]).view(complex)
+        by_hamiltonian = hermitian_matrices(slopes[:, :, None, : dim**2])
+        return (
+            np.concatenate([by_hamiltonian, by_jumps.reshape(len(rows), dim, -1, dim, dim)], 2)
+            if by_jumps.size
+            else by_hamiltonian
+        )
+
+    def _measure(self, states: Array) -> Array:
+        rotated = self._bases @ hermitian_matrices(states)
+        return np.einsum("sob,sob->so", rotated, self._bases.conj()).real
+
+
+def _nodes(propagators: Propagators, time: float) -> tuple[Array, Array, Array] | None:
+    """Return weights, and the propagators up to each node and on from it. None if they are many."""
+    generator, step = propagators.generator, propagators.step
+    if step is None:
+        radians = np.linalg.norm(generator, 2) * time
+        if (size := int(_NODES_PER_RADIAN * radians) + _SPARE_NODES) > _MAX_NODES:
+            return None
+        nodes, weights = np.polynomial.legendre.leggauss(size)
+        before = expm((nodes[:, None, None] + 1) * (time / 2 * generator))
+        return weights * time / 2, before, before[::-1]
+    if (size := max(round(time / step), 1)) > _MAX_NODES:
+        return None
+    # A node lies in the middle of each step's decay, which is exact while that decay is small.
+    powers = np.array(
+        list(accumulate([propagators.gate] * (size - 1), np.matmul, initial=np.eye(len(generator))))
+    )
+    half = expm(step / 2 * generator)
+    return np.full(size, time / size), half @ propagators.turn @ powers, powers[::-1] @ half
+
+
+def _within_step(propagators: Propagators, slopes: Array) -> Array:
+    """Return the slopes in H, given those in a Hamiltonian that acts after each step's turn."""
+    if propagators.step is None:
+        return slopes
+    levels, vectors = np.linalg.eigh(propagators.step * propagators.hamiltonian)
+    gaps = levels[:, None] - levels
+    means = np.exp(0.5j * gaps) * np.sinc(gaps / (2 * np.pi))
+    return np.asarray(vectors @ (means * (dagger(vectors) @ slopes @ vectors)) @ dagger(vectors))
