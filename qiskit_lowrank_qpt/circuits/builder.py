@@ -145,7 +145,7 @@ class CircuitBuilder:
             key = (qubit, preparing, entry if labelled else np.asarray(entry, complex).tobytes())
             if key not in self._parts:
                 matrix = _preparing_gate(entry) if preparing else _measuring_gate(entry)
-                self._parts[key] = self._device.one_qubit(matrix, qubit)
+                self._parts[key] = self._device.setting_gate(matrix, qubit)
             instructions += self._parts[key]
         return instructions
 

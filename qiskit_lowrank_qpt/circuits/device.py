@@ -80,14 +80,19 @@ class Device:
             return []
         for name, gates in self._euler_bases.items():
             if self._target is None or all(self._supports(gate, qubit) for gate in gates):
-                if self._takes_unitaries and any(gate in self._noisy for gate in gates):
-                    # Aer looks a gate's noise up by its label, so none reaches this one.
-                    return [self.place(UnitaryGate(matrix, label="setting"), [qubit])]
                 circuit = OneQubitEulerDecomposer(name)(matrix)
                 return [item.replace(qubits=(self.register[qubit],)) for item in circuit.data]
         circuit = QuantumCircuit(1)
         circuit.append(UnitaryGate(matrix), [0])
         return self._compile(circuit, [qubit], 1).instructions
+
+    def setting_gate(self, matrix: Array, qubit: int) -> list[CircuitInstruction]:
+        """Return `one_qubit`, without the noise that a simulator means for the process."""
+        native = self.one_qubit(matrix, qubit)
+        if self._takes_unitaries and any(item.name in self._noisy for item in native):
+            # Aer looks a gate's noise up by its label, so none reaches this one.
+            return [self.place(UnitaryGate(matrix, label="setting"), [qubit])]
+        return native
 
     def native(self, gate: Any, qubit: int) -> list[CircuitInstruction]:
         """Return a one-qubit ``gate`` as it is, or compiled where the device lacks it."""

@@ -29,7 +29,7 @@ _FLAGS = {
 }
 
 
-def in_flags(text: str) -> str:
+def _in_flags(text: str) -> str:
     """Return ``text`` with flags in place of Python's arguments."""
     for phrase, flags in _FLAGS.items():
         text = text.replace(phrase, flags)
@@ -39,5 +39,5 @@ def in_flags(text: str) -> str:
 def with_flags(result: AnyResult) -> AnyResult:
     """Return ``result`` as it is shown. What is saved keeps the words for Python."""
     return replace(
-        result, warnings=tuple(Notice(one.code, in_flags(one)) for one in result.warnings)
+        result, warnings=tuple(Notice(one.code, _in_flags(one)) for one in result.warnings)
     )

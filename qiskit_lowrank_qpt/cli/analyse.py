@@ -21,7 +21,7 @@ from ..inference.result import Result, with_run_warnings
 from ..models.readings import readings
 from ..operators.channel import LowRankChannel, as_target
 from ..support.registry import find
-from .advice import in_flags, with_flags
+from .advice import with_flags
 from .arguments import METHODS
 from .outputs import note
 
@@ -79,11 +79,7 @@ def keep(result: Result, options: Namespace) -> None:
 def show(result: Reconstruction, options: Namespace, **more: Any) -> None:
     """Print the summary, or JSON with ``more`` entries."""
     result = with_flags(result)
-    print(
-        json.dumps(_as_json(result) | more, indent=2)
-        if options.json
-        else in_flags(result.summary())
-    )
+    print(json.dumps(_as_json(result) | more, indent=2) if options.json else result.summary())
 
 
 def shared_json(result: Result) -> dict[str, Any]:

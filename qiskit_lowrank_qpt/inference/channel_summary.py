@@ -93,9 +93,10 @@ def _channel(result: Any) -> list[tuple[str, str]]:
         return []
     rows = [("Channel known to", f"about {result.channel_error:.2g} in trace distance")]
     if differs_from_target(result) is False:
-        advice = "Measure more settings, or its gates one by one with AmplifiedTomography."
-        if result.channel.dim <= 8:
-            advice = "AmplifiedTomography resolves smaller errors."
+        which = "it" if result.channel.dim <= 8 else "its gates"
+        advice = (
+            f"To resolve more, measure {which} with AmplifiedTomography (--experiment amplified)."
+        )
         rows += [
             ("", "Apart from its fidelity, the data cannot tell it from the target."),
             ("", advice),

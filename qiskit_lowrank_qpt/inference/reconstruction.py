@@ -57,6 +57,9 @@ class Reconstruction(Result):
         if not self.run_warnings:  # Files of format version 1 have them among the details.
             object.__setattr__(self, "run_warnings", self.details.get("run_warnings", ()))
         object.__setattr__(self, "history", tuple(map(float, self.history)))
+        sizes = {"weights": self.rank + 1, "rotations": self.channel.dim**2 - 1}
+        if any(len(self.errors[name]) != sizes[name] for name in sizes.keys() & self.errors.keys()):
+            object.__setattr__(self, "errors", {})  # They are those of a channel that was replaced.
         super().__post_init__()
 
     @property

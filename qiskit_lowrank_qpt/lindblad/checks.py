@@ -122,8 +122,9 @@ def time_dependent(
     return Notice(
         "time-dependent",
         f"No time-independent generator{limited} fits: {', and '.join(findings)}. The noise may "
-        f"be slow or have memory, or the first time may be too long. Other causes are {CAUSES}. "
-        "Read the result as an average, and compare the times in its decay curves.",
+        "be slow or have memory, the readout may need mitigating, or the first time may be too "
+        f"long. Other causes are {CAUSES}. Read the result as an average, and compare the times "
+        "in its decay curves.",
     )
 
 

@@ -51,7 +51,8 @@ class Drift(NamedTuple):
 class GeneratorErrors:
     """The uncertainty of the fit that a ``search`` chose, whose misfit is ``goodness``.
 
-    The depolarising rate always counts as free, even where the fit has none.
+    Where the data chose the number of jumps, it may have missed weak ones. A depolarising rate
+    then counts as free, even if the fit has none.
     """
 
     def __init__(
@@ -84,6 +85,7 @@ class GeneratorErrors:
         self._refits = [_refit(model, fit, curvature, goodness, rng) for _ in range(_REFITS)]
         diagonal = np.diag(information)
         ridge = _RIDGE * diagonal + _LEAST_RIDGE * max(diagonal.max(), _RIDGE)
+        ridge[-1] += 0.0 if self._refused or fit.white else diagonal[-1] / _RIDGE
         information[np.diag_indices_from(information)] += ridge
         factor = cho_factor(information, overwrite_a=True)
         self._covariance = cho_solve(factor, np.eye(len(point)), overwrite_b=True)
@@ -107,7 +109,13 @@ class GeneratorErrors:
         variances = self._dispersion * np.sum(influences * gradients, axis=1)
         squares = [shift(refit) ** 2 - (influences @ score) ** 2 for refit, score in self._refits]
         variances += np.maximum(np.mean(squares, axis=0), 0)
-        variances += np.max([0 * values, *(shift(one) ** 2 for one in self._refused)], axis=0)
+        # Each further jump that is missing is taken to change half as much as the one before.
+        series = 2 - 0.5 ** (fit.generator.dim**2 - 2 - fit.generator.num_jumps)
+        left_out = [
+            shift(one) * series ** (one.generator.num_jumps > fit.generator.num_jumps)
+            for one in self._refused
+        ]
+        variances += np.max(np.square([0 * values, *left_out]), axis=0)
         # The rates that the depolarising one stands for are known only as a whole.
         variances[len(by_jumps) :] += values[len(by_jumps) :] ** 2
         return values, np.sqrt(np.maximum(variances, 0))

@@ -19,8 +19,8 @@ _SIGNIFICANT = 3.0
 _MAX_EFFECTIVE_SHOTS = 1e10
 # The rates that are tried for a new jump, as multiples of a first guess.
 _TRIAL_RATES = 4.0 ** np.arange(-4, 6)
-# Depolarising noise is one more parameter, which noise gives this gain in one test of 740.
-_WHITE_GAIN = 9.0
+# Depolarising noise is one more parameter, which noise gives this gain in one test of 30,000.
+_WHITE_GAIN = 16.0
 # Two valleys whose deviances differ by less than this, five standard deviations, fit alike.
 _TIE = 25.0
 
@@ -83,7 +83,10 @@ def _with_weak_jumps(
     whiter = model.refine(
         min((replace(fit, white=guess * one) for one in _TRIAL_RATES), key=model.deviance)
     )
-    if num_jumps is not None or fit.value - whiter.value < _WHITE_GAIN * _noise(model, whiter)[0]:
+    needed = bool(fit.value - whiter.value > _WHITE_GAIN * _noise(model, whiter)[0])
+    if num_jumps is not None:
+        return replace(search, refused=(whiter,) * needed)
+    if not needed:
         return replace(search, refused=(*search.refused, whiter))
     found = _grown(model, whiter, None)
     return replace(found, deviances={**search.deviances, model.data.dim**2 - 1: found.fit.value})

@@ -57,8 +57,7 @@ def _budget_bars(result: Any) -> list[tuple[str, UFloat, str, str]]:
 
     total, numbers = 1 - result.process_fidelity, result._budget
     coherent = with_std(*numbers["coherent_infidelity"])
-    bars = [bar("Total", total, GREY, not total.n < CLEAR * total.s)]
-    bars.append(bar("Coherent", coherent, VERMILION, coherent_part(numbers)))
+    bars = [bar("Coherent", coherent, VERMILION, coherent_part(numbers))]
     for label, angle in resolved(numbers["rotations"], _SHOWN_TERMS).items():
         size = with_std(np.sin(angle.n / 2) ** 2, abs(np.sin(angle.n)) * angle.s / 2)
         bars.append((sparse_label(label), size, ORANGE, f"{with_error(angle)} rad"))
@@ -66,7 +65,7 @@ def _budget_bars(result: Any) -> list[tuple[str, UFloat, str, str]]:
     bars.append(bar("Incoherent", rest, BLUE, rest.n > CLEAR * rest.s))
     for label, chance in resolved(numbers["pauli_errors"], _SHOWN_TERMS).items():
         bars.append(bar(sparse_label(label), chance, SKY, True))
-    return bars
+    return [*bars, bar("Total", total, GREY, not total.n < CLEAR * total.s)]
 
 
 def _number(value: float, digits: int) -> str:
@@ -101,14 +100,12 @@ def draw_operator(axes: Axes, result: Reconstruction) -> None:
     sizes = np.abs(operator)
     largest = max(sizes.max(), _UNRESOLVED)
     image = axes.imshow(sizes, cmap="Blues", vmin=0, vmax=largest)
-    axes.figure.colorbar(image, ax=axes, label="Magnitude").ax.tick_params(labelsize=SMALL_TEXT)
+    noise = np.sqrt(result.errors.get("turn", [0.0])[0] / (4 * channel.dim))
+    label = "Magnitude" + f", each \N{PLUS-MINUS SIGN} {noise:.1g}" * bool(noise)
+    axes.figure.colorbar(image, ax=axes, label=label).ax.tick_params(labelsize=SMALL_TEXT)
     axes.spines[:].set_visible(True)
     axes.set(xlabel="Input", ylabel="Output")
-    noise = np.sqrt(result.errors.get("turn", [np.nan])[0] / (4 * channel.dim))
-    set_title(
-        axes,
-        "Leading Kraus operator" + f", entries \N{PLUS-MINUS SIGN} {noise:.1g}" * bool(noise > 0),
-    )
+    set_title(axes, "Leading Kraus operator")
     if channel.dim > _LABELLED_DIM:
         return
     width = channel.num_qubits

@@ -78,7 +78,8 @@ def test_the_budget_names_the_rotation_and_adds_up(result):
     # The last gates turn Z on qubit 1 by 0.6 about X, so ZZ(0.2) is mostly still ZZ.
     assert bars(result)[1] == ("Z0 Z1", pytest.approx((0.1 * np.cos(0.6)) ** 2, rel=0.2))
     sizes = dict(bars(replace(result, process_fidelity=ufloat(0.9, 0.001))))
-    assert sizes["Coherent"] + sizes["Incoherent"] + sizes["Not in the fit"] == pytest.approx(0.1)
+    assert sizes["Coherent"] + sizes["Incoherent"] == pytest.approx(sizes["Total"])
+    assert sizes["Total"] == pytest.approx(0.1)
 
 
 def test_suspect_rows_are_marked(result):
