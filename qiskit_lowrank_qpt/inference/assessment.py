@@ -66,7 +66,9 @@ class Assessment:
             return {}
         richer = self._richer if channel.dim <= _RICHER_DIM else None
         error = own_fidelity_error(channel, self._problem.target, fidelity)
-        return channel_errors(channel, self._refitted(num_refits(channel.dim)), richer, error)
+        return channel_errors(
+            self._model, channel, self._refitted(num_refits(channel.dim)), richer, error
+        )
 
     def warnings(self) -> tuple[Notice, ...]:
         """Return every warning, the most serious first."""

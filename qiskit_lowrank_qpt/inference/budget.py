@@ -13,6 +13,7 @@ from ..operators.linalg import dagger
 from ..operators.lindbladian import Lindbladian
 from ..operators.paulis import pauli_coefficients
 from ..support.checks import Array
+from .pauli_errors import pauli_errors
 from .terms import CLEAR, by_label
 
 _LABELLED = ("rotations", "pauli_errors", "other_errors")
@@ -81,7 +82,9 @@ def budget_numbers(
     if channel.num_qubits is not None:
         terms = {
             "rotations": rotation_angles(applied @ dagger(target)),
-            "pauli_errors": pauli_errors(channel, applied),
+            "pauli_errors": (pauli_errors(channel, applied) + errors.get("pauli_shifts", 0.0)).clip(
+                0
+            ),
         }
         for name, values in terms.items():
             numbers[name] = np.stack([values, errors.get(name, np.full(size - 1, np.nan))])
@@ -107,10 +110,3 @@ def budget_numbers(
 def rotation_angles(unitary: Array) -> Array:
     """Return a_P (4^n - 1,) with ``unitary`` = exp(-i sum_P a_P P / 2), up to a global phase."""
     return 2 * pauli_coefficients(Lindbladian.from_unitary(unitary, 1.0).hamiltonian).real[1:]
-
-
-def pauli_errors(channel: LowRankChannel, applied: Array) -> Array:
-    """Return the chances (4^n - 1,) of the Pauli errors that follow the unitary ``applied``."""
-    amplitudes = pauli_coefficients(channel.kraus @ dagger(applied))[:, 1:]
-    coloured = (1 - channel.depolarizing) * np.sum(np.abs(amplitudes) ** 2, axis=0)
-    return coloured + channel.depolarizing / channel.dim**2

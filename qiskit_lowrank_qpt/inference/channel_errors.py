@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 from uncertainties import UFloat
 
+from ..models.model import Model
 from ..operators.channel import LowRankChannel
 from ..operators.distances import process_fidelity, trace_distance
 from ..operators.linalg import dagger, hermitian_part
 from ..operators.paulis import pauli_coefficients
 from ..support.checks import Array
-from .budget import pauli_errors
+from .pauli_errors import MAX_REGRESSED_DIM, pauli_errors, regressed
 
 # No search is more exact than this, even on data without noise.
 _ROUNDING = 1e-8
@@ -30,6 +31,7 @@ def num_refits(dim: int) -> int:
 
 
 def channel_errors(
+    model: Model[LowRankChannel],
     channel: LowRankChannel,
     refits: Sequence[LowRankChannel],
     richer: LowRankChannel | None,
@@ -38,6 +40,7 @@ def channel_errors(
     """Return standard errors by name.
 
     Args:
+        model: The model, with its data.
         channel: The fit.
         refits: Fits of its rank to data that was drawn from it.
         richer: A fit of a much higher rank to the same data. None where that would take too long.
@@ -46,7 +49,7 @@ def channel_errors(
     Returns:
         ``channel``, the trace distance of the refits; ``weights`` (rank + 1,), with the white part
         last; ``turn``, the sum and the mean of the variances of the angles; and on qubits,
-        ``rotations`` and ``pauli_errors`` (4^n - 1,).
+        ``rotations`` and ``pauli_errors`` (4^n - 1,). ``pauli_shifts`` correct the last.
     """
     applied, size = channel.nearest_unitary(), channel.dim**2
     unitaries = [one.nearest_unitary() for one in refits]
@@ -62,19 +65,21 @@ def channel_errors(
         "weights": np.hypot(by_weight, shifts),
         "turn": np.array([turned, turned / (size - 1)]),
     }
+    corrections = {}
     if channel.num_qubits is not None:
         chances = pauli_errors(channel, applied)
         scatter = _rms(
             [pauli_errors(*pair) - chances for pair in zip(refits, unitaries, strict=True)]
         )
-        if richer is not None:
-            shifts = _SHARE * (pauli_errors(richer, richer.nearest_unitary()) - chances)
-            # In any one term, the richer fit's noise may happen to cancel what was left out.
-            hidden = np.maximum(np.abs(shifts), _rms(shifts))
+        if channel.dim <= MAX_REGRESSED_DIM:
+            most = chances.sum() + 2 * np.hypot(fidelity_error, errors["weights"][0]) + _ROUNDING
+            corrections["pauli_shifts"], hidden = regressed(model, channel, most)
         angles = _rms([2 * pauli_coefficients(turn).real[1:] for turn in turns])
         errors["rotations"] = _pooled(angles, channel.num_qubits)
         errors["pauli_errors"] = np.hypot(scatter, hidden)
-    return {name: np.maximum(one, _ROUNDING * (name != "turn")) for name, one in errors.items()}
+    return corrections | {
+        name: np.maximum(one, _ROUNDING * (name != "turn")) for name, one in errors.items()
+    }
 
 
 def own_fidelity_error(

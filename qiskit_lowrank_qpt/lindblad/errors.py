@@ -20,9 +20,10 @@ from ..inference.bootstrap import draw_counts
 from ..inference.goodness import GoodnessOfFit, dispersion
 from ..models.model import fit_model
 from ..operators.lindbladian import Lindbladian
+from ..operators.paulis import pauli_sum
 from ..support.checks import Array
 from .jump_search import JumpSearch
-from .model import GeneratorFit, GeneratorModel, pack, pack_gradient
+from .model import RATE_STEP, GeneratorFit, GeneratorModel, pack, pack_gradient
 from .quantities import Linearised
 
 # Mixing the jump operators changes nothing, so the information is singular. With these shares of
@@ -30,8 +31,8 @@ from .quantities import Linearised
 _RIDGE, _LEAST_RIDGE = 1e-11, 1e-15
 # The refits only have to show what is not linear, so few will do, with a rough tolerance.
 _REFITS, _REFIT_TOLERANCE, _REFIT_STEPS = 8, 1e-4, 30
-# The step of the difference that gives a slope in the depolarising rate.
-_WHITE_STEP = 1e-7
+# A Pauli error that the jumps leave out is taken to be about this share of their total rate.
+_LEFT_OUT = 0.3
 # A drift that the other parameters can mimic but for this share of its information is not tested.
 _TESTABLE = 1e-6
 # Nor is one whose standard error is above 100%: it would rest on single counts.
@@ -52,7 +53,7 @@ class GeneratorErrors:
     """The uncertainty of the fit that a ``search`` chose, whose misfit is ``goodness``.
 
     Where the data chose the number of jumps, it may have missed weak ones. A depolarising rate
-    then counts as free, even if the fit has none.
+    and the rate of each Pauli error then count as free, and what they would change as error.
     """
 
     def __init__(
@@ -65,28 +66,40 @@ class GeneratorErrors:
         self._fit, self._refused, fit = search.fit, search.refused, search.fit
         self._dispersion = dispersion(model.data, goodness, model.count(fit))
         # Scaling the parameters of H, or those of the jumps, gives the two drifts of each time.
-        point, size = pack(fit), fit.generator.dim**2
+        self._others = _with_pauli_errors(fit) if self._refused else []
+        own, size = len(pack(fit)), fit.generator.dim**2
+        further = (0, len(self._others))
+        point = np.pad(pack(fit), further)
         scalings = np.zeros((len(point), 2))
-        scalings[:size, 0], scalings[-1, 1] = point[:size], fit.white
-        jumps = slice(size, -1 - fit.angles.size)
+        scalings[:size, 0], scalings[own - 1, 1] = point[:size], fit.white
+        jumps = slice(size, own - 1 - fit.angles.size)
         scalings[jumps, 1] = point[jumps] / 2
         num_times = len(model.evolution.times)
         self._overlaps = np.zeros((num_times, 2, len(point)))
-        self._scores, self._score = np.zeros((num_times, 2)), model.calibration_score(fit)
-        information = np.diag(model.calibration_information(fit))
-        for index, jacobian, residuals in model.whitened(fit):
+        self._scores, self._score = (
+            np.zeros((num_times, 2)),
+            np.pad(model.calibration_score(fit), further),
+        )
+        information = np.diag(np.pad(model.calibration_information(fit), further))
+        for index, jacobian, residuals in model.whitened(fit, self._others):
             information += jacobian.T @ jacobian
             self._score += residuals @ jacobian
             drifts = jacobian @ scalings
             self._overlaps[index] += drifts.T @ jacobian
             self._scores[index] += residuals @ drifts
         self._drift_information = np.einsum("tap,pa->ta", self._overlaps, scalings)
-        curvature = cho_factor(model.curvature(fit, information.copy()), overwrite_a=True)
+        curvature = cho_factor(
+            model.curvature(fit, information[:own, :own].copy()), overwrite_a=True
+        )
         self._refits = [_refit(model, fit, curvature, goodness, rng) for _ in range(_REFITS)]
         diagonal = np.diag(information)
         ridge = _RIDGE * diagonal + _LEAST_RIDGE * max(diagonal.max(), _RIDGE)
-        ridge[-1] += 0.0 if self._refused or fit.white else diagonal[-1] / _RIDGE
+        ridge[own - 1] += 0.0 if self._refused or fit.white else diagonal[own - 1] / _RIDGE
+        ridge[own:] += self._dispersion / (_LEFT_OUT * fit.whole.rates.sum() + RATE_STEP) ** 2
         information[np.diag_indices_from(information)] += ridge
+        # The refits vary only what the fit did, so they are compared with that much.
+        varied = own - (not fit.white)
+        self._own = cho_solve(cho_factor(information[:varied, :varied]), np.eye(varied, own))
         factor = cho_factor(information, overwrite_a=True)
         self._covariance = cho_solve(factor, np.eye(len(point)), overwrite_b=True)
 
@@ -101,13 +114,17 @@ class GeneratorErrors:
 
         _, by_hamiltonian, by_jumps = quantity(fit.generator)
         gradients = pack_gradient(
-            by_hamiltonian, by_jumps, np.zeros((len(by_jumps), fit.angles.size + 1))
+            by_hamiltonian, by_jumps, np.zeros((len(by_jumps), fit.angles.size))
         )
         gradients = np.pad(gradients, [(0, len(values) - len(gradients)), (0, 0)])
-        gradients[:, -1] = shift(replace(fit, white=fit.white + _WHITE_STEP)) / _WHITE_STEP
+        stepped = replace(fit, white=fit.white + RATE_STEP), *self._others
+        by_rates = np.transpose([shift(one) / RATE_STEP for one in stepped])
+        by_rates[len(by_jumps) :, 1:] = 0
+        gradients = np.hstack([gradients, by_rates])
         influences = gradients @ self._covariance
         variances = self._dispersion * np.sum(influences * gradients, axis=1)
-        squares = [shift(refit) ** 2 - (influences @ score) ** 2 for refit, score in self._refits]
+        own = gradients[:, : len(self._own)] @ self._own
+        squares = [shift(refit) ** 2 - (own @ score) ** 2 for refit, score in self._refits]
         variances += np.maximum(np.mean(squares, axis=0), 0)
         # Each further jump that is missing is taken to change half as much as the one before.
         series = 2 - 0.5 ** (fit.generator.dim**2 - 2 - fit.generator.num_jumps)
@@ -115,7 +132,7 @@ class GeneratorErrors:
             shift(one) * series ** (one.generator.num_jumps > fit.generator.num_jumps)
             for one in self._refused
         ]
-        variances += np.max(np.square([0 * values, *left_out]), axis=0)
+        variances += np.max(np.square([influences @ self._score, *left_out]), axis=0)
         # The rates that the depolarising one stands for are known only as a whole.
         variances[len(by_jumps) :] += values[len(by_jumps) :] ** 2
         return values, np.sqrt(np.maximum(variances, 0))
@@ -160,3 +177,15 @@ def _refit(
     score[-1] = -np.trace(other.slopes(fit).rates).real / 2
     limits: Any = {"tolerance": _REFIT_TOLERANCE, "max_iterations": _REFIT_STEPS}
     return fit_model(other, loss, fit, other.newton(fit, curvature), **limits).process, score
+
+
+def _with_pauli_errors(fit: GeneratorFit) -> list[GeneratorFit]:
+    """Return ``fit`` with each Pauli operator as a further jump of the rate `RATE_STEP`."""
+    generator, dim = fit.generator, fit.generator.dim
+    paulis = pauli_sum(np.eye(dim**2))[1:] if generator.num_qubits else []
+    return [
+        replace(
+            fit, generator=Lindbladian(generator.hamiltonian, [*generator.jump_operators, jump])
+        )
+        for jump in np.multiply(paulis, np.sqrt(RATE_STEP / dim))
+    ]

@@ -6,7 +6,7 @@ calibration, so that its shot noise reaches the error bars and is not mistaken f
 Times should be of order one.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -38,8 +38,8 @@ _ROUND_ITERATIONS, _MAX_ROUNDS = 40, 12
 _DAMPING = 1e-5
 # From this many radians over all the times, that would also damp turns of the Hamiltonian's axis.
 _MANY_RADIANS = 30.0
-# The step of the difference that gives the slope in the depolarising rate.
-_WHITE_STEP = 1e-7
+# The step of the difference that gives a slope in a rate.
+RATE_STEP = 1e-7
 # The rows of the Jacobian that are held at once.
 _JACOBIAN_ROWS = 4096
 
@@ -141,10 +141,13 @@ class GeneratorModel(Model[GeneratorFit]):
                 break
         return replace(fit, value=found.value, converged=found.converged)
 
-    def whitened(self, fit: GeneratorFit) -> Iterator[tuple[int, Array, Array]]:
+    def whitened(
+        self, fit: GeneratorFit, others: Sequence[GeneratorFit] = ()
+    ) -> Iterator[tuple[int, Array, Array]]:
         """Yield the index of a time, with rows of the Jacobian and residuals, in shot noises.
 
-        The last column is the slope in the depolarising rate itself, and not in its root.
+        The column of the depolarising rate is the slope in the rate itself, not in its root. One
+        follows it for each of ``others``, which are `RATE_STEP` away from ``fit``.
         """
         generator, data = fit.generator, self.data
         require_generator_memory(len(data), data.dim, generator.num_jumps)
@@ -152,8 +155,10 @@ class GeneratorModel(Model[GeneratorFit]):
         propagators, true = self._forward(pack(fit))
         seen = true @ assignment.T
         by_angle = np.einsum("aob,sb->soa", self._readout.derivatives(fit.angles), true)
-        whiter = self.predict(replace(fit, white=fit.white + _WHITE_STEP))
-        by_angle = np.dstack([by_angle, (whiter - seen) / _WHITE_STEP])
+        stepped = replace(fit, white=fit.white + RATE_STEP), *others
+        by_angle = np.dstack(
+            [by_angle, *((self.predict(one) - seen) / RATE_STEP for one in stepped)]
+        )
         # An outcome that is expected less than once says no more than one that is expected once.
         least = 1 / np.maximum(data.shots, 1) if data.has_shots else np.full(len(data), 1e-4)
         weights = np.sqrt(data.shots[:, None] / np.maximum(seen, least[:, None]))
