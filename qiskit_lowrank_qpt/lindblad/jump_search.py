@@ -21,6 +21,8 @@ _MAX_EFFECTIVE_SHOTS = 1e10
 _TRIAL_RATES = 4.0 ** np.arange(-4, 6)
 # Depolarising noise is one more parameter, which noise gives this gain in one test of 30,000.
 _WHITE_GAIN = 16.0
+# It is looked into from this gain.
+_WHITE_HINT = 3.0
 # Two valleys whose deviances differ by less than this, five standard deviations, fit alike.
 _TIE = 25.0
 
@@ -83,13 +85,18 @@ def _with_weak_jumps(
     whiter = model.refine(
         min((replace(fit, white=guess * one) for one in _TRIAL_RATES), key=model.deviance)
     )
-    needed = bool(fit.value - whiter.value > _WHITE_GAIN * _noise(model, whiter)[0])
+    noise = _noise(model, whiter)[0]
+    gain = (fit.value - whiter.value) / noise
     if num_jumps is not None:
-        return replace(search, refused=(whiter,) * needed)
-    if not needed:
-        return replace(search, refused=(*search.refused, whiter))
-    found = _grown(model, whiter, None)
-    return replace(found, deviances={**search.deviances, model.data.dim**2 - 1: found.fit.value})
+        return replace(search, refused=(whiter,) if gain > _WHITE_GAIN else ())
+    # Some jumps may have stood in for it, so it is judged once they have had the chance to go.
+    if gain > _WHITE_HINT:
+        found = _grown(model, whiter, None)
+        before, after = (one.value / noise + _price(one.generator) for one in (fit, found.fit))
+        if after + _WHITE_GAIN < before:
+            deviances = {**search.deviances, model.data.dim**2 - 1: found.fit.value}
+            return replace(found, deviances=deviances)
+    return replace(search, refused=(*search.refused, whiter))
 
 
 def _grown(model: GeneratorModel, fit: GeneratorFit, num_jumps: int | None) -> JumpSearch:

@@ -114,6 +114,11 @@ def test_the_result_reads_well_and_survives_json(result):
     assert (copy.summary(), copy.data) == (result.summary(), result.data)
 
 
+def test_dephasing_that_slows_down_is_flagged():
+    found = fit(dephasing(lambda time: 1 - np.exp(-0.3 * np.sqrt(time))))
+    assert warns(found, "the decay rate changes")
+
+
 def test_error_bars_match_the_scatter_with_a_noisy_readout_calibration():
     assignment = np.array([[0.96, 0.1], [0.04, 0.9]])
     exact, rng = series(QUBIT, shots=None, assignment=assignment), np.random.default_rng(3)

@@ -1,0 +1,107 @@
+"""Gates that are repeated: long runs, large turns, and noise that no few jumps describe."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from qiskit.circuit.library import CXGate, ECRGate, XGate
+from qiskit.quantum_info import Operator, SuperOp, process_fidelity, random_unitary
+from qiskit_aer import AerSimulator, noise
+from qiskit_ibm_runtime.fake_provider import FakeLagosV2
+from scipy.linalg import expm, logm
+
+from benchmarks.audit_truth import trace_distance
+from qiskit_lowrank_qpt import LindbladTomography, ProcessData, load, plot, save
+from qiskit_lowrank_qpt.lindblad import Repeat, TimeSeriesData, reconstruct_lindbladian
+from tests.oracles import codes, sampled_data, value_of
+
+X, Y, Z = (Operator.from_label(name).data for name in "XYZ")
+
+
+def repeated(gate, times, size, shots, step=None):
+    parts = [sampled_data(gate.power(int(time)), size, shots, seed=int(time)) for time in times]
+    series = TimeSeriesData.from_snapshots(parts, times)
+    return TimeSeriesData(series.process_data, series.times, step=step)
+
+
+def covers(number, truth, widest):
+    return abs(number.n - truth) < 4 * number.s < widest
+
+
+def test_the_axis_of_a_long_repeat_is_known_less_well_than_its_angle():
+    table = np.loadtxt(
+        Path(__file__).parent.parent / "cases" / "repeated_sx.csv", str, delimiter=","
+    )[1:]
+    counts = ProcessData.from_labels(table[:, 1:2], table[:, 2:3], table[:, 3:].astype(int))
+    series = TimeSeriesData(counts, table[:, 0].astype(int))
+    result = reconstruct_lindbladian(series, target=np.pi / 4 * X, seed=1)
+    assert covers(result.coefficients["Y"], 0, 0.1)
+    assert covers(result.process_fidelity, 0.99991, 0.01)
+    assert not result.warnings
+
+
+@pytest.mark.parametrize("step", [None, 1])
+def test_a_long_repeat_about_a_slanted_axis(step):
+    angles = {"X": 0.2, "Y": -0.4, "Z": 0.3}
+    hamiltonian = np.tensordot(list(angles.values()), [X, Y, Z], 1)
+    error = SuperOp(noise.thermal_relaxation_error(1, 1.3, 4e-4))
+    gate = SuperOp(Operator(expm(-1j * hamiltonian))).compose(error)
+    series = repeated(gate, 2 ** np.arange(13), 40, 100, step)
+    result = reconstruct_lindbladian(series, target=hamiltonian, seed=1)
+    assert all(covers(result.coefficients[label], angle, 0.06) for label, angle in angles.items())
+    assert covers(result.process_fidelity, process_fidelity(error), 0.004)
+    assert not result.warnings
+
+
+def test_a_repeated_ecr_gate_on_a_device():
+    experiment = LindbladTomography(Repeat(ECRGate()), FakeLagosV2(), seed=2, num_settings=100)
+    result = value_of(experiment.run())
+    assert covers(result.process_fidelity, 0.9849, 0.012)
+    assert not result.warnings
+
+
+def test_noise_after_a_half_turn_is_no_continuous_evolution(tmp_path):
+    error = SuperOp(noise.phase_damping_error(0.04))
+    gate, times = SuperOp(XGate()).compose(error), [1, 2, 3, 5, 8, 13]
+    result = reconstruct_lindbladian(repeated(gate, times, 60, 2000, 1), target=np.pi / 2 * X)
+    assert covers(result.process_fidelity, process_fidelity(error), 0.002)
+    assert covers(result.t2[0], -2 / np.log(0.96), 10)
+    assert trace_distance(result.channel, gate) < 0.005
+    assert not result.warnings
+    assert plot(result).axes
+    save(result, tmp_path / "result.json")
+    assert load(tmp_path / "result.json").data.step == 1
+    continuous = reconstruct_lindbladian(repeated(gate, times, 60, 2000), target=np.pi / 2 * X)
+    assert "step=1" in " ".join(continuous.warnings)
+
+
+def test_depolarising_noise_is_not_left_out():
+    unitary, error = random_unitary(4, seed=1), SuperOp(noise.depolarizing_error(0.02, 2))
+    series = repeated(SuperOp(unitary).compose(error), [1, 2, 3, 5, 8], 80, 2000, 1)
+    result = reconstruct_lindbladian(series, target=1j * logm(unitary.data), seed=1)
+    assert covers(result.process_fidelity, process_fidelity(error), 0.004)
+    assert result.rank == 15
+
+
+@pytest.mark.parametrize("gate", [CXGate(), XGate()], ids=["cx", "x"])
+def test_a_perfect_half_turn_names_its_branch_and_gets_no_warning(gate):
+    result = value_of(
+        LindbladTomography(
+            Repeat(gate), AerSimulator(), seed=1, num_settings=18 * (2 * gate.num_qubits - 1)
+        ).run()
+    )
+    assert not result.warnings
+    assert "nearest to the target" in result.summary()
+
+
+def test_advice_on_a_repeat_can_be_followed():
+    def result(times):
+        return value_of(LindbladTomography(Repeat(XGate()), AerSimulator(), times=times).run())
+
+    assert "Add the time of one step, 1." in " ".join(result([3, 6, 9]).warnings)
+    assert "aliasing" not in codes(result([1, 3, 6, 9]))
+
+
+def test_times_between_steps_are_refused():
+    with pytest.raises(ValueError, match="whole multiples of step"):
+        repeated(SuperOp(XGate()), [2, 3], 5, 10, step=2)
