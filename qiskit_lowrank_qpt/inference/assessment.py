@@ -1,17 +1,16 @@
 """The judgement of an estimate against the sound rows of its data, by the model that was fitted."""
 
 import math
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..designs.ensemble import Ensemble, find_ensemble
 from ..fitting.likelihood import Likelihood
+from ..fitting.maximum_likelihood import MaximumLikelihood
 from ..fitting.method import Estimate, Method, Problem, require_counts
-from ..fitting.rank_search import search_for
 from ..fitting.validation import CrossValidation
-from ..models.kraus import resized
 from ..operators.channel import LowRankChannel
 from ..operators.distances import as_unitary, process_fidelity
 from ..support.checks import Array
@@ -22,14 +21,14 @@ from .bootstrap import Bootstrap, refits
 from .channel_errors import channel_errors, num_refits, own_fidelity_error
 from .fidelity import FidelityEstimator
 from .goodness import GoodnessOfFit, clipped, dispersion, goodness_of_fit
-from .misfit import misfit_warning, outlier_warning, overfitted, richer_rank
+from .misfit import misfit_warning, outlier_warning
 from .rank_bias import rank_bias
 from .result import with_std
 
 # Enough to know an error bar to about an eighth of itself.
 _BOOTSTRAP_SAMPLES = 32
-# Beyond this dimension, a fit of much higher rank would take longer than all the rest.
-_RICHER_DIM = 32
+# Refits that give no fidelity need only this many steps, in which their heavy operators settle.
+_QUICK_STEPS = 12
 
 
 class Assessment:
@@ -64,11 +63,14 @@ class Assessment:
         channel = self._estimate.channel
         if self._open or not self._bars:
             return {}
-        richer = self._richer if channel.dim <= _RICHER_DIM else None
-        error = own_fidelity_error(channel, self._problem.target, fidelity)
-        return channel_errors(
-            self._model, channel, self._refitted(num_refits(channel.dim)), richer, error
+        method, problem = self._method, self._problem
+        if isinstance(method, MaximumLikelihood):
+            method = replace(method, max_iterations=_QUICK_STEPS)
+        samples = self._refits or refits(
+            method, problem, channel, num_refits(channel.dim), self.goodness
         )
+        error = own_fidelity_error(channel, problem.target, fidelity)
+        return channel_errors(self._model, channel, samples, error)
 
     def warnings(self) -> tuple[Notice, ...]:
         """Return every warning, the most serious first."""
@@ -78,25 +80,14 @@ class Assessment:
         return notices([*found, *self._misfits(), mirrored])
 
     def _with_error(self, own: float, target: LowRankChannel) -> tuple[float, float, str]:
-        samples = [process_fidelity(one, target) for one in self._refitted(_BOOTSTRAP_SAMPLES)]
+        arguments = (self._method, self._problem, self._estimate.channel, _BOOTSTRAP_SAMPLES)
+        self._refits = refits(*arguments, self.goodness)
+        samples = [process_fidelity(one, target) for one in self._refits]
         error = float(Bootstrap(own, np.array(samples)).std)
         if self._estimate.fidelity is None:
             return own, math.hypot(error, self._rank_bias(target)), "bootstrap"
         value, margin = self._estimate.fidelity
         return value, math.hypot(error, margin), "bounded"
-
-    def _refitted(self, least: int) -> list[LowRankChannel]:
-        if not self._refits:
-            channel = self._estimate.channel
-            self._refits = refits(self._method, self._problem, channel, least, self.goodness)
-        return self._refits
-
-    @cached_property
-    def _richer(self) -> LowRankChannel:
-        channel, estimate = self._estimate.channel, None
-        if (rank := richer_rank(channel)) is not None:
-            estimate = search_for(self._problem).refine(resized(channel, rank, self._problem.rng))
-        return channel if estimate is None else estimate.channel
 
     def _rank_bias(self, target: LowRankChannel) -> float:
         return 0.0
@@ -132,14 +123,9 @@ class CountAssessment(Assessment):
             return *estimator.complete(), "complete"
         return *estimator.cross_fitted(self._validation), "cross-fitted"
 
-    @cached_property
-    def _richer(self) -> LowRankChannel:
-        fit = overfitted(self._likelihood, self._estimate.channel, self._problem.rng)
-        return self._estimate.channel if fit is None else fit.process
-
     def _rank_bias(self, target: LowRankChannel) -> float:
-        channel = self._estimate.channel
-        return rank_bias(self._model, channel, self._richer, target, self._validation)
+        channel, rng = self._estimate.channel, self._problem.rng
+        return rank_bias(self._likelihood, channel, target, self._validation, rng)
 
     def _misfits(self) -> list[Notice | None]:
         estimate, outliers = self._estimate, None

@@ -1,7 +1,7 @@
-"""How well a fitted channel is known: from refits of simulated data, and a fit of higher rank.
+"""How well a fitted channel is known.
 
-The refits show what shot noise does at the chosen rank. They cannot show what that rank leaves out.
-The fit of higher rank can, but has more noise of its own.
+Refits of simulated data show what shot noise does at the chosen rank. They cannot show what that
+rank leaves out, which is taken from the residuals and from the bias of the fit's own fidelity.
 """
 
 from collections.abc import Sequence
@@ -20,21 +20,17 @@ from .pauli_errors import MAX_REGRESSED_DIM, pauli_errors, regressed
 
 # No search is more exact than this, even on data without noise.
 _ROUNDING = 1e-8
-# The truth lies between a fit that leaves noise out and one that takes shot noise in. So the whole
-# way to the richer fit counts as two error bars.
-_SHARE = 0.5
 
 
 def num_refits(dim: int) -> int:
     """Return the refits that suffice. A large channel has many terms, which share their errors."""
-    return int(np.clip(256 // dim, 4, 16))
+    return int(np.clip(64 // dim, 4, 16))
 
 
 def channel_errors(
     model: Model[LowRankChannel],
     channel: LowRankChannel,
     refits: Sequence[LowRankChannel],
-    richer: LowRankChannel | None,
     fidelity_error: float,
 ) -> dict[str, Array]:
     """Return standard errors by name.
@@ -43,7 +39,6 @@ def channel_errors(
         model: The model, with its data.
         channel: The fit.
         refits: Fits of its rank to data that was drawn from it.
-        richer: A fit of a much higher rank to the same data. None where that would take too long.
         fidelity_error: How far the fit's own fidelity may be from the truth.
 
     Returns:
@@ -57,26 +52,29 @@ def channel_errors(
     turned = 4 * np.mean([np.sum(np.abs(turn) ** 2) for turn in turns]) / channel.dim
     weights = _weights(channel, channel.rank)
     by_weight = _rms([_weights(one, channel.rank) - weights for one in refits])
-    # Without the richer fit, all that is known of what the rank leaves out is the white part.
-    hidden = np.hypot(channel.depolarizing / 2, fidelity_error)
-    shifts = hidden if richer is None else _SHARE * (_weights(richer, channel.rank) - weights)
     errors = {
         "channel": _rms([trace_distance(one, channel) for one in refits]),
-        "weights": np.hypot(by_weight, shifts),
         "turn": np.array([turned, turned / (size - 1)]),
     }
-    corrections = {}
+    # Without the regression, all that is known of what the rank leaves out is the white part.
+    left_out, corrections = np.hypot(channel.depolarizing / 2, fidelity_error), {}
     if channel.num_qubits is not None:
-        chances = pauli_errors(channel, applied)
+        chances, by_term = pauli_errors(channel, applied), left_out
+        if channel.dim <= MAX_REGRESSED_DIM:
+            most = chances.sum() + 2 * np.hypot(fidelity_error, by_weight[0]) + _ROUNDING
+            corrections["pauli_shifts"], by_term = regressed(model, channel, most)
+            left_out = max(fidelity_error, abs(corrections["pauli_shifts"].sum()), _rms(by_term))
         scatter = _rms(
             [pauli_errors(*pair) - chances for pair in zip(refits, unitaries, strict=True)]
         )
-        if channel.dim <= MAX_REGRESSED_DIM:
-            most = chances.sum() + 2 * np.hypot(fidelity_error, errors["weights"][0]) + _ROUNDING
-            corrections["pauli_shifts"], hidden = regressed(model, channel, most)
         angles = _rms([2 * pauli_coefficients(turn).real[1:] for turn in turns])
         errors["rotations"] = _pooled(angles, channel.num_qubits)
-        errors["pauli_errors"] = np.hypot(scatter, hidden)
+        errors["pauli_errors"] = np.hypot(scatter, by_term)
+    # A light operator takes in noise from the white part, up to about its own weight.
+    taken = np.minimum(weights[1:-1], left_out)
+    errors["weights"] = np.hypot(
+        np.hypot(by_weight, left_out), np.pad([np.linalg.norm(taken)], (channel.rank, 0))
+    )
     return corrections | {
         name: np.maximum(one, _ROUNDING * (name != "turn")) for name, one in errors.items()
     }

@@ -86,17 +86,12 @@ def outlier_warning(data: ProcessData, probabilities: Array, rank: int) -> Notic
     )
 
 
-def richer_rank(channel: LowRankChannel) -> int | None:
-    """Return a much higher rank than that of ``channel``, or None if there is no room."""
-    rank = min(4 * channel.rank + 4, channel.dim**2)
-    return None if rank == channel.rank or rank * channel.dim**2 > _PROBE_ENTRIES else rank
-
-
 def overfitted(
     likelihood: Likelihood, start: LowRankChannel, rng: np.random.Generator
 ) -> Fit | None:
     """Return a short search at a much higher rank than ``start``, or None if there is no room."""
-    if (rank := richer_rank(start)) is None:
+    rank = min(4 * start.rank + 4, start.dim**2)
+    if rank == start.rank or rank * start.dim**2 > _PROBE_ENTRIES:
         return None
     wider = likelihood.model.resized(start, rank, rng)
     return None if wider is start else likelihood.refine(wider, ROUGH_TOLERANCE, _PROBE_ITERATIONS)

@@ -9,32 +9,32 @@ from typing import Any
 import numpy as np
 
 from ..fitting.deviance import row_deviances
+from ..fitting.likelihood import Likelihood
 from ..fitting.validation import Validation
 from ..models.model import Model
 from ..operators.channel import LowRankChannel, mixture
 from ..operators.distances import as_unitary, process_fidelity
+from .misfit import overfitted
 
 _TARGET_SHARES = np.linspace(0, 1, 11)
 
 
 def rank_bias(
-    model: Model[Any],
+    likelihood: Likelihood,
     channel: LowRankChannel,
-    richer: LowRankChannel,
     target: LowRankChannel,
     validation: Validation | None,
+    rng: np.random.Generator,
 ) -> float:
-    """Return the size of the bias in the fidelity of ``channel`` to ``target``.
-
-    ``richer`` is a fit of a much higher rank.
-    """
+    """Return the size of the bias in the fidelity of ``channel`` to ``target``."""
     own = process_fidelity(channel, target)
+    higher = overfitted(likelihood, channel, rng)
     # The truth lies between a fit that leaves noise out and one that takes shot noise in. Anywhere
     # in that range, its root mean square distance from one end is this.
-    shift = (process_fidelity(richer, target) - own) / 3**0.5
+    shift = 0.0 if higher is None else (process_fidelity(higher.process, target) - own) / 3**0.5
     if validation is None or as_unitary(target) is not None:
         return abs(shift)
-    share = _predictive_share(model, target, validation)
+    share = _predictive_share(likelihood.model, target, validation)
     gain = process_fidelity(mixture(target, channel, share), target)
     return math.hypot(shift, gain - own)
 
