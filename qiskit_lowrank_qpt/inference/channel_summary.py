@@ -120,5 +120,6 @@ def _budget(result: Any) -> list[tuple[str, str]]:
     rows = [("Coherent error", text), ("Unitarity", with_error(unitarity))]
     if result.channel.num_qubits is not None:
         rows += term_rows("Rotation", numbers["rotations"], " rad", _SHOWN_TERMS)
-        rows += term_rows("Pauli error", numbers["pauli_errors"], "", _SHOWN_TERMS)
+        ceiling = 1 - result.process_fidelity.n + CLEAR * result.process_fidelity.s
+        rows += term_rows("Pauli error", numbers["pauli_errors"], "", _SHOWN_TERMS, ceiling)
     return rows

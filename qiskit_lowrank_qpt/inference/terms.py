@@ -35,11 +35,16 @@ def upper_limit(terms: Array, most: int | None = None) -> float:
     return float(np.max(np.abs(others[0]) + CLEAR * others[1], initial=0.0))
 
 
-def term_rows(kind: str, terms: Array, unit: str, most: int) -> list[tuple[str, str]]:
-    """Return the lines of a summary for the terms that stand out, and one for all the others."""
+def term_rows(
+    kind: str, terms: Array, unit: str, most: int, ceiling: float = np.inf
+) -> list[tuple[str, str]]:
+    """Return the lines of a summary for the terms that stand out, and one for all the others.
+
+    No term can exceed the ``ceiling``.
+    """
     clear = resolved(terms, most)
     rows = [(f"{kind} {label}", with_error(term) + unit) for label, term in clear.items()]
-    if limit := upper_limit(terms, most):
+    if limit := min(upper_limit(terms, most), ceiling):
         name, opening = (f"{kind}s not listed", "") if rows else (f"{kind}s", "not resolved: ")
         rows.append((name, f"{opening}each below {limit:.2g}{unit}"))
     return rows

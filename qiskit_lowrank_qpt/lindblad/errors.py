@@ -182,7 +182,7 @@ def _refit(
 def _with_pauli_errors(fit: GeneratorFit) -> list[GeneratorFit]:
     """Return ``fit`` with each Pauli operator as a further jump of the rate `RATE_STEP`."""
     generator, dim = fit.generator, fit.generator.dim
-    paulis = pauli_sum(np.eye(dim**2))[1:] if generator.num_qubits else []
+    paulis: Any = pauli_sum(np.eye(dim**2))[1:] if generator.num_qubits else []
     return [
         replace(
             fit, generator=Lindbladian(generator.hamiltonian, [*generator.jump_operators, jump])

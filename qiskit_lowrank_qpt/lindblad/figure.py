@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from ..data.process_data import ProcessData
 from ..data.time_series import TimeSeriesData
 from ..fitting.deviance import row_deviances, shot_noise_deviance
+from ..inference.terms import by_label, resolved, upper_limit
 from ..plotting.style import BLUE, COLOURS, GREY, SMALL_TEXT, VERMILION, new_figure, set_title
 from ..support.checks import Array, check_choice
 from .forward import EvolutionModel
@@ -145,9 +146,13 @@ def _seen(result: LindbladReconstruction, probabilities: Array) -> Array:
 
 
 def _draw_hamiltonian(axes: Axes, result: LindbladReconstruction) -> None:
-    terms = sorted(result.coefficients.items(), key=lambda term: -abs(term[1].n))[:_SHOWN_TERMS]
-    values, errors = np.array([(value.n, value.s) for _, value in terms]).T
-    axes.barh([label for label, _ in terms], values, xerr=np.nan_to_num(errors), color=BLUE)
+    terms = np.array([(one.n, one.s) for one in result.coefficients.values()]).T
+    # Without error bars, nothing tells which terms stand out.
+    shown = (by_label if np.isnan(terms).any() else resolved)(terms, _SHOWN_TERMS)
+    for label, term in shown.items():
+        axes.barh(label, term.n, xerr=np.nan_to_num(term.s), color=BLUE)
+    if (limit := upper_limit(terms, _SHOWN_TERMS)) > 0:
+        axes.barh("Others", 2 * limit, left=-limit, fill=False, linestyle=":")
     axes.axvline(0, color=GREY, linewidth=0.8)
     axes.invert_yaxis()
     axes.locator_params(axis="x", nbins=5)

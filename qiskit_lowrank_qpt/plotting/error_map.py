@@ -38,14 +38,14 @@ class TransferMap(NamedTuple):
 def draw_error_map(axes: Axes, result: Reconstruction) -> None:
     """Draw how the fitted channel differs from its target, or else from its nearest unitary."""
     errors = error_map(result.channel, result.target)
-    noise = unresolved_level(result, errors.values.size)
-    shown = np.where(np.abs(errors.values) < noise, 0.0, errors.values)
+    noise, decay = unresolved_levels(result, errors.values.size)
+    levels = np.where(np.equal.outer(np.array(errors.outputs, object), errors.inputs), decay, noise)
+    shown = np.where(np.abs(errors.values) < levels, 0.0, errors.values)
     limit = max(np.abs(shown).max(), noise, _MIN_RANGE)
+    blank = f"Not resolved: {noise:.1g}, diagonal {decay:.1g}"
     image = axes.imshow(shown, cmap=DIVERGING, vmin=-limit, vmax=limit, aspect="auto")
     bar = axes.figure.colorbar(image, ax=axes, ticks=MaxNLocator(5, symmetric=True), format="%g")
-    bar.set_label(
-        f"Blank: not resolved, below {noise:.2g}" if noise else "No error bars", size=SMALL_TEXT
-    )
+    bar.set_label(blank if noise else "No error bars", size=SMALL_TEXT)
     bar.ax.tick_params(labelsize=SMALL_TEXT)
     axes.set_xticks(range(len(errors.inputs)), errors.inputs)
     axes.tick_params(axis="x", rotation=90 if len(errors.inputs) > 10 else 0)
@@ -57,15 +57,17 @@ def draw_error_map(axes: Axes, result: Reconstruction) -> None:
     set_title(axes, f"Error map, against the {reference}")
 
 
-def unresolved_level(result: Reconstruction, num_cells: int) -> float:
-    """Return the size below which a cell is noise, or zero without error bars.
+def unresolved_levels(result: Reconstruction, num_cells: int) -> tuple[float, float]:
+    """Return the size below which a cell is noise, off the diagonal and on it. Zero without bars.
 
-    A rotation moves a cell by its angle, and a change of a Kraus weight by about that change.
+    A rotation moves a cell by its angle, and a change of a Kraus weight by about that change. The
+    white part moves only the diagonal.
     """
     if not result.errors:
-        return 0.0
-    variance = max(result.errors["turn"][1], *result.errors["weights"] ** 2)
-    return standing_out(num_cells) * float(np.sqrt(variance))
+        return 0.0, 0.0
+    turn, weights = result.errors["turn"][1] ** 0.5, result.errors["weights"]
+    bars = standing_out(num_cells)
+    return bars * max([turn, *weights[1:-1]]), bars * max(turn, *weights)
 
 
 def error_map(channel: LowRankChannel, target: LowRankChannel | None) -> TransferMap:
