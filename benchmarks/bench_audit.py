@@ -75,7 +75,8 @@ def plan(first=FIRST_SEED):
         for backend in oracle.BACKENDS
         for _ in range(runs[size - 1])
     ]
-    return [(*case, seed) for seed, case in enumerate(cases, first)]
+    too_wide = ("ChoiStateTomography", "FakeManilaV2", 3)  # It needs six qubits.
+    return [(*case, seed) for seed, case in enumerate(cases, first) if case != too_wide]
 
 
 def trial(name, backend_name, num_qubits, seed):

@@ -1,4 +1,4 @@
-"""The gate set fit beside pyGSTi's, on the same file. It needs ``pip install pygsti``."""
+"""The gate set fit beside pyGSTi's, on the same file. It needs the extra ``benchmarks``."""
 
 import os
 import tempfile
