@@ -15,7 +15,7 @@ from . import audit_truth as oracle
 from .gate_sets import true_terms
 from .harness import Table
 
-# The bars were developed on the seeds below this.
+# The bars were developed on the seeds below this, and those of channels on seeds below twice this.
 FIRST_SEED = 100_000
 # The runs on each backend, for one, two and three qubits.
 RUNS = {
@@ -76,7 +76,11 @@ def plan(first=FIRST_SEED):
         for _ in range(runs[size - 1])
     ]
     too_wide = ("ChoiStateTomography", "FakeManilaV2", 3)  # It needs six qubits.
-    return [(*case, seed) for seed, case in enumerate(cases, first) if case != too_wide]
+    return [
+        (*case, seed + first * (case[0] not in JUDGES))
+        for seed, case in enumerate(cases, first)
+        if case != too_wide
+    ]
 
 
 def trial(name, backend_name, num_qubits, seed):
@@ -87,7 +91,7 @@ def trial(name, backend_name, num_qubits, seed):
     experiment.analysis.set_options(plot=False)
     data = experiment.run().block_for_results()
     result = data.analysis_results("reconstruction", dataframe=True).value.iloc[0]
-    judge = {"Lindblad": of_generator, "Amplifie": of_gate}.get(name[:8], of_channel)
+    judge = JUDGES.get(name, of_channel)
     numbers = {
         kind: np.column_stack([np.subtract(value, true), bar])
         for kind, (value, bar, true) in judge(result, truth, circuit).items()
@@ -146,6 +150,9 @@ def of_generator(result, truth, circuit):
         "Lindbladian: their sum": (generator.rates.sum(), errors["total"], jumps.sum()),
         "Lindbladian: 1/T1, 1/T2": (inverse, errors["relaxation"], oracle.relaxation_rates(rates)),
     }
+
+
+JUDGES = {"LindbladTomography": of_generator, "AmplifiedTomography": of_gate}
 
 
 def tables(runs):

@@ -80,7 +80,7 @@ def naming(quick):
         "there is none. The second is for the same noise with a ZZ rotation of 0.05 rad.",
         ["Gate", "Runs of each", "A rotation is named", "ZZ is named first"],
     )
-    cases = [("Haar", 1, 200), ("CX", 2, 100), ("Haar", 2, 100), ("Haar", 3, 100)]
+    cases = [("Haar", 1, 100), ("CX", 2, 60), ("Haar", 2, 60), ("Haar", 3, 40)]
     for name, size, runs in [("CX", 2, 1)] if quick else cases:
         false = many(named, runs, size, 0.0, name == "CX")[0]
         found = percent(many(named, runs, size, 0.05, name == "CX")[1]) if size > 1 else [None]
@@ -123,7 +123,7 @@ def repeats(quick):
             "Hamiltonian covered",
         ],
     )
-    for decays, runs in [(1, 1)] if quick else [(1, 100), (0, 60)]:
+    for decays, runs in [(1, 1)] if quick else [(1, 60), (0, 30)]:
         table.add(
             "0.0002 a gate" if decays else "None", runs, *percent(many(long_repeat, runs, decays))
         )
@@ -163,13 +163,13 @@ def others(quick):
         ["Case", "Runs", "Share"],
     )
     for name, function, runs in (
-        ("Counts given as weights get `clipped-values` or any other warning", clipping, 200),
+        ("Counts given as weights get `clipped-values` or any other warning", clipping, 100),
         (
             "10% of rows mislabelled at random get `kind-set-aside` or `robust-fit-differs`",
             accidents,
-            100,
+            50,
         ),
-        ("`diamond_interval` holds the true distance", diamond, 60),
+        ("`diamond_interval` holds the true distance", diamond, 40),
     )[: 2 if quick else None]:
         table.add(name, 1 if quick else runs, *percent(many(function, 1 if quick else runs)))
     return table
@@ -201,6 +201,6 @@ def larger(quick):
             "A warning",
         ],
     )
-    for size, runs in [(2, 1)] if quick else [(4, 20), (5, 6)]:
+    for size, runs in [(2, 1)] if quick else [(4, 10), (5, 4)]:
         table.add(size, runs, *percent(many(large_budget, runs, size)))
     return table

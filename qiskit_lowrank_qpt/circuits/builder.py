@@ -137,7 +137,7 @@ class CircuitBuilder:
                 compile_stage = self._device.preparation if preparing else self._device.rotation
                 compiled = self._note(compile_stage(stage, qubits)).instructions
                 self.entangling_gates |= {item.name for item in compiled if len(item.qubits) > 1}
-                self._parts[key] = (compiled, stage)
+                self._parts[key] = (self._device.shielded(compiled), stage)
             return list(self._parts[key][0])
         labelled = is_labels(stage)
         instructions = []
@@ -145,7 +145,7 @@ class CircuitBuilder:
             key = (qubit, preparing, entry if labelled else np.asarray(entry, complex).tobytes())
             if key not in self._parts:
                 matrix = _preparing_gate(entry) if preparing else _measuring_gate(entry)
-                self._parts[key] = self._device.setting_gate(matrix, qubit)
+                self._parts[key] = self._device.shielded(self._device.one_qubit(matrix, qubit))
             instructions += self._parts[key]
         return instructions
 

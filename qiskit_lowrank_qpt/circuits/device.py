@@ -86,13 +86,17 @@ class Device:
         circuit.append(UnitaryGate(matrix), [0])
         return self._compile(circuit, [qubit], 1).instructions
 
-    def setting_gate(self, matrix: Array, qubit: int) -> list[CircuitInstruction]:
-        """Return `one_qubit`, without the noise that a simulator means for the process."""
-        native = self.one_qubit(matrix, qubit)
-        if self._takes_unitaries and any(item.name in self._noisy for item in native):
-            # Aer looks a gate's noise up by its label, so none reaches this one.
-            return [self.place(UnitaryGate(matrix, label="setting"), [qubit])]
-        return native
+    def shielded(self, instructions: list[CircuitInstruction]) -> list[CircuitInstruction]:
+        """Keep a simulator's noise off a setting's one-qubit gates, since it is the process's.
+
+        Aer looks a gate's noise up by its label.
+        """
+        return [
+            item.replace(operation=UnitaryGate(item.operation.to_matrix(), label="setting"))
+            if self._takes_unitaries and item.name in self._noisy and len(item.qubits) == 1
+            else item
+            for item in instructions
+        ]
 
     def native(self, gate: Any, qubit: int) -> list[CircuitInstruction]:
         """Return a one-qubit ``gate`` as it is, or compiled where the device lacks it."""

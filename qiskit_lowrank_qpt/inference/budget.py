@@ -92,7 +92,9 @@ def budget_numbers(
     spread = np.sqrt(along + 2 * noise * variance)
     infidelity = max(1 - reported.n, coherent, np.finfo(float).eps)
     share = coherent / np.fmax(infidelity, reported.s)
-    by_share = np.hypot(spread, share * reported.s) / infidelity
+    # A ratio errs most where its denominator is at the low end of its range.
+    least = infidelity - CLEAR * reported.s
+    by_share = 1.0 if least <= 0 else np.minimum(np.hypot(spread, share * reported.s) / least, 1)
     # The square root of the unitarity follows the fidelity that is left after the correction.
     slope = size / (size - 1)
     root = np.clip(unitarity(channel) ** 0.5 + slope * (reported.n + coherent - corrected), 0, 1)
@@ -101,7 +103,7 @@ def budget_numbers(
         "infidelity": (1 - own, np.hypot(reported.s, reported.n - own)),
         "unresolved_infidelity": (max(own - reported.n, 0.0), reported.s),
         "coherent_infidelity": (coherent, spread),
-        "coherent_fraction": (share, 1.0 if infidelity < CLEAR * reported.s else min(by_share, 1)),
+        "coherent_fraction": (share, by_share),
         "unitarity": (root**2, (2 * root + by_root) * by_root),
     }
     return numbers | {name: np.array(pair, float) for name, pair in scalars.items()}

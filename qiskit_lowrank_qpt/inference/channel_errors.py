@@ -24,7 +24,7 @@ _ROUNDING = 1e-8
 
 def num_refits(dim: int) -> int:
     """Return the refits that suffice. A large channel has many terms, which share their errors."""
-    return int(np.clip(64 // dim, 4, 16))
+    return int(max(64 // dim, 4))
 
 
 def channel_errors(

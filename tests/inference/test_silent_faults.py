@@ -11,6 +11,7 @@ from qiskit_aer import AerSimulator, noise
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_lowrank_qpt import (
+    BlockwiseTomography,
     CompilationTomography,
     ExpectationData,
     LowRankChannel,
@@ -42,6 +43,14 @@ def test_a_simulators_gate_noise_stays_out_of_the_settings(gate):
     experiment = LowRankProcessTomography(gate, AerSimulator(noise_model=model), seed=1)
     fidelity = value_of(experiment.run(shots=2000)).process_fidelity
     assert abs(fidelity.n - 0.925) < 4 * fidelity.s < 0.025
+
+
+def test_that_noise_stays_out_of_settings_that_are_circuits():
+    model = noise.NoiseModel()
+    model.add_all_qubit_quantum_error(noise.depolarizing_error(0.1, 1), "sx")
+    experiment = BlockwiseTomography(SXGate(), AerSimulator(noise_model=model), seed=1)
+    fidelity = value_of(experiment.run(shots=20_000)).process_fidelity
+    assert abs(fidelity.n - 0.925) < 4 * fidelity.s < 0.04
 
 
 @pytest.mark.parametrize("faulty", ["X", "Y"])
