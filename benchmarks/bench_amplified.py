@@ -138,8 +138,7 @@ def accuracy(runs, on_aer, peers):
                 rms(rates[..., 0]),
                 covered(rates),
             )
-    *_, codes, false = zip(*trials, strict=True)
-    table.method += f" Warnings in all runs: {warned(codes)}."
+    false = [one[-1] for one in trials]
     table.method += f" The summary named a rotation that is not there in {sum(false)} of them."
     if peers:
         pairs = np.array(in_parallel(interleaved, ((device, seed) for seed in seeds[:peers])))
@@ -151,20 +150,9 @@ def accuracy(runs, on_aer, peers):
 def coverage(quick):
     table = Table(
         "Coverage on other gates and noise",
-        "The same gate set, with one thing changed. The share of 95% intervals that hold the "
-        "truth, and the number of runs with each warning. Only the jitter deserves "
-        "`not-markovian`. The gate with nothing but a rotation loses little signal even in the "
-        "longest circuits.",
-        [
-            "Case",
-            "Runs",
-            "Infidelity",
-            "Its error",
-            "Infidelity covered",
-            "Angles",
-            "Rates",
-            "Warnings",
-        ],
+        "The same gate set, with one thing changed, and the share of 95% intervals that hold the "
+        "truth.",
+        ["Case", "Runs", "Infidelity", "Its error", "Infidelity covered", "Angles", "Rates"],
     )
     chosen = [(name, device, 60) for name, device in cases().items()]
     chosen.append(("Three qubits: Toffoli", Device(CCXGate(), reference_error(3)), 12))
@@ -172,7 +160,9 @@ def coverage(quick):
         trials = in_parallel(trial, ((device, FIRST_SEED + run) for run in range(runs)))
         whole, angles, rates, _, codes, _ = zip(*trials, strict=True)
         first = float(true_terms(device.error)[0]), rms(np.array(whole)[..., 0])
-        table.add(name, runs, *first, *map(covered, (whole, angles, rates)), warned(codes))
+        table.add(name, runs, *first, *map(covered, (whole, angles, rates)))
+        if name.startswith(("Ten times worse", "Frequency")):
+            table.method += f" Warnings for {name.lower()}: {warned(codes)}."
     return table
 
 

@@ -26,9 +26,14 @@ def run(quick):
 
 
 def many(function, runs, *arguments):
-    """Return the mean of each number that ``function`` gives, over fresh seeds."""
+    """Return the mean of each number that ``function`` gives, over fresh seeds.
+
+    The threshold for naming a term was chosen on the first thousand of them.
+    """
     tasks = (
-        joblib.delayed(function)(np.random.default_rng(FIRST_SEED + at), *arguments)
+        joblib.delayed(function)(
+            np.random.default_rng(FIRST_SEED + at + 1000 * (function is named)), *arguments
+        )
         for at in range(runs)
     )
     return np.mean(joblib.Parallel(-1 if runs > 2 else 1)(tasks), axis=0)
@@ -41,8 +46,9 @@ def percent(shares):
 def sampled(truth, rng, shots=1000):
     """Return the default design's counts, from Qiskit's evolution of each state."""
     size = truth.num_qubits
-    labels = random_settings(size, default_num_settings(size), rng)
-    blank = ProcessData.from_labels(*labels, np.ones((len(labels[0]), 2**size)))
+    settings = random_settings(size, default_num_settings(size), rng)
+    labels = [part.labels() for part in settings]
+    blank = ProcessData.from_settings(*settings, np.ones((len(labels[0]), 2**size)))
     states = (Statevector.from_label("".join(KETS[one] for one in row[::-1])) for row in labels[0])
     outputs = np.array([DensityMatrix(state).evolve(truth).data for state in states])
     bases = blank.bases.matrices

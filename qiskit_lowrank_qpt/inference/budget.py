@@ -14,9 +14,11 @@ from ..operators.lindbladian import Lindbladian
 from ..operators.paulis import pauli_coefficients
 from ..support.checks import Array
 from .pauli_errors import pauli_errors
-from .terms import CLEAR, by_label
+from .terms import by_label
 
 _LABELLED = ("rotations", "pauli_errors", "other_errors")
+# An infidelity is divided into shares only from this many error bars above zero.
+_SHARED_OUT = 4.0
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class ErrorBudget:
         pauli_errors: The largest probabilities of Pauli errors, with that rotation undone.
         unitarity: One for a unitary channel, whatever its error, and less with decoherence.
         coherent_fraction: The share of the whole infidelity that is coherent. Where the infidelity
-            is not resolved, its standard error is one.
+            is not well resolved, its standard error is one.
         std: The standard errors, under the same names and keys. They are NaN without error bars.
     """
 
@@ -92,9 +94,10 @@ def budget_numbers(
     spread = np.sqrt(along + 2 * noise * variance)
     infidelity = max(1 - reported.n, coherent, np.finfo(float).eps)
     share = coherent / np.fmax(infidelity, reported.s)
-    # A ratio errs most where its denominator is at the low end of its range.
-    least = infidelity - CLEAR * reported.s
-    by_share = 1.0 if least <= 0 else np.minimum(np.hypot(spread, share * reported.s) / least, 1)
+    by_share = 1.0
+    if not infidelity < _SHARED_OUT * reported.s:
+        # A ratio errs most where its denominator is too low.
+        by_share = np.minimum(np.hypot(spread, share * reported.s) / (infidelity - reported.s), 1)
     # The square root of the unitarity follows the fidelity that is left after the correction.
     slope = size / (size - 1)
     root = np.clip(unitarity(channel) ** 0.5 + slope * (reported.n + coherent - corrected), 0, 1)
