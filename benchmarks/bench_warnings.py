@@ -28,11 +28,12 @@ def run(quick):
 def many(function, runs, *arguments):
     """Return the mean of each number that ``function`` gives, over fresh seeds.
 
-    The threshold for naming a term was chosen on the first thousand of them.
+    The rules for naming a term and for clipping were chosen on the first thousand of them.
     """
     tasks = (
         joblib.delayed(function)(
-            np.random.default_rng(FIRST_SEED + at + 1000 * (function is named)), *arguments
+            np.random.default_rng(FIRST_SEED + at + 1000 * (function in (named, clipping))),
+            *arguments,
         )
         for at in range(runs)
     )

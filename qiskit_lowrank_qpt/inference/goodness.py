@@ -25,6 +25,7 @@ _CERTAIN, _LARGE = 1e-4, 1.5
 _IMPLAUSIBLE_SHOTS = 30
 # An outcome of weights is rare below this share of an even one.
 _RARE = 0.2
+_PART_OF_A_COUNT = 0.3
 CAUSES = "drift, loss, leakage, noisy one-qubit gates, faulty preparation or readout, or bad labels"
 
 
@@ -122,7 +123,9 @@ def clipped(data: Counted, probabilities: Array) -> Notice | None:
     common, seen = probabilities[~rare], data.frequencies[~rare]
     shots = np.sum(1 - common) / (np.sum((seen - common) ** 2 / common) + _MAX_EFFECTIVE_SHOTS**-1)
     expected = np.exp(-shots * probabilities[rare]).sum()
-    if zeros < _LARGE * expected or pdtrc(zeros - 1, expected) > _CERTAIN:
+    # Counts that were only rescaled have no value between zero and one count.
+    between = shots * data.frequencies[data.counts > 0].min() < _PART_OF_A_COUNT
+    if not between or zeros < _LARGE * expected or pdtrc(zeros - 1, expected) > _CERTAIN:
         return None
     return Notice(
         "clipped-values",
