@@ -62,10 +62,9 @@ def sampled(truth, rng, shots=1000):
 def noisy_gate(size, rng, angle=0.0, clifford=False):
     """Return a gate, and the same with relaxation, depolarising and ZZ on its first two qubits."""
     gate = Operator(CXGate()) if clifford else random_unitary(2**size, seed=rng)
-    parts = [
-        (gate, range(size)),
-        (noise.depolarizing_error(rng.uniform(0, 0.01), size), range(size)),
-    ]
+    white, flat = rng.uniform(0, 0.01), np.eye(2**size).ravel()
+    depolarising = SuperOp((1 - white) * np.eye(4**size) + white * np.outer(flat, flat) / 2**size)
+    parts = [(gate, range(size)), (depolarising, range(size))]
     for qubit in range(size):
         parts.append((noise.thermal_relaxation_error(1, 1, rng.uniform(0, 0.015)), [qubit]))
     return gate, on_qubits(size, *parts, *[(RZZGate(angle), [0, 1])] * bool(angle))
@@ -208,6 +207,6 @@ def larger(quick):
             "A warning",
         ],
     )
-    for size, runs in [(2, 1)] if quick else [(4, 10), (5, 4)]:
+    for size, runs in [(2, 1)] if quick else [(4, 10), (5, 2)]:
         table.add(size, runs, *percent(many(large_budget, runs, size)))
     return table
