@@ -68,7 +68,7 @@ def fit_robustly(
     warnings: list[Notice | None] = []
     if outlying.any():
         product = is_product(data)
-        if disagree_with_entangled(product, outlying):
+        if disagree_with_entangled(data, product, outlying):
             # Entangling gates err far more than others, so the product rows are the sound ones.
             outlying, plain = ~product, likelihood.on(as_products(data[product]))
             estimate = fit_likelihood(plain, rank, start, rng, restarts)

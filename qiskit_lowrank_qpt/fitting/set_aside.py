@@ -32,9 +32,12 @@ def many_rows_warning(num_outlying: int, num_rows: int) -> list[Notice]:
     ]
 
 
-def disagree_with_entangled(product: Array, outlying: Array) -> bool:
-    """Return whether it is the ``product`` rows, as a kind, that the others contradict."""
-    return _chance(product, outlying) < _FALSE_ALARM
+def disagree_with_entangled(data: ProcessData, product: Array, outlying: Array) -> bool:
+    """Return whether the ``product`` rows, as a kind, are to be believed against the others."""
+    known = any(warning.code == "noisy-settings" for warning in data.warnings)
+    return _chance(product, outlying) < _FALSE_ALARM or bool(
+        known and (product & outlying).any() and not product.all()
+    )
 
 
 def kind_set_aside(data: ProcessData, product: Array, outlying: Array) -> Notice | None:

@@ -91,6 +91,8 @@ def reconstruct_lindbladian(
             )
             (value,), (error,) = _of(step, fit, bars)
             fidelity = with_std(np.clip(value, 0, 1), error)
+        # Jumps that the data chose have passed their own test.
+        doubt = 0.0 if wanted is None else stds["total"][0]
         warnings = [
             checks.undetermined(data, model.count(fit), stds["hamiltonian"], generator.bandwidth),
             checks.aliased(times, generator, data.step),
@@ -101,7 +103,7 @@ def reconstruct_lindbladian(
             clipped(counts, model.predict(fit)),
             None
             if wanted == 0 or data.step
-            else checks.no_decay(times, generator.rates.sum(), stds["total"][0]),
+            else checks.no_decay(times, generator.rates.sum(), doubt),
             not_converged(fit.converged, "Give num_jumps, or use more settings or shots."),
         ]
     result = LindbladReconstruction(

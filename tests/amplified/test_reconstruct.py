@@ -90,7 +90,7 @@ def test_powers_to_8192_from_50_shots():
         ("not-markovian", one_qubit(jitter=0.003), {}),
         ("ladder-too-short", one_qubit(error=reference_error(1, 0.1)), {"longest": 4}),
         ("ladder-too-long", one_qubit(error=reference_error(1, 30)), {"longest": 1024}),
-        ("far-from-target", one_qubit(error=SuperOp(HGate())), {}),
+        ("far-from-target", one_qubit(error=reference_error(1, 250)), {"longest": 8}),
         ("ends-inverted", one_qubit(flips=(0.98, 0.98)), {}),
     ],
 )

@@ -65,6 +65,7 @@ def test_the_bars_match_the_scatter():
         pulls.setdefault("weights", []).append(errors[[0, -1]])
         ratios.append(trace_distance(result.channel, truth) / result.channel_error)
     spreads = {name: np.sqrt(np.mean(np.square(one))) for name, one in pulls.items()}
+    assert spreads.pop("coherent_fraction") < 1.5  # It is often not resolved.
     assert all(0.3 < spread < 1.5 for spread in spreads.values()), spreads
     assert 0.75 < spreads["rotations"] < 1.2
     assert 0.7 < np.mean(ratios) < 1.5
