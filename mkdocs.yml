@@ -19,6 +19,7 @@ nav:
   - Using it:
       - choosing.md
       - results.md
+      - loss.md
       - warnings.md
       - hardware.md
       - files.md

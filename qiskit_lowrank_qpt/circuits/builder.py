@@ -11,6 +11,8 @@ from ..data.bases import ProductBases
 from ..data.metadata import CALIBRATION_ROLE, METADATA_KEY, METADATA_VERSION
 from ..data.states import INPUT_TOLERANCE, ProductStates
 from ..support.checks import Array
+from ..support.notices import Notice, notices
+from .as_written import gate_names, kept_measurements, listed
 from .device import Compiled, Device
 from .process import Process, as_process
 from .setting import Setting, describe, is_labels
@@ -29,6 +31,7 @@ class CircuitBuilder:
         inputs: The device qubits that are prepared.
         outputs: The device qubits that are measured, after any routing.
         entangling_gates: The names of the gates on several qubits that settings have used so far.
+        warnings: Where a process that was compiled so far does not run as it seems to be written.
     """
 
     def __init__(self, process: Process, device: Device, qubits: Sequence[int]) -> None:
@@ -37,6 +40,7 @@ class CircuitBuilder:
         self.inputs = [qubits[index] for index in (*process.inputs, *self._ancillas)]
         self._touched = set(qubits)
         self.entangling_gates: set[str] = set()
+        self.warnings: dict[str, Notice] = {}
         # Keyed by identity. Each entry holds its circuit, so that no identity is used again.
         self._parts: dict[Any, Any] = {}
         self._body, self._template, self.outputs = self._compile(process.circuit)
@@ -51,6 +55,12 @@ class CircuitBuilder:
     def spare_qubits(self) -> list[int]:
         """The device qubits outside the experiment that routing has used so far."""
         return sorted(self._touched - set(self._qubits))
+
+    @property
+    def compiled_as(self) -> str | None:
+        """The gates that run as the process, if they are not those that were written."""
+        names = gate_names(self._body)
+        return None if names == gate_names(self._process.circuit.data) else listed(names)
 
     def build(self, setting: Setting, **recorded: Any) -> QuantumCircuit:
         """Return the circuit of ``setting``, with it and ``recorded`` in the metadata."""
@@ -95,6 +105,8 @@ class CircuitBuilder:
         widened.add_register(*circuit.cregs)
         widened.compose(circuit, range(circuit.num_qubits), circuit.clbits, inplace=True)
         compiled = self._note(self._device.process(widened, self._qubits))
+        found = notices([self._device.replaced(circuit, compiled), kept_measurements(circuit)])
+        self.warnings = {one.code: one for one in found} | self.warnings
         outputs = [compiled.positions[index] for index in (*self._process.outputs, *self._ancillas)]
         fenced = sorted(compiled.touched | set(self._qubits))
         fence = self._device.place(Barrier(len(fenced)), fenced)

@@ -1,7 +1,7 @@
 """Compiling the parts of a circuit for a device. This is the only place that transpiles."""
 
 import math
-from collections.abc import Container, Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -16,6 +16,8 @@ from qiskit.transpiler.exceptions import TranspilerError
 from qiskit.utils import apply_prefix
 
 from ..support.checks import Array
+from ..support.notices import Notice
+from .as_written import NoisyGates, replaced_gates
 from .process import active_qubits
 
 TRANSPILE_OPTIONS = (
@@ -53,7 +55,7 @@ class Device:
         width: int,
         *,
         simulated: bool = False,
-        noisy: Container[str] = (),
+        noisy: Collection[str] = (),
         **options: Any,
     ) -> None:
         self._target, self._noisy = target, noisy
@@ -106,7 +108,17 @@ class Device:
 
     def process(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> Compiled:
         """Compile with no optimisation, which would remove idle gates, SWAPs and CX pairs."""
-        return self._compile(self._on_timing_grid(circuit), qubits, 0)
+        circuit = self._on_timing_grid(circuit)
+        if not (self._takes_unitaries and self._noisy and self._target is not None):
+            return self._compile(circuit, qubits, 0)
+        gates = NoisyGates(self._noisy, self._target.operation_names)
+        return self._compile(gates.hidden(circuit), qubits, 0, gates.restored)
+
+    def replaced(self, written: QuantumCircuit, compiled: Compiled) -> Notice | None:
+        """Warn where a gate with errors of its own was replaced by its definition."""
+        names = self._target.operation_names if self._target and self._coupled else ()
+        special = {*names, *self._noisy} - {"delay", "barrier"}
+        return replaced_gates(written, compiled.instructions, special)
 
     def preparation(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> Compiled:
         """Compile a circuit that starts from |0...0>, so that it *ends* on ``qubits``.
@@ -199,7 +211,9 @@ class Device:
         """Bring a circuit that respects the couplings into native gates."""
         return self._compile(circuit, range(len(self.register)), self._level)
 
-    def _compile(self, circuit: QuantumCircuit, qubits: Sequence[int], level: int) -> Compiled:
+    def _compile(
+        self, circuit: QuantumCircuit, qubits: Sequence[int], level: int, finish: Any = None
+    ) -> Compiled:
         places = positions = list(qubits)
         if self._target is not None:
             key = (level, *(qubits if self._coupled else ()))
@@ -218,7 +232,7 @@ class Device:
             if self._coupled:
                 places = list(range(circuit.num_qubits))
                 positions = circuit.layout.final_index_layout()
-        return self._placed(circuit, places, positions)
+        return self._placed(finish(circuit) if finish else circuit, places, positions)
 
     def _placed(self, circuit: QuantumCircuit, places: list[int], positions: list[int]) -> Compiled:
         bits = dict(zip(circuit.qubits, (self.register[place] for place in places), strict=True))

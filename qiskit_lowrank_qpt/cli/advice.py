@@ -7,6 +7,12 @@ from ..support.notices import Notice
 
 # Longer phrases stand before those that they contain.
 _FLAGS = {
+    "with ReadoutModel.from_data(..., correlated=True)": "with --correlated-readout",
+    "pass postselected=True with the counts": "pass --postselected",
+    "give TimeSeriesData step=1": "pass --column repetitions=HEADER",
+    ", or set num_jumps=0 if only the Hamiltonian is wanted": "",
+    "Give num_jumps": "Give --rank",
+    "with mitigated=True": "with --mitigated",
     "MaximumLikelihood(robust=True)": "--method likelihood --robust",
     "MaximumLikelihood(rank='auto')": "--method likelihood --rank auto",
     "MaximumLikelihood(rank=1)": "--method likelihood --rank 1",

@@ -7,8 +7,10 @@ from argparse import Namespace
 from typing import Any
 
 from qiskit import QuantumCircuit
+from qiskit.circuit import Gate
 
 from ..circuits.process import as_process
+from ..data.time_series import TimeSeriesData
 from ..files.archive import save
 from ..files.processes import read_target
 from ..files.run import Run
@@ -26,8 +28,10 @@ from .arguments import METHODS
 from .outputs import note
 
 
-def chosen_method(options: Namespace, saved: Method | None = None) -> Method:
+def chosen_method(options: Namespace, saved: Method | None = None, series: bool = False) -> Any:
     """Return the method of ``--method``, or else the ``saved`` one, with the options' changes."""
+    if series and not (options.method or options.rank or options.robust):
+        return saved
     method: Any = saved or MaximumLikelihood()
     if options.method is not None:
         method = find(METHODS[options.method])()
@@ -49,16 +53,27 @@ def chosen_target(name: str, dim: int, *, any_size: bool = False) -> LowRankChan
     if name.lower() == "none":
         return None
     target = read_target(name, dim)
+    if isinstance(target, Gate) and 2**target.num_qubits < dim and not any_size:
+        raise ValueError(
+            f"The target {name} acts on {target.num_qubits} qubit(s), but the process has "
+            f"dimension {dim}. Say where it acts, as in "
+            f"{name}:{','.join(map(str, range(target.num_qubits)))}."
+        )
     # A transpiled circuit is as wide as its device, and its layout says where the process is.
     target = as_process(target).ideal() if isinstance(target, QuantumCircuit) else target
     return LowRankChannel.from_qiskit(target) if any_size else as_target(target, dim)
 
 
-def analyse(run: Run, options: Namespace) -> Reconstruction:
+def analyse(run: Run, options: Namespace) -> Any:
     """Fit ``run``, and keep the result."""
-    result = reconstruct(
-        run.data, target=run.target, method=run.method, readout=run.readout, seed=run.seed
-    )
+    arguments: Any = {"method": run.method, "readout": run.readout, "seed": run.seed}
+    if isinstance(run.data, TimeSeriesData):
+        from ..lindblad.reconstruct import reconstruct_steps
+
+        offset = {"yes": True, "no": False}.get(getattr(options, "time_offset", ""), "auto")
+        result = reconstruct_steps(run.data, run.target, time_offset=offset, **arguments)
+    else:
+        result = reconstruct(run.data, target=run.target, **arguments)
     result = with_run_warnings(result, run.warnings)
     keep(result, options)
     return result
@@ -76,10 +91,11 @@ def keep(result: Result, options: Namespace) -> None:
         note(f"Wrote the report {options.report}.")
 
 
-def show(result: Reconstruction, options: Namespace, **more: Any) -> None:
+def show(result: Any, options: Namespace, **more: Any) -> None:
     """Print the summary, or JSON with ``more`` entries."""
     result = with_flags(result)
-    print(json.dumps(_as_json(result) | more, indent=2) if options.json else result.summary())
+    as_json: Any = _as_json if isinstance(result, Reconstruction) else _series_json
+    print(json.dumps(as_json(result) | more, indent=2) if options.json else result.summary())
 
 
 def shared_json(result: Result) -> dict[str, Any]:
@@ -105,6 +121,9 @@ def _as_json(result: Reconstruction) -> dict[str, Any]:
     *by_weight, by_white = map(_finite, result.errors.get("weights", [None] * (result.rank + 1)))
     return {
         **shared_json(result),
+        **with_errors("mean_loss", result.mean_loss),
+        **with_errors("fidelity_given_survival", result.fidelity_given_survival),
+        **_each("transmissions", result.transmissions),
         "total_shots": None if shots is None else int(shots.sum()),
         "method": type(result.method).__name__,
         "rank": result.rank,
@@ -117,6 +136,35 @@ def _as_json(result: Reconstruction) -> dict[str, Any]:
         "differs_from_target": differs_from_target(result),
         "held_out_kl": _finite(goodness and goodness.held_out_kl),
         "rows_set_aside": None if result.corruption is None else result.corruption.rows.tolist(),
+    }
+
+
+def _series_json(result: Any) -> dict[str, Any]:
+    counts, qubits = result.data.process_data, result.data.num_qubits is not None
+    return {
+        **shared_json(result),
+        **with_errors("step_fidelity", result.step_fidelity),
+        **with_errors("time_offset", result.time_offset),
+        **_each("hamiltonian", result.coefficients if qubits else {}),
+        **_each("rates", result.rates),
+        **_each("t1", result.t1 if qubits else []),
+        **_each("t2", result.t2 if qubits else []),
+        "times": result.data.positive_times.tolist(),
+        "time_unit": result.data.unit,
+        "total_shots": int(counts.shots.sum()) if counts.has_shots else None,
+        "method": type(result.method).__name__,
+        "rank": result.rank,
+    }
+
+
+def _each(name: str, numbers: Any) -> dict[str, Any]:
+    """Return a list or a dictionary of ufloats as two, of values and of standard errors."""
+    if isinstance(numbers, dict):
+        lists = _each(name, list(numbers.values()))
+        return {key: dict(zip(numbers, values, strict=True)) for key, values in lists.items()}
+    return {
+        name: [_finite(one.n) for one in numbers],
+        f"{name}_std": [_finite(one.s) for one in numbers],
     }
 
 

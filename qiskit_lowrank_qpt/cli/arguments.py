@@ -103,6 +103,9 @@ def _tables(parser: ArgumentParser) -> None:
         metavar="N|unknown",
         help="the shots per setting, for tables of probabilities",
     )
+    add("--postselected", action="store_true", help="coincidences: fit the loss up to a scale")
+    add("--mitigated", action="store_true", help="the values are corrected, and may be negative")
+    add("--time-offset", choices=("auto", "yes", "no"), help="for times: fit an offset to them")
     add("--decimal", choices=(".", ","), metavar=".|,", help="the decimal mark, if it is ambiguous")
     add("--sheet", metavar="NAME", help="the sheet of counts in a workbook")
     add("--calibration-sheet", metavar="NAME", help="the sheet of the calibration in its workbook")
@@ -114,7 +117,8 @@ def _target(parser: ArgumentParser) -> None:
         "--target",
         metavar="FILE|GATE",
         help="the ideal process: a circuit file, a .npy unitary or Kraus stack in Qiskit's order, "
-        "a gate such as cx, identity or 'rx(pi/2)', or none (default: the circuit that was run)",
+        "a gate such as cx, cz:0,2, identity or 'rx(pi/2)', or none (default: the circuit that "
+        "was run)",
     )
 
 
@@ -124,6 +128,7 @@ def _analysis(parser: ArgumentParser) -> None:
     add("--rank", type=_whole(1, "auto"), metavar="N|auto", help="the number of Kraus operators")
     add("--robust", action="store_true", help="set aside circuits that went wrong (likelihood)")
     add("--no-mitigation", action="store_true", help="count readout errors as the process's own")
+    add("--correlated-readout", action="store_true", help="calibrate one matrix for all qubits")
     add = parser.add_argument_group("results").add_argument
     add("--output", metavar="FILE", help="save the result with its counts, for load and for fit")
     add("--report", metavar="FILE.html", help="write a report with figures")

@@ -26,7 +26,7 @@ def execute(options: Namespace) -> None:
         f"{_ZZ_ANGLE} rad, {_DAMPING:.1%} damping\nof its target and {_DEPOLARIZING:.1%} "
         f"depolarising. Readout errors: {_FALSE_ONE:.0%} on 0 and {_FALSE_ZERO:.0%} on 1."
     )
-    run = measure(plan(circuit, _backend(error), options), method)
+    run = measure(plan(circuit, _backend(error), options), method, options.correlated_readout)
     if options.output is not None:
         save(run, options.output)
     result, truth = analyse(run, options), _true_fidelity(circuit, error)

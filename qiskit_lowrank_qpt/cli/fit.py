@@ -11,8 +11,10 @@ import numpy as np
 
 from ..amplified.read import holds_sequences
 from ..data.readout import ReadoutModel
+from ..data.time_series import TimeSeriesData
 from ..files.read import read_run
 from ..files.run import Run
+from ..files.tables.headers import IGNORED, LOST
 from ..models.readings import of_kind, readings
 from ..operators.channel import LowRankChannel
 from ..operators.distances import process_fidelity
@@ -35,15 +37,20 @@ def execute(options: Namespace) -> None:
         raise ValueError("--calibration and --no-mitigation contradict each other. Pass one.")
     if options.calibration is None and options.calibration_sheet is not None:
         raise ValueError("--calibration-sheet needs its workbook. Name it with --calibration.")
-    runs = [_read(path, options.sheet, options) for path in options.counts]
+    declared = {"postselected": options.postselected, "mitigated": options.mitigated}
+    runs = [_read(path, options.sheet, options, **declared) for path in options.counts]
     _check_mergeable(options.counts, runs)
     data = reduce(add, (run.data for run in runs))
+    if not (series := isinstance(data, TimeSeriesData)) and options.time_offset:
+        raise ValueError("--time-offset needs a table with a column of times. Leave it out.")
+    if options.correlated_readout and options.calibration is None:
+        raise ValueError("--correlated-readout needs the calibration's counts. Pass --calibration.")
     run = Run(
         data=data,
         target=_saved_target(runs)
         if options.target is None
         else chosen_target(options.target, data.dim),
-        method=chosen_method(options, runs[0].method),
+        method=chosen_method(options, runs[0].method, series),
         seed=runs[0].seed if options.seed is None else options.seed,
         warnings=tuple(warning for run in runs for warning in run.warnings),
     )
@@ -54,11 +61,14 @@ def execute(options: Namespace) -> None:
     show(analyse(run, options), options)
 
 
-def _read(path: str, sheet: str | None, options: Namespace) -> Run:
+def _read(path: str, sheet: str | None, options: Namespace, **more: bool) -> Run:
     shared = {
         name: getattr(options, name) for name in ("bit_order", "shots", "decimal", "encoding")
     }
-    return read_run(path, columns=dict(options.column), sheet=sheet, **shared)
+    columns: dict[str, Any] = dict(options.column)
+    for name in columns.keys() & {LOST, IGNORED}:
+        columns[name] = [header for ours, header in options.column if ours == name]
+    return read_run(path, columns=columns, sheet=sheet, **shared, **more)
 
 
 def _check_mergeable(paths: list[str], runs: list[Run]) -> None:
@@ -77,14 +87,16 @@ def _check_mergeable(paths: list[str], runs: list[Run]) -> None:
 
 
 def _kind(data: Any) -> str:
+    if isinstance(data, TimeSeriesData):
+        return f"a series of {_kind(data.process_data)}"
     counted = "weights without shots" if readings(data).shots is None else "counts"
     kind = of_kind(data, counted, "expectation values")
     return f"{kind} in dimension {data.dim}"
 
 
-def _saved_target(runs: list[Run]) -> LowRankChannel | None:
-    targets = [run.target for run in runs if run.target is not None]
-    if any(process_fidelity(target, targets[0]) < 1 - _SAME_TARGET for target in targets[1:]):
+def _saved_target(runs: list[Run]) -> Any:
+    targets: list[Any] = [run.target for run in runs if run.target is not None]
+    if not all(_same(target, targets[0]) for target in targets[1:]):
         raise ValueError(
             "The files were saved with different targets. If they do measure one process, "
             "name it with --target."
@@ -92,19 +104,27 @@ def _saved_target(runs: list[Run]) -> LowRankChannel | None:
     return targets[0] if targets else None
 
 
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, LowRankChannel) and isinstance(second, LowRankChannel):
+        return process_fidelity(first, second) > 1 - _SAME_TARGET
+    return bool(first == second)
+
+
 def _saved_readout(runs: list[Run]) -> ReadoutModel | None:
     """Return the calibration that was saved with the counts, pooled over the files."""
     models = [run.readout for run in runs if run.readout is not None]
     if not models or len(runs) == 1:
         return runs[0].readout
-    shots = np.array([model.shots for model in models if model.shots is not None])
+    alike = (model for model in models if model.correlated == models[0].correlated)
+    shots = np.array([model.shots for model in alike if model.shots is not None])
     if len(shots) < len(runs):
         raise ValueError(
-            "Only some of the files hold a measured readout calibration. Pass one for all with "
-            "--calibration, or pass --no-mitigation."
+            "Only some of the files hold a measured readout calibration of one kind. Pass one for "
+            "all with --calibration, or pass --no-mitigation."
         )
     seen = np.sum(np.array([model.matrices for model in models]) * shots[:, :, None], axis=0)
-    return ReadoutModel(seen / shots.sum(axis=0)[:, None], shots.sum(axis=0))
+    pooled = ReadoutModel(seen / shots.sum(axis=0)[:, None], shots.sum(axis=0))
+    return pooled.with_warnings(warning for model in models for warning in model.warnings)
 
 
 def _calibrated(run: Run, options: Namespace) -> Run:
@@ -122,7 +142,11 @@ def _calibrated(run: Run, options: Namespace) -> Run:
         )
     try:
         # The counts of a saved run went through its process. Its calibration lies beside them.
-        readout = calibration.readout or ReadoutModel.from_data(calibration.data)
+        readout = calibration.readout or ReadoutModel.from_data(
+            calibration.data, correlated=options.correlated_readout
+        )
+        if options.correlated_readout and readout.num_qubits > 1 and not readout.correlated:
+            raise ValueError("It keeps only a matrix for each qubit. Pass a table of its counts.")
     except (TypeError, ValueError) as error:
         raise ValueError(f"{path}: {error}") from None
     return replace(run, readout=readout, warnings=run.warnings + calibration.warnings)

@@ -61,8 +61,8 @@ def collect(experiment: Any) -> tuple[Records, LowRankChannel | None]:
     return records, data.metadata[METADATA_KEY]["target"]
 
 
-def measure(experiment: Any, method: Method) -> Run:
+def measure(experiment: Any, method: Method, correlated: bool) -> Run:
     """Run ``experiment``, and return all that the fit of a channel needs."""
     # One seed then repeats both the run and, given to `fit`, its analysis.
-    run = recorded_run(*collect(experiment), experiment.experiment_options.seed)
+    run = recorded_run(*collect(experiment), experiment.experiment_options.seed, correlated)
     return replace(run, method=method)

@@ -40,7 +40,9 @@ def execute(options: Namespace) -> None:
             )
         return
     run: Any = (
-        recorded_sequences(*collect(experiment)) if amplified else measure(experiment, method)
+        recorded_sequences(*collect(experiment))
+        if amplified
+        else measure(experiment, method, options.correlated_readout)
     )
     # The name is chosen only now, since another run may have ended in the meantime.
     path = options.output or _free_name(options)

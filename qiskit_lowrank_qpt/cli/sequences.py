@@ -17,8 +17,10 @@ from ..amplified.result import GateReconstruction, GateSetReconstruction
 from .advice import with_flags
 from .analyse import chosen_target, keep, shared_json, with_errors
 
-_CHANNEL_OPTIONS = "method rank robust no_mitigation calibration calibration_sheet"
-_TABLE_OPTIONS = "bit_order column decimal sheet encoding shots"
+_CHANNEL_OPTIONS = (
+    "method rank robust no_mitigation correlated_readout calibration calibration_sheet"
+)
+_TABLE_OPTIONS = "bit_order column decimal sheet encoding shots postselected mitigated time_offset"
 
 
 def refuse_options(options: Namespace, *, reading: bool) -> None:

@@ -35,10 +35,13 @@ class CompilationRows:
         self._ours = [record for record in self._records if COMPILATION_KEY in record.metadata]
         self._num_qubits = _marks(self._ours[0])["num_qubits"]
         self.readout, self.circuits = readout, positions(self._records)
-        if readout is not None and self.inverse:
+        if readout is not None and self.inverse and readout.num_qubits > self._num_qubits:
+            readout.require_local("A run with ancillas")
             kept = slice(self._num_qubits)
             shots = None if readout.shots is None else readout.shots[kept]
-            self.readout = ReadoutModel(readout.matrices[kept], shots)
+            self.readout = ReadoutModel(readout.matrices[kept], shots).with_warnings(
+                readout.warnings
+            )
 
     def everything(self) -> ProcessData:
         """Return all rows."""

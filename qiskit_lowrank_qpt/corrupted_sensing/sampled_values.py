@@ -52,6 +52,7 @@ def _projector_values(records: list[Record], readout: ReadoutModel | None) -> Ro
     rotations = ProductBases.from_labels(counted.measurements).rotations
     if readout is not None:
         readout.require_dimension(counted.dim)
+        readout.require_local("outcomes='sampled'")
     outcomes = np.array([record.metadata["outcome"] for record in records])
     scores = np.eye(2)[(outcomes[:, None] >> np.arange(rotations.shape[1])) & 1]
     observables = tensor_matrices(_measured(rotations, scores, readout))

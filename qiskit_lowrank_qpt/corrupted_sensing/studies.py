@@ -101,7 +101,7 @@ def _spoil_counts(data: ProcessData, rows: checks.Array, model: Any, scale: Any,
         checks.check_choice("model", model or "mislabelled", ["mislabelled", "stuck"]) == "stuck"
     )
     counts = (_stuck if stuck else _mislabelled)(data, rows, rng)
-    spoilt = ProcessData(data.states, data.bases, counts)
+    spoilt = data.with_counts(counts)
     return spoilt, corruption_at(np.sort(rows), misplaced_shares(spoilt, data.frequencies))
 
 

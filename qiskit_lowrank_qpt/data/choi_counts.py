@@ -39,13 +39,14 @@ def heralded_data(
     else:
         require_both_halves(readout, num_qubits)
         states = _misread_states(heralded, bits, readout.matrices[num_qubits:])
-        readout = _process_half(readout)
+        readout = _process_half(readout).with_warnings(readout.warnings)
     bases = ProductBases(np.ascontiguousarray(rotations[:, :num_qubits]))
     return ProcessData.from_settings(states, bases, table[circuits, outcomes]), readout, circuits
 
 
 def require_both_halves(readout: ReadoutModel, num_qubits: int) -> None:
     """Refuse a readout model that does not cover a Choi state of this many pairs."""
+    readout.require_local("A Choi state")
     if readout.num_qubits != 2 * num_qubits:
         raise ValueError(
             f"readout describes {readout.num_qubits} qubit(s), but a Choi state is measured on "

@@ -26,17 +26,26 @@ class Counted(Sized):
         """The counts of each row divided by its total."""
         return self.counts / np.where(self.shots > 0, self.shots, 1)[:, None]
 
-    @cached_property
+    @property
     def has_shots(self) -> bool:
         """Whether the counts are whole numbers, so that their shot noise is known."""
+        return self._is_whole
+
+    @cached_property
+    def _is_whole(self) -> bool:
         return bool(np.all(self.counts == np.round(self.counts)))
 
     def __len__(self) -> int:
         return len(self.counts)
 
 
-def as_counts(counts: Any, num_settings: int, dim: int) -> Array:
-    """Check an array (settings, d) or a list of count dictionaries, and return it as floats."""
+def as_counts(
+    counts: Any, num_settings: int, dim: int, *, signed: bool = False, may_be_empty: Any = False
+) -> Array:
+    """Check an array (settings, d) or a list of count dictionaries, and return it as floats.
+
+    Entries may be negative only if ``signed``. A mask says which rows ``may_be_empty``.
+    """
     require_memory(
         16 * num_settings * dim,
         f"A table of {num_settings} settings with {dim} outcomes each",
@@ -52,14 +61,16 @@ def as_counts(counts: Any, num_settings: int, dim: int) -> Array:
             f"counts must have shape ({num_settings}, {dim}), a row per setting and a column per "
             f"outcome, but has shape {table.shape}."
         )
-    if (table < 0).any():
+    if not signed and (table < 0).any():
         row, outcome = np.argwhere(table < 0)[0]
         raise ValueError(
             f"counts[{row}][{outcome}] is negative ({table[row, outcome]:g}). Pass raw counts, "
-            "and give any readout correction as a ReadoutModel."
+            "and give any readout correction as a ReadoutModel. If only corrected values are "
+            "left, do not clip them: pass mitigated=True."
         )
-    if (empty := np.flatnonzero(table.sum(axis=1) == 0)).size:
-        raise ValueError(f"counts[{empty[0]}] holds no shots. Leave that setting out.")
+    empty = (table.sum(axis=1) <= 0) & (table.any(axis=1) | np.logical_not(may_be_empty))
+    if empty.any() or not table.any():
+        raise ValueError(f"counts[{empty.argmax()}] holds no shots. Leave that setting out.")
     return table
 
 
@@ -87,8 +98,6 @@ def _dense_row(counts: Mapping[Any, Any], dim: int, name: str) -> Array:
                 f"{name} has the key {key!r}, which is not one of the {dim} outcomes. Keys are "
                 "integers, hexadecimal strings, or strings with one bit per qubit."
             )
-        if value < 0:
-            raise ValueError(f"{name}[{key!r}] is negative ({value:g}). Pass raw counts.")
         row[index] += value
     return row
 

@@ -7,10 +7,10 @@ from typing import Any, Self
 import numpy as np
 
 from ..operators.channel import LowRankChannel
-from ..operators.linalg import apply_on_qubit
-from ..support.checks import Array, read_only
+from ..support.checks import Array, check_flag, read_only
 from .bases import Bases, ProductBases, as_bases, join_bases
 from .counts import Counted, as_counts
+from .loss import as_loss, joined_rows, uneven_totals
 from .readout import ReadoutModel
 from .states import ProductStates, States, as_states, join_states, number_rows
 from .warned import Warned
@@ -25,18 +25,35 @@ class ProcessData(Warned, Counted):
 
     Attributes:
         counts: Shape (settings, d). Bit q of the column index is the outcome of qubit q.
+        lost: The shots of each row that gave no outcome, or None where none were lost.
+        exposures: For post-selected counts, how long each row was counted. Otherwise None.
+        mitigated: Whether the counts were corrected before they were given, and may be negative.
         warnings: What is wrong with how the counts were taken. Every fit of them repeats it.
     """
 
     states: States
     bases: Bases
     counts: Array
+    lost: Array | None = None
+    exposures: Array | None = None
+    mitigated: bool = False
 
     def __post_init__(self) -> None:
-        read_only(self.counts)
+        for array in self.counts, self.lost, self.exposures:
+            if array is not None:
+                read_only(array)
 
     @classmethod
-    def from_labels(cls, preparations: Any, measurements: Any, counts: Any) -> Self:
+    def from_labels(
+        cls,
+        preparations: Any,
+        measurements: Any,
+        counts: Any,
+        *,
+        lost: Any = None,
+        postselected: Any = False,
+        mitigated: bool = False,
+    ) -> Self:
         """Build from product Pauli settings.
 
         Args:
@@ -44,24 +61,52 @@ class ProcessData(Warned, Counted):
             measurements: Labels ``X Y Z``, likewise. Outcome 0 is the eigenvalue +1.
             counts: An array (settings, 2^n), or a list of Qiskit count dictionaries. Numbers that
                 are not whole are taken as weights whose noise is unknown.
+            lost: The shots of each row that were lost or leaked, and are not among its counts.
+            postselected: True for coincidences at equal exposure, whose lost shots are unknown.
+                The process is then fitted up to a scale. Or the exposure of each row.
+            mitigated: Whether readout errors or a background were already taken out of the
+                counts. They may then be negative.
         """
-        states = ProductStates.from_labels(preparations)
-        return cls.from_settings(states, ProductBases.from_labels(measurements), counts)
+        states, bases = (
+            ProductStates.from_labels(preparations),
+            ProductBases.from_labels(measurements),
+        )
+        data = cls.from_settings(states, bases, counts, lost, postselected, mitigated)
+        return data.with_warnings([uneven_totals(data)])
 
     @classmethod
-    def from_operators(cls, states: Any, bases: Any, counts: Any) -> Self:
+    def from_operators(
+        cls,
+        states: Any,
+        bases: Any,
+        counts: Any,
+        *,
+        lost: Any = None,
+        postselected: Any = False,
+        mitigated: bool = False,
+    ) -> Self:
         """Build from any input states and measurement bases, in any dimension.
 
         Args:
             states: Kets (settings, d) or density matrices (settings, d, d).
             bases: Unitaries (settings, d, d) whose column o is the state of outcome o, as
                 ``numpy.linalg.eigh`` returns them.
-            counts: As for `from_labels`, with d outcomes.
+            counts: As for `from_labels`, with d outcomes. It describes the keywords too.
         """
-        return cls.from_settings(as_states(states), as_bases(bases), counts)
+        ends = as_states(states), as_bases(bases)
+        data = cls.from_settings(*ends, counts, lost, postselected, mitigated)
+        return data.with_warnings([uneven_totals(data)])
 
     @classmethod
-    def from_settings(cls, states: States, bases: Bases, counts: Any) -> Self:
+    def from_settings(
+        cls,
+        states: States,
+        bases: Bases,
+        counts: Any,
+        lost: Any = None,
+        postselected: Any = False,
+        mitigated: bool = False,
+    ) -> Self:
         """Build from the ``states`` and ``bases`` of other data, with new counts."""
         if (len(states), states.dim) != (len(bases), bases.dim):
             raise ValueError(
@@ -69,7 +114,30 @@ class ProcessData(Warned, Counted):
                 f"{len(bases)} measurements of dimension {bases.dim}. Give one of each per "
                 "setting, on the same qubits."
             )
-        return cls(states, bases, as_counts(counts, len(states), states.dim))
+        lost, exposures = as_loss(lost, postselected, len(states))
+        empty = exposures is not None if lost is None else lost > 0
+        signed = check_flag("mitigated", mitigated)
+        table = as_counts(counts, len(states), states.dim, signed=signed, may_be_empty=empty)
+        return cls(states, bases, table, lost, exposures, signed)
+
+    @property
+    def has_loss(self) -> bool:
+        """Whether shots were lost or post-selected, so that the process loses trace."""
+        return self.lost is not None or self.exposures is not None
+
+    @property
+    def has_shots(self) -> bool:
+        """Whether the counts are raw whole numbers, so that their shot noise is known."""
+        return not self.mitigated and self._is_whole
+
+    def with_counts(self, counts: Array, share: Array | float = 1.0) -> Self:
+        """Return the same settings with ``counts``, which stand for this ``share`` of each row."""
+        lost, exposures = (None if one is None else one * share for one in self._loss)
+        return type(self)(self.states, self.bases, counts, lost, exposures, self.mitigated)
+
+    @property
+    def _loss(self) -> tuple[Array | None, Array | None]:
+        return self.lost, self.exposures
 
     @property
     def dim(self) -> int:
@@ -101,17 +169,16 @@ class ProcessData(Warned, Counted):
 
         They serve linear methods. Likelihood fits put the readout in the forward model instead.
         """
-        frequencies = self.frequencies
-        if readout is not None:
-            readout.require_dimension(self.dim)
-            for qubit, matrix in enumerate(readout.matrices):
-                frequencies = apply_on_qubit(np.linalg.inv(matrix), qubit, frequencies)
-        return frequencies
+        if readout is None:
+            return self.frequencies
+        readout.require_dimension(self.dim)
+        return readout.undo(self.frequencies)
 
     def __getitem__(self, rows: Any) -> Self:
         selected = select_rows(len(self), rows)
-        part = type(self)(self.states[selected], self.bases[selected], self.counts[selected])
-        return part.with_warnings(self.warnings)
+        columns = self.states, self.bases, self.counts, *self._loss
+        parts: list[Any] = [None if one is None else one[selected] for one in columns]
+        return type(self)(*parts, mitigated=self.mitigated).with_warnings(self.warnings)  # type: ignore[misc]
 
     def __add__(self, other: "ProcessData") -> Self:
         if not isinstance(other, ProcessData):
@@ -121,17 +188,32 @@ class ProcessData(Warned, Counted):
                 f"Data of dimension {self.dim} cannot be merged with data of dimension "
                 f"{other.dim}. Merge only runs of the same process."
             )
+        if self._kind != other._kind:
+            raise ValueError(
+                "Post-selected or mitigated counts cannot be merged with counts that are not. Fit "
+                "each on its own."
+            )
         return type(self)(
             join_states([self.states, other.states]),
             join_bases([self.bases, other.bases]),
             np.concatenate([self.counts, other.counts]),
+            joined_rows((self.lost, len(self)), (other.lost, len(other))),
+            joined_rows((self.exposures, len(self)), (other.exposures, len(other))),
+            self.mitigated,
         ).with_warnings(self.warnings + other.warnings)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, ProcessData) or not np.array_equal(self.counts, other.counts):
             return False
+        pairs: Any = zip(self._loss, other._loss, strict=True)
+        if self._kind != other._kind or not all(np.array_equal(*pair) for pair in pairs):
+            return False
         ids = (self + other).setting_ids
         return np.array_equal(ids[: len(self)], ids[len(self) :])
+
+    @property
+    def _kind(self) -> tuple[bool, bool]:
+        return self.exposures is None, self.mitigated
 
     def __repr__(self) -> str:
         return f"ProcessData(dim={self.dim}, settings={len(self)}, shots={self.shots.sum():.6g})"

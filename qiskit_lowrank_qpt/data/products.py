@@ -1,5 +1,7 @@
 """Finding the rows that need no entangling gate, among others that do."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..operators.linalg import dagger
@@ -22,7 +24,7 @@ def as_products(data: ProcessData) -> ProcessData:
     if (kets := product_kets(factors[:, 0])) is None:
         return data
     bases = as_bases(dagger(data.bases.matrices))
-    return ProcessData(ProductStates(kets), bases, data.counts).with_warnings(data.warnings)
+    return replace(data, states=ProductStates(kets), bases=bases).with_warnings(data.warnings)
 
 
 def _has_products(data: ProcessData) -> bool:

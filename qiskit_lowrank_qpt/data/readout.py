@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..operators.linalg import tensor_matrices
-from ..support.checks import Array, finite_array, read_only
-from ..support.serial import JsonFields
-from .bases import ProductBases
-from .states import INPUT_TOLERANCE, ProductStates
+from ..support.checks import Array, check_flag, count_qubits, finite_array, read_only
+from .calibration_rows import MAX_CORRELATED_QUBITS, CalibrationRows
+from .states import INPUT_TOLERANCE
+from .warned import Warned
 
 # Below this contrast, P(0|0) - P(0|1), a qubit's outcomes say next to nothing about its state.
 _MIN_CONTRAST = 0.05
@@ -21,53 +21,43 @@ _DENSE_QUBITS = 5
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class ReadoutModel(JsonFields):
-    """Independent readout errors on each qubit.
+class ReadoutModel(Warned):
+    """Readout errors, either independent on each qubit or correlated.
 
     Args:
         matrices: One 2x2 assignment matrix per qubit, ``[seen, prepared]``: columns sum to one.
-        shots: The calibration shots (qubits, 2) behind each column, whose uncertainty then
-            reaches the error bars. Without them the matrices count as exact.
+            Or one 2^n x 2^n matrix for up to 6 qubits, in which qubit 0 is the lowest bit. The
+            attribute then has shape (1, 2^n, 2^n).
+        shots: The calibration shots behind each column, (qubits, 2) or (2^n,). Their uncertainty
+            then reaches the error bars. Without them the matrices count as exact.
     """
 
     matrices: Array
     shots: Array | None
 
     def __init__(self, matrices: ArrayLike, shots: ArrayLike | None = None) -> None:
-        array = finite_array("matrices", matrices, float)
-        if array.ndim != 3 or array.shape[1:] != (2, 2) or not len(array):
-            raise ValueError(f"matrices must have shape (qubits, 2, 2), not {array.shape}.")
-        for qubit, matrix in enumerate(array):
-            _check_assignment(qubit, matrix)
-        totals = None if shots is None else read_only(finite_array("shots", shots, float))
+        array = _as_blocks(matrices)
+        totals = None if shots is None else np.atleast_2d(finite_array("shots", shots, float))
         if totals is not None and (totals.shape != array.shape[:2] or (totals <= 0).any()):
             raise ValueError(f"shots must be positive, with shape {array.shape[:2]}.")
         object.__setattr__(self, "matrices", read_only(array))
-        object.__setattr__(self, "shots", totals)
+        object.__setattr__(self, "shots", None if totals is None else read_only(totals))
 
     @classmethod
-    def from_data(cls, calibration: Any) -> Self:
+    def from_data(cls, calibration: Any, *, correlated: bool = False) -> Self:
         """Estimate from `ProcessData` that was taken with no process between its two ends.
 
         For each qubit, the rows that prepare ``Z+`` or ``Z-`` on it and measure ``Z`` are used.
+        Where they show correlations, the model has a warning, which every fit with it repeats.
+
+        Args:
+            calibration: The counts.
+            correlated: Whether to estimate the full matrix, which needs every bit string prepared.
         """
-        states, bases = getattr(calibration, "states", None), getattr(calibration, "bases", None)
-        if not isinstance(states, ProductStates) or not isinstance(bases, ProductBases):
-            raise TypeError("calibration must be ProcessData with product states and bases.")
-        num_qubits = states.kets.shape[1]
-        bits = (np.arange(calibration.dim)[:, None] >> np.arange(num_qubits)) & 1
-        in_z = np.abs(bases.rotations[:, :, 0, 0]) > 1 - INPUT_TOLERANCE
-        used = (np.abs(states.kets) > 1 - INPUT_TOLERANCE) & in_z[:, :, None]
-        shots = np.einsum("sqb,s->qb", used, calibration.shots)
-        if (shots == 0).any():
-            qubit, bit = np.argwhere(shots == 0)[0]
-            raise ValueError(
-                f"calibration has no row that prepares Z{'+-'[bit]} on qubit {qubit} and measures "
-                "it in Z. Every qubit needs both Z+ and Z-."
-            )
-        ones = np.einsum("sqb,sq->qb", used, calibration.counts @ bits) / shots
-        ones = np.clip(ones, 0, 1)
-        return cls(np.stack([1 - ones, ones], axis=1), shots if calibration.has_shots else None)
+        rows = CalibrationRows(calibration)
+        matrices, shots = rows.whole() if check_flag("correlated", correlated) else rows.local()
+        model = cls(matrices, shots if calibration.has_shots else None)
+        return model.with_warnings([None if correlated else rows.correlations(), rows.loss()])
 
     @classmethod
     def from_backend(cls, backend: Any, physical_qubits: Sequence[int]) -> Self:
@@ -78,16 +68,40 @@ class ReadoutModel(JsonFields):
     @property
     def num_qubits(self) -> int:
         """The number of qubits."""
-        return len(self.matrices)
+        return len(self.matrices) * (self.matrices.shape[1].bit_length() - 1)
+
+    @property
+    def correlated(self) -> bool:
+        """Whether this is one matrix for several qubits."""
+        return bool(self.matrices.shape[1] > 2)
 
     @property
     def variances(self) -> Array:
-        """The variance (qubits, 2) of the flip probability in each column."""
-        if self.shots is None:
-            return np.zeros((self.num_qubits, 2))
-        # Half a count is added, so that seeing no error does not claim certainty.
-        flips = (self.matrices[:, 1] * self.shots + 0.5) / (self.shots + 1)
-        return flips * (1 - flips) / self.shots
+        """The variance of the chance of an error in each column: (qubits, 2), or (1, 2^n)."""
+        right = np.diagonal(self._smoothed, axis1=1, axis2=2)
+        return right * (1 - right) / (np.inf if self.shots is None else self.shots)
+
+    def variance_of(self, weights: Array, probabilities: Array) -> float:
+        """Return the variance that the calibration's shot noise gives a mitigated estimate.
+
+        That estimate is the sum of ``weights`` times the true ``probabilities`` (settings, d).
+        """
+        variance, size = 0.0, self.matrices.shape[1]
+        for block, shots in enumerate(() if self.shots is None else self.shots):
+            parts = (one.reshape(-1, size, size**block) for one in (weights, probabilities))
+            # A change dA of the matrix changes the estimate by -<overlap, A^-1 dA>.
+            slopes = np.linalg.inv(self.matrices[block]).T @ np.einsum("mal,mbl->ab", *parts)
+            slopes -= np.sum(self._smoothed[block] * slopes, axis=0)
+            variance += np.sum(self._smoothed[block] * slopes**2 / shots)
+        return float(variance)
+
+    def require_local(self, subject: str) -> None:
+        """Refuse a full matrix, where ``subject`` must take the qubits one by one."""
+        if self.correlated:
+            raise ValueError(
+                f"{subject} needs the readout of each qubit by itself, but readout is one matrix "
+                "for all. Give one 2x2 matrix per qubit."
+            )
 
     def require_dimension(self, dim: int) -> None:
         """Refuse data of another size."""
@@ -105,15 +119,37 @@ class ReadoutModel(JsonFields):
         """Return the adjoint of `apply`."""
         return _multiply(slopes, *(half.T for half in self._halves))
 
+    def undo(self, frequencies: Array) -> Array:
+        """Return the inverse of `apply`, whose entries may be negative."""
+        return _multiply(frequencies, *map(np.linalg.inv, self._halves))
+
+    def undo_transpose(self, weights: Array) -> Array:
+        """Return the adjoint of `undo`."""
+        return _multiply(weights, *(np.linalg.inv(half).T for half in self._halves))
+
     def resample(self, rng: np.random.Generator) -> "ReadoutModel":
         """Return the model that another calibration with the same shots might have given."""
         if self.shots is None:
             return self
         shots = np.ceil(self.shots).astype(int)
-        ones = rng.binomial(shots, self.matrices[:, 1]) / shots
-        if (ones[:, 1] - ones[:, 0] < _MIN_CONTRAST).any():
+        if self.correlated:
+            columns = (self.matrices / self.matrices.sum(axis=1)).swapaxes(1, 2)
+            matrices = rng.multinomial(shots, columns).swapaxes(1, 2) / shots
+        else:
+            ones = rng.binomial(shots, self.matrices[:, 1]) / shots
+            matrices = np.stack([1 - ones, ones], axis=1)
+        try:
+            return ReadoutModel(matrices, self.shots)
+        except ValueError:  # A qubit that barely tells 0 from 1 may not do so in a redraw.
             return self
-        return ReadoutModel(np.stack([1 - ones, ones], axis=1), self.shots)
+
+    @cached_property
+    def _smoothed(self) -> Array:
+        """The matrices with one count added to each column, so that none claims certainty."""
+        if self.shots is None:
+            return self.matrices
+        shots = self.shots[:, None]
+        return (self.matrices * shots + 1 / self.matrices.shape[1]) / (shots + 1)
 
     @cached_property
     def _halves(self) -> tuple[Array, Array]:
@@ -122,8 +158,9 @@ class ReadoutModel(JsonFields):
         return tensor_matrices(low)[0], tensor_matrices(high)[0]
 
     def __repr__(self) -> str:
-        errors = (self.matrices[:, 1, 0] + self.matrices[:, 0, 1]) / 2
-        return f"ReadoutModel(qubits={self.num_qubits}, mean_error={errors.mean():.3g})"
+        error = 1 - np.diagonal(self.matrices, axis1=1, axis2=2).mean()
+        kind = "correlated, " * self.correlated
+        return f"ReadoutModel(qubits={self.num_qubits}, {kind}mean_error={error:.3g})"
 
 
 def check_readout(readout: Any) -> ReadoutModel | None:
@@ -140,13 +177,39 @@ def _multiply(rows: Array, low: Array, high: Array) -> Array:
     return product.reshape(rows.shape)
 
 
+def _as_blocks(matrices: ArrayLike) -> Array:
+    array = finite_array("matrices", matrices, float)
+    blocks = array[None] if array.ndim == 2 else array
+    size = blocks.shape[-1] if blocks.ndim == 3 and blocks.shape[1] == blocks.shape[2] else 0
+    width = count_qubits(size)
+    if not width or not len(blocks) or (width > 1 and len(blocks) > 1):
+        raise ValueError(
+            f"matrices must have shape (qubits, 2, 2) or (2^n, 2^n), not {array.shape}."
+        )
+    if width > MAX_CORRELATED_QUBITS:
+        raise ValueError(
+            f"A full assignment matrix may cover {MAX_CORRELATED_QUBITS} qubits, and this one has "
+            f"{width}. Give one 2x2 matrix per qubit."
+        )
+    for block, matrix in enumerate(blocks):
+        _check_assignment(block, matrix)
+    return blocks
+
+
 def _check_assignment(qubit: int, matrix: Array) -> None:
     if (matrix < 0).any() or np.abs(matrix.sum(axis=0) - 1).max() > INPUT_TOLERANCE:
+        shown = f", but is {matrix.tolist()}" if len(matrix) == 2 else ""
         raise ValueError(
             f"matrices[{qubit}] must hold probabilities [seen, prepared] whose columns sum to "
-            f"one, but is {matrix.tolist()}. If its rows sum to one, transpose it."
+            f"one{shown}. If its rows sum to one, transpose it."
         )
-    if matrix[0, 0] - matrix[0, 1] < _MIN_CONTRAST:
+    if len(matrix) > 2:
+        if np.abs(np.linalg.eigvals(matrix)).min() < _MIN_CONTRAST:
+            raise ValueError(
+                "The assignment matrix does not tell the prepared states apart. Check the "
+                "calibration's labels and bit order, or use other qubits."
+            )
+    elif matrix[0, 0] - matrix[0, 1] < _MIN_CONTRAST:
         raise ValueError(
             f"The readout of qubit {qubit} does not tell 0 from 1: P(0|0) = {matrix[0, 0]:.3f} and "
             f"P(0|1) = {matrix[0, 1]:.3f}. Check the calibration's labels and bit order, or use "

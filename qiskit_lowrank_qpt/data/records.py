@@ -104,10 +104,10 @@ class Records:
             )
         return Rows(as_process_data(settings), readout, positions(settings))
 
-    def readout(self) -> ReadoutModel | None:
+    def readout(self, correlated: bool = False) -> ReadoutModel | None:
         """Return the readout model of all measured qubits, if there are calibration circuits."""
         if calibration := self.with_role(CALIBRATION_ROLE):
-            return ReadoutModel.from_data(as_process_data(calibration))
+            return ReadoutModel.from_data(as_process_data(calibration), correlated=correlated)
         if any(record.metadata.get("calibrated") for record in self._records):
             self.warnings.append(
                 Notice(

@@ -1,7 +1,7 @@
 """Counts taken after several evolution times."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
 from typing import Any, Self
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..support.checks import Array, check_positive, finite_array, read_only
 from ..support.notices import Notice
-from ..support.serial import JsonFields
+from ..support.serial import Sized
 from .process_data import ProcessData, select_rows
 
 # A time this close to a multiple of a step, in steps, cannot be trusted to separate aliases.
@@ -21,7 +21,7 @@ _FINEST_DIVISION = 7
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
-class TimeSeriesData(JsonFields):
+class TimeSeriesData(Sized):
     """`ProcessData` with an evolution time for each row.
 
     It is immutable: ``data[rows]`` selects rows and ``a + b`` merges.
@@ -32,14 +32,21 @@ class TimeSeriesData(JsonFields):
         step: Where the times count the uses of a gate, the time of one use. Each use is then fitted
             as the Hamiltonian's turn followed by the jumps. Noise on a gate that turns far is often
             no continuous evolution at all.
+        unit: The name of the times' unit, such as ``"us"``, for summaries and figures.
     """
 
     process_data: ProcessData
     times: Array
     step: float | None
+    unit: str | None
 
     def __init__(
-        self, process_data: ProcessData, times: ArrayLike, *, step: float | None = None
+        self,
+        process_data: ProcessData,
+        times: ArrayLike,
+        *,
+        step: float | None = None,
+        unit: str | None = None,
     ) -> None:
         if not isinstance(process_data, ProcessData):
             raise TypeError(
@@ -59,6 +66,7 @@ class TimeSeriesData(JsonFields):
         object.__setattr__(self, "process_data", process_data)
         object.__setattr__(self, "times", read_only(array))
         object.__setattr__(self, "step", step and float(step))
+        object.__setattr__(self, "unit", unit and str(unit))
 
     @classmethod
     def from_snapshots(cls, snapshots: Sequence[ProcessData], times: ArrayLike) -> Self:
@@ -90,9 +98,12 @@ class TimeSeriesData(JsonFields):
     def with_warnings(self, warnings: Iterable[Any]) -> Self:
         """Return the same data with these warnings too. Every fit of it will repeat them."""
         counts = self.process_data.with_warnings(warnings)
-        return (
-            self if counts is self.process_data else type(self)(counts, self.times, step=self.step)
-        )
+        return self if counts is self.process_data else replace(self, process_data=counts)
+
+    @property
+    def mitigated(self) -> bool:
+        """Whether the counts were corrected before they were given."""
+        return self.process_data.mitigated
 
     def in_units_of(self, unit: float) -> Self:
         """Return the same counts, with each time divided by ``unit``."""
@@ -103,14 +114,20 @@ class TimeSeriesData(JsonFields):
 
     def __getitem__(self, rows: Any) -> Self:
         selected = select_rows(len(self), rows)
-        return type(self)(self.process_data[selected], self.times[selected], step=self.step)
+        return replace(self, process_data=self.process_data[selected], times=self.times[selected])
 
     def __add__(self, other: "TimeSeriesData") -> Self:
         if not isinstance(other, TimeSeriesData):
             return NotImplemented
+        if len(units := {self.unit, other.unit} - {None}) > 1:
+            raise ValueError(
+                f"Times in {self.unit} and in {other.unit} cannot be merged. Use one unit."
+            )
         times = np.concatenate([self.times, other.times])
         step = self.step if self.step == other.step else None
-        return type(self)(self.process_data + other.process_data, times, step=step)
+        return type(self)(
+            self.process_data + other.process_data, times, step=step, unit=next(iter(units), None)
+        )
 
     def __eq__(self, other: object) -> bool:
         return (

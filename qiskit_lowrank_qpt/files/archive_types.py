@@ -48,7 +48,10 @@ def check_loaded(loaded: Any) -> None:
         if not isinstance(value := getattr(loaded, name), classes):
             raise ValueError(f"{type(loaded).__name__}.{name} is a {type(value).__name__}")
     if isinstance(loaded, ProcessData):
-        ProcessData.from_settings(loaded.states, loaded.bases, loaded.counts)
+        exposures = False if loaded.exposures is None else loaded.exposures
+        ProcessData.from_settings(
+            loaded.states, loaded.bases, loaded.counts, loaded.lost, exposures, loaded.mitigated
+        )
     elif isinstance(loaded, ProductStates):
         _require_ones(
             "kets", np.sum(np.abs(loaded.kets) ** 2, axis=2), loaded.kets.shape[2:] == (2,)

@@ -3,6 +3,7 @@
 import base64
 import io
 import zlib
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,27 @@ _STOCK_PREPARATIONS = {
     "Pauli6PreparationBasis": PREPARATION_LABELS,
 }
 _USE_ANALYSIS = "Load it with ExperimentDecoder, and run LowRankAnalysis on it."
+
+
+def as_experiment(path: FilePath, document: Any) -> Any:
+    """Return the circuits of a job's ``Result`` if they record their settings, or refuse it."""
+    if not isinstance(document, dict):
+        return document
+    if document.get("__type__") not in ("PrimitiveResult", "Result", "SamplerPubResult"):
+        if not {"results", "success"} <= document.keys():
+            return document
+        with suppress(AttributeError, KeyError, TypeError):
+            results = [
+                {"metadata": one["header"]["metadata"], "counts": one["data"].get("counts")}
+                for one in document["results"]
+            ]
+            if is_experiment(results):
+                return results
+    raise ValueError(
+        f"{path} is the Result of a Qiskit job. It has counts, but no settings: it does not say "
+        "what each circuit prepared and measured. Pass the counts with their labels to "
+        "ProcessData.from_labels, or write them as a table or a JSON list of settings."
+    )
 
 
 def is_experiment(document: Any) -> bool:
@@ -114,7 +136,11 @@ def _stock_run(results: list[Any], experiment: Any) -> Run:
         [_chosen(MEASUREMENT_LABELS, result["metadata"]["m_idx"]) for result in settings],
         np.array([marginal_counts(r["counts"], r["metadata"]["clbits"]) for r in settings]),
     )
-    return Run(data=data, readout=stock_readout(results), warnings=warnings)
+    return Run(
+        data=data,
+        readout=stock_readout(results),
+        warnings=(*warnings, *merged_conditions(settings)),
+    )
 
 
 def _chosen(labels: tuple[str, ...], indices: list[int]) -> list[str]:
@@ -149,7 +175,7 @@ def _stock_preparations(experiment: Any) -> tuple[tuple[str, ...], tuple[Notice,
     return _STOCK_PREPARATIONS[name], ()
 
 
-def stock_readout(results: list[Any]) -> ReadoutModel | None:
+def stock_readout(results: list[Any], correlated: bool = False) -> ReadoutModel | None:
     """Return the readout model that the calibration circuits among Qiskit's own results give."""
     if not (results := [result for result in results if "state_label" in result["metadata"]]):
         return None
@@ -157,4 +183,20 @@ def stock_readout(results: list[Any]) -> ReadoutModel | None:
     bits = np.array(prepared, int)
     counts = [marginal_counts(result["counts"], range(bits.shape[1])) for result in results]
     labels = np.array(PREPARATION_LABELS)[bits], np.full(bits.shape, "Z")
-    return ReadoutModel.from_data(ProcessData.from_labels(*labels, np.array(counts)))
+    return ReadoutModel.from_data(
+        ProcessData.from_labels(*labels, np.array(counts)), correlated=correlated
+    )
+
+
+def merged_conditions(results: list[Any]) -> list[Notice]:
+    """Warn where Qiskit's tomography was conditional on bits that the process itself measures."""
+    if not (bits := results[0]["metadata"].get("cond_clbits")):
+        return []
+    return [
+        Notice(
+            "conditions-merged",
+            f"The run was conditional on the classical bits {list(bits)}. Their outcomes were "
+            "merged, so this is the average process. For the map of one outcome, fit its counts "
+            "alone, with the other shots as lost.",
+        )
+    ]

@@ -54,6 +54,7 @@ class _Layout:
         self._heading = cache(lambda key: named.get(plain(key)) or headers.heading(key))
         self._name, self._column = cache(self._header), cache(self._outcome_column)
         self._replaced = {meaning.role for meaning in named.values() if meaning.number is None}
+        self._replaced -= {*headers.SUGGESTED, headers.LOST}
 
     def role(self, key: str) -> str | None:
         meaning = self._heading(key)
@@ -87,6 +88,8 @@ class _Layout:
     def _header(self, key: str) -> str | None:
         """Return the header for a key, or None where the user chose another key for its role."""
         if (meaning := self._named.get(plain(key))) is not None:
+            if meaning.role in (*headers.SUGGESTED, headers.LOST):
+                return key if meaning.role in headers.SUGGESTED else f"lost ({key})"
             return f"{meaning.stem} {meaning.number or ''}".strip()
         return None if self.role(key) in self._replaced else key
 
@@ -106,7 +109,9 @@ class _Layout:
         return cells
 
     def _outcome_column(self, name: str, key: str) -> str | None:
-        if not _OUTCOME_KEY.fullmatch(outcome := bare(key)):
+        if (outcome := bare(key)) in headers.LOSS_NAMES.split():
+            name = "counts"
+        elif not _OUTCOME_KEY.fullmatch(outcome):
             return None
         self.outcome_columns.add(column := f"{name} {outcome}")
         return column

@@ -12,6 +12,7 @@ from qiskit.circuit import Gate
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
 from ..operators.channel import LowRankChannel
+from ..support.checks import count_qubits
 from .archive import load
 from .json_text import is_json
 from .source import FilePath, decodings, read_bytes
@@ -20,6 +21,7 @@ _QPY_START, _NPY_START = b"QISKIT", b"\x93NUMPY"
 _QASM_2 = re.compile(r"^\s*(OPENQASM\s+2\b|include\s+\"qelib1\.inc\")", re.MULTILINE)
 _QASM_3 = re.compile(r"^\s*OPENQASM\s+3\b", re.MULTILINE)
 _GATE = re.compile(r"(\w+)\s*(?:\(([\w\s.,+\-*/^()]*)\))?")
+_PLACED = re.compile(r"(.+):\s*(\d+(?:\s*,\s*\d+)*)\s*")
 _GATE_ALIASES = {"cnot": "cx", "toffoli": "ccx", "fredkin": "cswap", "hadamard": "h"}
 _SHOWN_CHARACTERS = 120
 _IDENTITY_NAMES = ("i", "id", "identity")
@@ -33,14 +35,18 @@ def read_circuit(path: FilePath) -> QuantumCircuit:
 def read_target(name: str, dim: int) -> Any:
     """Return the process in the file ``name``, or else the standard gate of that name.
 
-    The identity takes the dimension ``dim``.
+    The identity takes the dimension ``dim``, and so does a gate that is placed, as in ``cz:0,2``.
     """
     if not Path(name).exists():
+        if placed := _PLACED.fullmatch(name):
+            return _placed(_standard_gate(placed[1]), placed[2], dim)
         return np.eye(dim) if name.lower() in _IDENTITY_NAMES else _standard_gate(name)
     content = read_bytes(name)
     if content.startswith(_NPY_START):
         try:
-            return LowRankChannel(np.load(io.BytesIO(content), allow_pickle=False))
+            channel = LowRankChannel(array := np.load(io.BytesIO(content), allow_pickle=False))
+            # As a bare array, one that may be a superoperator is refused with that cause.
+            return array if channel.dim == dim**2 else channel
         except Exception as error:  # NumPy's header parser raises several kinds.
             raise ValueError(f"{name} holds no unitary or Kraus operators: {error}") from None
     if not content.startswith(_QPY_START) and is_json(next(decodings(name, content))):
@@ -89,6 +95,18 @@ def _qasm_3(text: str) -> QuantumCircuit:
             if places := printed.getvalue().splitlines():
                 raise ValueError(f"{places[0][:_SHOWN_CHARACTERS]}.") from error
             raise
+
+
+def _placed(gate: Gate, listed: str, dim: int) -> Any:
+    qubits, width = [int(qubit) for qubit in listed.split(",")], count_qubits(dim) or 0
+    if not len(qubits) == len(set(qubits)) == gate.num_qubits or max(qubits) >= width:
+        raise ValueError(
+            f"The target {gate.name} needs {gate.num_qubits} different qubit(s) from 0 to "
+            f"{width - 1}, but got {listed}."
+        )
+    circuit = QuantumCircuit(width)
+    circuit.append(gate, qubits)
+    return circuit
 
 
 def _standard_gate(text: str) -> Gate:

@@ -2,19 +2,21 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from ..data.expectation_data import ExpectationData
 from ..data.process_data import ProcessData
-from ..inference.reconstruction import Reconstruction
+from ..data.time_series import TimeSeriesData
+from ..inference.result import Result
 from .archive import is_archive, unpack
-from .json_experiments import experiment_run, is_experiment
+from .json_experiments import as_experiment, experiment_run, is_experiment
 from .json_settings import settings_sheet
 from .json_text import is_json, parse_json
 from .run import Run
-from .source import FilePath, decodings, read_bytes
+from .source import FilePath, decodings, read_bytes, refuse_binary
 from .tables.counts import table_run
-from .tables.headers import Heading, named_headings
+from .tables.headers import SUGGESTED, Heading, named_headings
 from .tables.options import TableOptions
 from .tables.sheets import Sheet, text_sheets, workbook_sheets
 from .tables.table import Header, find_header, read_table
@@ -31,7 +33,9 @@ def read_counts(
     decimal: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
-) -> ProcessData:
+    postselected: bool = False,
+    mitigated: bool = False,
+) -> Any:
     """Read counts from a table (CSV, TSV or xlsx), from JSON, or from a file that `save` wrote.
 
     The content decides the kind of file, not its name. Whatever had to be assumed or left out is
@@ -42,12 +46,18 @@ def read_counts(
         bit_order: ``"q0-left"`` or ``"q0-right"`` (Qiskit's): where qubit 0 stands in outcomes and
             in combined labels. Two or more qubits need it, unless the file states it.
         columns: The file's header for any of our names, such as ``{"prep": "Input"}``. A list
-            gives one header per qubit.
+            gives one header per qubit. Under ``"ignore"``, it names columns that do not matter.
         shots: The shots per setting, for a table of probabilities. With ``"unknown"``, the numbers
             are taken as weights, and error bars come from their scatter.
         decimal: The decimal mark, ``"."`` or ``","``, where the numbers allow both.
         sheet: The sheet to read, where a workbook has several tables.
         encoding: The code page of a text file, where the detected one is wrong.
+        postselected: Whether the rows are coincidences, counted for equal times or for those of a
+            column ``duration``. Their totals then show the loss, up to a scale.
+        mitigated: Whether readout errors or a background were already taken out of the values.
+
+    Returns:
+        `ProcessData`, or `lindblad.TimeSeriesData` for a table with times or repetitions.
     """
     run = read_run(
         path,
@@ -57,8 +67,10 @@ def read_counts(
         decimal=decimal,
         sheet=sheet,
         encoding=encoding,
+        postselected=postselected,
+        mitigated=mitigated,
     )
-    if not isinstance(run.data, ProcessData):
+    if isinstance(run.data, ExpectationData):
         raise ValueError(f"{path} holds expectation values, not counts. Read it with load.")
     for warning in run.warnings:
         warnings.warn(warning, stacklevel=2)
@@ -77,6 +89,7 @@ def read_run(path: FilePath, **keywords: Any) -> Run:
     content = read_bytes(path)
     if content.startswith(_OLD_WORKBOOK_START):
         raise ValueError(f"{path} is an old or encrypted workbook. Save it as xlsx or CSV.")
+    refuse_binary(path, content)
     if content.startswith(_WORKBOOK_START):
         return _workbook_run(workbook_sheets(path, content, options.sheet), named, options)
     failures = []
@@ -96,7 +109,7 @@ def _first_table_run(
     misses: list[Header] = []
     for sheet in sheets:
         if not (header := find_header(sheet, named)).faults:
-            return table_run(read_table(header), options)
+            return table_run(read_table(header, named), options)
         misses.append(header)
     raise _nearest(misses).error()
 
@@ -110,7 +123,7 @@ def _workbook_run(sheets: list[Sheet], named: Mapping[str, Heading], options: Ta
             f"There are tables of counts in {' and in '.join(h.sheet.source for h in found)}. "
             "Choose one with sheet=... (--sheet)."
         )
-    return table_run(read_table(found[0]), options)
+    return table_run(read_table(found[0], named), options)
 
 
 def _nearest(misses: list[Header]) -> Header:
@@ -120,19 +133,37 @@ def _nearest(misses: list[Header]) -> Header:
 def _json_run(
     path: FilePath, document: Any, named: Mapping[str, Heading], options: TableOptions
 ) -> Run:
+    document = as_experiment(path, document)
     if is_archive(document):
-        return _saved_run(path, unpack(path, document))
+        return _declared(_saved_run(path, unpack(path, document)), options)
     if is_experiment(document):
-        return experiment_run(path, document)
-    return _first_table_run([settings_sheet(path, document, named)], {}, options)
+        return _declared(experiment_run(path, document), options)
+    suggested = {name: meaning for name, meaning in named.items() if meaning.role in SUGGESTED}
+    return _first_table_run([settings_sheet(path, document, named)], suggested, options)
+
+
+def _declared(run: Run, options: TableOptions) -> Run:
+    """Apply what the user says of the counts, where the file does not say it already."""
+    data: Any = run.data
+    if not options.postselected and not options.mitigated:
+        return run
+    if not isinstance(data, ProcessData):
+        raise ValueError("postselected and mitigated apply only to the counts of one process.")
+    exposures = options.postselected if data.exposures is None else data.exposures
+    flags = (data.lost, exposures, options.mitigated or data.mitigated)
+    kept = [one for one in data.warnings if one.code != "totals-depend-on-input"]
+    data = ProcessData.from_settings(data.states, data.bases, data.counts, *flags)
+    return replace(run, data=data, warnings=tuple(kept))
 
 
 def _saved_run(path: FilePath, saved: Any) -> Run:
     if isinstance(saved, Run):
         return saved
-    if isinstance(saved, ProcessData | ExpectationData):
+    if isinstance(saved, ProcessData | ExpectationData | TimeSeriesData):
         return Run(data=saved)
-    if not isinstance(saved, Reconstruction):
+    if not isinstance(saved, Result) or not isinstance(
+        saved.data, ProcessData | ExpectationData | TimeSeriesData
+    ):
         raise ValueError(f"{path} holds a {type(saved).__name__}, not counts. Read it with load.")
     return Run(
         data=saved.data,

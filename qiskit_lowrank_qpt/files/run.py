@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from ..data.metadata import CALIBRATION_ROLE, CHOI_ROLE, SETTING_ROLE
 from ..data.readout import ReadoutModel
 from ..data.records import Records
+from ..data.time_series import TimeSeriesData
 from ..fitting.method import Method
 from ..models.readings import Data
 from ..operators.channel import LowRankChannel
+from ..operators.lindbladian import Lindbladian
 from ..support.notices import Notice, notices
 from ..support.serial import JsonFields
 
@@ -25,8 +27,8 @@ class Run(JsonFields):
         warnings: What was assumed or left out, in sentences.
     """
 
-    data: Data
-    target: LowRankChannel | None = None
+    data: Data | TimeSeriesData
+    target: LowRankChannel | Lindbladian | None = None
     readout: ReadoutModel | None = None
     method: Method | None = None
     seed: int | None = None
@@ -37,11 +39,13 @@ class Run(JsonFields):
         object.__setattr__(self, "data", self.data.with_warnings(self.warnings))
 
 
-def recorded_run(records: Records, target: LowRankChannel | None, seed: int | None) -> Run:
+def recorded_run(
+    records: Records, target: LowRankChannel | None, seed: int | None, correlated: bool = False
+) -> Run:
     """Return the run of one of our experiments. A useless calibration does not lose its counts."""
     readout, notes = None, []
     try:
-        readout = records.readout()
+        readout = records.readout(correlated)
     except ValueError as error:
         notes.append(Notice("calibration-unusable", f"Readout errors are not mitigated. {error}"))
     if unused := records.roles - {SETTING_ROLE, CALIBRATION_ROLE, CHOI_ROLE}:

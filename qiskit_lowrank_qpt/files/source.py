@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from collections.abc import Iterator
 from typing import TypeAlias
 
@@ -19,6 +20,17 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# How formats of arrays and objects begin, with a way to load each. None of them is ever opened.
+_BINARY_FORMATS = {
+    rb"\x80[\x02-\x05]": ("a Python pickle, which could run any code", "pickle, if you trust it"),
+    rb"\x89HDF\r\n": ("an HDF5 file", "h5py"),
+    rb"\x93NUMPY": ("a NumPy array", "numpy.load"),
+    rb"PK\x03\x04.{26}[^\0]{1,200}?\.npy": ("an archive of NumPy arrays", "numpy.load"),
+    rb"MATLAB \d\.\d MAT-file": ("a MATLAB file", "scipy.io.loadmat"),
+    rb"PAR1\x15": ("a Parquet file", "pandas.read_parquet"),
+    rb"SQLite format 3\0": ("an SQLite database", "sqlite3"),
+    rb"\x1f\x8b\x08": ("compressed with gzip", "gzip"),
+}
 _PIECE_BYTES = 2**16
 _SAMPLE_BYTES, _DETECTED_ENCODINGS = 100_000, 3
 
@@ -57,11 +69,23 @@ def require_qubits(subject: FilePath, num_qubits: int) -> None:
         )
 
 
+def refuse_binary(path: FilePath, content: bytes) -> None:
+    """Refuse a binary format by its name."""
+    for start, (name, reader) in _BINARY_FORMATS.items():
+        if re.match(start, content, re.DOTALL):
+            raise ValueError(
+                f"{path} is {name}, and is not read. Leave the file as it is, and load it in "
+                f"Python with {reader}. Then pass its arrays to ProcessData.from_labels or "
+                "ProcessData.from_operators. write_counts makes a table of those."
+            )
+
+
 def decodings(path: FilePath, content: bytes, encoding: str | None = None) -> Iterator[str]:
     """Yield each text that ``content`` may stand for, the likeliest first.
 
     Unicode gives one text. A legacy code page is not marked, so the caller tries each text in turn.
     """
+    refuse_binary(path, content)
     seen: set[int] = set()
     for candidate in [encoding] if encoding else _encodings(content):
         try:
@@ -77,7 +101,9 @@ def decodings(path: FilePath, content: bytes, encoding: str | None = None) -> It
                 return
     if not seen:
         kind = f"text in the encoding {encoding}" if encoding else "text"
-        raise ValueError(f"{path} is not {kind}, or is damaged. Save it again as UTF-8.")
+        raise ValueError(
+            f"{path} is not {kind}, or is damaged. Keep it, and export a copy as CSV in UTF-8."
+        )
 
 
 def _encodings(content: bytes) -> Iterator[str]:

@@ -10,7 +10,7 @@ from ..data.process_data import ProcessData
 from ..support.checks import Array
 from .atomic import write_atomically
 from .source import FilePath, require_qubits, require_size
-from .tables.headers import BIT_ORDER
+from .tables.headers import BIT_ORDER, DURATION, LOST
 from .tables.options import Q0_RIGHT
 
 _WORKBOOK_ROWS, _WORKBOOK_COLUMNS = 2**20, 2**14
@@ -62,14 +62,23 @@ def _rows(
     outcomes = range(2 ** len(qubits))
     # Weights under the header of counts could be taken for probabilities that lack their shots.
     stem = "count" if data is None or data.has_shots else "intensity"
+    columns = {} if data is None else {LOST: data.lost, DURATION: data.exposures}
+    further = {name: column.tolist() for name, column in columns.items() if column is not None}
     yield [
         *(f"{end}_q{qubit}" for end in ("prep", "meas") for qubit in qubits),
         BIT_ORDER,
         *(f"{stem}_{outcome:0{len(qubits)}b}" for outcome in outcomes),
+        *further,
     ]
     for row, labels in enumerate(zip(preparations.tolist(), measurements.tolist(), strict=True)):
         counts = [None] * len(outcomes) if data is None else map(_cell, data.counts[row].tolist())
-        yield [*labels[0], *labels[1], Q0_RIGHT, *counts]
+        yield [
+            *labels[0],
+            *labels[1],
+            Q0_RIGHT,
+            *counts,
+            *(_cell(one[row]) for one in further.values()),
+        ]
 
 
 def _cell(value: float) -> float:

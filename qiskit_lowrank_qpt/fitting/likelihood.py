@@ -8,7 +8,8 @@ import numpy as np
 
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
-from ..models.kraus import KrausModel, random_channel, require_fit_memory, resized
+from ..models.kraus import KrausModel, random_channel, require_fit_memory
+from ..models.loss import channel_model
 from ..models.model import Fit, Model, fit_model
 from ..models.readings import SINGLE_PRECISION_DIM
 from ..operators.channel import LowRankChannel
@@ -85,7 +86,7 @@ class KrausLikelihood(Likelihood):
     def of(cls, data: ProcessData, readout: ReadoutModel | None = None, *budget: int) -> Self:
         """Return the likelihood of ``data``, seen through ``readout``."""
         require_fit_memory(len(data), data.dim, rank=1)
-        return cls(KrausModel(data, readout), *budget)
+        return cls(channel_model(data, readout), *budget)
 
     def search(
         self,
@@ -105,7 +106,7 @@ class KrausLikelihood(Likelihood):
         if start is None:
             best = self._from_nothing(rank, rng, tolerance)
         else:
-            best = self.refine(_whitened(resized(start, rank, rng)), tolerance)
+            best = self.refine(_whitened(self.model.resized(start, rank, rng)), tolerance)
         for _ in range(restarts):
             if self.explains(best):
                 break
@@ -125,7 +126,7 @@ class KrausLikelihood(Likelihood):
         least = 1 / self.data.shots.sum()
         if not self.data.has_shots or fit.process.depolarizing <= least:
             return fit
-        start = LowRankChannel(fit.process.kraus, least)
+        start = fit.process.with_white(least)
         if row_deviances(self.data, self.model.predict(start)).sum() > fit.value + _PLAINLY_WHITE:
             return fit
         other = Likelihood(self.model.without_white(), self.max_iterations).refine(start)
@@ -147,11 +148,11 @@ class KrausLikelihood(Likelihood):
 
 
 def _whitened(channel: LowRankChannel) -> LowRankChannel:
-    return LowRankChannel(channel.kraus, max(channel.depolarizing, _START_WHITE))
+    return channel.with_white(max(channel.depolarizing, _START_WHITE))
 
 
 def _same_minimum(first: Fit, second: Fit) -> bool:
     if abs(first.value - second.value) > _SAME_DEVIANCE * min(first.value, second.value):
         return False
-    coloured = [LowRankChannel(fit.process.kraus) for fit in (first, second)]
+    coloured = [fit.process.lossless.with_white(0.0) for fit in (first, second)]
     return process_fidelity(*coloured) > _SAME_FIDELITY

@@ -16,6 +16,7 @@ class MaximumLikelihood(Method):
 
     The operators lie on the Stiefel manifold, so every estimate is a physical channel. The search
     starts from the target, or from nothing, and restarts when the deviance shows a false minimum.
+    Where the data has lost shots, the estimate is a map that does not increase the trace.
 
     Attributes:
         rank: The number of Kraus operators, or ``"auto"`` to choose it by held-out likelihood.
@@ -30,6 +31,8 @@ class MaximumLikelihood(Method):
     _: KW_ONLY
     max_iterations: int = DEFAULT_MAX_ITERATIONS
     restarts: int = DEFAULT_RESTARTS
+
+    _fits_loss = True
 
     def __post_init__(self) -> None:
         check_rank(self.rank)

@@ -3,14 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..data.corruption import Corruption
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
-from ..models.kraus import KrausModel
+from ..models.loss import channel_model
 from ..models.model import Fit, Model
 from ..models.readings import Data
 from ..operators.channel import LowRankChannel
@@ -71,13 +71,16 @@ class Estimate:
 class Method(JsonFields, ABC):
     """A way to estimate a channel. Subclass it as a frozen dataclass of its parameters."""
 
+    # Whether `fit` uses lost shots. Any other method gets the survivors, and the result warns.
+    _fits_loss: ClassVar[bool] = False
+
     @abstractmethod
     def fit(self, problem: Problem) -> Estimate:
         """Return the estimate for ``problem``."""
 
     def model(self, data: Data, readout: ReadoutModel | None) -> Model[LowRankChannel]:
         """Return the family that estimates belong to, which inference counts and refits."""
-        return KrausModel(data, readout)
+        return channel_model(data, readout)
 
 
 def as_estimate(fit: Fit, **more: Any) -> Estimate:

@@ -59,7 +59,9 @@ def choose_rank(folds: CrossValidation, fit: LowRankChannel) -> tuple[Validation
 
 def shrink(channel: LowRankChannel, leading: LowRankChannel, kept: float) -> LowRankChannel:
     """Return the share ``kept`` of ``channel`` and the rest of ``leading``, at the same rank."""
-    return channel if kept == 1 else mixture(channel, leading, kept).truncated(channel.rank)
+    if kept == 1:
+        return channel
+    return channel.after_loss(mixture(channel, leading, kept).truncated(channel.rank))
 
 
 def _shrunk(folds: CrossValidation, chosen: Validation, leading: Validation) -> Validation:

@@ -13,7 +13,7 @@ from scipy.special import chdtri
 from ..data.corruption import corruption_at, misplaced_shares
 from ..data.process_data import ProcessData
 from ..data.products import as_products, is_product
-from ..models.kraus import count_parameters, resized
+from ..models.kraus import count_parameters
 from ..models.model import Fit
 from ..models.readings import count_measured
 from ..operators.channel import LowRankChannel
@@ -112,7 +112,7 @@ def _screen(
     rank = min(2 * channel.rank + 1, data.dim**2)
     while rank > channel.rank + 1 and count_parameters(rank, data.dim) > count_measured(data):
         rank -= 1
-    richer = likelihood.refine(resized(channel, rank, rng))
+    richer = likelihood.refine(likelihood.model.resized(channel, rank, rng))
     if _is_flawless(likelihood, richer):
         return richer.process, np.zeros_like(suspects)
     return channel, suspects & _discount(likelihood, richer.process)[1]
@@ -138,7 +138,7 @@ def _discount(likelihood: Likelihood, channel: LowRankChannel) -> tuple[LowRankC
         before, weights = weights, 1 / (1 + (misfits / (_HALF_WEIGHT * usual)) ** 2)
         if np.abs(weights - before).max() < _SETTLED_WEIGHT:
             break
-        weighted = ProcessData(data.states, data.bases, data.counts * weights[:, None])
+        weighted = data.with_counts(data.counts * weights[:, None], weights)
         channel = likelihood.on(weighted).refine(channel, ROUGH_TOLERANCE).process
         probabilities = likelihood.model.predict(channel)
     return channel, outlying_rows(data, probabilities, channel.rank)

@@ -147,8 +147,8 @@ def _split_shots(
     shares = rng.multinomial(data.counts.astype(np.int64), [1 / NUM_FOLDS] * NUM_FOLDS)
     parts = []
     for share in np.moveaxis(shares, -1, 0).astype(float):
-        train = ProcessData(data.states, data.bases, data.counts - share)
-        test = ProcessData(data.states, data.bases, np.ascontiguousarray(share))
+        train = data.with_counts(data.counts - share, 1 - 1 / NUM_FOLDS)
+        test = data.with_counts(np.ascontiguousarray(share), 1 / NUM_FOLDS)
         if train.shots.any() and test.shots.any():
             parts.append((train[train.shots > 0], test[test.shots > 0], np.flatnonzero(test.shots)))
     return parts

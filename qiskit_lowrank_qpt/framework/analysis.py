@@ -17,7 +17,7 @@ from qiskit_experiments.framework import (
 
 from ..data.metadata import METADATA_KEY
 from ..data.readout import ReadoutModel
-from ..data.records import SHARED_NOISE_WARNING, Records, Rows
+from ..data.records import SHARED_NOISE_WARNING, Records, Rows, is_ours
 from ..fitting.maximum_likelihood import MaximumLikelihood
 from ..fitting.method import Method, check_method
 from ..inference.reconstruct import reconstruct
@@ -32,6 +32,7 @@ from .private import repair_results_table, stored_arguments
 from .stock import is_stock, stock_data, stock_options
 
 LOG = logging.getLogger("qiskit_lowrank_qpt")
+_CORRELATED = "correlated"
 _FIDELITIES = ("process_fidelity", "average_gate_fidelity")
 _FILED = ("channel", *_FIDELITIES, "rank", "goodness_of_fit", "corruption")
 
@@ -44,6 +45,7 @@ class TomographyAnalysis(Registered, BaseAnalysis):
     - ``target``: The ideal process. ``"auto"`` takes the experiment's, and None takes none.
     - ``method``: The estimator. None takes the default of the analysis class.
     - ``readout``: A `ReadoutModel`. ``"auto"`` takes the experiment's calibration, and None none.
+      ``"correlated"`` estimates a full assignment matrix from that calibration.
     - ``seed``: The seed of the analysis. None takes the experiment's.
     - ``error_bars``, ``progress``: As for `reconstruct`.
     - ``plot``: Whether to attach figures.
@@ -96,8 +98,11 @@ class TomographyAnalysis(Registered, BaseAnalysis):
         automatic = value is None or (isinstance(value, str) and value == "auto")
         if name == "target" and not automatic:
             return LowRankChannel.from_qiskit(value)
-        if name == "readout" and not automatic and not isinstance(value, ReadoutModel):
-            raise TypeError(f"readout must be a ReadoutModel, 'auto' or None, not {value!r}.")
+        known = automatic or isinstance(value, ReadoutModel) or str(value) == _CORRELATED
+        if name == "readout" and not known:
+            raise TypeError(
+                f"readout must be a ReadoutModel, 'auto', 'correlated' or None, not {value!r}."
+            )
         if name == "method" and value is not None:
             return check_method(value)
         if name == "seed" and value is not None:
@@ -123,7 +128,7 @@ class TomographyAnalysis(Registered, BaseAnalysis):
         """Return the result of the analysis."""
         data: Data
         if is_stock(results := experiment_data.data()):
-            data, readout, notes = stock_data(experiment_data)
+            data, readout, notes = stock_data(experiment_data, self.options.readout == _CORRELATED)
             circuits = np.arange(len(data))
             readout = readout if isinstance(self.options.readout, str) else self.options.readout
         else:
@@ -148,13 +153,17 @@ class TomographyAnalysis(Registered, BaseAnalysis):
         }
 
     def _readout(self, records: Records) -> ReadoutModel | None:
-        return records.readout() if isinstance(self.options.readout, str) else self.options.readout
+        chosen = self.options.readout
+        return records.readout(chosen == _CORRELATED) if isinstance(chosen, str) else chosen
 
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
         try:
             result = self._reconstruct(experiment_data)
         except (TypeError, ValueError) as error:
             raise AnalysisError(f"{error} The counts are unchanged.") from error
+        first = next(filter(is_ours, experiment_data.data()), None)
+        if compiled_as := first and first["metadata"][METADATA_KEY].get("compiled_as"):
+            result = replace(result, compiled_as=compiled_as)
         if _shares_shot_noise(experiment_data) and SHARED_NOISE_WARNING not in result.warnings:
             result = with_run_warnings(result, [SHARED_NOISE_WARNING])
         for warning in result.warnings:

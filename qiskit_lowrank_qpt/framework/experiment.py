@@ -303,11 +303,15 @@ class TomographyExperiment(Registered, BaseExperiment):
         circuits = [builder.build(one, index=index, **shared) for index, one in enumerate(settings)]
         model = self.run_options.get("noise_model")
         noisy = has_errors(self.backend, model, builder.entangling_gates)
+        warnings = [*builder.warnings.values(), *[self._entangled_warning] * noisy]
+        compiled_as = builder.compiled_as
         for circuit in circuits:
             record = circuit.metadata[METADATA_KEY]
             record["spare_qubits"] = builder.spare_qubits
-            if noisy:
-                add_warning(record, self._entangled_warning)
+            if compiled_as:
+                record["compiled_as"] = compiled_as
+            for warning in warnings:
+                add_warning(record, warning)
         return circuits
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:

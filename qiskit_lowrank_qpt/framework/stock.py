@@ -15,7 +15,7 @@ from ..data.counts import marginal_counts
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..data.states import INPUT_TOLERANCE, ProductStates
-from ..files.json_experiments import stock_readout
+from ..files.json_experiments import merged_conditions, stock_readout
 from ..fitting.method import Method
 from ..inference.reconstruct import reconstruct
 from ..operators.linalg import dagger
@@ -89,14 +89,16 @@ def stock_options(experiment_data: Any) -> Mapping[str, Any]:
     return dict(experiment.analysis.options.items())
 
 
-def stock_data(experiment_data: Any) -> tuple[ProcessData, ReadoutModel | None, list[Notice]]:
+def stock_data(
+    experiment_data: Any, correlated: bool = False
+) -> tuple[ProcessData, ReadoutModel | None, list[Notice]]:
     """Return the counts of a stock experiment, any readout model in its bases, and warnings."""
     every = [{**result, "metadata": _metadata(result)} for result in experiment_data.data()]
     results = [result for result in every if "m_idx" in result["metadata"]]
     indices = {tuple(r["metadata"].get("composite_index", ())) for r in results}
     if len(indices) > 1:
         raise ValueError("The data holds several tomography experiments. Analyse each component.")
-    options, notes = stock_options(experiment_data), []
+    options, notes = stock_options(experiment_data), merged_conditions(results)
     preparations = np.array([result["metadata"].get("p_idx", []) for result in results])
     measurements = np.array([result["metadata"]["m_idx"] for result in results])
     if options.get("preparation_basis") is None:
@@ -121,7 +123,7 @@ def stock_data(experiment_data: Any) -> tuple[ProcessData, ReadoutModel | None, 
             experiment_data.metadata.get("m_qubits"),
         ),
     )
-    if (calibration := stock_readout(every)) is not None:
+    if (calibration := stock_readout(every, correlated)) is not None:
         readout = _calibrated_readout(calibration, experiment_data.metadata, measurements.shape[1])
     return data, readout, notes
 
@@ -139,12 +141,15 @@ def _calibrated_readout(model: ReadoutModel, metadata: Any, num_qubits: int) -> 
     parts = metadata.get("component_metadata", [{}])
     calibrated = parts[0].get("physical_qubits", list(range(model.num_qubits)))
     order = [calibrated.index(qubit) for qubit in parts[-1].get("m_qubits", calibrated)]
+    if order == list(range(model.num_qubits)) and len(order) == num_qubits:
+        return model
+    model.require_local("Tomography of some of the calibrated qubits")
     if len(order) != num_qubits or model.shots is None:
         raise ValueError(
             "The data does not say which calibrated qubits were measured. Attach the experiment "
             "that made it: ExperimentData(experiment=...)."
         )
-    return ReadoutModel(model.matrices[order], model.shots[order])
+    return ReadoutModel(model.matrices[order], model.shots[order]).with_warnings(model.warnings)
 
 
 def _convert(

@@ -58,31 +58,44 @@ class Assessment:
             error, name = math.nan, "fit"
         return with_std(min(max(value, 0.0), 1.0), error), name
 
-    def errors(self, fidelity: Any) -> dict[str, Array]:
-        """Return the standard errors of the channel's parts, given the reported ``fidelity``."""
-        channel = self._estimate.channel
+    def fields(self, fidelity: Any) -> dict[str, Any]:
+        """Return the further fields of the result, given the reported ``fidelity``."""
+        return {"errors": self._errors(fidelity)}
+
+    def _errors(self, fidelity: Any) -> dict[str, Array]:
+        """Return the standard errors of the channel's parts."""
         if self._open or not self._bars:
             return {}
-        method, problem = self._method, self._problem
-        if isinstance(method, MaximumLikelihood):
-            method = replace(method, max_iterations=_QUICK_STEPS)
-        samples = self._refits or refits(
-            method, problem, channel, num_refits(channel.dim), self.goodness
-        )
-        error = own_fidelity_error(channel, problem.target, fidelity)
-        return channel_errors(self._model, channel, samples, error)
+        channel = self._estimate.channel
+        error = own_fidelity_error(channel.lossless, self._problem.target, fidelity)
+        return channel_errors(self._model, channel, self._some_refits(), error)
+
+    def _some_refits(self) -> list[LowRankChannel]:
+        """Return the refits that were made for the fidelity, or else a few quick ones."""
+        if not self._refits:
+            method, channel = self._method, self._estimate.channel
+            if isinstance(method, MaximumLikelihood) and channel.lossless is channel:
+                method = replace(method, max_iterations=_QUICK_STEPS)
+            size = num_refits(channel.dim)
+            self._refits = refits(method, self._problem, channel, size, self.goodness)
+        return self._refits
+
+    def _full_refits(self) -> list[LowRankChannel]:
+        arguments = (self._method, self._problem, self._estimate.channel, _BOOTSTRAP_SAMPLES)
+        self._refits = self._refits or refits(*arguments, self.goodness)
+        return self._refits
 
     def warnings(self) -> tuple[Notice, ...]:
         """Return every warning, the most serious first."""
         estimate, target = self._estimate, self._problem.target
         found = [self._open, *estimate.warnings, diagnostics.not_converged(estimate.converged)]
-        mirrored = None if self._open else diagnostics.wrong_target(estimate.channel, target)
+        mirrored = (
+            None if self._open else diagnostics.wrong_target(estimate.channel.lossless, target)
+        )
         return notices([*found, *self._misfits(), mirrored])
 
     def _with_error(self, own: float, target: LowRankChannel) -> tuple[float, float, str]:
-        arguments = (self._method, self._problem, self._estimate.channel, _BOOTSTRAP_SAMPLES)
-        self._refits = refits(*arguments, self.goodness)
-        samples = [process_fidelity(one, target) for one in self._refits]
+        samples = [process_fidelity(one, target) for one in self._full_refits()]
         error = float(Bootstrap(own, np.array(samples)).std)
         if self._estimate.fidelity is None:
             return own, math.hypot(error, self._rank_bias(target)), "bootstrap"
@@ -118,8 +131,12 @@ class CountAssessment(Assessment):
         announce("Estimating the fidelity")
         noise = 1.0 if self._data.has_shots else dispersion(self._data, self.goodness, self._size)
         channel = self._estimate.channel
-        estimator = FidelityEstimator(self._model, self._ensemble, unitary, channel, noise)
-        if self._ensemble.complete or self._validation is None:
+        return self._unbiased(
+            FidelityEstimator(self._model, self._ensemble, unitary, channel, noise)
+        )
+
+    def _unbiased(self, estimator: FidelityEstimator) -> tuple[float, float, str]:
+        if (self._ensemble and self._ensemble.complete) or self._validation is None:
             return *estimator.complete(), "complete"
         return *estimator.cross_fitted(self._validation), "cross-fitted"
 

@@ -11,7 +11,9 @@ from ..data.expectation_data import ExpectationData
 from ..data.process_data import ProcessData
 from ..fitting.method import Method, Problem
 from ..models.forward import setting_blocks
+from ..models.loss import LossModel
 from ..models.readings import of_kind
+from ..models.survival import Survival
 from ..operators.channel import LowRankChannel
 from ..support.checks import Array, as_integer_seed, check_integer
 from ..support.parallel import run_tasks
@@ -72,6 +74,8 @@ def refits(
     model, fitted = method.model(data, problem.readout), replace(problem, start=channel)
     drawing = of_kind(data, draw_counts, _draw_values)
     draw = partial(drawing, data, model.predict(channel), model.count(channel), goodness)
+    if isinstance(model, LossModel):
+        draw = partial(_with_loss, draw, model.survival, channel)
     seeds = [as_integer_seed(problem.rng) for _ in range(num_samples)]
     tasks = [(function, method, fitted, draw, seed) for seed in seeds]
     return run_tasks(_refit, tasks, threaded=len(setting_blocks(len(data), data.dim)) > 1)
@@ -85,13 +89,26 @@ def _refit(function: Any, method: Method, problem: Problem, draw: Any, seed: int
 
 
 def draw_counts(
-    data: ProcessData, predicted: Array, parameters: int, goodness: Any, rng: np.random.Generator
+    data: ProcessData,
+    predicted: Array,
+    parameters: int,
+    goodness: Any,
+    rng: np.random.Generator,
+    totals: ProcessData | None = None,
 ) -> ProcessData:
-    """Return counts drawn from ``predicted``, with the scatter that ``data`` has."""
+    """Return counts drawn from ``predicted``, with the scatter that ``data`` has.
+
+    The rows have the shots and the loss of ``totals``, if that is given.
+    """
     scatter = 1.0 if goodness is None else dispersion(data, goodness, parameters)
-    shots = np.maximum(np.round(data.shots / scatter), 1).astype(np.int64)
+    data = data if totals is None else totals
+    shots = np.maximum(np.round(data.shots / scatter), data.shots > 0).astype(np.int64)
     counts = rng.multinomial(shots, predicted / predicted.sum(axis=1, keepdims=True))
-    return ProcessData(data.states, data.bases, counts.astype(float))
+    return data.with_counts(counts.astype(float), 1 / scatter)
+
+
+def _with_loss(draw: Any, survival: Survival, channel: Any, rng: np.random.Generator) -> Any:
+    return draw(rng, survival.redrawn(channel.transmission, rng))
 
 
 def _draw_values(

@@ -7,7 +7,7 @@ import numpy as np
 from ..models.readings import readings
 from ..operators.distances import as_unitary, trace_distance
 from .result import with_error, with_std
-from .terms import CLEAR, bounded, percentage, resolved, term_rows
+from .terms import CLEAR, bounded, percentage, resolved, standing_out, term_rows
 
 _SHOWN_TERMS, _SHOWN_WEIGHTS, _SHOWN_ROWS = 3, 4, 12
 _FIDELITY_METHODS = {
@@ -30,6 +30,7 @@ def summary_rows(result: Any) -> list[tuple[str, str]]:
             ("Average gate fidelity", with_error(result.average_gate_fidelity)),
             ("Estimator", estimator if result.mitigated else estimator.removeprefix("unbiased: ")),
         ]
+    rows += _loss(result)
     chosen = f", chosen from {len(result.rank_scores)} tried" if result.rank_scores else ""
     rows += [
         ("Data", _data(result.data)),
@@ -38,7 +39,7 @@ def summary_rows(result: Any) -> list[tuple[str, str]]:
         ("Kraus weights", _weights(result)),
         *_goodness(result.goodness_of_fit),
         *_channel(result),
-        *_budget(result),
+        *_budget(result._lossless),
     ]
     if result.corruption is not None:
         named = ", ".join(map(str, result.corruption.rows[:_SHOWN_ROWS]))
@@ -52,13 +53,36 @@ def differs_from_target(result: Any) -> bool | None:
     """Return whether the channel is clearly further from the target than from the truth."""
     if result.target is None or not result.errors:
         return None
-    return bool(trace_distance(result.channel, result.target) > CLEAR * result.channel_error)
+    return bool(trace_distance(_comparable(result), result.target) > CLEAR * result.channel_error)
+
+
+def _comparable(result: Any) -> Any:
+    """Return the channel, but without a loss whose size is unknown."""
+    return result.channel.lossless if result.mean_loss is None else result.channel
 
 
 def coherent_part(numbers: Any) -> bool:
     """Return whether a budget's ``numbers`` show a rotation, in one term or in all together."""
     value, error = numbers["coherent_infidelity"]
     return bool(resolved(numbers["rotations"], 1) or value > CLEAR * error)
+
+
+def _loss(result: Any) -> list[tuple[str, str]]:
+    if not (inputs := list(result.transmissions.items())):
+        return []
+    rows = [("Mean loss", "unknown, so the fidelity is that of the map scaled to lose nothing")]
+    if result.mean_loss is not None:
+        rows = [("Mean loss", f"{bounded(result.mean_loss)}, which the fidelity counts as error")]
+        if result.fidelity_given_survival is not None:
+            rows.append(("Fidelity given survival", with_error(result.fidelity_given_survival)))
+    (_, worst), (_, best) = inputs[0], inputs[-1]
+    if best.n - worst.n < standing_out(len(inputs)) * np.hypot(best.s, worst.s):
+        return [*rows, ("Survival", "no input is resolved to lose more than another")]
+    unit = "Survival" if result.mean_loss is not None else "Relative survival"
+    for kind, shown in ("lowest", inputs[:_SHOWN_TERMS]), ("highest", inputs[-1:]):
+        text = "; ".join(f"{name}: {with_error(value)}" for name, value in shown)
+        rows.append((f"{unit}, {kind}", text))
+    return rows
 
 
 def _data(data: Any) -> str:
@@ -92,7 +116,7 @@ def _channel(result: Any) -> list[tuple[str, str]]:
     if not result.errors:
         return []
     rows = [("Channel known to", f"about {result.channel_error:.2g} in trace distance")]
-    if differs_from_target(result) is False:
+    if differs_from_target(result) is False and not result.transmissions:
         which = "it" if result.channel.dim <= 8 else "its gates"
         advice = (
             f"To resolve more, measure {which} with AmplifiedTomography (--experiment amplified)."

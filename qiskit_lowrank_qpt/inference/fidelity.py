@@ -13,7 +13,6 @@ from ..fitting.validation import Validation
 from ..models.model import Model
 from ..operators.channel import LowRankChannel
 from ..operators.distances import process_fidelity
-from ..operators.linalg import apply_on_qubit
 from ..support.checks import Array
 from .weights import fidelity_weights
 
@@ -22,6 +21,8 @@ from .weights import fidelity_weights
 _PRIOR_SHOTS = 2.0
 # A control whose variance is below this is constant but for rounding, and explains nothing.
 _CONSTANT = 1e-9
+# A fit is taken to leave at least this share of the noise in its residuals.
+_LEAST_LEFT = 0.25
 
 
 class FidelityEstimator:
@@ -47,16 +48,17 @@ class FidelityEstimator:
         self._data, self._channel, self._readout = data, channel, readout
         self._fraction, self._dispersion = ensemble.fraction, dispersion
         self._target = LowRankChannel(unitary)
-        self._true_weights = self._weights = fidelity_weights(unitary, ensemble.duals, data.bases)
-        for qubit, matrix in enumerate(() if readout is None else readout.matrices):
-            self._weights = apply_on_qubit(np.linalg.inv(matrix).T, qubit, self._weights)
-        self._predicted = model.predict(channel)
+        self._true_weights = self._weights = self._linear_weights(ensemble)
+        if readout is not None:
+            self._weights = readout.undo_transpose(self._weights)
+        self._predicted, self._observed = model.predict(channel), data.frequencies
         # The repeats of a setting are pooled by their shots.
-        self._shares = data.shots / np.bincount(data.setting_ids, data.shots)[data.setting_ids]
+        shots = self._attempts()
+        self._shares = shots / np.bincount(data.setting_ids, shots)[data.setting_ids]
 
     def complete(self) -> tuple[float, float]:
         """Return the fidelity and its standard error, where every setting was measured."""
-        terms = self._pooled(np.sum(self._weights * self._data.frequencies, axis=1))
+        terms = self._pooled(np.sum(self._weights * self._observed, axis=1))
         variance = self._shot_variance() / len(terms) + self._calibration_variance()
         return float(terms.mean()), float(np.sqrt(variance))
 
@@ -65,11 +67,12 @@ class FidelityEstimator:
         data = self._data
         terms = np.full(len(data), np.nan)
         for channel, rows in zip(validation.channels, validation.rows, strict=True):
-            terms[rows] = self._terms(channel, self._model.on(data[rows]).predict(channel), rows)
-        in_sample = self._terms(self._channel, self._predicted, slice(None))
+            terms[rows] = self._terms(channel, rows)
+        in_sample = self._terms(self._channel, slice(None))
         # The fit's white part is set for the likelihood, and mostly too light for the fidelity.
         # What that adds to a term follows the target's own term, whose mean is known to be one.
-        ideal = np.sum(self._true_weights * data.predict(self._target), axis=1) - 1
+        ideal = np.sum(self._true_weights * data.predict(self._target), axis=1)
+        ideal -= self._of(self._target)
         slopes = np.zeros(len(data))
         for rows in validation.rows:
             slopes[rows] = _slope(np.delete(ideal, rows), np.delete(terms, rows))
@@ -83,16 +86,41 @@ class FidelityEstimator:
         variance = ((1 - self._fraction) * spread + self._fraction * lasting) / len(terms)
         return float(terms.mean()), float(np.sqrt(variance + self._calibration_variance()))
 
-    def _terms(self, channel: LowRankChannel, predicted: Array, rows: Array | slice) -> Array:
-        residuals = self._data.frequencies[rows] - predicted
-        corrections = np.sum(self._weights[rows] * residuals, axis=1)
-        return process_fidelity(channel, self._target) + corrections
+    def _attempts(self) -> Array:
+        return self._data.shots
+
+    def _linear_weights(self, ensemble: Ensemble) -> Array:
+        return fidelity_weights(self._target.kraus[0], ensemble.duals, self._data.bases)
+
+    def _of(self, channel: LowRankChannel) -> float:
+        """Return the value that the weights give for the exact probabilities of ``channel``."""
+        return process_fidelity(channel, self._target)
+
+    def _terms(self, channel: LowRankChannel, rows: Array | slice) -> Array:
+        predicted = self._predicted
+        if not isinstance(rows, slice):
+            predicted = self._model.on(self._data[rows]).predict(channel)
+        residuals = self._observed[rows] - predicted
+        return self._of(channel) + np.sum(self._weights[rows] * residuals, axis=1)
 
     def _pooled(self, terms: Array) -> Array:
         return np.bincount(self._data.setting_ids, self._shares * terms)
 
     def _shot_variance(self) -> float:
         """Return the variance that shot noise gives one setting's term, on average."""
+        variance = float(self._pooled(self._shares * self._row_variances()).mean())
+        if not self._data.mitigated:
+            return variance
+        # Mitigation has moved noise between the outcomes, so only the residuals can show it.
+        residuals = self._terms(self._channel, slice(None)) - self._of(self._channel)
+        return max(variance, float(np.mean(self._pooled(residuals) ** 2)) / self._left)
+
+    @property
+    def _left(self) -> float:
+        measured = len(self._data) * (self._data.dim - 1)
+        return max(1 - self._model.count(self._channel) / measured, _LEAST_LEFT)
+
+    def _row_variances(self) -> Array:
         data = self._data
         shots = data.shots[:, None] / self._dispersion
         smoothed = (shots * data.frequencies + _PRIOR_SHOTS * self._predicted) / (
@@ -101,8 +129,7 @@ class FidelityEstimator:
         white = _PRIOR_SHOTS / (shots.sum() + _PRIOR_SHOTS)
         smoothed = (1 - white) * smoothed + white / data.dim
         centred = self._weights - np.sum(self._weights * smoothed, axis=1, keepdims=True)
-        variances = np.sum(smoothed * centred**2, axis=1) / shots[:, 0]
-        return float(self._pooled(self._shares * variances).mean())
+        return np.sum(smoothed * centred**2, axis=1) / np.where(shots[:, 0] > 0, shots[:, 0], 1)
 
     def _calibration_variance(self) -> float:
         """Return the variance that the calibration's shot noise adds, to first order."""
@@ -110,14 +137,7 @@ class FidelityEstimator:
             return 0.0
         true = self._data.predict(self._channel)
         weights = self._true_weights * self._shares[:, None] / (self._data.setting_ids.max() + 1)
-        variance = 0.0
-        for qubit, matrix in enumerate(self._readout.matrices):
-            shape = (-1, 2, 2**qubit)
-            overlap = np.einsum("mal,mbl->ab", weights.reshape(shape), true.reshape(shape))
-            # A change dA of the matrix changes the estimate by -<overlap, A^-1 dA>.
-            slopes = np.linalg.inv(matrix).T @ overlap
-            variance += np.sum((slopes[1] - slopes[0]) ** 2 * self._readout.variances[qubit])
-        return float(variance)
+        return self._readout.variance_of(weights, true)
 
 
 def _slope(control: Array, terms: Array) -> float:

@@ -132,5 +132,5 @@ def clipped(data: Counted, probabilities: Array) -> Notice | None:
         f"{zeros} values are exactly zero, where their scatter would make {expected:.0f} so. They "
         "seem to have been clipped, as after readout mitigation or the subtraction of a "
         "background. Clipping adds errors that are not there, and the error bar does not cover "
-        "that. Fit the raw counts, with their readout calibration.",
+        "that. Fit the raw counts, or the values before they were clipped, with mitigated=True.",
     )

@@ -25,7 +25,7 @@ _TINY = 1e-18
 
 def pauli_errors(channel: LowRankChannel, applied: Array) -> Array:
     """Return the chances (4^n - 1,) of the Pauli errors that follow the unitary ``applied``."""
-    amplitudes = pauli_coefficients(channel.kraus @ dagger(applied))[:, 1:]
+    amplitudes = pauli_coefficients(channel.lossless.kraus @ dagger(applied))[:, 1:]
     coloured = (1 - channel.depolarizing) * np.sum(np.abs(amplitudes) ** 2, axis=0)
     return coloured + channel.depolarizing / channel.dim**2
 
@@ -37,7 +37,9 @@ def regressed(model: Model[LowRankChannel], channel: LowRankChannel, most: float
     """
     data, seen = model.data, readings(model.data, model.readout)
     errors = pauli_sum(np.eye(data.dim**2)) @ channel.nearest_unitary()
-    effects = np.stack([data.predict(LowRankChannel(one), model.readout) for one in errors], -1)
+    effects = np.stack(
+        [model.predict(channel.after_loss(LowRankChannel(one))) for one in errors], -1
+    )
     predicted = model.predict(channel).reshape(len(data), -1)
     scales, least = np.ones(predicted.shape), _TINY
     if predicted.shape[1] > 1:

@@ -35,7 +35,7 @@ def rank_bias(
     if validation is None or as_unitary(target) is not None:
         return abs(shift)
     share = _predictive_share(likelihood.model, target, validation)
-    gain = process_fidelity(mixture(target, channel, share), target)
+    gain = process_fidelity(channel.after_loss(mixture(target, channel, share)), target)
     return math.hypot(shift, gain - own)
 
 

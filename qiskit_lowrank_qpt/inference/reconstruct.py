@@ -5,21 +5,25 @@ from typing import Any
 
 import numpy as np
 
+from ..data.as_fitted import as_fitted, fit_warnings
 from ..data.readout import ReadoutModel, check_readout
+from ..data.time_series import TimeSeriesData
 from ..fitting.method import Estimate, Method, Problem, check_method
 from ..models.readings import Data, of_kind, readings
 from ..operators.channel import as_target
 from ..support.checks import Seed, as_integer_seed, check_flag
+from ..support.notices import notices
 from ..support.progress import progress_bar
-from ..support.registry import find
+from ..support.registry import find, module
 from ..support.threads import single_threaded_blas
 from .assessment import Assessment, CountAssessment
+from .loss import LossAssessment
 from .reconstruction import Reconstruction, sound_rows
 from .result import with_run_warnings
 
 
 def reconstruct(
-    data: Data,
+    data: Data | TimeSeriesData,
     *,
     target: Any = None,
     method: Method | None = None,
@@ -31,7 +35,9 @@ def reconstruct(
     """Turn measurements into a physical channel, with its fidelity, error bar and warnings.
 
     Args:
-        data: The measurements.
+        data: The measurements. A table with times or repetitions gives a series, whose result is
+            that of `lindblad.reconstruct_lindbladian`. The target is then one repetition, or the
+            process up to the first time.
         target: The ideal process: a circuit, a gate, an ``Operator``, a Qiskit channel, a
             `LowRankChannel` or their arrays. It starts the search and scores the result.
         method: The estimator. By default ``MaximumLikelihood()``, or ``ALS()`` for expectation
@@ -42,18 +48,26 @@ def reconstruct(
         seed: The same seed gives the same result.
         progress: Whether to show a progress bar. By default, on a terminal or in a notebook.
     """
+    if isinstance(data, TimeSeriesData):
+        options = {"method": method, "readout": readout, "error_bars": error_bars, "seed": seed}
+        fit_series = module("lindblad.reconstruct").reconstruct_steps
+        return fit_series(data, target, progress=progress, **options)
     method = find(of_kind(data, "MaximumLikelihood", "ALS"))() if method is None else method
     check_method(method)
     readings(data, check_readout(readout))
+    fitted, seen_through = as_fitted(data, readout, method._fits_loss)
     check_flag("error_bars", error_bars)
     seed = as_integer_seed(seed)
-    problem = Problem(data, as_target(target, data.dim), readout, np.random.default_rng(seed))
+    problem = Problem(
+        fitted, as_target(target, data.dim), seen_through, np.random.default_rng(seed)
+    )
     with single_threaded_blas(), progress_bar(progress, "Fitting"):
         estimate = method.fit(problem)
         if not isinstance(estimate, Estimate):
             raise TypeError(f"{type(method).__name__}.fit must return an Estimate.")
-        sound = replace(problem, data=sound_rows(data, estimate.corruption))
-        assessment = of_kind(data, CountAssessment, Assessment)(method, sound, estimate, error_bars)
+        sound = replace(problem, data=sound_rows(fitted, estimate.corruption))
+        counted = LossAssessment if getattr(fitted, "has_loss", False) else CountAssessment
+        assessment = of_kind(data, counted, Assessment)(method, sound, estimate, error_bars)
         fidelity, fidelity_method = assessment.fidelity()
         result = Reconstruction(
             channel=estimate.channel,
@@ -61,8 +75,8 @@ def reconstruct(
             fidelity_method=fidelity_method,
             goodness_of_fit=assessment.goodness,
             converged=bool(estimate.converged),
-            warnings=assessment.warnings(),
-            errors=assessment.errors(fidelity),
+            warnings=notices([*fit_warnings(data, fitted, readout), *assessment.warnings()]),
+            **assessment.fields(fidelity),
             corruption=estimate.corruption,
             rank_scores=estimate.rank_scores,
             history=tuple(estimate.history),

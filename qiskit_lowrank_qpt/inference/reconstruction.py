@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from uncertainties import UFloat
 
+from ..data.as_fitted import as_fitted
 from ..data.corruption import Corruption
 from ..data.products import as_products
 from ..fitting.method import Problem
@@ -15,14 +17,16 @@ from ..models.readings import Data, of_kind
 from ..operators import distances
 from ..operators.channel import LowRankChannel
 from ..operators.distances import as_unitary
+from ..operators.lossy import LossyChannel
 from ..support.checks import Array, Seed, as_generator, check_integer
 from ..support.progress import progress_bar
 from .bootstrap import Bootstrap, bootstrap
 from .budget import ErrorBudget, budget_numbers
 from .channel_errors import own_fidelity_error
 from .channel_summary import summary_rows
-from .result import Result
+from .result import Result, with_std
 from .terms import CLEAR
+from .transmissions import lossless_fidelity, probed_inputs, transmitted
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -30,7 +34,11 @@ class Reconstruction(Result):
     """A fitted channel. It has the attributes of every `Result` too.
 
     Attributes:
-        channel: The estimate.
+        channel: The estimate. Where shots were lost, it is a `LossyChannel`.
+        mean_loss: The share of the shots that are lost, on average over all inputs. None without
+            loss, and for post-selected counts, which cannot show it.
+        fidelity_given_survival: The process fidelity over the mean survival, where shots were lost.
+            For post-selected counts, `process_fidelity` is this too.
         fidelity_method: The estimator. ``"cross-fitted"`` and ``"complete"`` are unbiased.
             ``"bootstrap"`` and ``"fit"`` are the fitted channel's own fidelity, with and without
             an error bar. ``"bounded"`` is the middle of the range that the data allows.
@@ -48,6 +56,8 @@ class Reconstruction(Result):
     history: tuple[float, ...]
     details: Mapping[str, Any]
     errors: Mapping[str, Array] = field(default_factory=dict)
+    mean_loss: UFloat | None = None
+    fidelity_given_survival: UFloat | None = None
     data: Data
     target: LowRankChannel | None
 
@@ -68,16 +78,53 @@ class Reconstruction(Result):
         return self.channel.rank
 
     @property
+    def average_gate_fidelity(self) -> UFloat | None:
+        """(d F + 1 - L) / (d + 1) for the process fidelity F and the `mean_loss` L."""
+        if self.process_fidelity is None or self.mean_loss is None:
+            return super().average_gate_fidelity
+        dim, fidelity, loss = self.data.dim, self.process_fidelity, self.mean_loss
+        value = distances.average_gate_fidelity(fidelity.n, dim, 1 - loss.n)
+        # Loss lowers both terms, so their errors are taken to add.
+        return with_std(value, distances.average_gate_fidelity(fidelity.s, dim, loss.s))
+
+    @property
+    def transmissions(self) -> dict[str, UFloat]:
+        """The chance that each input survives, lowest first. Empty where no shots were lost.
+
+        A key is a label such as ``"Z-X+"``, with qubit 0 rightmost, or for other states their first
+        row. For post-selected counts, the values are relative to the state that survives best.
+        """
+        if not isinstance(self.channel, LossyChannel):
+            return {}
+        names, inputs = probed_inputs(self.data)  # type: ignore[arg-type]
+        values = transmitted(self.channel, inputs)
+        errors = self.errors.get("transmissions", np.full(len(names), np.nan))
+        return {names[at]: with_std(values[at], errors[at]) for at in np.argsort(values)}
+
+    @cached_property
+    def _lossless(self) -> "Reconstruction":
+        """The result for the channel that follows the loss."""
+        if not isinstance(self.channel, LossyChannel):
+            return self
+        fidelity = lossless_fidelity(self.channel, self.target, self.fidelity_given_survival)
+        return replace(self, channel=self.channel.lossless, process_fidelity=fidelity)
+
+    @property
     def channel_error(self) -> float:
         """How far `channel` is likely to be from the truth, or NaN without error bars.
 
         It is a trace distance between normalised Choi matrices, from 0 to 1.
         """
-        left_out = own_fidelity_error(self.channel, self.target, self.process_fidelity)
+        left_out = own_fidelity_error(
+            self.channel.lossless, self.target, self._lossless.process_fidelity
+        )
         return math.hypot(float(self.errors.get("channel", math.nan)), left_out)
 
     def error_budget(self, num_terms: int = 5) -> ErrorBudget:
-        """Return where the infidelity comes from, with the ``num_terms`` largest Pauli terms."""
+        """Return where the infidelity comes from, with the ``num_terms`` largest Pauli terms.
+
+        Where shots were lost, the budget is that of the channel which follows the loss.
+        """
         return ErrorBudget.of(self._budget, check_integer("num_terms", num_terms))
 
     @cached_property
@@ -85,13 +132,19 @@ class Reconstruction(Result):
         unitary = None if self.target is None else as_unitary(self.target)
         if unitary is None or self.process_fidelity is None:
             raise ValueError("An error budget needs a unitary target. Pass one to reconstruct.")
-        return budget_numbers(self.channel, unitary, self.process_fidelity, self.errors)
+        return budget_numbers(
+            self.channel.lossless, unitary, self._lossless.process_fidelity, self.errors
+        )
 
     def diamond_distance(self) -> float:
         """Return the diamond norm of channel minus target, from 0 to 2, for up to 3 qubits.
 
         Noise makes it too large. `diamond_interval` gives the range of the true one.
         """
+        if getattr(self.data, "exposures", None) is not None:
+            raise ValueError(
+                "Post-selected counts leave the scale open, and so the diamond distance."
+            )
         if self.target is None:
             raise ValueError("A diamond distance needs a target. Pass one to reconstruct.")
         return distances.diamond_distance(self.channel, self.target)
@@ -137,9 +190,9 @@ class Reconstruction(Result):
             seed: The seed of the simulated data. By default, that of this result.
             progress: Whether to show a progress bar. By default, on a terminal or in a notebook.
         """
-        data = sound_rows(self.data, self.corruption)
+        data, readout = as_fitted(self.data, self.readout, self.method._fits_loss)
         rng = as_generator(self.seed if seed is None else seed)
-        problem = Problem(data, self.target, self.readout, rng)
+        problem = Problem(sound_rows(data, self.corruption), self.target, readout, rng)
         with progress_bar(progress, "Bootstrap"):
             return bootstrap(
                 function, self.method, problem, self.channel, num_samples, self.goodness_of_fit

@@ -39,6 +39,7 @@ class Result(JsonFields, ABC):
         readout: The readout model that was applied, if any.
         method: The method.
         seed: The seed that repeats this result.
+        compiled_as: The gates that ran as the process, if they are not those that were written.
         version: The version of the package that made it.
     """
 
@@ -54,6 +55,7 @@ class Result(JsonFields, ABC):
     readout: ReadoutModel | None
     method: Method
     seed: int
+    compiled_as: str | None = None
     version: str = field(default=__version__)
 
     # The module that draws this kind of result. It is imported only when a figure is wanted.
@@ -70,8 +72,8 @@ class Result(JsonFields, ABC):
 
     @property
     def mitigated(self) -> bool:
-        """Whether readout errors were accounted for."""
-        return self.readout is not None
+        """Whether readout errors were accounted for, in the fit or before it."""
+        return self.readout is not None or getattr(self.data, "mitigated", False)
 
     @property
     def average_gate_fidelity(self) -> UFloat | None:
@@ -82,14 +84,20 @@ class Result(JsonFields, ABC):
 
     def summary(self) -> str:
         """Return the result as text for a person to read."""
-        return as_text(self._rows(), self.warnings)
+        return as_text(self._all_rows(), self.warnings)
 
     def _repr_html_(self) -> str:
-        return as_html(self._rows(), self.warnings)
+        return as_html(self._all_rows(), self.warnings)
+
+    def _all_rows(self) -> list[tuple[str, str]]:
+        return self._rows() + ([("Compiled to", self.compiled_as)] if self.compiled_as else [])
 
     def _readout_row(self) -> tuple[str, str]:
         unmitigated = "not mitigated, so any readout errors are in the numbers of this result"
-        return "Readout", "mitigated" if self.mitigated else unmitigated
+        if self.readout is not None:
+            return "Readout", "mitigated" + ", with correlations" * self.readout.correlated
+        before = "mitigated before the fit; the error bars leave out that calibration's noise"
+        return "Readout", before if self.mitigated else unmitigated
 
     @abstractmethod
     def _rows(self) -> list[tuple[str, str]]:

@@ -13,8 +13,6 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, null_space
 from scipy.special import chdtrc
 
-from ..data.process_data import ProcessData
-from ..data.time_series import TimeSeriesData
 from ..fitting.deviance import Deviance
 from ..inference.bootstrap import draw_counts
 from ..inference.goodness import GoodnessOfFit, dispersion
@@ -72,7 +70,7 @@ class GeneratorErrors:
         point = np.pad(pack(fit), further)
         scalings = np.zeros((len(point), 2))
         scalings[:size, 0], scalings[own - 1, 1] = point[:size], fit.white
-        jumps = slice(size, own - 1 - fit.angles.size)
+        jumps = slice(size, own - 1 - fit.ends.size)
         scalings[jumps, 1] = point[jumps] / 2
         num_times = len(model.evolution.times)
         self._overlaps = np.zeros((num_times, 2, len(point)))
@@ -80,7 +78,7 @@ class GeneratorErrors:
             np.zeros((num_times, 2)),
             np.pad(model.calibration_score(fit), further),
         )
-        information = np.diag(np.pad(model.calibration_information(fit), further))
+        information = np.pad(model.calibration_information(fit), further)
         for index, jacobian, residuals in model.whitened(fit, self._others):
             information += jacobian.T @ jacobian
             self._score += residuals @ jacobian
@@ -114,7 +112,7 @@ class GeneratorErrors:
 
         _, by_hamiltonian, by_jumps = quantity(fit.generator)
         gradients = pack_gradient(
-            by_hamiltonian, by_jumps, np.zeros((len(by_jumps), fit.angles.size))
+            by_hamiltonian, by_jumps, np.zeros((len(by_jumps), fit.ends.size))
         )
         gradients = np.pad(gradients, [(0, len(values) - len(gradients)), (0, 0)])
         stepped = replace(fit, white=fit.white + RATE_STEP), *self._others
@@ -136,6 +134,14 @@ class GeneratorErrors:
         # The rates that the depolarising one stands for are known only as a whole.
         variances[len(by_jumps) :] += values[len(by_jumps) :] ** 2
         return values, np.sqrt(np.maximum(variances, 0))
+
+    def of_offset(self) -> float:
+        """Return the standard error of the time offset, which is the last of the ends."""
+        fit, place = self._fit, len(pack(self._fit)) - 2
+        shifts = [self._covariance[place] @ self._score]
+        shifts += [one.ends[-1] - fit.ends[-1] for one in self._refused]
+        variance = self._dispersion * self._covariance[place, place]
+        return float(np.sqrt(variance + np.max(np.square(shifts))))
 
     def drifts(self) -> list[Drift]:
         """Test whether H, and then the dissipator, keep their size over time, by Rao's score."""
@@ -168,12 +174,18 @@ def _refit(
     """Return the fit to counts that are drawn from ``fit``, and their score at ``fit``."""
     counts = draw_counts(model.data, model.predict(fit), model.count(fit), goodness, rng)
     if (scale := model.data.shots.sum() / counts.shots.sum()) != 1:
-        counts = ProcessData(counts.states, counts.bases, scale * counts.counts)
-    other = GeneratorModel(
-        TimeSeriesData(counts, model.series.times, step=model.series.step), model.readout
-    )
+        counts = counts.with_counts(scale * counts.counts)
+    # A full assignment matrix is no parameter of the fit, so its noise enters only here.
+    readout = model.readout
+    readout = readout.resample(rng) if readout and readout.correlated else readout
+    other = GeneratorModel(replace(model.series, process_data=counts), readout, model.offset)
     loss = Deviance(counts)
     score = -other.evaluate(pack(fit), loss)[1] / 2
+    if readout is not model.readout:
+        score = (
+            -GeneratorModel(other.series, model.readout, model.offset).evaluate(pack(fit), loss)[1]
+            / 2
+        )
     score[-1] = -np.trace(other.slopes(fit).rates).real / 2
     limits: Any = {"tolerance": _REFIT_TOLERANCE, "max_iterations": _REFIT_STEPS}
     return fit_model(other, loss, fit, other.newton(fit, curvature), **limits).process, score

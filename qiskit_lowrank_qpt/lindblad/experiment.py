@@ -22,8 +22,8 @@ from ..framework.private import stored_arguments
 from ..operators.lindbladian import Lindbladian, as_generator_target
 from ..support.checks import Seed, check_choice, check_integer
 from ..support.notices import Notice
-from .analysis import GENERATOR_KEY, NUM_JUMPS_KEY, STEP_KEY, TIME_KEY, LindbladAnalysis
-from .evolutions import Evolution, Repeat, Tabulated
+from .analysis import GENERATOR_KEY, NUM_JUMPS_KEY, STEP_KEY, TIME_KEY, UNIT_KEY, LindbladAnalysis
+from .evolutions import Evolution, Idle, Repeat, Tabulated
 from .model import require_generator_memory
 from .reconstruct import check_num_jumps
 
@@ -122,6 +122,8 @@ class LindbladTomography(TomographyExperiment):
         notes = self._alias_notes()
         if isinstance(self._evolution, Repeat):
             notes[STEP_KEY] = self._evolution.duration
+        if isinstance(self._evolution, Idle):
+            notes[UNIT_KEY] = "s"
         return [
             replace(setting, process=circuit, metadata={TIME_KEY: time, **notes})
             for time, circuit in self._timed_circuits().items()

@@ -5,16 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.linalg import expm
 
-from ..data.process_data import ProcessData
+from ..data.as_fitted import as_fitted
 from ..data.time_series import TimeSeriesData
 from ..fitting.deviance import row_deviances, shot_noise_deviance
 from ..inference.terms import by_label, resolved, upper_limit
 from ..plotting.style import BLUE, COLOURS, GREY, SMALL_TEXT, VERMILION, new_figure, set_title
 from ..support.checks import Array, check_choice
 from .forward import EvolutionModel
-from .model import GeneratorModel
-from .propagation import Propagators
+from .model import GeneratorFit, GeneratorModel
+from .propagation import Propagators, real_generator
 from .result import LindbladReconstruction
 
 # Settings of one qubit: its relaxation, its coherence, and the quadrature that shows a rotation.
@@ -67,7 +68,7 @@ def draw(result: LindbladReconstruction, kind: str = "decay") -> Figure:
         for curve, colour, marker in zip(panel, COLOURS, _MARKERS, strict=False):
             axes.plot(grid, next(fitted), color=colour, linewidth=1.2)
             axes.errorbar(*_measured(data, curve), color=colour, fmt=marker, label=curve.label)
-        axes.set(xlabel="Time", ylabel="Mean outcome, as read", ylim=(-1.05, 1.4))
+        axes.set(xlabel=_time_label(data), ylabel="Mean outcome, as read", ylim=(-1.05, 1.4))
         axes.set_yticks([-1, -0.5, 0, 0.5, 1])
         axes.legend(fontsize=SMALL_TEXT, frameon=False, ncols=2, loc="upper center")
         set_title(axes, title)
@@ -133,16 +134,30 @@ def _fitted(result: LindbladReconstruction, curves: list[_Curve], grid: Array) -
     counts, generator = result.data.process_data, result.lindbladian
     firsts = [c.rows[np.unique(counts.setting_ids[c.rows], return_index=True)[1]] for c in curves]
     settings = counts[np.concatenate(firsts)]
-    model = EvolutionModel(TimeSeriesData(settings, np.zeros(len(settings))))
-    operators = generator.hamiltonian, generator.jump_operators
+    whole, fit = _model(result)
+    ends, operators = whole.ends.parts(fit.ends), (generator.hamiltonian, generator.jump_operators)
+    model = EvolutionModel(TimeSeriesData(settings, np.zeros(len(settings)))).moved(ends)
     step = Propagators(*operators, grid[1:2], step=result.data.step).matrices[0]
-    probabilities = np.array([_seen(result, each) for each in model.trajectory(step, len(grid))])
+    first = expm(ends.offset.sum() * result.data.times.max() * real_generator(*operators))
+    probabilities = np.array(list(model.trajectory(step, len(grid), first)))
+    if not result.data.mitigated:
+        probabilities = probabilities @ whole.ends.assignment(fit.ends).T
     parts = np.split(probabilities, np.cumsum(list(map(len, firsts)))[:-1], axis=1)
     return [(part @ c.observable).mean(axis=1) for part, c in zip(parts, curves, strict=True)]
 
 
-def _seen(result: LindbladReconstruction, probabilities: Array) -> Array:
-    return probabilities if result.readout is None else result.readout.apply(probabilities)
+def _model(result: LindbladReconstruction) -> tuple[GeneratorModel, GeneratorFit]:
+    """Return the model and the fit as the search had them, with the last time as the unit."""
+    data, readout = as_fitted(result.data, result.readout, fits_loss=False)
+    unit = data.times.max()
+    model = GeneratorModel(data.in_units_of(unit), readout, result.time_offset is not None)
+    if result.ends is None:  # Version 0.1.0 fitted no preparation, and did not keep the readout.
+        return model, model.start(result.lindbladian.scaled(unit))
+    return model, GeneratorFit(result.lindbladian.scaled(unit), result.ends)
+
+
+def _time_label(data: TimeSeriesData) -> str:
+    return f"Time ({data.unit})" if data.unit else "Repetitions" if data.step == 1 else "Time"
 
 
 def _draw_hamiltonian(axes: Axes, result: LindbladReconstruction) -> None:
@@ -161,17 +176,15 @@ def _draw_hamiltonian(axes: Axes, result: LindbladReconstruction) -> None:
 
 
 def _draw_misfits(axes: Axes, result: LindbladReconstruction) -> None:
-    counts: ProcessData = result.data.process_data
-    model = GeneratorModel(result.data, result.readout)
-    probabilities = model.predict(model.start(result.lindbladian))
-    evolution = model.evolution
+    model, fit = _model(result)
+    counts, probabilities, evolution = model.data, model.predict(fit), model.evolution
     deviances, scales = row_deviances(counts, probabilities), 2 * counts.shots
     if counts.has_shots:
         scales = shot_noise_deviance(counts.shots, probabilities)[0]
         axes.axhline(1, color=GREY, linewidth=0.8, linestyle="--")
     misfits = [deviances[rows].sum() / max(scales[rows].sum(), 1) for rows in evolution.rows]
-    axes.plot(evolution.times, misfits, "o", color=BLUE)
+    axes.plot(np.unique(result.data.times), misfits, "o", color=BLUE)
     unit = "Deviance over that of shot noise" if counts.has_shots else "Divergence from the data"
-    axes.set(xlabel="Time", ylabel=unit, xlim=(0, None))
+    axes.set(xlabel=_time_label(result.data), ylabel=unit, xlim=(0, None))
     axes.set_ylim(0, max(1.2 * max(misfits), 2 * counts.has_shots) or None)
     set_title(axes, "Misfit at each time")

@@ -4,7 +4,9 @@ p(o|s) = <o| B_s exp(t_s L)(rho_s) B_s^H |o>
 """
 
 from collections.abc import Iterator
+from copy import copy
 from itertools import accumulate
+from typing import Self
 
 import numpy as np
 from scipy.linalg import expm
@@ -14,6 +16,7 @@ from ..data.time_series import TimeSeriesData
 from ..models.readings import effects
 from ..operators.linalg import dagger, hermitian_matrices, hermitian_part, real_vectors, traceless
 from ..support.checks import Array
+from .ends import Parts
 from .propagation import Propagators, Slopes
 
 # Gauss-Legendre quadrature needs a node for every two radians, and a few more to converge.
@@ -35,16 +38,35 @@ class EvolutionModel:
         self._settings = data.process_data.bases
         self._bases, self._basis_of = self._settings.matrices, self._settings.identities()
 
+    def moved(self, ends: Parts) -> Self:
+        """Return the model with the preparation errors and the time offset of ``ends``."""
+        if not ends.preparation.size and not ends.offset.size:
+            return self
+        other = copy(self)
+        other.times = self.times + ends.offset.sum() * (self.times > 0)
+        other._inputs = _flipped(self._inputs, np.sin(ends.preparation) ** 2)
+        return other
+
     def probabilities(self, propagators: Propagators) -> Array:
         """Return p (settings, d), before any readout error."""
-        outputs = np.empty_like(self._inputs)
-        for rows, matrix in zip(self.rows, propagators.matrices, strict=True):
-            outputs[rows] = self._inputs[rows] @ matrix.T
-        return self._measure(outputs)
+        return self._measure(self._outputs(propagators, self._inputs))
 
-    def trajectory(self, step: Array, length: int) -> Iterator[Array]:
-        """Yield p (settings, d) after the propagator ``step`` has acted 0, 1, 2, ... times."""
-        states = self._inputs
+    def changes(self, propagators: Propagators, ends: Parts) -> Array:
+        """Return the slopes (k, settings, d) of `moved` in the preparation and the offset."""
+        flips, found = np.sin(ends.preparation) ** 2, []
+        for unit, angle in zip(np.eye(len(flips)), ends.preparation, strict=True):
+            change = _flipped(self._inputs, flips + unit) - _flipped(self._inputs, flips)
+            found.append(np.sin(2 * angle) * self._outputs(propagators, change))
+        if ends.offset.size:
+            outputs = self._outputs(propagators, _flipped(self._inputs, flips))
+            outputs[self.rows[0]] *= self.times[0] > 0
+            found.append(outputs @ propagators.generator.T)
+        shape = (len(found), len(self._inputs), self._bases.shape[-1])
+        return np.reshape(list(map(self._measure, found)), shape)
+
+    def trajectory(self, step: Array, length: int, first: Array) -> Iterator[Array]:
+        """Yield p (settings, d) after the propagator ``first`` and 0, 1, 2, ... times ``step``."""
+        states = self._inputs @ first.T
         for _ in range(length):
             yield self._measure(states)
             states = states @ step.T
@@ -99,16 +121,32 @@ class EvolutionModel:
             else by_hamiltonian
         )
 
+    def _outputs(self, propagators: Propagators, inputs: Array) -> Array:
+        outputs = np.empty_like(inputs)
+        for rows, matrix in zip(self.rows, propagators.matrices, strict=True):
+            outputs[rows] = inputs[rows] @ matrix.T
+        return outputs
+
     def _measure(self, states: Array) -> Array:
         rotated = self._bases @ hermitian_matrices(states)
         return np.einsum("sob,sob->so", rotated, self._bases.conj()).real
+
+
+def _flipped(states: Array, chances: Array) -> Array:
+    """Replace the state of each qubit by the opposite one, with its chance."""
+    for qubit, chance in enumerate(chances):
+        above = 2 ** (len(chances) - 1 - qubit)
+        split = states.reshape(-1, above, 2, 2**qubit, above, 2, 2**qubit)
+        traced = np.einsum("sabcdbf,xy->saxcdyf", split, np.eye(2))
+        states = ((1 - 2 * chance) * split + chance * traced).reshape(states.shape)
+    return states
 
 
 def _nodes(propagators: Propagators, time: float) -> tuple[Array, Array, Array] | None:
     """Return weights, and the propagators up to each node and on from it. None if they are many."""
     generator, step = propagators.generator, propagators.step
     if step is None:
-        radians = np.linalg.norm(generator, 2) * time
+        radians = np.linalg.norm(generator, 2) * abs(time)
         if (size := int(_NODES_PER_RADIAN * radians) + _SPARE_NODES) > _MAX_NODES:
             return None
         nodes, weights = np.polynomial.legendre.leggauss(size)

@@ -25,6 +25,11 @@ _WHITE_GAIN = 16.0
 _WHITE_HINT = 3.0
 # Two valleys whose deviances differ by less than this, five standard deviations, fit alike.
 _TIE = 25.0
+# A time offset is fitted from this gain, which noise gives in one test of 80. A needless one only
+# widens the error bars.
+_OFFSET_GAIN = 6.25
+# It is looked for where the Hamiltonian turns by this many radians over all the times.
+_TURNING = 1.0
 
 
 @dataclass(frozen=True)
@@ -54,6 +59,25 @@ def fit_generator(
     reference = expected or Lindbladian(np.zeros((model.data.dim,) * 2))
     best = min(tied, key=lambda search: separation(search.fit.generator, reference))
     return _with_weak_jumps(model, best, num_jumps)
+
+
+def with_offset(
+    model: GeneratorModel, rough: GeneratorFit, num_jumps: int | None, asked: bool
+) -> tuple[GeneratorModel, GeneratorFit]:
+    """Return the model and a fit in it, with a time offset if that is ``asked`` or is seen.
+
+    Only the phases of a Hamiltonian can show one. In a pure decay, it would stand in for noise that
+    changes in time.
+    """
+    if not asked and rough.generator.bandwidth < _TURNING:
+        return model, rough
+    most = model.data.dim**2 - 1 if num_jumps is None else num_jumps
+    plain = _refine(model, _clear_jumps(model, rough, most))
+    announce("Fitting a time offset")
+    wider = GeneratorModel(model.series, model.readout, offset=True)
+    fit = wider.refine(replace(plain, ends=np.append(plain.ends, 0.0)))
+    seen = plain.value - fit.value > _OFFSET_GAIN * _noise(wider, fit)[0]
+    return (wider, fit) if asked or seen else (model, plain)
 
 
 def best_of(model: GeneratorModel, fits: list[GeneratorFit]) -> GeneratorFit:

@@ -1,8 +1,8 @@
 """Fits of exp(t L) to the counts of all times, at a fixed number of jump operators.
 
-The parameters are H, the J_k, the readout's flip probabilities, and the root of a depolarising
-rate, which stands for many weak jumps and stays zero if it starts so. The flips are held by their
-calibration, so that its shot noise reaches the error bars and is not mistaken for misfit.
+The parameters are H, the J_k, the `Ends`, and the root of a depolarising rate, which stands for
+many weak jumps and stays zero if it starts so. The readout is held by its calibration, so that its
+shot noise reaches the error bars and is not mistaken for misfit.
 Times should be of order one.
 """
 
@@ -18,12 +18,12 @@ from ..data.time_series import TimeSeriesData
 from ..fitting.deviance import Deviance, SquaredError
 from ..fitting.likelihood import ROUNDING_PER_SHOT, Likelihood
 from ..models.model import Loss, Model, fit_model
-from ..models.readout_angles import ReadoutAngles
 from ..operators.linalg import dagger, hermitian_matrices, real_vectors, traceless
 from ..operators.lindbladian import Lindbladian
 from ..optimize.lbfgs import FlatGeometry
 from ..support.checks import Array
 from ..support.memory import require_memory
+from .ends import Ends
 from .forward import EvolutionModel
 from .geometry import TurningGeometry
 from .propagation import Propagators, Slopes
@@ -46,13 +46,13 @@ _JACOBIAN_ROWS = 4096
 
 @dataclass(frozen=True)
 class GeneratorFit:
-    """A generator, the `ReadoutAngles` (qubits, 2) that go with it, and their loss.
+    """A generator, the vector of `Ends` that goes with it, and their loss.
 
     ``white`` is the rate of a further jump along every traceless operator.
     """
 
     generator: Lindbladian
-    angles: Array
+    ends: Array
     value: float = np.inf
     converged: bool = False
     white: float = 0.0
@@ -72,28 +72,30 @@ class GeneratorFit:
 
 
 class GeneratorModel(Model[GeneratorFit]):
-    """Generators and readout angles, for the counts of a time ``series``."""
+    """Generators and their ends, for a ``series`` whose times may have an ``offset``."""
 
-    def __init__(self, series: TimeSeriesData, readout: ReadoutModel | None = None) -> None:
+    def __init__(
+        self, series: TimeSeriesData, readout: ReadoutModel | None = None, offset: bool = False
+    ) -> None:
         require_generator_memory(len(series), series.dim, num_jumps=1)
         super().__init__(series.process_data, readout)
         self.series, self.evolution = series, EvolutionModel(series)
-        self._readout, self._deviance = ReadoutAngles(readout, series.dim), Deviance(self.data)
+        self.offset, self.ends = offset, Ends(series, readout, offset)
+        self._deviance = Deviance(self.data)
 
     def count(self, process: GeneratorFit) -> int:
-        return count_generator_parameters(process.generator.num_jumps, self.data.dim) + bool(
-            process.white
-        )
+        own = count_generator_parameters(process.generator.num_jumps, self.data.dim)
+        return own + bool(process.white) + self.offset
 
     def point(self, process: GeneratorFit) -> Array:
         return pack(process)
 
     def process(self, point: Array) -> GeneratorFit:
-        hamiltonian, jumps, angles = self._unpack(point)
-        return GeneratorFit(Lindbladian(hamiltonian, jumps), angles, white=float(point[-1] ** 2))
+        hamiltonian, jumps, ends = self._unpack(point)
+        return GeneratorFit(Lindbladian(hamiltonian, jumps), ends, white=float(point[-1] ** 2))
 
     def geometry(self, start: GeneratorFit) -> FlatGeometry:
-        information = np.diag(self.calibration_information(start))
+        information = self.calibration_information(start)
         for _, jacobian, _ in self.whitened(start):
             information += jacobian.T @ jacobian
         return self.newton(start, cho_factor(self.curvature(start, information), overwrite_a=True))
@@ -104,7 +106,7 @@ class GeneratorModel(Model[GeneratorFit]):
         return TurningGeometry(float(np.linalg.norm(step)), factor, self.data.dim)
 
     def predict(self, process: GeneratorFit) -> Array:
-        return self._forward(pack(process))[1] @ self._readout.assignment(process.angles).T
+        return self._forward(pack(process))[1] @ self.ends.assignment(process.ends).T
 
     def evaluate(self, point: Array, loss: Loss) -> tuple[float, Array]:
         value, slopes, by_angle = self._evaluate(loss, point)
@@ -114,12 +116,12 @@ class GeneratorModel(Model[GeneratorFit]):
 
     def start(self, generator: Lindbladian) -> GeneratorFit:
         """Return ``generator`` with the readout as it was calibrated."""
-        return GeneratorFit(generator, self._readout.calibrated)
+        return GeneratorFit(generator, self.ends.start)
 
     def deviance(self, fit: GeneratorFit) -> float:
         """Return the deviance of the counts and of the calibration."""
         counts = self._deviance(self.predict(fit), slice(None))[0]
-        return counts + self._readout.penalty(fit.angles)[0]
+        return counts + self.ends.penalty(fit.ends)[0]
 
     def slopes(self, fit: GeneratorFit) -> Slopes:
         """Return the gradient of the deviance in the generator."""
@@ -151,10 +153,12 @@ class GeneratorModel(Model[GeneratorFit]):
         """
         generator, data = fit.generator, self.data
         require_generator_memory(len(data), data.dim, generator.num_jumps)
-        assignment = self._readout.assignment(fit.angles)
+        assignment = self.ends.assignment(fit.ends)
         propagators, true = self._forward(pack(fit))
         seen = true @ assignment.T
-        by_angle = np.einsum("aob,sb->soa", self._readout.derivatives(fit.angles), true)
+        by_angle = np.einsum("aob,sb->soa", self.ends.derivatives(fit.ends), true)
+        changes = self.evolution.changes(propagators, parts := self.ends.parts(fit.ends))
+        by_angle = np.dstack([by_angle, *(changes @ assignment.T)])
         stepped = replace(fit, white=fit.white + RATE_STEP), *others
         by_angle = np.dstack(
             [by_angle, *((self.predict(one) - seen) / RATE_STEP for one in stepped)]
@@ -163,9 +167,10 @@ class GeneratorModel(Model[GeneratorFit]):
         least = 1 / np.maximum(data.shots, 1) if data.has_shots else np.full(len(data), 1e-4)
         weights = np.sqrt(data.shots[:, None] / np.maximum(seen, least[:, None]))
         residuals = weights * (data.frequencies - seen)
+        evolution = self.evolution.moved(parts)
         for index, all_rows in enumerate(self.evolution.rows):
             blocks, rows, left = [], [], len(all_rows)
-            for some, gradients in self.evolution.sensitivities(propagators, index, assignment):
+            for some, gradients in evolution.sensitivities(propagators, index, assignment):
                 block = pack_gradient(gradients[:, :, 0], gradients[:, :, 1:], by_angle[some])
                 blocks.append((block * weights[some, :, None]).reshape(len(some) * data.dim, -1))
                 rows += some.tolist()
@@ -175,13 +180,13 @@ class GeneratorModel(Model[GeneratorFit]):
                     blocks, rows = [], []
 
     def calibration_information(self, fit: GeneratorFit) -> Array:
-        """Return the diagonal that the readout's calibration adds to the Fisher information."""
-        return np.pad(self._readout.information, (len(pack(fit)) - fit.angles.size - 1, 1))
+        """Return what the readout's calibration adds to the Fisher information."""
+        return np.pad(self.ends.information(fit.ends), (len(pack(fit)) - fit.ends.size - 1, 1))
 
     def calibration_score(self, fit: GeneratorFit) -> Array:
         """Return what it adds to the gradient of the log-likelihood."""
-        slopes = self._readout.penalty(fit.angles)[1]
-        return np.pad(-slopes / 2, (len(pack(fit)) - fit.angles.size - 1, 1))
+        slopes = self.ends.penalty(fit.ends)[1]
+        return np.pad(-slopes / 2, (len(pack(fit)) - fit.ends.size - 1, 1))
 
     def curvature(self, fit: GeneratorFit, information: Array) -> Array:
         """Turn the Fisher ``information`` into a positive estimate of the deviance's Hessian."""
@@ -196,7 +201,7 @@ class GeneratorModel(Model[GeneratorFit]):
         curvature[-1] *= 2 * np.sqrt(fit.white)
         curvature[:, -1] *= 2 * np.sqrt(fit.white)
         curvature[-1, -1] += abs(values.sum())
-        usual = max(np.diag(curvature)[: -1 - fit.angles.size].mean(), _WHITE)
+        usual = max(np.diag(curvature)[: -1 - fit.ends.size].mean(), _WHITE)
         damping = np.full(len(curvature), _DAMPING * usual)
         # The more turns there are, the weaker is the curvature along the eigenvectors of H.
         damping[: len(bend)] /= 1 + (fit.generator.bandwidth / _MANY_RADIANS) ** 2
@@ -204,33 +209,36 @@ class GeneratorModel(Model[GeneratorFit]):
         return 2 * curvature
 
     def _unpack(self, point: Array) -> tuple[Array, Array, Array]:
-        dim, end = self.data.dim, len(point) - self._readout.calibrated.size - 1
+        dim, end = self.data.dim, len(point) - self.ends.start.size - 1
         jumps = traceless(point[dim**2 : end].view(complex).reshape(-1, dim, dim))
-        return hermitian_matrices(point[: dim**2]), jumps, point[end:-1].reshape(-1, 2)
+        return hermitian_matrices(point[: dim**2]), jumps, point[end:-1]
 
     def _forward(self, point: Array) -> tuple[Propagators, Array]:
+        hamiltonian, jumps, ends = self._unpack(point)
+        evolution = self.evolution.moved(self.ends.parts(ends))
         propagators = Propagators(
-            *self._unpack(point)[:2], self.evolution.times, point[-1] ** 2, self.series.step
+            hamiltonian, jumps, evolution.times, point[-1] ** 2, self.series.step
         )
-        coloured = np.maximum(self.evolution.probabilities(propagators), 0)
+        coloured = np.maximum(evolution.probabilities(propagators), 0)
         return propagators, (1 - _WHITE) * coloured + _WHITE / self.data.dim
 
     def _evaluate(self, loss: Loss, point: Array) -> tuple[float, Slopes, Array]:
-        angles = self._unpack(point)[2]
+        parts = self.ends.parts(ends := self._unpack(point)[2])
         propagators, true = self._forward(point)
-        assignment = self._readout.assignment(angles)
+        assignment = self.ends.assignment(ends)
         value, slopes = loss(true @ assignment.T, slice(None))
-        by_angle = np.zeros(angles.size)
-        if isinstance(loss, Deviance):  # Least squares leaves the readout as it was calibrated.
-            penalty, by_angle = self._readout.penalty(angles)
-            by_angle += np.tensordot(self._readout.derivatives(angles), slopes.T @ true)
-            value += penalty
-        return value, self.evolution.pull_back(propagators, slopes @ assignment), by_angle
+        by_true, by_ends = slopes @ assignment, np.zeros(ends.size)
+        if isinstance(loss, Deviance):  # Least squares leaves the ends as they were calibrated.
+            penalty, by_ends = self.ends.penalty(ends)
+            by_readout = np.tensordot(self.ends.derivatives(ends), slopes.T @ true)
+            by_others = np.tensordot(self.evolution.changes(propagators, parts), by_true)
+            value, by_ends = value + penalty, by_ends + np.append(by_readout, by_others)
+        return value, self.evolution.moved(parts).pull_back(propagators, by_true), by_ends
 
 
 def pack(fit: GeneratorFit) -> Array:
     """Return the parameters of ``fit`` as one real vector."""
-    generator, rest = fit.generator, np.append(fit.angles, np.sqrt(fit.white))
+    generator, rest = fit.generator, np.append(fit.ends, np.sqrt(fit.white))
     return pack_gradient(generator.hamiltonian, generator.jump_operators, rest)
 
 

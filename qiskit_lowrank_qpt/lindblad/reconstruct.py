@@ -4,15 +4,20 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from qiskit.quantum_info import SuperOp
 
 from ..blockwise.method import ALS
+from ..data.as_fitted import as_fitted, fit_warnings
 from ..data.readout import ReadoutModel, check_readout
 from ..data.time_series import TimeSeriesData, check_series, require_several_times
 from ..fitting.maximum_likelihood import MaximumLikelihood
 from ..fitting.method import Method
 from ..inference.diagnostics import not_converged
 from ..inference.goodness import clipped, goodness_of_fit
+from ..inference.reconstruct import reconstruct
 from ..inference.result import with_run_warnings, with_std
+from ..operators.channel import as_target
+from ..operators.distances import as_unitary
 from ..operators.lindbladian import Lindbladian, as_generator_target
 from ..support.checks import Array, Seed, as_integer_seed, check_flag, check_integer
 from ..support.notices import notices
@@ -41,6 +46,7 @@ def reconstruct_lindbladian(
     target: Any = None,
     method: Method | None = None,
     readout: ReadoutModel | None = None,
+    time_offset: bool | str = "auto",
     error_bars: bool = True,
     seed: Seed = None,
     progress: bool | None = None,
@@ -55,7 +61,10 @@ def reconstruct_lindbladian(
         method: ``ALS()``, the default, fits time derivatives by signed ALS, and goes on to the most
             likely exp(t L). ``ALS(refine=False)`` stops after ALS, with no error bars, and
             ``MaximumLikelihood()`` leaves ALS out. A method's ``rank`` stands for ``num_jumps``.
-        readout: Readout errors to account for.
+        readout: Readout errors to account for. Rows at time 0 calibrate them too, and with them
+            the preparation.
+        time_offset: Whether to fit a time that is added to every time after 0, as the edges of a
+            pulse add one. ``"auto"`` does so where the phases of three or more times show it.
         error_bars: With False, error bars are NaN, and only a gross change in time is noticed.
         seed: The same seed gives the same result.
         progress: Whether to show a progress bar. By default, on a terminal or in a notebook.
@@ -67,33 +76,41 @@ def reconstruct_lindbladian(
     wanted = _wanted_jumps(check_num_jumps(num_jumps, data.dim), method, data.dim)
     target, seed = as_generator_target(target, data.dim), as_integer_seed(seed)
     check_flag("error_bars", error_bars)
+    offset, refined = check_time_offset(time_offset), getattr(method, "refine", True)
+    if offset and (data.step or not refined):
+        raise ValueError(
+            "time_offset needs a continuous evolution and a refined fit. Repetitions of a gate "
+            "have none, so leave it out."
+        )
+    fitted, seen_through = as_fitted(data, readout, fits_loss=False)
     # Rates of 1e4 per second at times of 1e-5 become numbers of order one.
     unit = float(data.times.max())
     scaled_target = target and target.scaled(unit)
     with single_threaded_blas(), progress_bar(progress, "Fitting"):
-        scaled = data.in_units_of(unit)
-        model, rng = GeneratorModel(scaled, readout), np.random.default_rng(seed)
-        search = search_generator(model, method, wanted, scaled_target, rng)
-        fit, counts, refined = search.fit, model.data, getattr(method, "refine", True)
+        scaled = fitted.in_units_of(unit)
+        model, rng = GeneratorModel(scaled, seen_through), np.random.default_rng(seed)
+        model, search = search_generator(model, method, wanted, scaled_target, rng, offset)
+        fit, counts = search.fit, model.data
         goodness, bars = goodness_of_fit(counts, model.predict(fit), model.count(fit), None), None
         if error_bars and refined:
             announce("Estimating error bars")
             bars = GeneratorErrors(model, search, goodness, rng)
-        generator, fidelity, times = fit.whole.scaled(1 / unit), None, data.positive_times
+        generator, times = fit.whole.scaled(1 / unit), data.positive_times
         stds = {name: _of(one, fit, bars)[1] / unit for name, one in _QUANTITIES.items()}
         _limit_by_total(stds, generator)
-        if scaled_target is not None:
-            step = partial(
-                quantities.step_fidelity,
-                target=scaled_target,
-                time=times[0] / unit,
-                step=scaled.step,
-            )
-            (value,), (error,) = _of(step, fit, bars)
-            fidelity = with_std(np.clip(value, 0, 1), error)
+        fidelity, one_step = (
+            _fidelity(fit, bars, scaled_target, time, scaled.step)
+            for time in (times[0] / unit, scaled.step)
+        )
+        found = (
+            unit * with_std(fit.ends[-1], bars.of_offset() if bars else np.nan)
+            if model.offset
+            else None
+        )
         # Jumps that the data chose have passed their own test.
         doubt = 0.0 if wanted is None else stds["total"][0]
         warnings = [
+            *fit_warnings(data, fitted, readout),
             checks.undetermined(data, model.count(fit), stds["hamiltonian"], generator.bandwidth),
             checks.aliased(times, generator, data.step),
             checks.decayed(times, generator, data.step),
@@ -110,6 +127,9 @@ def reconstruct_lindbladian(
         lindbladian=generator,
         errors=stds,
         process_fidelity=fidelity,
+        step_fidelity=one_step,
+        time_offset=found,
+        ends=fit.ends,
         goodness_of_fit=goodness,
         converged=bool(fit.converged),
         warnings=notices(warnings),
@@ -121,6 +141,31 @@ def reconstruct_lindbladian(
         seed=seed,
     )
     return with_run_warnings(result, data.warnings)
+
+
+def reconstruct_steps(data: TimeSeriesData, target: Any, **options: Any) -> Any:
+    """Fit a series whose ``target`` is a process: one repetition, or that up to the first time."""
+    later = data.positive_times
+    if len(later) == 1:  # That is one process, and its calibration.
+        at_zero, counts = data.times == 0, data.process_data
+        if at_zero.any() and options.get("readout") is None and not data.mitigated:
+            options["readout"] = ReadoutModel.from_data(counts[at_zero])
+        if (channel := as_target(target, data.dim)) is not None and data.step:
+            target = SuperOp(channel).power(round(later[0] / data.step))
+        options.pop("time_offset", None)
+        return reconstruct(counts[~at_zero], target=target, **options)
+    require_several_times(data.times)
+    if target is not None and not isinstance(target, Lindbladian):
+        channel = as_target(target, data.dim)
+        if channel is None or (unitary := as_unitary(channel)) is None:
+            raise ValueError("The target of a time series must be unitary, or a Lindbladian.")
+        target = Lindbladian.from_unitary(unitary, data.step or later[0])
+    return reconstruct_lindbladian(data, target=target, **options)
+
+
+def check_time_offset(value: Any) -> bool | None:
+    """Return ``time_offset`` as True or False, or None where the data is to decide."""
+    return None if str(value) == "auto" else check_flag("time_offset, unless it is 'auto',", value)
 
 
 def check_num_jumps(value: Any, dim: int | None = None) -> int | None:
@@ -154,6 +199,16 @@ def _wanted_jumps(num_jumps: int | None, method: ALS | MaximumLikelihood, dim: i
     if None not in (rank, num_jumps) and rank != num_jumps:
         raise ValueError(f"num_jumps is {num_jumps}, but the method's rank is {rank}. Give one.")
     return rank if num_jumps is None else num_jumps
+
+
+def _fidelity(
+    fit: GeneratorFit, bars: GeneratorErrors | None, target: Any, time: Any, step: float | None
+) -> Any:
+    if target is None or time is None:
+        return None
+    quantity = partial(quantities.step_fidelity, target=target, time=time, step=step)
+    (value,), (error,) = _of(quantity, fit, bars)
+    return with_std(np.clip(value, 0, 1), error)
 
 
 def _of(quantity: Any, fit: GeneratorFit, bars: GeneratorErrors | None) -> tuple[Array, Array]:

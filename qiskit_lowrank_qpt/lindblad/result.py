@@ -34,6 +34,10 @@ class LindbladReconstruction(Result):
         errors: The standard errors behind `coefficients`, `rates`, `t1` and `t2`, as arrays.
         process_fidelity: That of `channel` to the evolution under the target's Hamiltonian, with
             its standard error. None without a target.
+        step_fidelity: Where the times count the uses of a gate, the same for one use.
+        time_offset: What was added to every time after 0, if that was fitted. `channel` and the
+            fidelity are those of the generator without it.
+        ends: The fitted readout, preparation and offset, in the coordinates of the search.
         rank_scores: The deviance of each number of jumps that was tried.
     """
 
@@ -42,8 +46,20 @@ class LindbladReconstruction(Result):
     goodness_of_fit: GoodnessOfFit
     data: TimeSeriesData
     target: Lindbladian | None
+    step_fidelity: UFloat | None = None
+    time_offset: UFloat | None = None
+    ends: Array | None = None
 
     _figures = "lindblad.figure"
+
+    @property
+    def mitigated(self) -> bool:
+        """Whether readout errors were accounted for, by a calibration or by rows at time 0."""
+        return super().mitigated or self._calibrated_at_zero
+
+    @property
+    def _calibrated_at_zero(self) -> bool:
+        return bool(self.ends is not None and self.data.num_qubits and self.data.times.min() == 0)
 
     @property
     def coefficients(self) -> dict[str, UFloat]:
@@ -97,6 +113,7 @@ class LindbladReconstruction(Result):
 
     def _rows(self) -> list[tuple[str, str]]:
         generator, rows = self.lindbladian, []
+        unit = f" {self.data.unit}" if self.data.unit else ""
         if generator.num_qubits is None:
             rows.append(("Hamiltonian", f"highest angular frequency {generator.bandwidth:.4g}"))
         else:
@@ -104,11 +121,20 @@ class LindbladReconstruction(Result):
         rows += self._jump_rows()
         if generator.num_qubits is not None and self.rank:
             for qubit, (t1, t2) in enumerate(zip(self.t1, self.t2, strict=True)):
-                rows.append((f"Qubit {qubit}", f"T1 {_lifetime(t1)}, T2 {_lifetime(t2)}"))
+                rows.append(
+                    (f"Qubit {qubit}", f"T1 {_lifetime(t1)}{unit}, T2 {_lifetime(t2)}{unit}")
+                )
         times, counts = self.data.positive_times, self.data.process_data
         if self.process_fidelity is not None:
             fidelity = with_error(self.process_fidelity)
-            rows.append(("Process fidelity", f"{fidelity} at the time {times[0]:.4g}"))
+            rows.append(("Process fidelity", f"{fidelity} at the time {times[0]:.4g}{unit}"))
+        if self.step_fidelity is not None and times[0] != self.data.step:
+            rows.append(("Fidelity of one step", with_error(self.step_fidelity)))
+        if self.time_offset is not None:
+            rows.append(("Time offset", f"{_number(self.time_offset)}{unit}, added to every time"))
+        readout = self._readout_row()
+        if self._calibrated_at_zero and not self.data.mitigated:
+            readout = ("Readout", "calibrated, with the preparation, by the rows at time 0")
         shots = f"{counts.shots.sum():,.0f} shots" if counts.has_shots else "weights without shots"
         limit = np.pi / common_step(times)
         aliases = ("Aliasing", f"angular frequencies above {limit:.3g} could pass for lower ones")
@@ -121,9 +147,13 @@ class LindbladReconstruction(Result):
         return [
             *rows,
             ("Data", f"{len(counts)} circuits, {shots}"),
-            ("Times", f"{len(times)} from {times[0]:.4g} to {times[-1]:.4g}"),
+            (
+                "Times",
+                f"{len(times)} from {times[0]:.4g} to {times[-1]:.4g}{unit}"
+                + f", so rates are per{unit}" * bool(unit),
+            ),
             aliases,
-            self._readout_row(),
+            readout,
             ("Misfit", self.goodness_of_fit.describe()),
         ]
 

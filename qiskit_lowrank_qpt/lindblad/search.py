@@ -12,7 +12,7 @@ from ..fitting.maximum_likelihood import MaximumLikelihood
 from ..operators.lindbladian import Lindbladian
 from ..support.progress import announce
 from .derivatives import time_derivatives
-from .jump_search import JumpSearch, best_of, fit_generator
+from .jump_search import JumpSearch, best_of, fit_generator, with_offset
 from .model import GeneratorFit, GeneratorModel
 from .starts import contending_fits, logarithm_starts
 
@@ -28,8 +28,12 @@ def search_generator(
     num_jumps: int | None,
     target: Lindbladian | None,
     rng: np.random.Generator,
-) -> JumpSearch:
-    """Return the fit that ``method`` finds. With None, the data chooses the number of jumps."""
+    offset: bool | None,
+) -> tuple[GeneratorModel, JumpSearch]:
+    """Return the fit that ``method`` finds, and its model.
+
+    With None, the data chooses the number of jumps, and whether the times have an ``offset``.
+    """
     data, starts = model.series, []
     if isinstance(method, ALS):
         announce("Alternating least squares")
@@ -43,13 +47,16 @@ def search_generator(
         ]
         if not method.refine:
             deviances = {fit.generator.num_jumps: fit.value for fit in fits}
-            return JumpSearch(best_of(model, fits), (), deviances)
+            return model, JumpSearch(best_of(model, fits), (), deviances)
         starts.append(fits[0].generator)
     announce("Searching for the frequencies")
     # Derivatives fail once the first step is a sizeable rotation. Its logarithm does not.
     starts += logarithm_starts(data, model.readout, rng)
     rough = contending_fits(model, starts + ([target] if target else []), rng)
-    return fit_generator(model, rough, num_jumps, target)
+    if offset or (offset is None and not data.step and len(data.positive_times) > 2):
+        model, first = with_offset(model, rough[0], num_jumps, bool(offset))
+        rough = [first, *(replace(other, ends=first.ends) for other in rough[1:])]
+    return model, fit_generator(model, rough, num_jumps, target)
 
 
 def _signed_als(

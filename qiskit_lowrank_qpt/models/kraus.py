@@ -120,7 +120,7 @@ class KrausModel(Model[LowRankChannel]):
 
     def resized(self, process: LowRankChannel, rank: int, rng: Generator) -> LowRankChannel:
         require_fit_memory(len(self.data), process.dim, rank)
-        return resized(process, rank, rng)
+        return process.after_loss(resized(process.lossless, rank, rng))
 
     def _space(self, point: Array) -> ChannelSpace:
         return ChannelSpace(len(point) // (2 * self.data.dim**2), self.data.dim)

@@ -53,6 +53,7 @@ class LowRankChannel(Sized):
             raise ValueError(
                 f"kraus is not trace preserving: sum K^H K differs from the identity by "
                 f"{defect:.2g}. Pass a unitary, or a complete set of Kraus operators."
+                + _superoperator_hint(kraus)
             )
         if not 0 <= depolarizing <= 1:
             raise ValueError(f"depolarizing must be from 0 to 1, but got {depolarizing!r}.")
@@ -94,16 +95,35 @@ class LowRankChannel(Sized):
         return len(self.kraus)
 
     @property
+    def lossless(self) -> "LowRankChannel":
+        """The channel that follows any loss, which without loss is this one."""
+        return self
+
+    @property
+    def survival(self) -> float:
+        """The share of the shots that survive, on average over all inputs."""
+        return 1.0
+
+    def after_loss(self, channel: "LowRankChannel") -> "LowRankChannel":
+        """Return the map that loses what this one does, and then applies ``channel``."""
+        return channel
+
+    def with_white(self, depolarizing: float) -> "LowRankChannel":
+        """Return the same operators with another weight of the white part."""
+        return self.after_loss(LowRankChannel(self.lossless.kraus, depolarizing))
+
+    @property
     def weights(self) -> Array:
         """The weight of each canonical Kraus operator. With ``depolarizing`` they sum to one."""
-        return (1 - self.depolarizing) * kraus_weights(canonical_kraus(self.kraus))
+        return (1 - self.depolarizing) * kraus_weights(canonical_kraus(self.lossless.kraus))
 
     def truncated(self, rank: int) -> "LowRankChannel":
         """Return the channel that keeps the ``rank`` heaviest operators and whitens the rest."""
         if rank >= self.rank:
             return self
-        kept = trace_preserving(canonical_kraus(self.kraus)[:rank])
-        return LowRankChannel(kept, float(np.clip(1 - self.weights[:rank].sum(), 0, 1)))
+        kept = trace_preserving(canonical_kraus(self.lossless.kraus)[:rank])
+        white = float(np.clip(1 - self.weights[:rank].sum(), 0, 1))
+        return self.after_loss(LowRankChannel(kept, white))
 
     def apply(self, states: ArrayLike) -> Array:
         """Return E(rho) for each density matrix in ``states`` (..., d, d)."""
@@ -113,7 +133,7 @@ class LowRankChannel(Sized):
                 f"states must be {self.dim} x {self.dim} matrices, but has shape {matrices.shape}."
             )
         coloured = sum(operator @ matrices @ dagger(operator) for operator in self.kraus)
-        traces = np.trace(matrices, axis1=-2, axis2=-1)[..., None, None]
+        traces = np.trace(coloured, axis1=-2, axis2=-1)[..., None, None]
         white = traces * np.eye(self.dim) / self.dim
         return (1 - self.depolarizing) * coloured + self.depolarizing * white
 
@@ -133,7 +153,7 @@ class LowRankChannel(Sized):
 
         Its global phase makes its largest entry in the first column real and positive.
         """
-        unitary = polar_factor(canonical_kraus(self.kraus)[0])
+        unitary = polar_factor(canonical_kraus(self.lossless.kraus)[0])
         pivot = unitary[np.argmax(np.abs(unitary[:, 0])), 0]
         return unitary * (abs(pivot) / pivot)
 
@@ -146,7 +166,10 @@ class LowRankChannel(Sized):
             f"The Choi matrix in dimension {self.dim}",
             "Work with `kraus` and `depolarizing` instead.",
         )
-        return Choi(choi_matrix(self.kraus, self.depolarizing))
+        return Choi(self._choi())
+
+    def _choi(self) -> Array:
+        return choi_matrix(self.kraus, self.depolarizing)
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -163,7 +186,8 @@ class LowRankChannel(Sized):
 
 
 def mixture(first: LowRankChannel, second: LowRankChannel, share: float) -> LowRankChannel:
-    """Return ``share`` times the first channel plus the rest times the second."""
+    """Return ``share`` times the first channel plus the rest times the second, without loss."""
+    first, second = first.lossless, second.lossless
     weights = np.array([share * (1 - first.depolarizing), (1 - share) * (1 - second.depolarizing)])
     if not weights.any():
         return LowRankChannel(first.kraus, 1.0)
@@ -184,7 +208,11 @@ def as_target(target: Any, dim: int) -> LowRankChannel | None:
         raise ValueError(
             f"target acts on {_size(channel.dim)}, but the process acts on {_size(dim)}. "
             "Pass a target of the same size, or target=None."
+            + _superoperator_hint(target)
+            * (channel.dim == dim**2)
         )
+    if channel.lossless is not channel:
+        raise ValueError("target loses shots, and an ideal process does not. Pass its `lossless`.")
     return channel
 
 
@@ -199,3 +227,15 @@ def _physical_kraus(choi: Choi) -> Array:
     if not choi.is_cp(atol=_PHYSICAL_TOLERANCE):
         raise ValueError("The map is not completely positive. Pass a physical channel.")
     return kraus_from_choi(choi.data)
+
+
+def _superoperator_hint(given: Any) -> str:
+    """Return advice where ``given`` is a bare array with the shape of a superoperator."""
+    shape = np.shape(given) if isinstance(given, np.ndarray | list | tuple) else ()
+    if len(shape) != 2 or shape[0] < 4 or round(shape[0] ** 0.5) ** 2 != shape[0]:
+        return ""
+    return (
+        " A bare matrix is read as a unitary. If this one is a superoperator, wrap it in Qiskit's "
+        "SuperOp, PTM or Choi, which says what its entries mean. For the command, save the Kraus "
+        "operators of that."
+    )

@@ -1,7 +1,9 @@
 """The ideal action of a circuit, as Kraus operators and without any d^2 x d^2 matrix."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any, TypeAlias
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -11,6 +13,7 @@ from qiskit.quantum_info import Kraus, Operator
 
 from ..support.checks import Array
 from ..support.memory import COMPLEX_BYTES, require_memory
+from .conditions import chosen_block
 from .kraus import minimal_kraus
 
 _NON_UNITARY = {
@@ -18,18 +21,26 @@ _NON_UNITARY = {
     "reset": np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]], complex),
 }
 _IDLE = ("barrier", "delay", "id", "global_phase")
+# A branch of this weight never happens. A loop that repeats until success gets there in time.
+_NEVER, _MAX_LOOPS = 1e-14, 2000
+
+Branches: TypeAlias = dict[frozenset[Any], Array]
+"""The Kraus operators that lead to each set of classical bits that are one."""
 
 
 def without_final_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Return ``circuit`` without the measurements that only barriers and padding follow."""
-    busy: set[Any] = set()
-    kept: list[Any] = []
+    """Return ``circuit`` without the measurements that nothing but barriers follows.
+
+    A transpiler keeps the order only along wires and through barriers, and pads the end with
+    delays. So in a transpiled circuit, only that counts as following.
+    """
+    transpiled, busy, kept = circuit.layout is not None, set[Any](), list[Any]()
     for instruction in reversed(circuit.data):
-        bits = {*instruction.qubits, *instruction.clbits}
-        if instruction.name == "measure" and not bits & busy:
+        bits, name = {*instruction.qubits, *instruction.clbits}, instruction.name
+        if name == "measure" and not (bits & busy if transpiled else busy):
             kept = [later for later in kept if later.name != "delay" or later.qubits[0] not in bits]
             continue
-        if instruction.name not in ("barrier", "delay"):
+        if bits & busy if name == "barrier" else not (transpiled and name == "delay"):
             busy |= bits
         kept.append(instruction)
     stripped = circuit.copy_empty_like()
@@ -65,7 +76,8 @@ def circuit_kraus(
     """Return Kraus operators (r, d, d) of the map from the qubits ``inputs`` to ``outputs``.
 
     The other qubits start in |0> and are discarded. Final measurements are not part of the
-    process, and the results of other measurements are forgotten.
+    process, and the results of other measurements steer any classical control, and are then
+    forgotten.
     """
     circuit = without_final_measurements(as_circuit(process))
     require_bound(circuit)
@@ -83,24 +95,85 @@ def circuit_kraus(
     stack = np.zeros((1, 2**width, dim), complex)
     stack[0, rows, columns] = np.exp(1j * float(circuit.global_phase))
     # Axis 0 counts Kraus operators, axis width - q is qubit q, and the last axis is the input.
-    stack = _evolve(stack.reshape(1, *(2,) * width, dim), circuit, list(range(width, 0, -1)))
+    stack = stack.reshape(1, *(2,) * width, dim)
+    axes = dict(zip(circuit.qubits, range(width, 0, -1), strict=True))
+    bits = {bit: bit for bit in circuit.clbits} if _has_control(circuit) else None
+    stack = np.concatenate(list(_evolve({frozenset(): stack}, circuit, axes, bits).values()))
     kept = [width - qubit for qubit in reversed(outputs)]
     stack = np.moveaxis(stack, kept, range(width + 1 - len(kept), width + 1)).reshape(-1, dim, dim)
     return stack if len(stack) == 1 else _compress(stack)
 
 
-def _evolve(stack: Array, circuit: QuantumCircuit, axes: list[int]) -> Array:
+def _evolve(branches: Branches, circuit: QuantumCircuit, axes: Any, bits: Any) -> Branches:
+    """Apply ``circuit``, whose qubits lie on ``axes``. ``bits`` names its classical bits.
+
+    Without ``bits``, nothing reads a measurement, and there is only one branch.
+    """
     for instruction in circuit.data:
-        operation = instruction.operation
-        acted = [axes[circuit.find_bit(qubit).index] for qubit in instruction.qubits]
+        operation, acted = instruction.operation, [axes[qubit] for qubit in instruction.qubits]
+        written = bits and [bits[bit] for bit in instruction.clbits]
         if operation.name in _IDLE:
             continue
-        if (operators := _local_kraus(operation)) is None:
-            stack = _evolve(stack, operation.definition, acted)
-            continue
-        branches = [_apply(operator, stack, acted[::-1]) for operator in operators]
-        stack = branches[0] if len(branches) == 1 else _compress(np.concatenate(branches))
-    return stack
+        if isinstance(operation, ControlFlowOp):
+            branches = _controlled(
+                branches, operation, bits, partial(_within, acted, written or [])
+            )
+        elif (operators := _local_kraus(operation)) is None:
+            branches = _within(acted, written, branches, operation.definition)
+        else:
+            branches = _merged(
+                (
+                    state - {written[0]} | set(written[:outcome])
+                    if written and operation.name == "measure"
+                    else state,
+                    _apply(operator, stack, acted[::-1]),
+                )
+                for state, stack in branches.items()
+                for outcome, operator in enumerate(operators)
+            )
+    return branches
+
+
+def _within(acted: list[int], written: Any, branches: Branches, block: QuantumCircuit) -> Branches:
+    bits = None if written is None else dict(zip(block.clbits, written or (), strict=False))
+    return _evolve(branches, block, dict(zip(block.qubits, acted, strict=True)), bits)
+
+
+def _controlled(branches: Branches, operation: Any, bits: Any, run: Any) -> Branches:
+    """Apply an instruction of classical control. ``run`` applies a block to some branches."""
+    if operation.name == "for_loop":
+        values, parameter, body = operation.params
+        for value in values:
+            used = parameter is not None and parameter in body.parameters
+            branches = run(branches, body.assign_parameters({parameter: value}) if used else body)
+        return branches
+    ended: list[tuple[Any, Array]] = []
+    for _ in range(_MAX_LOOPS):
+        going: list[tuple[Any, Array]] = []
+        for state, stack in branches.items():
+            block = chosen_block(operation, {bit for bit in bits if bits[bit] in state})
+            after = [(state, stack)] if block is None else run({state: stack}, block).items()
+            (going if block is not None and operation.name == "while_loop" else ended).extend(after)
+        if not (branches := _merged(going)):
+            return _merged(ended)
+    raise ValueError("A while loop does not end. Pass the target yourself, or target=None.")
+
+
+def _merged(parts: Iterable[tuple[Any, Array]]) -> Branches:
+    """Join the operators of equal classical states, and drop those that never happen."""
+    joined = defaultdict(list)
+    for state, stack in parts:
+        if abs(np.vdot(stack, stack)) > _NEVER:
+            joined[state].append(stack)
+    return {
+        state: stacks[0] if len(stacks) == 1 else _compress(np.concatenate(stacks))
+        for state, stacks in joined.items()
+    }
+
+
+def _has_control(circuit: QuantumCircuit) -> bool:
+    inner = (getattr(item.operation, "definition", None) for item in circuit.data if item.clbits)
+    return circuit.has_control_flow_op() or any(one and _has_control(one) for one in inner)
 
 
 def _local_kraus(operation: Any) -> Array | None:
@@ -109,16 +182,15 @@ def _local_kraus(operation: Any) -> Array | None:
         return _NON_UNITARY[operation.name]
     if operation.name == "kraus":
         return np.array(Kraus(operation).data)
-    if not isinstance(operation, ControlFlowOp):
-        defined_only = isinstance(operation, Instruction) and not (
-            isinstance(operation, Gate) and hasattr(operation, "__array__")
-        )
-        if defined_only and operation.definition is not None:
-            return None
-        try:
-            return np.array([Operator(operation).data])
-        except QiskitError:
-            pass
+    defined_only = isinstance(operation, Instruction) and not (
+        isinstance(operation, Gate) and hasattr(operation, "__array__")
+    )
+    if defined_only and operation.definition is not None:
+        return None
+    try:
+        return np.array([Operator(operation).data])
+    except QiskitError:
+        pass
     raise ValueError(
         f"The ideal action of the instruction '{operation.name}' is not known. "
         "Pass the target yourself, or target=None."

@@ -10,6 +10,8 @@ from .linalg import dagger
 
 # The semidefinite programme has d^4 unknowns: seconds at this size, and hours at the next.
 MAX_DIAMOND_DIM = 8
+# Above this dimension, the white part of a lossy map is taken to be alike for all inputs.
+_DENSE_DIM = 16
 
 # A channel whose other weights sum to less than this is a unitary with rounding errors.
 _UNITARY_TOLERANCE = 1e-9
@@ -17,7 +19,7 @@ _UNITARY_TOLERANCE = 1e-9
 
 def as_unitary(channel: LowRankChannel) -> Array | None:
     """Return the unitary (d, d) that ``channel`` applies, or None if it applies none."""
-    if channel.weights[0] < 1 - _UNITARY_TOLERANCE:
+    if channel.survival * channel.weights[0] < 1 - _UNITARY_TOLERANCE:
         return None
     return channel.kraus[0] if channel.rank == 1 else channel.nearest_unitary()
 
@@ -27,23 +29,23 @@ def process_fidelity(channel: LowRankChannel, target: LowRankChannel) -> float:
     if not target.depolarizing and target.rank == 1:
         overlaps = channel.kraus.reshape(channel.rank, -1) @ target.kraus.ravel().conj()
         coloured = (1 - channel.depolarizing) * np.sum(np.abs(overlaps) ** 2)
-        return min(float(coloured + channel.depolarizing) / channel.dim**2, 1.0)
+        return min(float(coloured + _white(channel)) / channel.dim**2, 1.0)
     first, second, outside = _joint_choi_states(channel, target)
     inside = np.linalg.svd(_square_root(first) @ _square_root(second), compute_uv=False).sum()
-    white = outside * np.sqrt(channel.depolarizing * target.depolarizing) / channel.dim**2
+    white = outside * np.sqrt(_white(channel) * _white(target)) / channel.dim**2
     return min(float(inside + white) ** 2, 1.0)
 
 
 def trace_distance(channel: LowRankChannel, other: LowRankChannel) -> float:
     """Return the trace distance of the normalised Choi matrices, from 0 to 1."""
     first, second, outside = _joint_choi_states(channel, other)
-    white = outside * abs(channel.depolarizing - other.depolarizing) / channel.dim**2
+    white = outside * abs(_white(channel) - _white(other)) / channel.dim**2
     return float(np.abs(np.linalg.eigvalsh(first - second)).sum() + white) / 2
 
 
-def average_gate_fidelity(fidelity: float, dim: int) -> float:
-    """Return (d F + 1) / (d + 1) for a process fidelity F."""
-    return (dim * fidelity + 1) / (dim + 1)
+def average_gate_fidelity(fidelity: float, dim: int, survival: float = 1.0) -> float:
+    """Return (d F + T) / (d + 1) for a process fidelity F and a mean survival T."""
+    return (dim * fidelity + survival) / (dim + 1)
 
 
 def unitarity(channel: LowRankChannel) -> float:
@@ -92,14 +94,20 @@ def diamond_distance(channel: LowRankChannel, other: LowRankChannel) -> float:
 def _joint_choi_states(first: LowRankChannel, second: LowRankChannel) -> tuple[Array, Array, int]:
     """Return both Choi states on the span of all Kraus operators, and the dimension outside it."""
     dim = first.dim
+    if dim <= _DENSE_DIM and min(first.survival, second.survival) < 1:
+        return Choi(first).data / dim, Choi(second).data / dim, 0
     columns = np.hstack([choi_vectors(first.kraus), choi_vectors(second.kraus)])
     coordinates = np.split(np.linalg.qr(columns, mode="r"), [first.rank], axis=1)
     states = [
         (1 - channel.depolarizing) * part @ dagger(part) / dim
-        + channel.depolarizing * np.eye(len(part)) / dim**2
+        + _white(channel) * np.eye(len(part)) / dim**2
         for channel, part in zip((first, second), coordinates, strict=True)
     ]
     return states[0], states[1], dim**2 - len(states[0])
+
+
+def _white(channel: LowRankChannel) -> float:
+    return channel.depolarizing * channel.survival
 
 
 def _square_root(state: Array) -> Array:

@@ -10,7 +10,7 @@ from ..inference.reconstruction import Reconstruction
 from ..inference.result import with_error
 from ..operators.distances import as_unitary
 from ..support.checks import check_choice
-from .channel_panels import draw_budget, draw_operator, draw_weights
+from .channel_panels import draw_budget, draw_loss, draw_operator, draw_weights
 from .error_map import draw_error_map
 from .fit_panels import draw_convergence, draw_misfits, draw_predictions, draw_rank_scores
 from .style import VERMILION, new_figure
@@ -27,6 +27,11 @@ class _Kind(NamedTuple):
 
 
 _KINDS = {
+    "loss": _Kind(
+        (draw_loss,),
+        "The chance that each input survives, with one standard error. Qubit 0 is rightmost. The "
+        "budget, the error map and the weights describe the channel that follows this loss.",
+    ),
     "budget": _Kind(
         (draw_budget,),
         "Where the infidelity comes from, with one standard error. A calibration could remove the "
@@ -52,6 +57,8 @@ _KINDS = {
     ),
     "convergence": _Kind((draw_convergence,), "The objective of the last search, step by step."),
 }
+
+_AFTER_LOSS = (draw_budget, draw_error_map, draw_weights, draw_operator)
 
 
 def draw(result: Reconstruction, kind: str) -> Figure:
@@ -80,6 +87,8 @@ def _lacking(panel: Panel, result: Reconstruction) -> str | None:
     """Return why ``panel`` cannot be drawn, if it cannot."""
     if panel is draw_budget and (result.target is None or as_unitary(result.target) is None):
         return "an error budget needs a unitary target"
+    if panel is draw_loss and result.channel.lossless is result.channel:
+        return "no shots were lost"
     if panel is draw_rank_scores and not result.rank_scores:
         return "the rank was given"
     if panel is draw_convergence and not result.history:
@@ -89,7 +98,7 @@ def _lacking(panel: Panel, result: Reconstruction) -> str | None:
 
 def _overview(result: Reconstruction) -> Figure:
     first = draw_operator if _lacking(draw_budget, result) else draw_budget
-    wanted: list[Panel] = [first, draw_error_map, draw_weights, draw_rank_scores]
+    wanted: list[Panel] = [draw_loss, first, draw_error_map, draw_weights, draw_rank_scores]
     wanted += [draw_predictions, draw_convergence]
     panels = [panel for panel in wanted if not _lacking(panel, result)]
     figure = _draw(panels + [draw_misfits] * (len(panels) % 2), result)
@@ -108,5 +117,5 @@ def _overview(result: Reconstruction) -> Figure:
 def _draw(panels: list[Panel], result: Reconstruction) -> Figure:
     figure, places = new_figure(-(-len(panels) // 2), min(len(panels), 2))
     for panel, axes in zip(panels, places, strict=True):
-        panel(axes, result)
+        panel(axes, result._lossless if panel in _AFTER_LOSS else result)
     return figure

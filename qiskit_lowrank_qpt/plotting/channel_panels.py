@@ -15,13 +15,31 @@ from ..operators.kraus import canonical_kraus
 from .error_map import sparse_label
 from .style import BLUE, GREY, ORANGE, SKY, SMALL_TEXT, VERMILION, plain_numbers, set_title
 
-_SHOWN_TERMS = 4
+_SHOWN_TERMS, _SHOWN_INPUTS = 4, 6
 # No experiment resolves a weight or an angle below this, so none is drawn.
 _UNRESOLVED = 1e-8
 # Up to this many bars have room for their numbers.
 _LABELLED_BARS = 7
 # Up to this dimension, each entry of an operator has room for a label and a phase.
 _LABELLED_DIM = 16
+
+
+def draw_loss(axes: Axes, result: Reconstruction) -> None:
+    """Draw the survival of the inputs that lose most, and of those that lose least."""
+    shown = list(result.transmissions.items())
+    if cut := len(shown) > 2 * _SHOWN_INPUTS:
+        shown = shown[:_SHOWN_INPUTS] + shown[-_SHOWN_INPUTS:]
+    places = np.arange(len(shown)) + cut * (np.arange(len(shown)) >= _SHOWN_INPUTS)
+    values, errors = np.array([(one.n, one.s) for _, one in shown]).T
+    axes.errorbar(values, places, xerr=np.nan_to_num(errors), fmt="o", color=BLUE, capsize=2)
+    axes.set_yticks(places, [name for name, _ in shown], fontsize=SMALL_TEXT)
+    axes.axvline(result.channel.survival, color=GREY, linewidth=0.8, label="Mean of all inputs")
+    axes.legend(frameon=False, fontsize=SMALL_TEXT, loc="upper right")
+    axes.invert_yaxis()
+    axes.xaxis.set_major_locator(MaxNLocator(5))
+    relative = ", relative to the best state" * (result.mean_loss is None)
+    axes.set_xlabel(f"Chance of survival{relative}")
+    set_title(axes, "Inputs that lose most and least" if cut else "Survival of each input")
 
 
 def draw_budget(axes: Axes, result: Reconstruction) -> None:
@@ -42,7 +60,9 @@ def draw_budget(axes: Axes, result: Reconstruction) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(4))
     longest = max(np.nansum([bar[1].n, bar[1].s]) for bar in bars)
     axes.set(xlim=(0, 1.7 * max(longest, _UNRESOLVED)), xlabel="Process infidelity")
-    set_title(axes, "Error budget")
+    set_title(
+        axes, "Error budget" + " after the loss" * (result.fidelity_given_survival is not None)
+    )
 
 
 def _budget_bars(result: Any) -> list[tuple[str, UFloat, str, str]]:

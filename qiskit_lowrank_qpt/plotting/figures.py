@@ -14,9 +14,9 @@ def plot(result: Any, kind: str = "overview") -> Figure:
     Args:
         result: A `Reconstruction`, or the result of learning a Lindbladian or a gate set.
         kind: ``"overview"``, ``"error_map"``, ``"budget"`` (for a unitary target),
-            ``"operator"``, ``"weights"``, ``"fit"`` or ``"convergence"``. A Lindbladian has
-            ``"decay"``, which is also its overview. An amplified gate or a gate set has
-            ``"budget"`` and ``"depth"``.
+            ``"operator"``, ``"weights"``, ``"fit"``, ``"convergence"`` or ``"loss"``. A
+            Lindbladian has ``"decay"``, which is also its overview. An amplified gate or a gate
+            set has ``"budget"`` and ``"depth"``.
     """
     return figures_of(result).draw(result, kind)
 

@@ -7,10 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from ..data.as_fitted import as_fitted
 from ..data.process_data import ProcessData
 from ..fitting.deviance import row_deviances, shot_noise_deviance
 from ..inference.misfit import suspect_rows
 from ..inference.reconstruction import Reconstruction
+from ..models.loss import channel_model
 from ..models.readings import readings
 from ..support.checks import Array
 from .style import BLUE, GREY, SMALL_TEXT, VERMILION, plain_numbers, set_title
@@ -45,8 +47,8 @@ class Comparison:
     @classmethod
     def of(cls, result: Reconstruction) -> Self:
         """Compare the data of ``result`` with what its channel predicts."""
-        data, readout = result.data, result.readout
-        predicted = result.channel.probabilities(data, readout)
+        data, readout = as_fitted(result.data, result.readout, result.method._fits_loss)
+        predicted = channel_model(data, readout).predict(result.channel)
         suspect = np.zeros(len(data), bool)
         if result.corruption is not None:
             suspect[result.corruption.rows] = True
@@ -56,11 +58,16 @@ class Comparison:
         if result.corruption is None:
             suspect[suspect_rows(data, predicted, result.rank)] = True
         deviances = row_deviances(data, predicted)
+        misfits, name = deviances / np.where(data.shots > 0, 2 * data.shots, 1), "KL"
         if data.has_shots:
             expected = shot_noise_deviance(data.shots, predicted)[0]
             misfits = deviances / np.maximum(expected, _MIN_EXPECTED_DEVIANCE)
-            return cls(data.frequencies, predicted, misfits, "Deviance over shot noise", suspect)
-        return cls(data.frequencies, predicted, deviances / (2 * data.shots), "KL", suspect)
+            name = "Deviance over shot noise"
+        # A row that lost every shot has no frequencies, and mitigated values are shown as given.
+        both = np.where(data.shots[:, None] > 0, data.frequencies, predicted), predicted
+        if data.mitigated and readout is not None:
+            both = readout.undo(both[0]), readout.undo(predicted)
+        return cls(*both, misfits, name, suspect)
 
 
 def draw_predictions(axes: Axes, result: Reconstruction) -> None:

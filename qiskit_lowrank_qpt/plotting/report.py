@@ -99,6 +99,8 @@ def _lead(result: Any) -> str:
     else:
         name, value = figures.FIDELITY_NAME, with_error(fidelity).replace("+/-", "&plusmn;")
         note = "The bar is one standard error. It leaves out preparation errors and drift."
+        if getattr(result, "mean_loss", None) is not None:
+            note += " Lost shots count as errors."
         if not result.mitigated:
             note += " Readout errors were not mitigated, so they are in this number."
         if not math.isfinite(fidelity.std_dev):

@@ -21,6 +21,7 @@ _HOMES = {
     **dict.fromkeys(["GateSetReconstruction", "GateReconstruction"], "amplified.result"),
     "SequenceData": "amplified.data",
     "TimeSeriesData": "data.time_series",
+    "LossyChannel": "operators.lossy",
     "Corruption": "data.corruption",
     "KrausModel": "models.kraus",
     "GoodnessOfFit": "inference.goodness",

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 import pytest
-from qiskit import qasm3
+from qiskit import QuantumCircuit, qasm3
 from qiskit.quantum_info import Operator
 
 from qiskit_lowrank_qpt import ReadoutModel, load, reconstruct, save, write_counts
@@ -110,7 +110,7 @@ def test_reading_options_and_warnings_reach_the_result(command):
     ("line", "message"),
     [
         ("fit missing.csv", "missing.csv: No such file"),
-        ("fit target.npy", "target.npy is not text"),
+        ("fit target.npy", "target.npy is a NumPy array"),
         ("fit counts.csv counts.csv", "hold the same counts"),
         ("fit counts.csv --target cx", "target acts on 2 qubit"),
         ("fit counts.csv --rank 5", "at most 4 Kraus operators"),
@@ -177,3 +177,24 @@ def test_measured_tables_get_a_summary(command, name, size):
     path = measured_file(f"{name}.counts.csv")
     assert "--bit-order q0-left" in command("fit", path).err
     assert f"{size} settings" in command("fit --bit-order q0-left --rank 2 --seed 1", path).out
+
+
+def test_loss_and_repetitions_from_the_command(command):
+    cases = Path(__file__).parent.parent / "cases"
+    leaky = command("fit --target x --json --output leaky.json", cases / "leaky_x.csv").json
+    assert leaky["process_fidelity"] == pytest.approx(0.9698, abs=0.003)
+    assert leaky["mean_loss"] == pytest.approx(0.03, abs=3 * leaky["mean_loss_std"])
+    assert command("fit leaky.json --json").json == leaky
+    line = "fit --target identity --json --output idle.json --report idle.html"
+    idle = command(line, cases / "repeated_idle.csv").json
+    assert idle["process_fidelity"] == pytest.approx(0.99991, abs=5e-5)
+    assert (len(idle["t1"]), len(idle["hamiltonian_std"])) == (1, 3)
+    assert command("fit idle.json --json").json == idle
+
+
+def test_a_gate_on_some_of_the_qubits(command):
+    circuit = QuantumCircuit(3)
+    circuit.cx(2, 0)
+    write_counts(sampled_data(Operator(circuit), 100, 200, seed=1), "three.csv")
+    assert "cz:0,1" in command("fit three.csv --target cz").err
+    assert command("fit three.csv --target cx:2,0 --rank 1 --json").json["process_fidelity"] > 0.97

@@ -243,7 +243,7 @@ def test_a_bad_cell_is_named(read, row, column, value, message):
         ("prep;meas;0;1\nH;X;1,5;2.5\n", "'2.5' does not have the table's decimal mark"),
         ("prep,meas,00,01,10,11\n+-,XX,1,1,1,1\n1,XX,1,1,1,1", "may have removed a leading"),
         ("prep,meas,outcome,n\nHV,XX,0,5\nHV,XX,1,5", "'0' is not an outcome of 2 qubit"),
-        ("prep,meas,outcome,n\nHV,XX,10,5\nHV,XX,02,5", "'02' is not an outcome"),
+        ("prep,meas,outcome,n\nHV,XX,10,5\nHV,XX,03,5", "'03' is not an outcome"),
         ("prep,proj,transmitted,reflected\nHV,HH,1,2", "one orthogonal port for several qubits"),
         (f"prep,meas,outcome,n\n{'H' * 40},{'X' * 40},0,1", f"the limit is {MAX_QUBITS}"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "old or encrypted workbook"),

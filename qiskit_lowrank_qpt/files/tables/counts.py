@@ -1,25 +1,31 @@
 """From a wide, a long or a projector table to `ProcessData`."""
 
+from typing import Any
+
 import numpy as np
 
 from ...data.bases import ProductBases
 from ...data.labels import MEASUREMENT_ROTATIONS, PREPARATION_KETS
+from ...data.loss import uneven_totals
 from ...data.process_data import ProcessData
 from ...data.states import ProductStates
+from ...data.time_series import TimeSeriesData
 from ...support.checks import Array
 from ...support.memory import require_memory
 from ...support.notices import Notice
 from ..run import Run
 from . import headers
+from .cells import Cells
 from .numbers import decimal_mark, parse_numbers
 from .options import UNKNOWN_SHOTS, TableOptions
+from .others import Rows, find_times, unused_warnings
 from .projectors import infer_missing
 from .repeats import discordant_rows, evenly_repeated
 from .settings import TableSettings
+from .shortfall import ROUNDING, last_digit, shortfall
+from .spellings import LEAKED
 from .table import Table
 
-# Probabilities that were rounded to two decimals sum to one only this closely.
-_ROUNDING = 0.021
 # The counts, their copy in `ProcessData`, and the arrays that they are gathered from.
 _BYTES_PER_COUNT = 32
 
@@ -39,7 +45,7 @@ class _Counter:
         self._warnings: list[Notice] = []
         numeric = [
             table.cells[role]
-            for role in (headers.COUNTS, headers.ORTHOGONAL, headers.SHOTS)
+            for role in (headers.COUNTS, headers.ORTHOGONAL, headers.SHOTS, headers.LOST)
             if role in table.cells
         ]
         self._decimal = options.decimal or decimal_mark(numeric, table.sheet.decimal)
@@ -48,8 +54,14 @@ class _Counter:
         self._long = not self._wide and not self._two_ports and headers.OUTCOME in table.cells
         # The setting of each row, and the first row of each setting.
         self._owners = self._first_rows = np.arange(len(self._cells.numbers))
-        if not self._wide and not self._two_ports:
-            self._group_rows()
+        self._used: list[Cells] = []
+        self._values = self._numbers(headers.COUNTS)
+        self._group_rows(np.zeros(len(self._owners)))
+        totals = self._totals(np.nan_to_num(self._values))
+        if times := find_times(table, self._decimal, totals):
+            self._group_rows(times.values)
+            self._used.append(times.cells)
+        self._times = times
         require_memory(
             _BYTES_PER_COUNT * len(self._first_rows) * self._dim,
             f"Reading {table.sheet.source}",
@@ -57,8 +69,15 @@ class _Counter:
         )
 
     def run(self) -> Run:
+        options, settings, size = self._options, self._settings, len(self._first_rows)
+        self._lost, self._exposures, self._filled = (
+            np.zeros(size),
+            np.ones(size),
+            np.ones(size, bool),
+        )
         counts = self._outcome_counts() if self._wide or self._long else self._projector_counts()
-        if not (kept := counts.any(axis=1)).any():
+        kept = counts.any(axis=1) | (self._filled & ((self._lost > 0) | options.postselected))
+        if not counts.any():
             raise ValueError(f"{self._cells.source} holds no counts yet. Fill them in.")
         if not kept.all():
             self._warn(
@@ -67,49 +86,122 @@ class _Counter:
                 f"This setting has no counts. {np.sum(~kept)} such settings were left out. Fill "
                 "them in, or remove them.",
             )
-        counts, rows = counts[kept], self._first_rows[kept]
-        if self._options.shots == UNKNOWN_SHOTS and _is_whole(counts):
-            counts = _as_weights(counts)
-        data = ProcessData.from_settings(
-            ProductStates(PREPARATION_KETS[self._settings.preparations[rows]]),
-            ProductBases(MEASUREMENT_ROTATIONS[self._settings.bases[rows]]),
-            counts,
+        exposures = (
+            self._exposures * self._durations()[self._first_rows] if options.postselected else None
         )
+        self._warnings += unused_warnings(self._table, self._used, self._rows, self._decimal)
+        counts, lost, rows = counts[kept], self._lost[kept], self._first_rows[kept]
+        if options.shots == UNKNOWN_SHOTS and _is_whole(counts):
+            counts, lost = _as_weights(counts), lost / (2 * counts.max())
+        data: Any = ProcessData.from_settings(
+            ProductStates(PREPARATION_KETS[settings.preparations[rows]]),
+            ProductBases(MEASUREMENT_ROTATIONS[settings.bases[rows]]),
+            counts,
+            lost,
+            False if exposures is None else exposures[kept],
+            options.mitigated,
+        )
+        data = data.with_warnings([uneven_totals(data)])
+        if times := self._times:
+            data = TimeSeriesData(data, times.values[rows], step=times.step, unit=times.unit)
         return Run(data=data, warnings=tuple(self._warnings))
 
-    def _group_rows(self) -> None:
-        """Number the distinct settings in the order in which they first appear."""
-        letters = self._settings.preparations.astype(np.int64) * 3 + self._settings.bases
-        keys = letters @ 18 ** np.arange(letters.shape[1], dtype=np.int64)
-        _, first, owners = np.unique(keys, return_index=True, return_inverse=True)
-        self._first_rows = np.sort(first)
-        self._owners = np.searchsorted(self._first_rows, first)[owners]
+    def _group_rows(self, times: Array) -> None:
+        """Number the distinct settings, and make each one circuit unless every row is one."""
+        ends = [self._settings.preparations.astype(np.int64), self._settings.bases]
+        self._ends = np.array(
+            [np.unique(end @ 6 ** np.arange(end.shape[1]), False, True)[1] for end in ends]
+        )
+        self._time_ids = np.unique(times, return_inverse=True)[1]
+        keys = (self._time_ids * len(times) + self._ends[0]) * len(times) + self._ends[1]
+        _, first, self._setting_ids = np.unique(keys, return_index=True, return_inverse=True)
+        if not self._wide and not self._two_ports:
+            self._first_rows = np.sort(first)
+            self._owners = np.searchsorted(self._first_rows, first)[self._setting_ids]
 
     def _outcome_counts(self) -> Array:
         settings = self._settings
         outcomes = settings.column_outcomes() if self._wide else settings.row_outcomes()[:, None]
-        values, shots = self._numbers(headers.COUNTS), self._shots()
-        blank = np.isnan(values)
-        values = self._from_probabilities(np.where(blank, 0, values), shots)
-        totals = self._totals(values)
+        self._used += [self._table.cells[headers.OUTCOME]] if self._long else []
+        blank = np.isnan(self._values)
+        self._filled = self._totals(~blank)[self._first_rows] > 0
+        counts, settled = self._with_loss(outcomes, np.where(blank, 0, self._values))
         # Counts that add up to the stated shots show that whatever is missing was zero.
-        settled = (totals == shots) | (self._totals(~blank) == 0)
+        settled = (settled | ~self._filled)[self._owners]
         self._require_filled(headers.COUNTS, blank & ~settled[:, None])
         if self._wide and not self._table.sheet.from_json and not settled.all():
             self._require_all(outcomes)
-        ratios = totals / shots
-        # The repeats of a setting in a long table are added up.
-        expected = np.maximum(np.round(ratios), 1) if self._long else 1
-        if (wrong := np.flatnonzero((totals > 0) & (abs(ratios - expected) > _ROUNDING))).size:
+        return counts
+
+    def _with_loss(self, outcomes: Array, values: Array) -> tuple[Array, Array]:
+        """Set the lost shots. Return the counts, and where they add up to the stated shots."""
+        leaked, first = np.broadcast_to(outcomes == LEAKED, values.shape), self._first_rows
+        outcomes, shots = np.maximum(outcomes, 0), self._shots()
+        slots = self._slots(outcomes)
+        if self._long:  # The repeats of a setting are added up.
+            real = ~leaked[:, 0]
+            self._check_repeats(slots[real], values[real], np.flatnonzero(real))
+            repeats = np.bincount(slots[real, 0], minlength=len(first) * self._dim)
+            self._exposures = repeats.reshape(-1, self._dim).max(axis=1).clip(1)
+        given = np.column_stack([values, self._lost_column(values)])
+        both = self._from_probabilities(given, shots)
+        values, totals, shots = both[:, :-1], self._totals(both)[first], shots[first]
+        if self._long:
+            self._exposures = np.fmax(self._exposures, np.ceil(totals / shots - ROUNDING))
+        shots, rounding = shots * self._exposures, np.zeros(len(first))
+        if self._options.mitigated:  # Their scale is free, and their noise is not that of shots.
+            shots = np.nan * shots
+        elif both is not given:
+            digit = last_digit(given) / (100 if given.max() > 1 + ROUNDING else 1)
+            rounding = (self._dim + 1) * np.maximum(digit * shots, 1)
+        missing, wrong = shortfall(
+            totals, shots, rounding if _is_whole(both) else np.inf + rounding
+        )
+        if wrong.any():
             self._warn(
                 "shots-mismatch",
-                wrong[0],
-                f"The counts add up to {totals[wrong[0]]:g}, not to the stated "
-                f"{shots[wrong[0]]:g} shots, and were taken as they stand. Check for lost counts.",
+                first[wrong][0],
+                f"The counts add up to {totals[wrong][0]:g}, not to the stated {shots[wrong][0]:g} "
+                "shots, and were taken as they stand. Check for a damaged row.",
             )
-        if self._long:
-            self._check_repeats(outcomes, values)
-        return self._gather(outcomes, values)
+        self._lost = missing + np.bincount(
+            self._owners, both[:, -1] + np.sum(values * leaked, axis=1)
+        )
+        self._note_rows(np.where(leaked, LEAKED, slots % self._dim), values, totals + missing)
+        return self._gather(outcomes, values * ~leaked), totals == shots
+
+    def _lost_column(self, counts: Array) -> Array:
+        """Return the lost shots that a column gives, as a share for each row."""
+        if headers.LOST not in self._table.cells:
+            return np.zeros(len(counts))
+        cells = self._table.cells[headers.LOST]
+        lost = np.nan_to_num(parse_numbers(cells, self._decimal))
+        if _is_whole(counts) and counts.max() > 1 and not _is_whole(lost):
+            fault = (
+                "is no number of shots. Give lost shots as counts, or name the column as 'ignore'."
+            )
+            raise cells.error(*np.argwhere(lost != np.round(lost))[0], fault)  # type: ignore[call-arg]
+        lost = lost.sum(axis=1)
+        # A long table may repeat a circuit's number in each of its rows.
+        distinct = np.bincount(np.unique([self._owners, lost], axis=1)[0].astype(int))
+        if self._long and (distinct <= self._exposures).all():
+            means = np.bincount(self._owners, lost) / np.bincount(self._owners) * self._exposures
+            lost = np.zeros(len(lost))
+            lost[self._first_rows] = means.round() if _is_whole(counts) else means
+        return lost
+
+    def _note_rows(self, outcomes: Array, values: Array, totals: Array) -> None:
+        self._rows = Rows(self._setting_ids, self._ends, outcomes, values, totals[self._owners])
+
+    def _durations(self) -> Array:
+        """Return how long each row was counted, in any unit."""
+        if (cells := self._table.cells.get(headers.DURATION)) is None:
+            return np.ones(len(self._owners))
+        self._used.append(cells)
+        durations = parse_numbers(cells, decimal_mark([cells], self._decimal))[:, 0]
+        if not (positive := durations > 0).all():
+            raise cells.error(int(np.argmin(positive)), 0, "is no duration. Correct it.")
+        return durations
 
     def _projector_counts(self) -> Array:
         if not (named := self._settings.names_projector).all() and not self._two_ports:
@@ -129,19 +221,25 @@ class _Counter:
         for role, column in zip(roles, values.T, strict=True):
             self._require_filled(role, np.isnan(column)[:, None])
         if self._two_ports:
-            return self._gather(np.arange(2), self._from_probabilities(values, self._shots()))
+            self._used.append(self._table.cells[headers.ORTHOGONAL])
+            return self._with_loss(np.arange(2), values)[0]
+        if headers.LOST in self._table.cells:
+            raise ValueError(
+                f"{self._cells.source} has a row for each projector, so its lost shots belong to "
+                "no whole basis. Give a row for each basis, or leave them out and pass "
+                "postselected=True (--postselected)."
+            )
         return self._single_port_counts(values)
 
     def _single_port_counts(self, values: Array) -> Array:
-        if headers.DURATION in self._table.cells:
-            cells = self._table.cells[headers.DURATION]
-            durations = parse_numbers(cells, decimal_mark([cells], self._decimal))
-            if not (positive := durations > 0).all():
-                raise cells.error(int(np.argmin(positive)), 0, "is no duration. Correct it.")
-            if (durations != durations[self._first_rows][self._owners]).any():
-                values = _as_weights(values / durations)
-        outcomes = np.zeros(1, int)
-        self._check_repeats(outcomes, values)
+        durations, outcomes = self._durations()[:, None], np.zeros(1, int)
+        if (durations != durations[self._first_rows][self._owners]).any():
+            values = _as_weights(values / durations)
+            self._exposures = 1 / durations[self._first_rows, 0]
+        self._note_rows(
+            self._slots(outcomes) % self._dim, values, self._totals(values)[self._first_rows]
+        )
+        self._check_repeats(self._slots(outcomes), values, np.arange(len(values)))
         kept = evenly_repeated(self._slots(outcomes)[:, 0], self._dim)[:, None]
         if not kept.all():
             self._warn(
@@ -152,12 +250,12 @@ class _Counter:
             )
         repeats = self._gather(outcomes, kept.astype(float))
         if repeats.all():
+            self._exposures = self._exposures * repeats[:, 0]
             return self._gather(outcomes, self._from_probabilities(values * kept, self._shots()))
         means = self._gather(outcomes, values * kept) / np.where(repeats, repeats, np.nan)
         rows, settings = self._first_rows, self._settings
-        filled = infer_missing(
-            means, settings.preparations[rows], settings.bases[rows], self._cells, rows
-        )
+        inputs = np.column_stack([settings.preparations[rows], self._time_ids[rows]])
+        filled = infer_missing(means, inputs, settings.bases[rows], self._cells, rows)
         self._warn(
             "projectors-inferred",
             rows[np.argmin(repeats.all(axis=1))],
@@ -171,17 +269,17 @@ class _Counter:
         """Return ``values`` as counts if they are probabilities, and otherwise as they are."""
         stem, totals = self._table.groups[headers.COUNTS].stem, self._totals(values)
         declared = stem in headers.PROBABILITY_NAMES.split()
-        if self._options.shots == UNKNOWN_SHOTS or not totals.any():
+        if self._options.shots == UNKNOWN_SHOTS or self._options.mitigated or not totals.any():
             return values
         known = not np.isnan(shots).all()
         if not declared and (
             _is_whole(values) or (stem in headers.INTENSITY_NAMES.split() and not known)
         ):
             return values
-        unit = 100 if values.max() > 1 + _ROUNDING else 1
+        unit = 100 if values.max() > 1 + ROUNDING else 1
         sums = totals / unit
         repeats = 1 if self._wide or self._two_ports or unit == 100 else np.maximum(sums.round(), 1)
-        normalised = (abs(sums - repeats) <= _ROUNDING) | (sums == 0)
+        normalised = (abs(sums - repeats) <= ROUNDING) | (sums == 0)
         if not declared and not normalised.all():
             return values
         if (unknown := np.flatnonzero(np.isnan(shots) & (totals > 0))).size:
@@ -204,7 +302,8 @@ class _Counter:
         return np.where(stated > 0, stated, shots)
 
     def _numbers(self, role: str) -> Array:
-        return parse_numbers(self._table.cells[role], self._decimal)
+        signed = self._options.mitigated and role != headers.SHOTS
+        return parse_numbers(self._table.cells[role], self._decimal, signed)
 
     def _totals(self, values: Array) -> Array:
         """Return, for each row, the sum over its setting."""
@@ -219,8 +318,8 @@ class _Counter:
         size = len(self._first_rows) * self._dim
         return np.bincount(slots.ravel(), values.ravel(), size).reshape(-1, self._dim)
 
-    def _check_repeats(self, outcomes: Array, values: Array) -> None:
-        if (rows := discordant_rows(self._slots(outcomes)[:, 0], values[:, 0], self._dim)).size:
+    def _check_repeats(self, slots: Array, values: Array, rows: Array) -> None:
+        if (rows := rows[discordant_rows(slots[:, 0], values[:, 0], self._dim)]).size:
             self._warn(
                 "discordant-repeats",
                 rows[0],

@@ -17,6 +17,14 @@ COUNTS, ORTHOGONAL, SHOTS, DURATION, BIT_ORDER = (
     "bit_order",
 )
 
+LOST, TIME, REPETITIONS, IGNORED = "lost", "time", "repetitions", "ignore"
+# A header only suggests these. What the column holds decides, unless the user has named it.
+SUGGESTED = (TIME, REPETITIONS, IGNORED)
+LOSS_NAMES = (
+    "lost loss losses leak leaks leaked leakage erased erasure erasures discarded rejected missing"
+)
+TIME_UNITS = ("s", "ms", "us", "\u03bcs", "ns", "ps", "dt", "sec", "seconds")
+_TIME_NAMES = "time t times delay tau wait waittime idletime delaytime evolutiontime pulselength"
 _COUNT_NAMES = "count counts coincidence coincidences occurrences clicks"
 INTENSITY_NAMES = "intensity power transmitted transmission"
 PROBABILITY_NAMES = "probability probabilities prob probs p percent"
@@ -38,6 +46,16 @@ _NAMES = {
     SHOTS: ("shots numshots nshots totalshots",),
     DURATION: ("duration integrationtime acquisitiontime exposure exposuretime",),
     BIT_ORDER: ("bitorder",),
+    LOST: (
+        " ".join(
+            f"{stem}{name} {name}{stem}"
+            for stem in ("", "n", "num", "count", "counts", "shots", "p", "prob", "probability")
+            for name in LOSS_NAMES.split()
+        ),
+    ),
+    TIME: (" ".join(name + unit for name in _TIME_NAMES.split() for unit in ("", *TIME_UNITS)),),
+    REPETITIONS: ("repetitions numrepetitions reps nreps depth numgates ngates cycles steps",),
+    IGNORED: ("ignore",),
 }
 _ROLES = {
     name: (role, rank)
@@ -47,7 +65,7 @@ _ROLES = {
 }
 # Columns that are headed by nothing but their outcome.
 _ROLES[""] = (COUNTS, 1)
-_NAMED_BY_USER = -1
+NAMED_BY_USER = -1
 
 _UNIT = re.compile(r"(?<=\S)\s*[(\[](?!\s*(q|qubit)?[\d |>]+[)\]])[^()\[\]]*[)\]]$")
 _INDEX_LAST = re.compile(r"([a-z]*?)(0x[0-9a-f]+|0b[01]+|[0-9]+)")
@@ -99,7 +117,8 @@ def named_headings(columns: Mapping[str, str | Sequence[str]] | None) -> dict[st
     named = {}
     for ours, theirs in (columns or {}).items():
         if isinstance(theirs, list | tuple):
-            pairs = [(f"{ours}_q{qubit}", name) for qubit, name in enumerate(theirs)]
+            index = "" if ours in (LOST, IGNORED) else "_q{}"
+            pairs = [(ours + index.format(qubit), name) for qubit, name in enumerate(theirs)]
         else:
             pairs = [(ours, theirs)]
         for name, header in pairs:
@@ -109,7 +128,7 @@ def named_headings(columns: Mapping[str, str | Sequence[str]] | None) -> dict[st
                     f"file's headers. Use {', '.join(_NAMES)}, or names such as prep_q0 and "
                     "count_01."
                 )
-            named[plain(str(header))] = meaning._replace(rank=_NAMED_BY_USER)
+            named[plain(str(header))] = meaning._replace(rank=NAMED_BY_USER)
     return named
 
 
@@ -117,7 +136,10 @@ def find_groups(headers: Sequence[str], named: Mapping[str, Heading]) -> dict[st
     """Return the likeliest columns for each role. More than one group means a tie."""
     families: dict[Heading, list[tuple[int, str]]] = defaultdict(list)
     for position, header in enumerate(headers):
-        if meaning := named.get(plain(header)) or heading(header):
+        meaning = named.get(plain(header)) or heading(header)
+        if meaning and meaning.role not in SUGGESTED:
+            if meaning.role == LOST:  # The kinds of loss add up.
+                meaning = Heading(LOST, 0, LOST, None)
             # The columns of one family differ only in their index. A single column has none.
             family = meaning._replace(number="" if meaning.number else None)
             families[family].append((position, meaning.number or ""))
@@ -130,7 +152,7 @@ def find_groups(headers: Sequence[str], named: Mapping[str, Heading]) -> dict[st
         # Columns such as N1 and N2 are the singles of two detectors, not outcomes.
         partial = len(members) == 1 or all(index.strip("0xb") for _, index in members)
         doubtful = family.role == COUNTS and not single and partial
-        rank = (family.rank != _NAMED_BY_USER, doubtful, unexpected, family.rank)
+        rank = (family.rank != NAMED_BY_USER, doubtful, unexpected, family.rank)
         ranked[family.role] += [(rank, group) for group in _groups(family, members)]
     return {
         role: [group for rank, group in found if rank == min(rank for rank, _ in found)]
@@ -139,9 +161,20 @@ def find_groups(headers: Sequence[str], named: Mapping[str, Heading]) -> dict[st
 
 
 def _groups(family: Heading, members: list[tuple[int, str]]) -> list[Group]:
+    if family.role == LOST:
+        return [Group(LOST, [position for position, _ in members], [])]
     if family.number is None:
         return [Group(family.stem, [position], []) for position, _ in members]
     if family.role != COUNTS:
         members = [(position, str(int(index))) for position, index in members]
         members.sort(key=lambda member: int(member[1]))
     return [Group(family.stem, [at for at, _ in members], [index for _, index in members])]
+
+
+def unit_of(header: str) -> str | None:
+    """Return the unit that a header gives, in brackets or as its last word."""
+    text = plain(header[:_MAX_HEADER])
+    if bracketed := _UNIT.search(text):
+        return bracketed[0].strip(" ()[]")
+    last = re.split(r"[\W_]+", text)[-1]
+    return last if last in TIME_UNITS else None

@@ -28,9 +28,9 @@ def is_number(text: str) -> bool:
     return any(_read(plain(text), mark) is not None for mark in _PATTERNS)
 
 
-def parse_numbers(cells: Cells, decimal: str) -> Array:
-    """Return the values (rows, columns), none negative, with NaN for an empty cell."""
-    return cells.parse(partial(_value, mark=decimal), float)
+def parse_numbers(cells: Cells, decimal: str, signed: bool = False) -> Array:
+    """Return the values (rows, columns), with NaN for an empty cell. Only ``signed`` allows < 0."""
+    return cells.parse(partial(_value, mark=decimal, signed=signed), float)
 
 
 def decimal_mark(blocks: Iterable[Cells], usual: str | None) -> str:
@@ -65,15 +65,18 @@ def _read(text: str, mark: str) -> float | None:
     return float(text.translate(_TO_PYTHON[mark])) / (100 if text.endswith("%") else 1)
 
 
-def _value(cell: str, mark: str) -> float:
+def _value(cell: str, mark: str, signed: bool) -> float:
     if not (text := plain(cell)):
         return math.nan
     if (value := _read(text, mark)) is None:
         if is_number(text):
             raise ValueError(f"does not have the table's decimal mark {mark!r}. Use one mark.")
         raise ValueError("is not a number. Correct it, or remove its row.")
-    if value < 0:
-        raise ValueError("is negative. Give raw counts, with no background or readout correction.")
-    if value > _MAX_VALUE:
+    if value < 0 and not signed:
+        raise ValueError(
+            "is negative. Give raw counts, with no background or readout correction. If only "
+            "corrected values are left, do not clip them: pass mitigated=True (--mitigated)."
+        )
+    if abs(value) > _MAX_VALUE:
         raise ValueError("is too large for a count. Correct it, or use a larger unit.")
-    return abs(value)
+    return value + 0.0

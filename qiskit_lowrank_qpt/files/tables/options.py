@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from ...support.checks import check_choice, check_integer
+from ...support.checks import check_choice, check_flag, check_integer
 
 BIT_ORDERS = Q0_LEFT, Q0_RIGHT = ("q0-left", "q0-right")
 UNKNOWN_SHOTS = "unknown"
@@ -19,8 +19,12 @@ class TableOptions:
     decimal: str | None = None
     sheet: str | None = None
     encoding: str | None = None
+    postselected: bool = False
+    mitigated: bool = False
 
     def __post_init__(self) -> None:
+        check_flag("postselected", self.postselected)
+        check_flag("mitigated", self.mitigated)
         if self.bit_order is not None:
             check_choice("bit_order", self.bit_order, BIT_ORDERS)
         if self.decimal is not None:

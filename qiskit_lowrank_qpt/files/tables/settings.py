@@ -9,9 +9,17 @@ from ...operators.linalg import bit_reversal
 from ...support.checks import Array
 from ..source import require_qubits
 from .cells import Cells
-from .headers import COUNTS, MEASUREMENT, OUTCOME, PREPARATION
+from .headers import COUNTS, LOSS_NAMES, MEASUREMENT, OUTCOME, PREPARATION
 from .options import BIT_ORDERS, Q0_LEFT
-from .spellings import BASIS, is_hexadecimal, label_parser, outcome_parser, split_labels
+from .spellings import (
+    BASIS,
+    LEAKED,
+    bare,
+    is_hexadecimal,
+    label_parser,
+    outcome_parser,
+    split_labels,
+)
 from .table import Table
 
 
@@ -61,7 +69,9 @@ class TableSettings:
         cells = self._table.cells[OUTCOME]
         if self._table.groups[OUTCOME].indices:
             bits = cells.parse(outcome_parser(list(cells.distinct()), 1))
-            return bits @ (1 << np.arange(self.num_qubits))
+            return np.where(
+                (bits == LEAKED).any(axis=1), LEAKED, bits @ (1 << np.arange(self.num_qubits))
+            )
         return self._outcomes(cells)[:, 0]
 
     def column_outcomes(self) -> Array:
@@ -71,7 +81,8 @@ class TableSettings:
         outcomes = self._outcomes(
             Cells(self._source, "the", np.array(["header"]), names, indices, codes)
         )[0]
-        if len(set(outcomes)) < len(outcomes) and not self._table.sheet.from_json:
+        kept = outcomes[outcomes != LEAKED]
+        if len(set(kept)) < len(kept) and not self._table.sheet.from_json:
             raise ValueError(f"{self._source} has two columns for one outcome. Remove one.")
         return outcomes
 
@@ -94,9 +105,10 @@ class TableSettings:
                 f"{self._source} has hexadecimal outcomes, whose lowest bit is qubit 0, but the "
                 "bit order is given as q0-left. Use q0-right, or write the outcomes as bits."
             )
-        if all(map(is_hexadecimal, texts)) or not self._starts_with_qubit_0():
+        outcomes = [text for text in texts if bare(text) not in LOSS_NAMES.split()]
+        if all(map(is_hexadecimal, outcomes)) or not self._starts_with_qubit_0():
             return numbers
-        return bit_reversal(self.num_qubits)[numbers]
+        return np.where(numbers == LEAKED, LEAKED, bit_reversal(self.num_qubits)[numbers])
 
     def _starts_with_qubit_0(self) -> bool:
         if self._bit_order is None and self.num_qubits > 1:

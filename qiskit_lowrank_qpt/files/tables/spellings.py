@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 from functools import partial
 
 from .cells import plain
+from .headers import LOSS_NAMES
 
 # A label is read as its index in PREPARATION_LABELS. A basis is BASIS plus the index of the state
 # of its outcome 0.
@@ -26,6 +27,8 @@ _DECORATION = re.compile(r"""[\s|<>\u27e8\u27e9\u3008\u3009()\[\]'"=,;_/\u2297]"
 _WHOLE_FLOAT = re.compile(r"(\d+)\.0+")
 _SIGN_FIRST = re.compile(r"([+-][xyz])+")
 _TOKEN = re.compile(r"[xyz][-+pm]|[+-]i|.")
+# The outcome of a shot that was lost, or in which a qubit was found in its third level.
+LEAKED = -1
 _SIGNS = str.maketrans("+-", "01")
 
 _STATE_NAMES = "Z+ Z- X+ X- Y+ Y-, Zp Zm Xp Xm Yp Ym, 0 1 + - +i -i, or H V D A R L"
@@ -60,7 +63,7 @@ def outcome_parser(texts: Collection[str], width: int) -> Callable[[str], int]:
     words = {bare(text) for text in texts}
     if width == 1 and "-1" in words:
         return _eigenvalue
-    digits = [word for word in words if word.isdigit()]
+    digits = [word for word in words if word.isdigit() and not _has_leaked(word, width)]
     binary = [word for word in digits if not word.strip("01")]
     # One mistyped digit among bit strings must not turn them all into decimal numbers.
     decimal = len(binary) < len(digits) and all(_is_index(word, width) for word in digits)
@@ -98,6 +101,8 @@ def _outcome(cell: str, width: int, decimal: bool, padded: bool) -> int:
     text = bare(cell)
     if re.fullmatch(r"0x[0-9a-f]+", text) and int(text, 16) < 2**width:
         return int(text, 16)
+    if _has_leaked(text, width):
+        return LEAKED
     if decimal and text.isdigit():
         return int(text)
     if re.fullmatch(r"(0b)?[01]+|[+-]+", text):
@@ -112,9 +117,16 @@ def _outcome(cell: str, width: int, decimal: bool, padded: bool) -> int:
 
 
 def _eigenvalue(cell: str) -> int:
+    if bare(cell) in LOSS_NAMES.split():
+        return LEAKED
     if (text := bare(cell)) not in ("1", "+1", "-1"):
         raise ValueError("is not +1 or -1, as other outcomes are. Use those, or 0 and 1.")
     return int(text == "-1")
+
+
+def _has_leaked(word: str, width: int) -> bool:
+    levels = len(word) == width and "2" in word and not word.strip("012")
+    return levels or word in LOSS_NAMES.split()
 
 
 def _is_index(word: str, width: int) -> bool:

@@ -11,7 +11,16 @@ from operator import itemgetter
 import numpy as np
 
 from .cells import Cells, plain
-from .headers import BIT_ORDER, COUNTS, MEASUREMENT, PREPARATION, Group, Heading, find_groups
+from .headers import (
+    BIT_ORDER,
+    COUNTS,
+    MEASUREMENT,
+    PREPARATION,
+    Group,
+    Heading,
+    find_groups,
+    heading,
+)
 from .numbers import is_number
 from .sheets import Sheet
 from .spellings import split_labels
@@ -27,19 +36,21 @@ _SHOWN_HEADERS = 12
 
 @dataclass(frozen=True)
 class Table:
-    """The columns that have a role.
+    """The columns that have a role, and the others.
 
     Attributes:
         sheet: Where they come from.
         groups: The headers of each role.
         cells: The cells of each role.
         bit_orders: What the table says of its bit order, in titles and in a column.
+        others: Each further column, with what its header suggests.
     """
 
     sheet: Sheet
     groups: Mapping[str, Group]
     cells: Mapping[str, Cells]
     bit_orders: set[str]
+    others: list[tuple[Cells, Heading | None]]
 
 
 @dataclass(frozen=True)
@@ -87,11 +98,12 @@ def find_header(sheet: Sheet, named: Mapping[str, Heading]) -> Header:
     return best
 
 
-def read_table(header: Header) -> Table:
+def read_table(header: Header, named: Mapping[str, Heading]) -> Table:
     """Read the rows below ``header``."""
     sheet, groups = header.sheet, _without_ties(header)
     used = [position for group in groups.values() for position in group.positions]
-    remarks = list(header.titles)
+    spare = sorted(set(range(len(header.names))) - set(used))
+    remarks, used = list(header.titles), used + spare
     vocabulary: dict[str, int] = defaultdict(itertools.count().__next__)
     numbers, codes, pick = array("i"), array("i"), itemgetter(*used)
     for number, row in _data_rows(header, groups, remarks):
@@ -114,7 +126,10 @@ def read_table(header: Header) -> Table:
     }
     stated = [found for row in remarks for found in _STATEMENT.findall(plain(" ".join(row)))]
     stated += map(plain, cells[BIT_ORDER].distinct()) if BIT_ORDER in cells else []
-    return Table(sheet, groups, cells, {re.sub("q0[ _-]?", "q0-", text) for text in stated if text})
+    orders = {re.sub("q0[ _-]?", "q0-", text) for text in stated if text}
+    others = [whole.columns([at]) for at in range(len(used) - len(spare), len(used))]
+    hints = [named.get(plain(one.names[0])) or heading(one.names[0]) for one in others]
+    return Table(sheet, groups, cells, orders, list(zip(others, hints, strict=True)))
 
 
 def _without_ties(header: Header) -> dict[str, Group]:
