@@ -33,6 +33,7 @@ from .fitting.method import Method as Method
 from .fitting.method import Problem as Problem
 from .framework.analysis import LowRankAnalysis as LowRankAnalysis
 from .framework.analysis import TomographyAnalysis as TomographyAnalysis
+from .framework.collect import collect as collect
 from .framework.experiment import TomographyExperiment as TomographyExperiment
 from .framework.low_rank import LowRankProcessTomography as LowRankProcessTomography
 from .framework.stock import lowrank_fitter as lowrank_fitter

@@ -39,6 +39,9 @@ class AmplifiedAnalysis(TomographyAnalysis):
         )
         return reconstruct_gate_set(data, progress=self.options.progress).gates[GATE]
 
+    def _require_usable(self, experiment_data: ExperimentData, records: Records) -> None:
+        recorded_sequences(records, self._arguments(experiment_data)["target"])
+
     def _results(self, result: Any) -> dict[str, Any]:
         return {"lindbladian": result.lindbladian, **super()._results(result)}
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import chain
-from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Barrier, CircuitInstruction
@@ -11,6 +10,7 @@ from qiskit.circuit.library import RZGate, SXGate
 from ..circuits.builder import CircuitBuilder
 from ..circuits.device import Device
 from ..circuits.process import Process
+from ..circuits.reported import reported_infidelity
 from ..circuits.setting import Setting
 from ..support.checks import Array
 from .design import layers
@@ -36,14 +36,9 @@ class AmplifiedBuilder(CircuitBuilder):
         fence = device.place(Barrier(len(self.inputs)), self.inputs)
         self._pulse = [*chain(*(device.native(SXGate(), qubit) for qubit in self.inputs)), fence]
 
-    def reported_infidelity(self, target: Any) -> float:
-        """Return the process infidelity of one step, from the errors that ``target`` reports."""
-        total = 0.0
-        for item in (*self._body, *self._pulse):
-            qubits = tuple(self._device.register.index(qubit) for qubit in item.qubits)
-            reported = target[item.name].get(qubits) if item.name in target else None
-            total += (getattr(reported, "error", None) or 0.0) * (1 + 2.0 ** -len(qubits))
-        return total
+    def pulse_infidelity(self) -> float:
+        """Return the process infidelity that the backend reports for a pulse on every qubit."""
+        return reported_infidelity(self._device.target, self._device.placed(self._pulse))
 
     def _filled(self, setting: Setting) -> QuantumCircuit:
         record = setting.metadata

@@ -10,8 +10,8 @@ from qiskit.providers import Backend
 from ..circuits.process import as_process
 from ..circuits.setting import Setting
 from ..data.metadata import METADATA_KEY, add_warning
-from ..framework.execution import has_errors
 from ..framework.experiment import TomographyExperiment, shared_arguments
+from ..framework.providers import has_errors
 from ..operators.channel import LowRankChannel
 from ..operators.distances import as_unitary
 from ..support.checks import Seed, check_flag, check_integer
@@ -21,6 +21,7 @@ from . import design
 from .analysis import AmplifiedAnalysis
 from .circuits import AmplifiedBuilder
 from .data import MAX_QUBITS
+from .forecast import expected_error
 
 # With fewer, a depth has under two circuits, and the search cannot follow the phases.
 _FEWEST_SETTINGS = 16
@@ -50,6 +51,7 @@ class AmplifiedTomography(TomographyExperiment):
 
     _own_options = ("num_settings", "max_repetitions")
     _builder_class = AmplifiedBuilder
+    _finer = "Take more shots, or raise max_repetitions."
 
     def __init__(
         self,
@@ -109,7 +111,13 @@ class AmplifiedTomography(TomographyExperiment):
 
     def _reported_infidelity(self) -> float | None:
         target = self.transpile_options.get("target") or getattr(self.backend, "target", None)
-        return target and self._builder().reported_infidelity(target)
+        builder = target and self._builder()
+        return builder and builder.reported_infidelity() + builder.pulse_infidelity()
+
+    def _expected_error(self, builder: Any, settings: Sequence[Setting]) -> float | None:
+        records, readout = [one.metadata for one in settings], self._reported_readout(builder)
+        errors = builder.reported_infidelity(), builder.pulse_infidelity()
+        return expected_error(records, *errors, readout, self._shots())
 
     def _calibration(self, num_settings: int, rng: np.random.Generator) -> list[Setting]:
         return []
@@ -118,7 +126,7 @@ class AmplifiedTomography(TomographyExperiment):
         self, builder: Any, settings: Sequence[Setting], part: int = 0
     ) -> list[QuantumCircuit]:
         circuits = super()._build(builder, settings, part)
-        if has_errors(self.backend, self.run_options.get("noise_model"), builder.turning_gates):
+        if has_errors(self.backend, self.run_options, builder.turning_gates):
             for circuit in circuits:
                 add_warning(circuit.metadata[METADATA_KEY], _REAL_TURNS)
         return circuits

@@ -6,17 +6,30 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
+from scipy.sparse.csgraph import shortest_path
+
+from .reported import reported_error
+
+# Each coupler on the way costs the error of a SWAP, and this much where none is reported.
+_GATES_PER_HOP, _HOP = 3, 0.01
 
 
 def nearest_ancillas(backend: Any, partners: Sequence[int], taken: Sequence[int]) -> list[int]:
-    """Return a qubit outside ``taken`` for each of ``partners``, with the least routing in all."""
+    """Return a qubit outside ``taken`` for each of ``partners``, with the least error in all."""
     target = getattr(backend, "target", None)
     coupling = None if target is None else target.build_coupling_map()
     # Qubits that the backend lacks are refused when the circuits are built.
-    if coupling is None or max(taken) >= coupling.size():
+    if target is None or coupling is None or max(taken) >= coupling.size():
         return list(islice((qubit for qubit in count() if qubit not in taken), len(partners)))
     free = np.setdiff1d(np.arange(coupling.size()), taken)
-    distances = coupling.distance_matrix[np.array(partners)][:, free]
+    errors = np.full((coupling.size(),) * 2, np.inf)
+    for pair in coupling.get_edges():
+        names = target.operation_names_for_qargs(pair) if pair in (target.qargs or ()) else ()
+        reported = [error for name in names if (error := reported_error(target, name, pair))]
+        errors[pair] = _HOP + _GATES_PER_HOP * min(reported, default=0.0)
+    readouts = np.array([reported_error(target, "measure", (qubit,)) for qubit in free.tolist()])
+    paths = shortest_path(np.minimum(errors, errors.T), indices=list(partners))
+    distances = paths[:, free] + readouts
     try:
         chosen = linear_sum_assignment(distances)[1]
     except ValueError:  # Some partner is cut off from all free qubits.

@@ -15,6 +15,7 @@ from ..support.notices import Notice, notices
 from .as_written import gate_names, kept_measurements, listed
 from .device import Compiled, Device
 from .process import Process, as_process
+from .reported import Placed, dead_gates, reported_infidelity
 from .setting import Setting, describe, is_labels
 
 
@@ -31,7 +32,6 @@ class CircuitBuilder:
         inputs: The device qubits that are prepared.
         outputs: The device qubits that are measured, after any routing.
         entangling_gates: The names of the gates on several qubits that settings have used so far.
-        warnings: Where a process that was compiled so far does not run as it seems to be written.
     """
 
     def __init__(self, process: Process, device: Device, qubits: Sequence[int]) -> None:
@@ -40,7 +40,8 @@ class CircuitBuilder:
         self.inputs = [qubits[index] for index in (*process.inputs, *self._ancillas)]
         self._touched = set(qubits)
         self.entangling_gates: set[str] = set()
-        self.warnings: dict[str, Notice] = {}
+        self._warnings: dict[str, Notice] = {}
+        self._used: set[Placed] = set()
         # Keyed by identity. Each entry holds its circuit, so that no identity is used again.
         self._parts: dict[Any, Any] = {}
         self._body, self._template, self.outputs = self._compile(process.circuit)
@@ -57,6 +58,21 @@ class CircuitBuilder:
         return sorted(self._touched - set(self._qubits))
 
     @property
+    def warnings(self) -> tuple[Notice, ...]:
+        """What is wrong with the circuits that were built so far."""
+        used = self._used | {("measure", (qubit,)) for qubit in self.outputs}
+        return notices([dead_gates(self._device.target, used), *self._warnings.values()])
+
+    @property
+    def process_gates(self) -> list[Placed]:
+        """The instructions that run as the process, with their device qubits."""
+        return self._device.placed(self._body)
+
+    def reported_infidelity(self) -> float:
+        """Return the process infidelity that the backend's own errors imply."""
+        return reported_infidelity(self._device.target, self.process_gates)
+
+    @property
     def compiled_as(self) -> str | None:
         """The gates that run as the process, if they are not those that were written."""
         names = gate_names(self._body)
@@ -64,7 +80,7 @@ class CircuitBuilder:
 
     def build(self, setting: Setting, **recorded: Any) -> QuantumCircuit:
         """Return the circuit of ``setting``, with it and ``recorded`` in the metadata."""
-        circuit = self._filled(setting)
+        circuit = self._device.finished(self._filled(setting))
         circuit.metadata = {
             METADATA_KEY: {
                 **describe(setting),
@@ -106,7 +122,7 @@ class CircuitBuilder:
         widened.compose(circuit, range(circuit.num_qubits), circuit.clbits, inplace=True)
         compiled = self._note(self._device.process(widened, self._qubits))
         found = notices([self._device.replaced(circuit, compiled), kept_measurements(circuit)])
-        self.warnings = {one.code: one for one in found} | self.warnings
+        self._warnings = {one.code: one for one in found} | self._warnings
         outputs = [compiled.positions[index] for index in (*self._process.outputs, *self._ancillas)]
         fenced = sorted(compiled.touched | set(self._qubits))
         fence = self._device.place(Barrier(len(fenced)), fenced)
@@ -117,7 +133,7 @@ class CircuitBuilder:
         template = QuantumCircuit(self._device.register, ours, *circuit.cregs, name="tomography")
         for variable in circuit.iter_declared_vars():
             template.add_uninitialized_var(variable)
-        return [fence, *compiled.instructions, fence], template, outputs
+        return [fence, *self._device.fenced(compiled.instructions), fence], template, outputs
 
     def _other_process(
         self, circuit: QuantumCircuit
@@ -163,6 +179,7 @@ class CircuitBuilder:
 
     def _note(self, compiled: Compiled) -> Compiled:
         self._touched |= compiled.touched
+        self._used.update(self._device.placed(compiled.instructions))
         return compiled
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import CircuitInstruction, Delay, Instruction, QuantumRegister
+from qiskit.circuit import Barrier, CircuitInstruction, Delay, Instruction, QuantumRegister
 from qiskit.circuit.library import UnitaryGate
 from qiskit.synthesis import OneQubitEulerDecomposer
 from qiskit.transpiler import Target, generate_preset_pass_manager
@@ -19,6 +19,7 @@ from ..support.checks import Array
 from ..support.notices import Notice
 from .as_written import NoisyGates, replaced_gates
 from .process import active_qubits
+from .reported import Placed
 
 TRANSPILE_OPTIONS = (
     "optimization_level",
@@ -47,6 +48,7 @@ class Device:
     measurements. The process is never optimised. A ``simulated`` device without a coupling map
     applies a setting's ``UnitaryGate`` as it is, so the noise of its gates stays with the process.
     For the same reason, its settings avoid the gates whose names are ``noisy``.
+    ``scheduling_method`` names a stage of the backend's own, which ends every circuit's build.
     """
 
     def __init__(
@@ -56,9 +58,10 @@ class Device:
         *,
         simulated: bool = False,
         noisy: Collection[str] = (),
+        scheduling_method: str | None = None,
         **options: Any,
     ) -> None:
-        self._target, self._noisy = target, noisy
+        self.target, self._noisy = target, noisy
         # A simulator without a coupling map has as many qubits as it is asked for.
         self._coupled = target is not None and target.build_coupling_map() is not None
         self._takes_unitaries = simulated and not self._coupled
@@ -75,13 +78,20 @@ class Device:
         # Synthesis must not borrow an idle qubit as a clean ancilla: it holds an input state.
         self._options = {"seed_transpiler": 0, "qubits_initially_zero": False, **options}
         self._managers: dict[tuple[Any, ...], Any] = {}
+        self._last_stage = scheduling_method and generate_preset_pass_manager(
+            0,
+            target=target,
+            initial_layout=list(range(len(self.register))) if self._coupled else None,
+            scheduling_method=scheduling_method,
+            **self._options,
+        )
 
     def one_qubit(self, matrix: Array, qubit: int) -> list[CircuitInstruction]:
         """Return native instructions that apply ``matrix`` to ``qubit``."""
         if abs(np.trace(matrix)) > 2 - 1e-14:
             return []
         for name, gates in self._euler_bases.items():
-            if self._target is None or all(self._supports(gate, qubit) for gate in gates):
+            if self.target is None or all(self._supports(gate, qubit) for gate in gates):
                 circuit = OneQubitEulerDecomposer(name)(matrix)
                 return [item.replace(qubits=(self.register[qubit],)) for item in circuit.data]
         circuit = QuantumCircuit(1)
@@ -109,14 +119,14 @@ class Device:
     def process(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> Compiled:
         """Compile with no optimisation, which would remove idle gates, SWAPs and CX pairs."""
         circuit = self._on_timing_grid(circuit)
-        if not (self._takes_unitaries and self._noisy and self._target is not None):
+        if not (self._takes_unitaries and self._noisy and self.target is not None):
             return self._compile(circuit, qubits, 0)
-        gates = NoisyGates(self._noisy, self._target.operation_names)
+        gates = NoisyGates(self._noisy, self.target.operation_names)
         return self._compile(gates.hidden(circuit), qubits, 0, gates.restored)
 
     def replaced(self, written: QuantumCircuit, compiled: Compiled) -> Notice | None:
         """Warn where a gate with errors of its own was replaced by its definition."""
-        names = self._target.operation_names if self._target and self._coupled else ()
+        names = self.target.operation_names if self.target and self._coupled else ()
         special = {*names, *self._noisy} - {"delay", "barrier"}
         return replaced_gates(written, compiled.instructions, special)
 
@@ -156,10 +166,29 @@ class Device:
         """Return ``operation`` on these qubits, as it is."""
         return CircuitInstruction(operation, [self.register[qubit] for qubit in qubits], clbits)
 
+    def placed(self, instructions: list[CircuitInstruction]) -> list[Placed]:
+        """Return the name and the qubits of each instruction but barriers."""
+        real = (item for item in instructions if item.name != "barrier")
+        return [(item.name, tuple(map(self.register.index, item.qubits))) for item in real]
+
+    def fenced(self, instructions: list[CircuitInstruction]) -> list[CircuitInstruction]:
+        """Put a barrier after each instruction, where the backend's own stage might merge them."""
+        if not self._last_stage:
+            return instructions
+        fences = (CircuitInstruction(Barrier(len(one.qubits)), one.qubits) for one in instructions)
+        return [item for pair in zip(instructions, fences, strict=True) for item in pair]
+
+    def finished(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Return a whole circuit after the backend's own stage, if it has one."""
+        try:
+            return self._last_stage.run(circuit) if self._last_stage else circuit
+        except TranspilerError as error:
+            raise ValueError(f"The backend cannot run this process: {error.message}") from error
+
     def require_measurable(self, qubits: Sequence[int]) -> None:
         """Refuse qubits that the device cannot measure."""
         for qubit in qubits:
-            if self._target is not None and not self._supports("measure", qubit):
+            if self.target is not None and not self._supports("measure", qubit):
                 raise ValueError(f"The backend cannot measure qubit {qubit}. Choose another.")
 
     @cached_property
@@ -169,10 +198,10 @@ class Device:
 
     @cached_property
     def _coupling(self) -> Any:
-        return None if self._target is None else self._target.build_coupling_map()
+        return None if self.target is None else self.target.build_coupling_map()
 
     def _supports(self, name: str, qubit: int) -> bool:
-        return self._target is None or bool(self._target.instruction_supported(name, (qubit,)))
+        return self.target is None or bool(self.target.instruction_supported(name, (qubit,)))
 
     def _is_local(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> bool:
         """Return whether no routing can be needed."""
@@ -188,7 +217,7 @@ class Device:
 
     def _on_timing_grid(self, circuit: QuantumCircuit) -> QuantumCircuit:
         """Round each delay to the nearest that the device can play."""
-        target = self._target
+        target = self.target
         if target is None or target.dt is None or "delay" not in circuit.count_ops():
             return circuit
         rounded = circuit.copy()
@@ -215,12 +244,12 @@ class Device:
         self, circuit: QuantumCircuit, qubits: Sequence[int], level: int, finish: Any = None
     ) -> Compiled:
         places = positions = list(qubits)
-        if self._target is not None:
+        if self.target is not None:
             key = (level, *(qubits if self._coupled else ()))
             if key not in self._managers:
                 layout = list(qubits) if self._coupled else None
                 self._managers[key] = generate_preset_pass_manager(
-                    level, target=self._target, initial_layout=layout, **self._options
+                    level, target=self.target, initial_layout=layout, **self._options
                 )
             try:
                 circuit = self._managers[key].run(circuit)

@@ -1,8 +1,8 @@
 """Advice that names arguments in Python, put as the flags that the command has for them."""
 
 from dataclasses import replace
+from typing import Any
 
-from ..inference.result import AnyResult
 from ..support.notices import Notice
 
 # Longer phrases stand before those that they contain.
@@ -20,6 +20,9 @@ _FLAGS = {
     "LowRankProcessTomography or MaximumLikelihood()": "--method likelihood",
     "LowRankProcessTomography": "`lowrank-qpt run` without --experiment",
     "AmplifiedTomography": "`lowrank-qpt run --experiment amplified`",
+    "Run UnitaryTomography": "Run with --experiment unitary",
+    ", or these values with ALS()": "",
+    "rank='auto'": "--rank auto",
     "max_repetitions": "--max-repetitions",
     "Raise the method's max_iterations, lower the rank,": "Lower --rank,",
     "Raise max_iterations, or measure": "Use --method likelihood, or measure",
@@ -28,22 +31,24 @@ _FLAGS = {
     "aise the rank or the restarts": "aise --rank",
     "or use refine=True": "or use --method likelihood",
     "Add its job, or set the analysis option readout": "Pass one with --calibration",
-    "Look at job_errors(), or add the missing jobs and analyse again": "Measure the rest",
+    "Look at job_errors(), or fetch jobs that ended later with collect": (
+        "Fetch jobs that end later with `lowrank-qpt collect`"
+    ),
     "or fit many pure pairs (protocol='pairs')": "or use --method likelihood",
     ", such as those of phase_probes": "",
     "Use cost='choi'": "Use --method riemannian",
 }
 
 
-def _in_flags(text: str) -> str:
+def in_flags(text: str) -> str:
     """Return ``text`` with flags in place of Python's arguments."""
     for phrase, flags in _FLAGS.items():
         text = text.replace(phrase, flags)
     return text
 
 
-def with_flags(result: AnyResult) -> AnyResult:
+def with_flags(result: Any) -> Any:
     """Return ``result`` as it is shown. What is saved keeps the words for Python."""
     return replace(
-        result, warnings=tuple(Notice(one.code, _in_flags(one)) for one in result.warnings)
+        result, warnings=tuple(Notice(one.code, in_flags(one)) for one in result.warnings)
     )

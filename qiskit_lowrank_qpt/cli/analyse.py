@@ -37,7 +37,7 @@ def chosen_method(options: Namespace, saved: Method | None = None, series: bool 
         method = find(METHODS[options.method])()
     changes = {"rank": options.rank, "robust": options.robust or None}
     changes = {name: value for name, value in changes.items() if value is not None}
-    if options.method == "polar" and options.rank == 1:
+    if type(method).__name__ == METHODS["polar"] and options.rank == 1:
         del changes["rank"]
     for name in changes:
         if not hasattr(method, name):
@@ -74,7 +74,7 @@ def analyse(run: Run, options: Namespace) -> Any:
         result = reconstruct_steps(run.data, run.target, time_offset=offset, **arguments)
     else:
         result = reconstruct(run.data, target=run.target, **arguments)
-    result = with_run_warnings(result, run.warnings)
+    result = dataclasses.replace(with_run_warnings(result, run.warnings), experiment=run.experiment)
     keep(result, options)
     return result
 
@@ -107,6 +107,7 @@ def shared_json(result: Result) -> dict[str, Any]:
         **with_errors("average_gate_fidelity", result.average_gate_fidelity),
         "misfit": _finite(result.goodness_of_fit and result.goodness_of_fit.ratio),
         "misfit_std": _finite(result.goodness_of_fit and result.goodness_of_fit.ratio_std),
+        "experiment": result.experiment,
         "mitigated": result.mitigated,
         "converged": result.converged,
         "warnings": list(result.warnings),

@@ -6,7 +6,17 @@ from collections.abc import Callable
 from ..support.version import __version__
 
 # The public class of each choice of --experiment and of --method.
-EXPERIMENTS = {"low-rank": "LowRankProcessTomography", "amplified": "AmplifiedTomography"}
+EXPERIMENTS = {
+    "low-rank": "LowRankProcessTomography",
+    "amplified": "AmplifiedTomography",
+    "blockwise": "BlockwiseTomography",
+    "unitary": "UnitaryTomography",
+    "compilation": "CompilationTomography",
+    "choi-state": "ChoiStateTomography",
+    "corrupted-sensing": "CorruptedSensingTomography",
+    "lindblad": "LindbladTomography",
+    "idle": "LindbladTomography",
+}
 METHODS = {
     "likelihood": "MaximumLikelihood",
     "als": "ALS",
@@ -24,6 +34,7 @@ def build_parser() -> ArgumentParser:
     for name, summary, parts in (
         ("demo", "measure a noisy Toffoli gate on Aer, start to finish", [_sampling, _analysis]),
         ("run", "measure a circuit on a backend", [_circuit, _sampling, _target, _analysis]),
+        ("collect", "fetch and analyse the jobs of a ticket", [_ticket, _target, _analysis]),
         ("design", "write a table of settings, to be filled in with counts", [_design]),
         ("fit", "analyse files of counts", [_tables, _target, _analysis]),
     ):
@@ -39,17 +50,30 @@ def build_parser() -> ArgumentParser:
 
 def _circuit(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("circuit", help="a file of OpenQASM 2, OpenQASM 3 or QPY")
+    add("circuit", nargs="?", help="a file of OpenQASM 2, OpenQASM 3 or QPY; none for idle")
     add("--backend", default="aer", help="aer (the default, without noise), fake_NAME or ibm_NAME")
     add("--qubits", type=_qubits, metavar="3,4,5", help="the device qubit of each circuit qubit")
     add(
         "--experiment",
         choices=EXPERIMENTS,
-        default="low-rank",
-        help="low-rank (the default), or amplified to resolve the error of a good gate",
+        help="low-rank, unless --method needs another. amplified resolves the error of a good "
+        "gate, lindblad repeats the circuit, and idle measures T1 and T2",
     )
     add("--max-repetitions", type=_whole(1), metavar="N", help="of the gate, in an amplified run")
-    add("--dry-run", action="store_true", help="show the cost, and submit nothing")
+    add("--times", type=_times, metavar="1,2,4", help="repetitions for lindblad; seconds for idle")
+    _submitting(parser)
+
+
+def _submitting(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--dry-run", action="store_true", help="check the run, and submit nothing")
+    add("--ticket", metavar="FILE", help="where to record a device's jobs, for collect")
+    add("--detach", action="store_true", help="return once the jobs are submitted")
+    add("--max-execution-time", type=_whole(1), metavar="SECONDS", help="IBM's cap for each job")
+
+
+def _ticket(parser: ArgumentParser) -> None:
+    parser.add_argument("ticket", help="the file that run wrote when it submitted the jobs")
 
 
 def _sampling(parser: ArgumentParser) -> None:
@@ -154,6 +178,15 @@ def _qubits(text: str) -> list[int]:
         return [int(part) for part in text.split(",")]
     except ValueError:
         raise ArgumentTypeError(f"must be numbers such as 3,4,5, not {text!r}") from None
+
+
+def _times(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise ArgumentTypeError(
+            f"must be numbers such as 1,2,4 or 5e-6,2e-5, not {text!r}"
+        ) from None
 
 
 def _pair(form: str) -> Callable[[str], tuple[str, str]]:

@@ -1,6 +1,7 @@
 """``lowrank-qpt demo``: a noisy Toffoli gate on Aer, start to finish."""
 
 from argparse import Namespace
+from typing import Any
 
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import CCXGate, RZZGate
@@ -8,8 +9,12 @@ from qiskit.quantum_info import Operator, SuperOp, process_fidelity
 from qiskit_aer import AerSimulator, noise
 
 from ..files.archive import save
-from .analyse import analyse, chosen_method, show
-from .measure import measure, plan
+from ..framework.low_rank import LowRankProcessTomography
+from ..polar.experiment import UnitaryTomography
+from ..support.checks import as_integer_seed
+from .analyse import analyse, show
+from .finish import as_run, method_for
+from .measure import checked, measured
 from .outputs import check_outputs, note
 
 _BASIS_GATES = ["u", "cx"]
@@ -20,13 +25,31 @@ _FALSE_ONE, _FALSE_ZERO = 0.01, 0.03
 def execute(options: Namespace) -> None:
     """Run the subcommand."""
     check_outputs(options.output, options.report, force=options.force)
-    method, circuit, error = chosen_method(options), _toffoli(), _cx_error()
+    options.experiment, circuit, error = "low-rank", _toffoli(), _cx_error()
+    method = method_for(options)
     note(
         f"A Toffoli gate from {circuit.count_ops()['cx']} CX gates. After each: a ZZ rotation by "
         f"{_ZZ_ANGLE} rad, {_DAMPING:.1%} damping\nof its target and {_DEPOLARIZING:.1%} "
         f"depolarising. Readout errors: {_FALSE_ONE:.0%} on 0 and {_FALSE_ZERO:.0%} on 1."
     )
-    run = measure(plan(circuit, _backend(error), options), method, options.correlated_readout)
+    experiment: Any = LowRankProcessTomography(
+        circuit,
+        _backend(error),
+        seed=as_integer_seed(options.seed),
+        mitigate_readout=not options.no_mitigation,
+        num_settings=options.num_settings,
+    )
+    if options.method == "polar":
+        experiment = UnitaryTomography(
+            circuit,
+            experiment.backend,
+            seed=experiment.experiment_options.seed,
+            mitigate_readout=not options.no_mitigation,
+        )
+        options.experiment = "unitary"
+    experiment.analysis.set_options(method=method)
+    checked(experiment, options)
+    run = as_run(measured(experiment, options), options, experiment.experiment_options.seed)
     if options.output is not None:
         save(run, options.output)
     result, truth = analyse(run, options), _true_fidelity(circuit, error)

@@ -52,6 +52,7 @@ def execute(options: Namespace) -> None:
         else chosen_target(options.target, data.dim),
         method=chosen_method(options, runs[0].method, series),
         seed=runs[0].seed if options.seed is None else options.seed,
+        experiment=runs[0].experiment if len({run.experiment for run in runs}) == 1 else None,
         warnings=tuple(warning for run in runs for warning in run.warnings),
     )
     if options.calibration is not None:

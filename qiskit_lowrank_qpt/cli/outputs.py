@@ -1,5 +1,6 @@
 """Where the command writes: results to standard output, and everything else to standard error."""
 
+import itertools
 import os
 import sys
 from pathlib import Path
@@ -28,3 +29,9 @@ def check_outputs(*names: str | None, force: bool) -> None:
                 f"{path} cannot be written, because its folder is missing or read-only. Create "
                 "the folder, or choose another with --output."
             )
+
+
+def free_name(stem: str, kind: str) -> str:
+    """Return a name such as ``stem.kind.json``, in the current folder, that no file has."""
+    names = (f"{stem}.{kind}{f'-{n}' if n > 1 else ''}.json" for n in itertools.count(1))
+    return next(name for name in names if not Path(name).exists())

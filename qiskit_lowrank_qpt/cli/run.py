@@ -1,61 +1,94 @@
 """``lowrank-qpt run``: from a circuit file to a result."""
 
-import itertools
-import json
 from argparse import Namespace
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..amplified.analysis import recorded_sequences
 from ..circuits.process import as_process
-from ..files.archive import save
 from ..files.processes import read_circuit
 from ..files.source import require_qubits
-from .analyse import analyse, chosen_method, chosen_target, show
+from ..lindblad.evolutions import Idle, Repeat
+from ..operators.lindbladian import Lindbladian
+from ..support.checks import as_integer_seed
+from ..support.registry import find
+from .analyse import chosen_target
+from .arguments import EXPERIMENTS
 from .backends import find_backend
-from .measure import collect, measure, plan
-from .outputs import check_outputs, note
-from .sequences import analyse_sequences, refuse_options
+from .finish import finish, method_for
+from .measure import checked, measured
+from .outputs import check_outputs, free_name
+from .sequences import refuse_options
+
+# The experiment for a method that was made for a design of its own. Others take random settings.
+_DESIGNS = {"polar": "unitary", "als": "blockwise", "corrupted-sensing": "corrupted-sensing"}
+# The flags that only some experiments have, with the argument that each is for them.
+_ARGUMENTS = {
+    "num_settings": {
+        **dict.fromkeys(
+            ["low-rank", "amplified", "corrupted-sensing", "lindblad", "idle"], "num_settings"
+        ),
+        "choi-state": "num_observables",
+    },
+    "max_repetitions": {"amplified": "max_repetitions"},
+    "times": {"lindblad": "times", "idle": "times"},
+}
 
 
 def execute(options: Namespace) -> None:
     """Run the subcommand. All that can be checked is checked before any job is submitted."""
-    check_outputs(options.output or _free_name(options), options.report, force=options.force)
-    method, circuit = chosen_method(options), read_circuit(options.circuit)
-    num_qubits = as_process(circuit, options.qubits).num_qubits
-    require_qubits(options.circuit, num_qubits)
-    target = "auto" if options.target is None else chosen_target(options.target, 2**num_qubits)
-    arguments = {"physical_qubits": options.qubits, "target": target}
-    if amplified := options.experiment == "amplified":
-        refuse_options(options, reading=False)
-        arguments["max_repetitions"] = options.max_repetitions
-    elif options.max_repetitions:
-        raise ValueError("--max-repetitions applies only to --experiment amplified.")
-    experiment = plan(circuit, find_backend(options.backend), options, **arguments)
-    if options.dry_run:
-        if options.json:
-            print(
-                json.dumps(asdict(experiment.cost()) | {"spare_qubits": experiment.spare_qubits()})
-            )
-        return
-    run: Any = (
-        recorded_sequences(*collect(experiment))
-        if amplified
-        else measure(experiment, method, options.correlated_readout)
-    )
-    # The name is chosen only now, since another run may have ended in the meantime.
-    path = options.output or _free_name(options)
-    save(run, path)
-    note(f"Saved the counts in {path}. To analyse them again: lowrank-qpt fit {path}")
-    if amplified:
-        analyse_sequences(run, options)
+    stem = Path(options.circuit or "idle").stem
+    check_outputs(options.output or free_name(stem, "counts"), options.report, force=options.force)
+    if options.experiment is None:
+        random = options.num_settings and options.method != "polar"
+        options.experiment = "low-rank" if random else _DESIGNS.get(options.method, "low-rank")
+    if options.detach and options.experiment == "compilation":
+        raise ValueError("--detach cannot apply to compilation, whose rounds depend on each other.")
+    experiment = _experiment(options)
+    if checked(experiment, options) and (data := measured(experiment, options, stem)) is not None:
+        finish(data, options, experiment.experiment_options.seed, stem)
+
+
+def _experiment(options: Namespace) -> Any:
+    name, arguments = options.experiment, _own_arguments(options)
+    if (options.circuit is None) != (name == "idle"):
+        raise ValueError("Name the circuit's file, or with --experiment idle, name none.")
+    if name == "idle":
+        process: Any = Idle(size := len(options.qubits or [0]))
     else:
-        show(analyse(run, options), options)
+        size = as_process(process := read_circuit(options.circuit), options.qubits).num_qubits
+    require_qubits(options.circuit or "--qubits", size)
+    target: Any = "auto" if options.target is None else chosen_target(options.target, 2**size)
+    if name == "amplified":
+        refuse_options(options, reading=False)
+    elif name == "idle" and options.target is not None and target is not None:
+        raise ValueError("Idle qubits have the identity as their target. Leave --target out.")
+    elif name == "lindblad":
+        process = Repeat(process)
+        if not isinstance(target, str | None):
+            target = Lindbladian.from_unitary(target.nearest_unitary(), 1.0)
+    elif name == "blockwise" and options.rank:
+        arguments["rank"] = options.rank
+    experiment = find(EXPERIMENTS[name])(
+        process,
+        find_backend(options.backend),
+        options.qubits,
+        target=target,
+        seed=as_integer_seed(options.seed),
+        mitigate_readout=not options.no_mitigation,
+        **arguments,
+    )
+    if name != "amplified":
+        experiment.analysis.set_options(method=method_for(options))
+    return experiment
 
 
-def _free_name(options: Namespace) -> str:
-    """Return a name for the counts, in the current folder, that no file has."""
-    stem = Path(options.circuit).stem
-    names = (f"{stem}.counts{f'-{n}' if n > 1 else ''}.json" for n in itertools.count(1))
-    return next(name for name in names if not Path(name).exists())
+def _own_arguments(options: Namespace) -> dict[str, Any]:
+    arguments = {}
+    for flag, names in _ARGUMENTS.items():
+        if (value := getattr(options, flag)) is not None:
+            if options.experiment not in names:
+                raise ValueError(
+                    f"--{flag.replace('_', '-')} applies only to --experiment {' or '.join(names)}."
+                )
+            arguments[names[options.experiment]] = value
+    return arguments

@@ -2,7 +2,7 @@
 
 import json
 from argparse import Namespace
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import reduce
 from itertools import combinations
 from operator import add
@@ -16,6 +16,7 @@ from ..amplified.reconstruct import reconstruct_gate_set
 from ..amplified.result import GateReconstruction, GateSetReconstruction
 from .advice import with_flags
 from .analyse import chosen_target, keep, shared_json, with_errors
+from .arguments import EXPERIMENTS
 
 _CHANNEL_OPTIONS = (
     "method rank robust no_mitigation correlated_readout calibration calibration_sheet"
@@ -51,7 +52,8 @@ def fit_sequences(options: Namespace) -> None:
 def analyse_sequences(data: SequenceData, options: Namespace, targets: Any = None) -> None:
     """Fit ``data``, write the files that the options ask for, and print the result."""
     result = reconstruct_gate_set(data, targets)
-    result = result.gates.get(GATE, result)
+    if GATE in result.gates:
+        result = replace(result.gates[GATE], experiment=EXPERIMENTS["amplified"])
     keep(result, options)
     result = with_flags(result)
     print(json.dumps(_as_json(result), indent=2) if options.json else result.summary())

@@ -33,6 +33,12 @@ class RiemannianAnalysis(TomographyAnalysis):
         run = _run_record(experiment_data)
         return RiemannianDescent(run["num_kraus"] if run.get("order") == "forward" else "auto")
 
+    def _require_usable(self, experiment_data: ExperimentData, records: Records) -> Notice | None:
+        # Later rounds add to the first, so only the circuits of other experiments can be judged.
+        if has_rows(experiment_data.data()):
+            return None
+        return super()._require_usable(experiment_data, records)
+
     def _reconstruct(self, experiment_data: ExperimentData) -> Reconstruction:
         if not has_rows(results := experiment_data.data()):
             return super()._reconstruct(experiment_data)

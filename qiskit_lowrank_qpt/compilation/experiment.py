@@ -10,9 +10,12 @@ from qiskit_experiments.framework import ExperimentData
 from ..circuits.ancillas import nearest_ancillas
 from ..circuits.process import Process, as_process
 from ..circuits.setting import Setting
-from ..framework.execution import circuits_per_job
-from ..framework.experiment import Cost, TomographyExperiment
+from ..framework.check import Cost
+from ..framework.experiment import TomographyExperiment
+from ..framework.jobs import attach, our_jobs
+from ..framework.limits import circuits_per_job
 from ..framework.private import new_experiment_data
+from ..framework.ticket import as_writer
 from ..models.kraus import random_channel, resized
 from ..optimize.stiefel import RETRACTIONS
 from ..support.checks import Seed, check_choice, check_integer, check_rank
@@ -154,11 +157,13 @@ class CompilationTomography(TomographyExperiment):
         *,
         resume: ExperimentData | None = None,
         progress: bool | None = None,
+        ticket: Any = None,
         **run_options: Any,
     ) -> ExperimentData:
         """Run the rounds, which blocks, and return the counts of all of them.
 
         After Ctrl-C, a failed job or the ``timeout``, it warns and returns the counts so far.
+        Ctrl-C leaves the last round's jobs running, and ``resume`` takes their counts.
 
         Args:
             resume: The data of an earlier run to continue. It is copied, and left as it is.
@@ -168,15 +173,20 @@ class CompilationTomography(TomographyExperiment):
         """
         experiment = self._for_run(backend, sampler, analysis, run_options)
         experiment._require_budget()
+        submitter, writer = experiment._submitter(sampler), as_writer(ticket)
+        check = experiment._prepare(submitter, analysis and experiment.analysis)[1]
         data, builder = experiment._starting_data(resume), experiment._builder()
+        experiment._begin(data, check, writer, resuming=resume is not None)
 
-        def submit(settings: list[Setting], part: int) -> list[Any]:
+        def submit(settings: list[Setting], part: int, timeout: float | None) -> list[Any]:
             rng = experiment._rng(SHUFFLE_STREAM, part)
             plan = [*settings, *experiment._calibration(len(settings), rng)]
             shuffled = [plan[index] for index in rng.permutation(len(plan))]
             circuits = experiment._build(builder, shuffled, part)
             data.metadata["spare_qubits"] = builder.spare_qubits
-            return experiment._run_jobs(circuits, sampler, part)
+            jobs = submitter.submit(circuits, experiment._simulator_rng(part), writer)
+            attach(data, jobs, timeout)
+            return jobs
 
         CompilationRun(experiment._schedule(), data, submit, timeout).complete(progress)
         return experiment.analysis.run(data) if analysis and experiment.analysis else data
@@ -190,6 +200,14 @@ class CompilationTomography(TomographyExperiment):
         if name == "circuit_budget" or (name in ("num_probes", "max_rounds") and value is not None):
             return check_integer(name, value)
         return super()._checked(name, value)
+
+    def _cost_of(self, circuits: Any, submitter: Any) -> Cost:
+        return self.cost()
+
+    def _expected_error(self, builder: Any, settings: Sequence[Setting]) -> float | None:
+        checks = self._schedule().checks() if self._schedule().num_checks else []
+        calibration = self._calibration(len(checks), self._rng(SHUFFLE_STREAM))
+        return super()._expected_error(builder, [*checks, *calibration]) if checks else None
 
     def _schedule(self) -> Schedule:
         options, num_qubits = self.experiment_options, self.num_process_qubits
@@ -235,6 +253,11 @@ class CompilationTomography(TomographyExperiment):
         if resume is not None:
             state = resumed_state(resume, fixed)
             data.add_data(resume.data())
+            seen = {result.get("job_id") for result in resume.data()}
+            late = [job for job in our_jobs(resume) if job.submitted and job.job_id() not in seen]
+            for job in late:
+                job.resume()
+            attach(data, late)
         data.metadata[COMPILATION_KEY] = {**state, **fixed}
         return data
 

@@ -10,7 +10,7 @@ from ..fitting.rank_search import search_for
 from ..fitting.transfer import LinearInversion
 from ..models.kraus import require_possible_rank
 from ..models.model import Fit
-from ..models.readings import of_kind
+from ..models.readings import Data, of_kind
 from ..operators.channel import LowRankChannel
 from ..optimize import stiefel
 from ..optimize.descent import DEFAULT_MAX_ITERATIONS
@@ -101,6 +101,15 @@ class RiemannianDescent(Method):
             validation=first.validation if fit.process.rank == first.channel.rank else None,
         )
 
+    def _require_design(self, data: Data) -> None:
+        """Refuse settings that are too few for a cost on the whole Choi matrix."""
+        if self.cost in ("choi", "scalar") and not LinearInversion(data, None).is_determined():
+            raise ValueError(
+                f"cost={self.cost!r} needs settings that determine all {data.dim**4 - data.dim**2} "
+                f"parameters of a channel, and these {len(data)} do not. Measure a complete set, "
+                "or use cost='auto'."
+            )
+
     def _fitting_cost(self, name: str, problem: Problem, guide: LowRankChannel) -> Cost:
         data = problem.data
         if name == "measurement":
@@ -108,13 +117,9 @@ class RiemannianDescent(Method):
         if name == "likelihood":
             counts = require_counts(problem, self)
             return scaled_cost(counts, problem.readout, Deviance(counts), counts.shots.sum())
+        if problem.start is None:
+            self._require_design(data)
         inversion = LinearInversion(data, problem.readout)
-        if problem.start is None and not inversion.is_determined():
-            raise ValueError(
-                f"cost={name!r} needs settings that determine all {data.dim**4 - data.dim**2} "
-                f"parameters of a channel, and these {len(data)} do not. Measure a complete set, "
-                "or use cost='auto'."
-            )
         measured = inversion.estimate(guide)
         return choi_cost(measured) if name == "choi" else scalar_cost(measured, _probes(data.dim))
 

@@ -52,7 +52,8 @@ class CompilationRun:
     Args:
         schedule: What to run.
         data: An ``ExperimentData`` with the counts so far, if any, and the state that they led to.
-        submit: From settings and the number of this part of the run, to their jobs.
+        submit: From settings, the number of this part of the run and a timeout, to their jobs,
+            which it attaches to ``data``.
         timeout: The seconds after which no more counts are waited for.
     """
 
@@ -60,7 +61,7 @@ class CompilationRun:
         self,
         schedule: Schedule,
         data: Any,
-        submit: Callable[[list[Setting], int], list[Any]],
+        submit: Callable[[list[Setting], int, float | None], list[Any]],
         timeout: float | None,
     ) -> None:
         self._schedule, self._data, self._submit = schedule, data, submit
@@ -70,14 +71,17 @@ class CompilationRun:
     def complete(self, progress: bool | None) -> None:
         """Train and check. A failure is raised only where there are no counts to return."""
         try:
+            self._wait(self._data.jobs(), failures=False)
             self._train(progress)
-            if self._schedule.num_checks and not self._state["checked"]:
+            checks = (rows := self._rows()) and rows.checks()
+            if len(checks or ()) < self._schedule.num_checks and not self._state["checked"]:
                 self._measure(self._schedule.checks())
-                self._state["checked"] = True
+            self._state["checked"] = bool(self._schedule.num_checks)
         except (Exception, KeyboardInterrupt) as error:
-            self._data.cancel_jobs()
+            for job in self._data.jobs():
+                job.release()
             self._data.block_for_results()
-            if not self._data.data():
+            if not any(job.pending for job in self._data.jobs()) and not self._data.data():
                 raise
             described = f"{type(error).__name__}, {error}".rstrip("., ")
             reason = "it was interrupted" if isinstance(error, KeyboardInterrupt) else described
@@ -124,10 +128,13 @@ class CompilationRun:
         if left is not None and left <= 0:
             raise TimeoutError("The timeout has passed.")
         self._state["parts"] += 1
-        jobs = self._submit(settings, self._state["parts"])
-        self._data.add_jobs(jobs, timeout=left)
+        self._wait(self._submit(settings, self._state["parts"], left))
+
+    def _wait(self, jobs: list[Any], *, failures: bool = True) -> None:
         self._data.block_for_results()
-        if errors := [message for job in jobs if (message := job.error_message())]:
+        if pending := [job.job_id() for job in jobs if job.pending]:
+            raise RuntimeError(f"The counts of the job {pending[0]} have not come yet.")
+        if failures and (errors := [message for job in jobs if (message := job.error_message())]):
             raise RuntimeError(f"A job failed: {errors[0]}")
 
 

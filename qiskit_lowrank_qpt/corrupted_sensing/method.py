@@ -12,7 +12,7 @@ from ..fitting.method import Estimate, Method, Problem
 from ..fitting.rank_search import CountSearch
 from ..fitting.robust_rows import fit_robustly, outlying_rows
 from ..models.kraus import require_possible_rank
-from ..models.readings import Readings, of_kind, readings
+from ..models.readings import Data, Readings, of_kind, readings
 from ..operators.channel import LowRankChannel
 from ..operators.kraus import kraus_from_choi, trace_preserving
 from ..support import checks
@@ -21,7 +21,7 @@ from .admm import solve_with_admm
 from .chi import BASES, dual_basis
 from .program import Program, Solution, solve_with_cvxpy
 from .robust_values import RobustValues
-from .sensing import Sensing
+from .sensing import Sensing, require_sensing_memory
 
 SOLVERS = {"admm": solve_with_admm, "cvxpy": solve_with_cvxpy}
 DEFAULT_SHOTS, DEFAULT_TOLERANCE, DEFAULT_MAX_ITERATIONS = 1000, 1e-4, 5000
@@ -123,6 +123,10 @@ class CorruptedSensing(Method):
         # A refit needs only a rough start, so it does not inherit a convex search that ran out.
         converged = estimate.converged if self.refit else solution.converged
         return replace(estimate, converged=converged, details=details)
+
+    def _require_design(self, data: Data) -> None:
+        """Refuse settings whose convex problem would not fit in memory."""
+        require_sensing_memory(readings(data).observed.size, data.dim**2)
 
     def _program(self, sensing: Sensing, seen: Readings) -> tuple[Program, Sequence[float]]:
         counted = DEFAULT_SHOTS if seen.shots is None else seen.shots

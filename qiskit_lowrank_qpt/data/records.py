@@ -154,7 +154,7 @@ class Records:
                 Notice(
                     "missing-circuits",
                     f"Only {received} of {planned} circuits returned counts, and the result rests "
-                    "on those. Look at job_errors(), or add the missing jobs and analyse again.",
+                    "on those. Look at job_errors(), or fetch jobs that ended later with collect.",
                 )
             )
 

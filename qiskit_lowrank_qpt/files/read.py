@@ -171,5 +171,6 @@ def _saved_run(path: FilePath, saved: Any) -> Run:
         readout=saved.readout,
         method=saved.method,
         seed=saved.seed,
+        experiment=saved.experiment,
         warnings=saved.run_warnings,
     )

@@ -1,6 +1,7 @@
 """Counts, together with what is needed to analyse them again."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from ..data.metadata import CALIBRATION_ROLE, CHOI_ROLE, SETTING_ROLE
 from ..data.readout import ReadoutModel
@@ -24,6 +25,7 @@ class Run(JsonFields):
         readout: The readout model from the run's own calibration.
         method: The method that the counts were, or were to be, fitted with.
         seed: The seed of that fit.
+        experiment: The name of the experiment that took the counts.
         warnings: What was assumed or left out, in sentences.
     """
 
@@ -32,6 +34,7 @@ class Run(JsonFields):
     readout: ReadoutModel | None = None
     method: Method | None = None
     seed: int | None = None
+    experiment: str | None = None
     warnings: tuple[Notice, ...] = ()
 
     def __post_init__(self) -> None:
@@ -40,7 +43,11 @@ class Run(JsonFields):
 
 
 def recorded_run(
-    records: Records, target: LowRankChannel | None, seed: int | None, correlated: bool = False
+    records: Records,
+    target: Any,
+    seed: int | None,
+    correlated: bool = False,
+    series: TimeSeriesData | None = None,
 ) -> Run:
     """Return the run of one of our experiments. A useless calibration does not lose its counts."""
     readout, notes = None, []
@@ -56,6 +63,6 @@ def recorded_run(
                 "experiment's own analysis.",
             )
         )
-    data, readout, _ = records.rows(readout)
+    data, readout = records.rows(readout)[:2] if series is None else (series, readout)
     warnings = (*records.warnings, *notes)
     return Run(data=data, target=target, readout=readout, seed=seed, warnings=warnings)

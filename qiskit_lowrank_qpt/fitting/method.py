@@ -78,6 +78,9 @@ class Method(JsonFields, ABC):
     def fit(self, problem: Problem) -> Estimate:
         """Return the estimate for ``problem``."""
 
+    def _require_design(self, data: Data) -> None:
+        """Refuse settings that `fit` could not use, before they run. The counts mean nothing."""
+
     def model(self, data: Data, readout: ReadoutModel | None) -> Model[LowRankChannel]:
         """Return the family that estimates belong to, which inference counts and refits."""
         return channel_model(data, readout)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
+from qiskit import QuantumCircuit
 from qiskit_experiments.exceptions import AnalysisError
 from qiskit_experiments.framework import (
     AnalysisResultData,
@@ -22,12 +23,15 @@ from ..fitting.maximum_likelihood import MaximumLikelihood
 from ..fitting.method import Method, check_method
 from ..inference.reconstruct import reconstruct
 from ..inference.reconstruction import Reconstruction
-from ..inference.result import with_run_warnings
-from ..models.readings import Data
-from ..operators.channel import LowRankChannel
+from ..inference.result import Result, with_run_warnings
+from ..models.kraus import count_parameters, require_possible_rank
+from ..models.readings import Data, readings
+from ..operators.channel import LowRankChannel, as_target
 from ..plotting.figures import plot
 from ..support.checks import Array, as_integer_seed, check_flag
-from ..support.registry import Registered
+from ..support.notices import Notice
+from ..support.registry import PACKAGE, Registered
+from .jobs import add_late_counts, forgive_other_jobs
 from .private import repair_results_table, stored_arguments
 from .stock import is_stock, stock_data, stock_options
 
@@ -91,7 +95,43 @@ class TomographyAnalysis(Registered, BaseAnalysis):
     ) -> ExperimentData:
         """Analyse ``experiment_data`` once its jobs have ended, with ``options`` for this run."""
         repair_results_table(experiment_data)
+        forgive_other_jobs(experiment_data)
         return super().run(experiment_data, replace_results, **options)
+
+    def _rehearse(self, circuits: list[QuantumCircuit], metadata: dict[str, Any]) -> Notice | None:
+        """Refuse circuits whose counts this analysis could not use, or warn if they are too few."""
+        width = len(circuits[0].metadata[METADATA_KEY]["clbits"])
+        # Any counts will do. Those of a few qubits get every outcome, as a Choi state needs.
+        counts = {format(outcome, "#x"): 1 for outcome in range(2**width if width <= 6 else 1)}
+        data = ExperimentData()
+        data.metadata.update(metadata)
+        data.add_data([{"metadata": one.metadata, "counts": counts} for one in circuits])
+        try:
+            return self._require_usable(data, Records(data.data()))
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"{type(self).__name__} could not use the counts of this design, so nothing was "
+                f"submitted. {error}"
+            ) from None
+
+    def _require_usable(self, experiment_data: ExperimentData, records: Records) -> Notice | None:
+        own = type(self)._reconstruct.__module__.startswith(PACKAGE + ".")
+        if not own:  # Someone's own analysis may need anything.
+            return None
+        data, arguments = self._data(records, None).data, self._arguments(experiment_data)
+        as_target(arguments["target"], data.dim)
+        if (method := arguments["method"]) is not None:
+            method._require_design(data)
+        rank = getattr(method, "rank", 1)
+        rank = 1 if isinstance(rank, str) else rank
+        require_possible_rank(rank, data.dim)
+        if readings(data).num_measured() >= count_parameters(rank, data.dim):
+            return None
+        return Notice(
+            "too-few-settings",
+            f"These settings cannot determine a channel of rank {rank}. Measure more of them, "
+            "unless the counts are to be merged with others.",
+        )
 
     def _checked(self, name: str, value: Any) -> Any:
         """Return the value to store for an option, or raise."""
@@ -156,16 +196,24 @@ class TomographyAnalysis(Registered, BaseAnalysis):
         chosen = self.options.readout
         return records.readout(chosen == _CORRELATED) if isinstance(chosen, str) else chosen
 
-    def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
-        try:
-            result = self._reconstruct(experiment_data)
-        except (TypeError, ValueError) as error:
-            raise AnalysisError(f"{error} The counts are unchanged.") from error
+    def _whole_result(self, experiment_data: ExperimentData) -> Any:
+        """Return the whole result for the counts that are there, without filing anything."""
+        result, recorded = self._reconstruct(experiment_data), experiment_data.metadata
         first = next(filter(is_ours, experiment_data.data()), None)
-        if compiled_as := first and first["metadata"][METADATA_KEY].get("compiled_as"):
-            result = replace(result, compiled_as=compiled_as)
+        name = recorded.get(METADATA_KEY, {}).get("experiment") or experiment_data.experiment_type
+        compiled_as = first["metadata"][METADATA_KEY].get("compiled_as") if first else None
+        if isinstance(result, Result):
+            result = replace(result, experiment=name or None, compiled_as=compiled_as)
         if _shares_shot_noise(experiment_data) and SHARED_NOISE_WARNING not in result.warnings:
             result = with_run_warnings(result, [SHARED_NOISE_WARNING])
+        return result
+
+    def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
+        add_late_counts(experiment_data, wait=False)
+        try:
+            result = self._whole_result(experiment_data)
+        except (TypeError, ValueError) as error:
+            raise AnalysisError(f"{error} The counts are unchanged.") from error
         for warning in result.warnings:
             LOG.warning(warning)
         quality = "bad" if result.warnings else "good"

@@ -1,8 +1,10 @@
 """What every experiment shares. A subclass only chooses settings."""
 
+import logging
 from abc import abstractmethod
+from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,16 +17,33 @@ from ..circuits.device import TRANSPILE_OPTIONS, Device
 from ..circuits.process import as_process, qubit_list
 from ..circuits.setting import Setting
 from ..data.metadata import CALIBRATION_ROLE, METADATA_KEY, add_warning
+from ..data.readout import ReadoutModel
 from ..designs.calibration import calibration_bits, num_calibration_circuits
+from ..inference.forecast import expected_error
 from ..models.kraus import require_fit_memory
 from ..operators.channel import as_target
 from ..support.checks import Seed, as_integer_seed, check_flag, check_integer
-from ..support.notices import Notice
+from ..support.notices import Notice, notices
 from ..support.registry import Registered
-from .analysis import LowRankAnalysis
+from .analysis import LowRankAnalysis, TomographyAnalysis
+from .check import Check, Cost, device_seconds, too_good
 from .config import TomographyConfig
-from .execution import circuits_per_job, has_errors, is_aer, sampled_backend, submit
+from .execution import Submitter
+from .jobs import attach
+from .limits import batches, circuits_per_job
 from .private import new_experiment_data, stored_arguments
+from .providers import (
+    aer_noise,
+    has_errors,
+    has_ibm_limits,
+    is_aer,
+    own_stages,
+    runs_on_aer,
+    sampled_backend,
+)
+from .ticket import as_writer
+
+LOG = logging.getLogger("qiskit_lowrank_qpt")
 
 DEFAULT_SHOTS = 1000
 _SHARED_ARGUMENTS = (
@@ -34,15 +53,6 @@ _SHARED_ARGUMENTS = (
 
 # The independent random streams that one seed gives.
 _DESIGN, _ORDER, _SIMULATOR, _ANALYSIS = range(4)
-
-
-@dataclass(frozen=True)
-class Cost:
-    """What a run will take: its circuits, the shots of all of them together, and its jobs."""
-
-    circuits: int
-    shots: int
-    jobs: int
 
 
 class TomographyExperiment(Registered, BaseExperiment):
@@ -74,6 +84,8 @@ class TomographyExperiment(Registered, BaseExperiment):
     _own_options: tuple[str, ...] = ()
     _chooses_ancillas = False
     _builder_class: Any = CircuitBuilder
+    # How to resolve a smaller error.
+    _finer = "Use AmplifiedTomography for the error of a good gate, or take more shots."
     _entangled_warning = Notice(
         "noisy-settings",
         "The settings were made with two-qubit gates, whose errors count as errors of the process. "
@@ -138,7 +150,21 @@ class TomographyExperiment(Registered, BaseExperiment):
         shots = self._shots() if shots is None else check_integer("shots", shots)
         circuits = len(self._plan())
         job_size = circuits_per_job(self.backend, shots, self.experiment_options.max_circuits)
-        return Cost(circuits, circuits * shots, -(-circuits // job_size))
+        jobs = -(-circuits // job_size)
+        if has_ibm_limits(self.backend):
+            jobs = sum(1 for _ in batches(self._transpiled_circuits(), job_size, ibm=True))
+        return Cost(circuits, circuits * shots, jobs)
+
+    def check(
+        self, backend: Backend | None = None, sampler: Any = None, **run_options: Any
+    ) -> Check:
+        """Return what `run` would do with these arguments, and its warnings. Nothing is submitted.
+
+        Whatever `run` would refuse is refused here too.
+        """
+        experiment = self._for_run(backend, sampler, "default", run_options)
+        submitter = experiment._submitter(sampler)
+        return experiment._prepare(submitter, experiment.analysis, whole=True)[1]
 
     def run(
         self,
@@ -147,9 +173,13 @@ class TomographyExperiment(Registered, BaseExperiment):
         analysis: Any = "default",
         timeout: float | None = None,
         backend_run: bool | None = None,
+        *,
+        ticket: Any = None,
         **run_options: Any,
     ) -> ExperimentData:
         """Submit the circuits, and return data that fills in as the jobs and the analysis end.
+
+        The warnings of `check` are logged first.
 
         Args:
             backend: A backend to use in place of the experiment's own.
@@ -158,13 +188,16 @@ class TomographyExperiment(Registered, BaseExperiment):
             analysis: Another analysis, or None to only collect the counts.
             timeout: The seconds after which unfinished jobs are cancelled.
             backend_run: Accepted as in the framework. The backend decides how it is run.
+            ticket: A new file in which to record each job as it is accepted. `collect` then
+                fetches and analyses the counts, in this program or in a later one.
             **run_options: Run options for this run, such as ``shots``.
         """
         experiment = self._for_run(backend, sampler, analysis, run_options)
-        circuits = experiment._transpiled_circuits()
+        submitter, writer = experiment._submitter(sampler), as_writer(ticket)
+        circuits, check = experiment._prepare(submitter, analysis and experiment.analysis)
         data = new_experiment_data(experiment)
-        data.metadata["spare_qubits"] = circuits[0].metadata[METADATA_KEY]["spare_qubits"]
-        data.add_jobs(experiment._run_jobs(circuits, sampler), timeout=timeout)
+        experiment._begin(data, check, writer)
+        attach(data, submitter.submit(circuits, experiment._simulator_rng(), writer), timeout)
         return experiment.analysis.run(data) if analysis and experiment.analysis else data
 
     def config(self) -> TomographyConfig:
@@ -279,14 +312,15 @@ class TomographyExperiment(Registered, BaseExperiment):
         target = options.pop("target", None)
         if target is None and self.backend is not None:
             target = self.backend.target
-            noise_model = self.run_options.get("noise_model")
+            options = own_stages(self.backend) | options
+            noise_model = self.run_options.get("noise_model") if runs_on_aer(self.backend) else None
             if noise_model is not None and target.build_coupling_map() is None:
                 from qiskit_aer import AerSimulator
 
                 # The noise acts only on the gates that the model names.
                 target = AerSimulator(noise_model=noise_model).target
         if options.setdefault("simulated", is_aer(self.backend)):
-            model = self.run_options.get("noise_model") or self.backend.options.noise_model
+            model = aer_noise(self.backend, self.run_options)
             options["noisy"] = model.noise_instructions if model else ()
         device = Device(target, max(self.physical_qubits) + 1, **options)
         return self._builder_class(self._process, device, self.physical_qubits)
@@ -301,9 +335,8 @@ class TomographyExperiment(Registered, BaseExperiment):
             "calibrated": self.experiment_options.mitigate_readout,
         }
         circuits = [builder.build(one, index=index, **shared) for index, one in enumerate(settings)]
-        model = self.run_options.get("noise_model")
-        noisy = has_errors(self.backend, model, builder.entangling_gates)
-        warnings = [*builder.warnings.values(), *[self._entangled_warning] * noisy]
+        noisy = has_errors(self.backend, self.run_options, builder.entangling_gates)
+        warnings = [*builder.warnings, *[self._entangled_warning] * noisy]
         compiled_as = builder.compiled_as
         for circuit in circuits:
             record = circuit.metadata[METADATA_KEY]
@@ -321,25 +354,94 @@ class TomographyExperiment(Registered, BaseExperiment):
         limit = self.experiment_options.max_circuits
         return circuits_per_job(backend or self.backend, self._shots(), limit)
 
-    def _run_jobs(
-        self, circuits: list[QuantumCircuit], sampler: Any = None, part: int = 0, **run_options: Any
-    ) -> list[Any]:
-        options = {**dict(self.run_options.items()), **run_options, "shots": self._shots()}
-        seed = options.get("seed_simulator")
+    def _run_jobs(self, circuits: list[QuantumCircuit], sampler: Any = None, **_: Any) -> list[Any]:
+        return self._submitter(sampler).submit(circuits, self._simulator_rng())
+
+    def _submitter(self, sampler: Any) -> Submitter:
+        options = {**dict(self.run_options.items()), "shots": self._shots()}
+        return Submitter(self.backend, sampler, options, self._max_circuits())
+
+    def _simulator_rng(self, part: int = 0) -> np.random.Generator:
+        seed = self.run_options.get("seed_simulator")
         if seed is None:
             seed = getattr(getattr(self.backend, "options", None), "seed_simulator", None)
         if seed is not None:
-            rng = self._rng(_SIMULATOR, part, seed)
-        else:
-            rng = self._rng(_SIMULATOR, part) if self._repeatable else np.random.default_rng()
-        job_size = self._max_circuits()
-        return submit(circuits, self.backend, sampler, options, job_size=job_size, rng=rng)
+            return self._rng(_SIMULATOR, part, seed)
+        return self._rng(_SIMULATOR, part) if self._repeatable else np.random.default_rng()
+
+    def _prepare(
+        self, submitter: Submitter, analysis: Any, *, whole: bool = False
+    ) -> tuple[Any, Check]:
+        """Return the circuits and their check. Unless ``whole``, only its warnings are sure."""
+        builder, settings = self._builder(), self._plan()
+        circuits = self._build(builder, settings)
+        found = (
+            analysis._rehearse(circuits, self._metadata())
+            if isinstance(analysis, TomographyAnalysis)
+            else None
+        )
+        cost, infidelity = self._cost_of(circuits, submitter), builder.reported_infidelity()
+        error = self._expected_error(builder, settings) if whole or infidelity else None
+        recorded = circuits[0].metadata[METADATA_KEY].get("warnings", ())
+        warnings = [*recorded, *submitter.warnings, found, too_good(infidelity, error, self._finer)]
+        return circuits, Check(
+            backend=getattr(self.backend, "name", None),
+            qubits=self.physical_qubits,
+            spare_qubits=builder.spare_qubits,
+            gates=dict(Counter(builder.process_gates)),
+            cost=cost,
+            seconds=device_seconds(circuits, self.backend, cost, submitter.rep_delay)
+            if whole
+            else None,
+            reported_infidelity=infidelity or None,
+            expected_error=error,
+            warnings=notices(warnings),
+        )
+
+    def _begin(
+        self, data: ExperimentData, check: Check, ticket: Any, resuming: bool = False
+    ) -> None:
+        """Do what comes just before the first submission."""
+        data.metadata["spare_qubits"] = list(check.spare_qubits)
+        if ticket is not None:
+            ticket.open(self, data, resuming=resuming)
+        for warning in check.warnings:
+            LOG.warning(warning)
+
+    def _cost_of(self, circuits: list[QuantumCircuit], submitter: Submitter) -> Cost:
+        jobs = sum(1 for _ in submitter.batches(circuits))
+        return Cost(len(circuits), len(circuits) * self._shots(), jobs)
+
+    def _expected_error(self, builder: Any, settings: Sequence[Setting]) -> float | None:
+        """Return the bar of the default design with as many circuits, which is rough for others."""
+        if self._target is None:
+            return None
+        size = sum(setting.role != CALIBRATION_ROLE for setting in settings)
+        readout, calibrating = (
+            self._reported_readout(builder),
+            self._shots() * (len(settings) - size),
+        )
+        if readout is not None and calibrating:
+            readout = ReadoutModel(
+                readout.matrices, np.full((readout.num_qubits, 2), calibrating / 2)
+            )
+        infidelity, unitary = builder.reported_infidelity(), self._target.nearest_unitary()
+        return expected_error(unitary, infidelity, readout, size, self._shots())
+
+    def _reported_readout(self, builder: Any) -> ReadoutModel | None:
+        with suppress(AttributeError, KeyError, ValueError):  # The backend may report none.
+            return ReadoutModel.from_backend(
+                self.backend, builder.outputs[: self.num_process_qubits]
+            )
+        return None
 
     def _metadata(self) -> dict[str, Any]:
         seed = as_integer_seed(self._rng(_ANALYSIS))
         return {
             **super()._metadata(),
             METADATA_KEY: {
+                "experiment": type(self).__name__,
+                "num_qubits": self.num_process_qubits,
                 "target": self._target,
                 "analysis_seed": seed,
                 "seed_simulator": self.run_options.get("seed_simulator"),

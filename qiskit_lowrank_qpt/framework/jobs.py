@@ -1,82 +1,126 @@
 """A job that keeps only counts, and whose failure does not cancel the analysis of the others."""
 
+import logging
 import threading
 import uuid
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit
 from qiskit.primitives import BitArray
 from qiskit.providers import JobStatus
+from qiskit.providers.jobstatus import JOB_FINAL_STATES
 from qiskit.result import Result
 from qiskit.result.models import ExperimentResult, ExperimentResultData
 from qiskit_experiments.framework import ExperimentData
 
 from ..support.progress import advance, progress_bar
+from .private import add_result, replace_job_futures
+from .waiting import JobFailedError, WaitEndedError, patient_result, status_of
+
+LOG = logging.getLogger("qiskit_lowrank_qpt")
+
+
+class Layout(NamedTuple):
+    """What is needed of a circuit to read its result."""
+
+    metadata: dict[str, Any]
+    registers: list[str]
+    num_clbits: int
+
+    @classmethod
+    def of(cls, circuit: QuantumCircuit) -> "Layout":
+        """Return the layout of ``circuit``."""
+        return cls(circuit.metadata, [one.name for one in circuit.cregs], circuit.num_clbits)
 
 
 class CountsJob:
     """Stands for a backend's or a sampler's job, or for the ``error`` that stopped its submission.
 
     The framework would store every shot of a sampler's result as a string. This job hands it a
-    plain result of counts instead, and then lets go of the original.
+    plain result of counts instead, and then lets go of the original. Until the original has given
+    its result or has failed, it stays attached.
     """
 
-    def __init__(self, job: Any, circuits: list[QuantumCircuit], error: str | None = None) -> None:
-        self._job, self._error = job, error
-        self._id = f"unsubmitted-{uuid.uuid4()}" if job is None else job.job_id()
-        self._layouts = [(c.metadata, [r.name for r in c.cregs], c.num_clbits) for c in circuits]
-        self._status = JobStatus.ERROR
+    def __init__(self, job: Any, layouts: Sequence[Layout], error: str | None = None) -> None:
+        self._job, self._layouts, self._error = job, layouts, error
+        self.submitted = job is not None
+        self._id = job.job_id() if self.submitted else f"unsubmitted-{uuid.uuid4()}"
+        self._status = JobStatus.QUEUED if self.submitted else JobStatus.ERROR
         self._results: list[ExperimentResult] = []
-        self._lock = threading.Lock()
+        self._lock, self._released = threading.Lock(), threading.Event()
+
+    @property
+    def pending(self) -> bool:
+        """Whether the provider may still give counts that have not been fetched."""
+        return self._job is not None
 
     def job_id(self) -> str:
         """Return the id by which the provider can retrieve the job."""
         return str(self._id)
 
-    def status(self) -> Any:
-        """Return the status."""
+    def status(self) -> JobStatus:
+        """Return the status, or the last that was known."""
         job = self._job
-        return self._status if job is None else job.status()
+        return self._status if job is None else status_of(job) or self._status
 
-    def cancel(self) -> Any:
+    def cancel(self) -> None:
         """Cancel the job, if it is still running."""
-        job = self._job
-        return None if job is None else job.cancel()
+        if (job := self._job) is not None:
+            job.cancel()
 
     def error_message(self) -> str | None:
         """Return why the job failed, if it did."""
         return self._error
+
+    def release(self) -> None:
+        """End any wait at once. The job goes on, and `resume` waits for it again."""
+        self._released.set()
+
+    def resume(self) -> None:
+        """Let `result` wait again."""
+        self._released.clear()
 
     def result(self) -> Result:
         """Wait, and return the counts of the circuits that succeeded, which may be none."""
         with self._lock:
             if self._job is not None:
                 self._collect()
-                self._job, self._layouts = None, []
         return Result(
             backend_name="",
             backend_version="",
             job_id=self._id,
-            success=self._error is None,
+            success=self._status == JobStatus.DONE,
             results=self._results,
         )
 
     def _collect(self) -> None:
         try:
-            result = self._job.result()
-            self._results = self._counts(result)
+            result = patient_result(self._job, self._released)
+            self._results, self._status = self._counts(result), JobStatus.DONE
             if len(self._results) < len(self._layouts):
-                self._error = str(getattr(result, "status", "Some circuits returned no counts."))
-        except Exception as error:  # Each provider has its own errors. All are reported alike.
-            self._error = f"{type(error).__name__}: {error}"
-        self._status = JobStatus.DONE if self._error is None else JobStatus.ERROR
+                cause = getattr(result, "status", None) or "Some circuits returned no counts."
+                self._error, self._status = str(cause), JobStatus.ERROR
+        except JobFailedError as error:
+            self._error, self._status = str(error), error.status
+        except Exception as error:  # The counts may exist, so the job is kept.
+            if not self._released.is_set():
+                LOG.warning(
+                    "No longer waiting for job %s, which has not failed. %s Fetch it later with "
+                    "collect.",
+                    self._id,
+                    error,
+                )
+            return self.release()
+        self._job, self._layouts = None, []
 
     def _counts(self, result: Any) -> list[ExperimentResult]:
         converted = []
         entries = result.results if isinstance(result, Result) else result
         for entry, (metadata, registers, num_clbits) in zip(entries, self._layouts, strict=False):
-            if isinstance(result, Result):
-                counts = getattr(entry.data, "counts", None) if entry.success else None
+            if isinstance(result, Result):  # Some providers give None for a circuit that failed.
+                counts = getattr(entry.data, "counts", None) if entry and entry.success else None
             else:
                 bits = BitArray.concatenate_bits([entry.data[name] for name in registers])
                 counts = {hex(key): int(count) for key, count in bits.get_int_counts().items()}
@@ -87,11 +131,75 @@ class CountsJob:
         return converted
 
 
-def wait_for_counts(experiment_data: ExperimentData, progress: bool | None = None) -> None:
+def attach(data: ExperimentData, jobs: list[CountsJob], timeout: float | None = None) -> None:
+    """Let ``data`` fill in from ``jobs``, and cancel those that outlast the ``timeout``."""
+    with releasing(jobs):
+        data.add_jobs(jobs)
+    for job in jobs:
+        if not job.submitted:
+            data.job_ids.remove(job.job_id())
+    if timeout is not None:
+        # The framework's own timer would wait for a thread, behind the jobs that it is to cancel.
+        timer = threading.Timer(timeout, _cancel_unfinished, [jobs])
+        timer.daemon = True
+        timer.start()
+
+
+@contextmanager
+def releasing(jobs: Sequence[CountsJob]) -> Iterator[None]:
+    """End the waits for ``jobs`` if the block is interrupted. The jobs themselves go on."""
+    try:
+        yield
+    except BaseException:
+        for job in jobs:
+            job.release()
+        raise
+
+
+def our_jobs(data: ExperimentData) -> list[CountsJob]:
+    """Return the jobs that one of our experiments submitted."""
+    return [job for job in data.jobs() if isinstance(job, CountsJob)]
+
+
+def wait_for_counts(data: ExperimentData, progress: bool | None = None) -> None:
     """Block until every job has ended, with a progress bar on a terminal or in a notebook."""
-    jobs = experiment_data.jobs()
-    with progress_bar(progress, "Running", total=len(jobs), unit="job"):
+    jobs = our_jobs(data)
+    with releasing(jobs), progress_bar(progress, "Running", total=len(jobs), unit="job"):
         for job in jobs:
             job.result()
             advance()
-    experiment_data.block_for_results()
+        data.block_for_results()
+
+
+def add_late_counts(data: ExperimentData, *, wait: bool) -> None:
+    """Add the counts of jobs for which waiting had ended: all, or without ``wait`` the finished."""
+    if not (jobs := our_jobs(data)):
+        return
+    seen = {result.get("job_id") for result in data.data()}
+    for job in jobs:
+        if job.job_id() not in seen and (wait or job.status() == JobStatus.DONE):
+            job.resume()
+            with releasing([job]):
+                add_result(data, job.result(), job.job_id())
+
+
+def forgive_other_jobs(data: ExperimentData) -> None:
+    """Treat jobs that the user retrieved as ours: the framework would cancel the analysis."""
+
+    def recover(job: Any) -> None:
+        with suppress(JobFailedError, WaitEndedError):
+            add_result(data, patient_result(job, threading.Event()), job.job_id())
+
+    replace_job_futures(data, lambda job: not isinstance(job, CountsJob), recover)
+
+
+def _cancel_unfinished(jobs: list[CountsJob]) -> None:
+    for job in reversed(jobs):
+        if job.pending and job.status() not in JOB_FINAL_STATES:
+            try:
+                job.cancel()
+                LOG.warning("Cancelled job %s at the timeout.", job.job_id())
+            except Exception as error:
+                LOG.warning("Job %s could not be cancelled: %s", job.job_id(), error)
+            if job.status() not in JOB_FINAL_STATES:
+                job.release()

@@ -4,6 +4,8 @@ Both have an upper bound in pyproject.toml. Before raising one, check each funct
 names that files/json_experiments.py reads from saved ``ExperimentData``.
 """
 
+from concurrent.futures import Future
+from threading import Thread
 from typing import Any
 
 
@@ -31,3 +33,25 @@ def sampler_backend(sampler: Any) -> Any:
 def is_fake_backend(backend: Any) -> bool:
     """Return whether this is one of the runtime's fake backends, which hand their work to Aer."""
     return hasattr(backend, "_setup_sim")
+
+
+def add_result(experiment_data: Any, result: Any, job_id: str) -> None:
+    """Add the result of a job that is attached already."""
+    experiment_data._add_result_data(result, job_id)
+
+
+def replace_job_futures(experiment_data: Any, chosen: Any, recover: Any) -> None:
+    """Let the futures of the ``chosen`` jobs succeed, after ``recover(job)`` where one raised."""
+
+    def forgive(job: Any, original: Future[Any], forgiving: Future[Any]) -> None:
+        try:
+            if original.exception() is not None:
+                recover(job)
+        finally:
+            forgiving.set_result((job.job_id(), True))
+
+    futures = experiment_data._job_futures
+    for job_id, original in list(futures.items()):
+        if chosen(job := experiment_data._jobs[job_id]):
+            futures[job_id] = Future()
+            Thread(target=forgive, args=(job, original, futures[job_id]), daemon=True).start()

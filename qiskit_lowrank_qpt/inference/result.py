@@ -39,6 +39,7 @@ class Result(JsonFields, ABC):
         readout: The readout model that was applied, if any.
         method: The method.
         seed: The seed that repeats this result.
+        experiment: The name of the experiment that took the counts, if it is known.
         compiled_as: The gates that ran as the process, if they are not those that were written.
         version: The version of the package that made it.
     """
@@ -55,6 +56,7 @@ class Result(JsonFields, ABC):
     readout: ReadoutModel | None
     method: Method
     seed: int
+    experiment: str | None = None
     compiled_as: str | None = None
     version: str = field(default=__version__)
 
@@ -90,7 +92,13 @@ class Result(JsonFields, ABC):
         return as_html(self._all_rows(), self.warnings)
 
     def _all_rows(self) -> list[tuple[str, str]]:
-        return self._rows() + ([("Compiled to", self.compiled_as)] if self.compiled_as else [])
+        method = getattr(self.method, "name", self.method and type(self.method).__name__)
+        last = {
+            "Compiled to": self.compiled_as,
+            "Experiment": self.experiment or "not recorded with these counts",
+            "Method": method or "gate set fit, shrunk towards the targets",
+        }
+        return self._rows() + [(name, text) for name, text in last.items() if text]
 
     def _readout_row(self) -> tuple[str, str]:
         unmitigated = "not mitigated, so any readout errors are in the numbers of this result"

@@ -63,6 +63,9 @@ class LindbladAnalysis(TomographyAnalysis):
         )
         return with_run_warnings(result, records.warnings)
 
+    def _require_usable(self, experiment_data: ExperimentData, records: Records) -> None:
+        check_num_jumps(self.options.num_jumps, recorded_series(records).dim)
+
     def _results(self, result: Any) -> dict[str, Any]:
         return {"lindbladian": result.lindbladian, **super()._results(result)}
 

@@ -140,6 +140,9 @@ class LindbladTomography(TomographyExperiment):
         require_generator_memory(rows, 2**self.num_process_qubits, self._num_jumps or 1)
         return size
 
+    def _expected_error(self, builder: Any, settings: Sequence[Setting]) -> None:
+        """Return None: the bars of a generator depend on rates that are not known yet."""
+
     def _metadata(self) -> dict[str, Any]:
         metadata = super()._metadata()
         metadata[METADATA_KEY][GENERATOR_KEY] = self._generator

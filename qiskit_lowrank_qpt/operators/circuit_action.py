@@ -32,15 +32,23 @@ def without_final_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
     """Return ``circuit`` without the measurements that nothing but barriers follows.
 
     A transpiler keeps the order only along wires and through barriers, and pads the end with
-    delays. So in a transpiled circuit, only that counts as following.
+    delays. So in a transpiled circuit, only that counts as following. In any circuit, a delay on a
+    qubit that has just been measured is padding.
     """
+    last = {
+        qubit: item.name
+        for item in circuit.data
+        if item.name not in ("barrier", "delay")
+        for qubit in item.qubits
+    }
     transpiled, busy, kept = circuit.layout is not None, set[Any](), list[Any]()
     for instruction in reversed(circuit.data):
         bits, name = {*instruction.qubits, *instruction.clbits}, instruction.name
         if name == "measure" and not (bits & busy if transpiled else busy):
             kept = [later for later in kept if later.name != "delay" or later.qubits[0] not in bits]
             continue
-        if bits & busy if name == "barrier" else not (transpiled and name == "delay"):
+        padding = name == "delay" and (transpiled or last.get(instruction.qubits[0]) == "measure")
+        if bits & busy if name == "barrier" else not padding:
             busy |= bits
         kept.append(instruction)
     stripped = circuit.copy_empty_like()

@@ -105,6 +105,12 @@ class PolarIteration(Method):
             extras={"nonunitarity": with_std(nonunitarity, error)},
         )
 
+    def _require_design(self, data: Data) -> None:
+        """Refuse settings that give no whole output states."""
+        pairs = measured_pairs(data, None)[0]
+        if self.protocol == "mixed":
+            _split(pairs)
+
     def _search(
         self, pairs: StatePairs, earlier: LowRankChannel | None
     ) -> tuple[UnitaryFit, Array, list[Notice | None]]:

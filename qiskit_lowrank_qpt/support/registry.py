@@ -25,6 +25,7 @@ _HOMES = {
     "Corruption": "data.corruption",
     "KrausModel": "models.kraus",
     "GoodnessOfFit": "inference.goodness",
+    "Ticket": "framework.ticket",
     "Run": "files.run",
     "SavedMethod": "files.archive_types",
     "Schedule": "blockwise.iteration",

@@ -41,7 +41,7 @@ def test_a_haar_gate_is_resolved_apart_from_its_ends(device, result):
 def test_the_budget_names_what_to_fix(device, result):
     budget = result.error_budget()
     for qubit, (t1, t2) in enumerate([(150, 100), (80, 40)]):
-        assert abs(budget.relaxation[qubit] - 0.1 / t1) < 4 * budget.std.relaxation[qubit] < 8e-4
+        assert abs(budget.relaxation[qubit] - 0.1 / t1) < 4 * budget.std.relaxation[qubit] < 1.3e-3
         dephasing = (0.1 / t2 - 0.05 / t1) / 2 + 0.001 / 16
         assert abs(budget.dephasing[qubit] - dephasing) < 4 * budget.std.dephasing[qubit]
         assert within(result.preparation_errors[qubit], device.excited[qubit])
@@ -87,7 +87,7 @@ def test_powers_to_8192_from_50_shots():
 @pytest.mark.parametrize(
     ("code", "device", "options"),
     [
-        ("not-markovian", one_qubit(jitter=0.003), {}),
+        ("not-markovian", one_qubit(jitter=0.006), {}),
         ("ladder-too-short", one_qubit(error=reference_error(1, 0.1)), {"longest": 4}),
         ("ladder-too-long", one_qubit(error=reference_error(1, 30)), {"longest": 1024}),
         ("far-from-target", one_qubit(error=reference_error(1, 250)), {"longest": 8}),

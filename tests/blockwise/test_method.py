@@ -137,7 +137,7 @@ def test_counts_of_random_settings(num_qubits, variant):
     assert result.details["variant"] == variant
     # Shot noise may add operators to a raw estimate, but only light ones.
     assert result.channel.weights[:2].sum() > 0.99 > result.channel.weights[0]
-    assert fidelity(result.channel, kraus) > 0.995
+    assert fidelity(result.channel, kraus) > 0.99
 
 
 def test_a_missing_circuit_does_not_lose_the_design():

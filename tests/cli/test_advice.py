@@ -9,7 +9,7 @@ import numpy as np
 
 import qiskit_lowrank_qpt
 from qiskit_lowrank_qpt import ProcessData, write_counts
-from qiskit_lowrank_qpt.cli.advice import _in_flags
+from qiskit_lowrank_qpt.cli.advice import in_flags
 from tests.oracles import haar_kraus, sampled_data
 
 # Warnings that no run of the command and no fit of a channel's counts can give.
@@ -25,7 +25,7 @@ def test_no_warning_of_the_command_names_a_python_argument():
             if named and len(call.args) == 2 and path.parent.name != "lindblad":
                 parts = getattr(call.args[1], "values", [call.args[1]])
                 words = "".join(one.value for one in parts if isinstance(one, ast.Constant))
-                texts[getattr(call.args[0], "value", ""), path, call.lineno] = _in_flags(words)
+                texts[getattr(call.args[0], "value", ""), path, call.lineno] = in_flags(words)
     assert len(texts) > 40
     python = re.compile(r"\w=|[a-z]_[a-z]|\w\(\)|[a-z](Tomography|Likelihood)")
     left = {key[0]: text for key, text in texts.items() if python.search(text)}

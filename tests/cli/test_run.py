@@ -78,7 +78,8 @@ def test_a_transpiled_circuit_on_a_fake_device(command):
 
 def test_a_dry_run_shows_the_cost_and_the_spare_qubits(command):
     outcome = command("run two.qasm --backend fake_manila --qubits 0,2 --dry-run --json")
-    assert outcome.json == {"circuits": 128, "shots": 128_000, "jobs": 1, "spare_qubits": [1]}
+    cost = {"circuits": 128, "shots": 128_000, "jobs": 1, "spare_qubits": [1]}
+    assert {name: outcome.json[name] for name in cost} == cost
     assert "Routing also uses the qubits 1." in outcome.err
     assert not Path("two.counts.json").exists()
 

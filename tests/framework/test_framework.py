@@ -91,8 +91,8 @@ def test_results_survive_the_encoder():
 
 def test_a_failed_analysis_leaves_the_counts():
     experiment = LowRankProcessTomography(CIRCUIT, AerSimulator(), seed=1)
-    experiment.analysis.set_options(method=MaximumLikelihood(17))
-    data = experiment.run().block_for_results()
+    data = LowRankAnalysis(method=MaximumLikelihood(17)).run(experiment.run(analysis=None))
+    data.block_for_results()
     assert "at most 16" in data.analysis_errors()
     again = LowRankAnalysis().run(data).block_for_results()
     assert again.analysis_results("process_fidelity", dataframe=True).value.iloc[0].n > 0.98

@@ -104,8 +104,6 @@ def test_feed_forward_runs_with_a_given_target():
     circuit.measure(0, 0)
     with circuit.if_test((0, 1)):
         circuit.x(0)
-    with pytest.raises(ValueError, match="target=None"):
-        LowRankProcessTomography(circuit)
     reset = Kraus([np.diag([1, 0]), np.eye(2, k=1)])
     assert run(circuit, target=reset).process_fidelity.n > 0.98
 

@@ -131,7 +131,8 @@ def test_the_other_jobs_are_analysed_when_one_fails(stage):
             return submit(circuits, **options)
         if stage == "submission":
             raise ConnectionError("lost")
-        return mock.Mock(**{"job_id.return_value": "b", "result.side_effect": OSError("lost")})
+        failed = {"result.side_effect": OSError("lost"), "status.return_value": "ERROR"}
+        return mock.Mock(**{"job_id.return_value": "b", **failed})
 
     tomography = experiment(backend)
     tomography.set_experiment_options(max_circuits=32)

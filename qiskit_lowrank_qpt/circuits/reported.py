@@ -1,0 +1,44 @@
+"""What a backend reports of the gates that an experiment will use."""
+
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+from ..support.notices import Notice
+
+Placed: TypeAlias = tuple[str, tuple[int, ...]]
+"""The name of an instruction, and its qubits."""
+
+# Backends report a gate that could not be calibrated with an error of one.
+DEAD = 0.5
+_SHOWN = 6
+
+
+def reported_error(target: Any, name: str, qubits: tuple[int, ...]) -> float:
+    """Return the error that ``target`` reports for an instruction, or zero."""
+    properties = target[name].get(qubits) if target is not None and name in target else None
+    return float(getattr(properties, "error", None) or 0.0)
+
+
+def reported_infidelity(target: Any, gates: Iterable[Placed]) -> float:
+    """Return the process infidelity of ``gates``, from their average gate errors."""
+    kept = 1.0
+    for name, qubits in gates:
+        kept *= max(1 - reported_error(target, name, qubits) * (1 + 2.0 ** -len(qubits)), 0.0)
+    return 1 - kept
+
+
+def dead_gates(target: Any, gates: Iterable[Placed]) -> Notice | None:
+    """Warn where the backend reports that some of ``gates`` do not work."""
+    dead = {
+        f"{name} on {tuple(sorted(qubits)) if len(qubits) > 1 else qubits[0]}"
+        for name, qubits in gates
+        if reported_error(target, name, qubits) >= DEAD
+    }
+    if not dead:
+        return None
+    return Notice(
+        "dead-gates",
+        f"The circuits use {', '.join(sorted(dead)[:_SHOWN])}, which the backend reports as dead, "
+        "with an error of 50% or more. The result then describes that fault. Choose other qubits, "
+        "coupled directly wherever the process has a gate.",
+    )

@@ -1,0 +1,127 @@
+"""What a run will do, and what is wrong with it, before anything is submitted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.exceptions import QiskitError
+
+from ..circuits.reported import Placed
+from ..inference.result import as_html, as_text
+from ..inference.terms import CLEAR
+from ..support.notices import Notice
+
+# The duration of so many circuits stands for that of all.
+_TIMED_CIRCUITS = 24
+# Roughly the time to load a job, and the usual wait between shots.
+_JOB_SECONDS, _REP_DELAY = 2.0, 250e-6
+_SHOWN_GATES = 8
+
+
+@dataclass(frozen=True)
+class Cost:
+    """What a run will take: its circuits, the shots of all of them together, and its jobs."""
+
+    circuits: int
+    shots: int
+    jobs: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    """A run as it would be submitted.
+
+    Attributes:
+        backend: The backend's name.
+        qubits: The device qubits of the experiment.
+        spare_qubits: The others that routing uses.
+        gates: How often the process has each instruction, by its name and qubits.
+        cost: The circuits, shots and jobs.
+        seconds: The rough time on the device, or None where the backend reports no durations.
+        reported_infidelity: The process infidelity that the backend's own errors imply, or None.
+        expected_error: The standard error that the process fidelity should get, or None.
+        warnings: Sentences, each with a remedy and a ``code``.
+    """
+
+    backend: str | None
+    qubits: Sequence[int]
+    spare_qubits: Sequence[int]
+    gates: dict[Placed, int]
+    cost: Cost
+    seconds: float | None
+    reported_infidelity: float | None
+    expected_error: float | None
+    warnings: tuple[Notice, ...]
+
+    def summary(self) -> str:
+        """Return the check as text for a person to read."""
+        return as_text(self._rows(), self.warnings)
+
+    def _repr_html_(self) -> str:
+        return as_html(self._rows(), self.warnings)
+
+    def _rows(self) -> list[tuple[str, str]]:
+        cost, gates = self.cost, sorted(self.gates.items(), key=lambda item: -len(item[0][1]))
+        listed = [f"{count} {name} on {_numbers(qubits)}" for (name, qubits), count in gates]
+        more = [f"and {len(listed) - _SHOWN_GATES} other kinds"] * (len(listed) > _SHOWN_GATES)
+        spare = f" Routing also uses the qubits {_numbers(self.spare_qubits)}."
+        rows = [
+            (
+                "Runs on",
+                f"{self.backend or 'a sampler'}, qubits {_numbers(self.qubits)}."
+                + spare * bool(self.spare_qubits),
+            ),
+            ("The process", "; ".join(listed[:_SHOWN_GATES] + more) or "no gates"),
+            (
+                "Cost",
+                f"{cost.circuits:,} circuits, {cost.shots:,} shots in all, in {cost.jobs} job(s)",
+            ),
+        ]
+        if self.seconds is not None:
+            rows.append(("Device time", f"about {self.seconds:,.0f} s, without the queue"))
+        if self.reported_infidelity:
+            rows.append(
+                (
+                    "Reported infidelity",
+                    f"{self.reported_infidelity:.2g}, from the backend's gate errors",
+                )
+            )
+        if self.expected_error is not None:
+            basis = ", for a process without errors" * (not self.reported_infidelity)
+            rows.append(
+                (
+                    "Expected error bar",
+                    f"about {self.expected_error:.2g} on the process fidelity{basis}",
+                )
+            )
+        return rows
+
+
+def device_seconds(
+    circuits: Sequence[QuantumCircuit], backend: Any, cost: Cost, rep_delay: float | None
+) -> float | None:
+    """Return the rough time of a run whose circuits are like these, if ``backend`` can tell."""
+    sample = circuits[:: -(-len(circuits) // _TIMED_CIRCUITS)]
+    try:
+        each = sum(circuit.estimate_duration(backend.target) for circuit in sample) / len(sample)
+    except (AttributeError, QiskitError):
+        return None
+    if rep_delay is None:
+        rep_delay = getattr(backend, "default_rep_delay", None) or _REP_DELAY
+    return float(cost.shots * (each + rep_delay) + _JOB_SECONDS * cost.jobs) if each else None
+
+
+def too_good(infidelity: float, error: float | None, remedy: str) -> Notice | None:
+    """Warn where the reported infidelity would not stand clear of its error bar."""
+    if error is None or not 0 < infidelity < CLEAR * error:
+        return None
+    return Notice(
+        "too-good-to-resolve",
+        f"The backend reports an infidelity of {infidelity:.2g} for this process, and the error "
+        f"bar will be about {error:.2g}. So this run cannot resolve its error. {remedy}",
+    )
+
+
+def _numbers(qubits: Sequence[int]) -> str:
+    return ", ".join(map(str, qubits))

@@ -1,0 +1,83 @@
+"""Waiting for a provider's job. It has failed only when its own status says so."""
+
+import logging
+import threading
+from concurrent.futures import Future, wait
+from typing import Any
+
+from qiskit.providers import JobStatus
+
+LOG = logging.getLogger("qiskit_lowrank_qpt")
+
+# The first pause after an error, which then doubles up to the longest.
+FIRST_PAUSE, LONGEST_PAUSE = 0.5, 60.0
+# The errors in a row after which waiting ends: about half an hour where the provider cannot be
+# reached, and half a minute where a finished job's result cannot be read.
+_UNREACHABLE_TRIES, _UNREADABLE_TRIES = 36, 7
+# How often a wait looks whether it should end, in seconds.
+_ALERTNESS = 0.1
+_FAILED = (JobStatus.ERROR, JobStatus.CANCELLED)
+
+
+class JobFailedError(Exception):
+    """The job's status says that it will give no result."""
+
+    def __init__(self, status: JobStatus, cause: str) -> None:
+        super().__init__(cause)
+        self.status = status
+
+
+class WaitEndedError(Exception):
+    """Waiting has ended, but the job may still give a result."""
+
+
+def status_of(job: Any) -> JobStatus | None:
+    """Return the status of ``job``, or None if it cannot be had. An unknown one counts as done."""
+    try:
+        status = job.status()
+    except Exception:  # Each provider has its own errors.
+        return None
+    return JobStatus.__members__.get(str(getattr(status, "name", status)).upper(), JobStatus.DONE)
+
+
+def patient_result(job: Any, stop: threading.Event) -> Any:
+    """Return the result of ``job``, trying again after any error that is not its own failure."""
+    pause, errors = FIRST_PAUSE, 0
+    while True:
+        try:
+            if (result := _unless_stopped(job.result, stop)) is not None:
+                return result
+            cause = "The provider returned no result"
+        except WaitEndedError:
+            raise
+        except Exception as error:
+            cause = f"{type(error).__name__}: {error}".rstrip(". ")
+        if (status := _unless_stopped(lambda: status_of(job), stop)) in _FAILED:
+            raise JobFailedError(status, f"{cause}.")
+        # While the provider says that the job is on its way, there is no reason to give up.
+        errors = errors + 1 if status in (None, JobStatus.DONE) else 0
+        if errors >= (_UNREACHABLE_TRIES if status is None else _UNREADABLE_TRIES):
+            raise WaitEndedError(f"{cause}.")
+        LOG.warning(
+            "Job %s has not failed, but: %s. Trying again in %g s.", job.job_id(), cause, pause
+        )
+        stop.wait(pause)
+        pause = min(2 * pause, LONGEST_PAUSE)
+
+
+def _unless_stopped(function: Any, stop: threading.Event) -> Any:
+    """Call ``function`` in a thread that keeps neither the caller nor the interpreter waiting."""
+    future: Future[Any] = Future()
+
+    def call() -> None:
+        try:
+            future.set_result(function())
+        except BaseException as error:
+            future.set_exception(error)
+
+    if not stop.is_set():
+        threading.Thread(target=call, daemon=True).start()
+    while not stop.is_set() and threading.main_thread().is_alive():
+        if wait([future], _ALERTNESS).done:
+            return future.result()
+    raise WaitEndedError("Waiting was ended.")

@@ -1,0 +1,125 @@
+"""A stand-in for IBM's server, in this process, behind the real client code."""
+
+import json
+import pickle
+import threading
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from ibm_quantum_schemas.common import CompressedTensorModel
+from ibm_quantum_schemas.executor import version_2_0 as schema
+from qiskit.primitives import StatevectorSampler
+from qiskit_ibm_runtime import IBMBackend, RuntimeJobV2
+from qiskit_ibm_runtime.exceptions import RuntimeJobNotFound
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+
+
+@cache
+def _device():
+    fake = FakeManilaV2()
+    return fake.configuration(), json.loads(Path(fake.dirname, fake.props_filename).read_text())
+
+
+class Server:
+    """Both the service and its API client. Jobs run without noise, with seeded shots.
+
+    ``event(name, number)`` is called at each request, where it may raise. The names are "submit",
+    "accepted", "poll" and "fetch", and the number counts the job. With a ``file``, the jobs outlive
+    the process.
+    """
+
+    is_local = False
+
+    def __init__(self, event=lambda name, number: None, held=False, failing=(), file=None):
+        self.event, self.held, self.failing, self.file = event, held, failing, file
+        self.queue = pickle.loads(file.read_bytes()) if file and file.exists() else {}
+        self.requests, self._lock = 0, threading.Lock()
+        self.device = IBMBackend(_device()[0], self, self)
+        self.device.name = "ibm_standin"
+
+    def backend(self, name, **_):
+        return self.device
+
+    def backend_properties(self, *_, **__):
+        return json.loads(json.dumps(_device()[1]))
+
+    def _run(self, program_id, options, inputs, **_):
+        number, self.requests = self.requests, self.requests + 1
+        self.event("submit", number)
+        job_id = f"job{number}"
+        self.queue[job_id] = {"number": number, "options": options, "inputs": inputs}
+        if self.file:
+            self.file.write_bytes(pickle.dumps(self.queue))
+        self.event("accepted", number)
+        return self.job(job_id)
+
+    def job(self, job_id):
+        if job_id not in self.queue:
+            raise RuntimeJobNotFound(f"Job not found: {job_id}")
+        return RuntimeJobV2(self.device, self, job_id, "executor", self)
+
+    def jobs(self, job_tags):
+        tagged = {key: one["options"].get("job_tags") or () for key, one in self.queue.items()}
+        return [self.job(key) for key, tags in tagged.items() if set(job_tags) <= set(tags)]
+
+    def status(self, job_id):
+        entry = self.queue[job_id]
+        if entry.get("cancelled"):
+            return "Cancelled"
+        return (
+            "Queued" if self.held else "Failed" if entry["number"] in self.failing else "Completed"
+        )
+
+    def job_get(self, job_id, **_):
+        self.event("poll", self.queue[job_id]["number"])
+        status = self.status(job_id)
+        return {
+            "state": {"status": status, "reason": "The fridge warmed up" * (status == "Failed")}
+        }
+
+    def job_cancel(self, job_id):
+        self.queue[job_id]["cancelled"] = True
+
+    def job_results(self, job_id):
+        if self.status(job_id) != "Completed":
+            return ""
+        entry = self.queue[job_id]
+        self.event("fetch", entry["number"])
+        with self._lock:
+            program = self._program(entry)
+            sampler = StatevectorSampler(seed=np.random.default_rng(entry["number"]))
+            results = sampler.run(program.circuits.to_python(), shots=program.shots).result()
+        items = [
+            {
+                "results": {
+                    name: CompressedTensorModel.from_numpy(bits.to_bool_array("little"))
+                    for name, bits in result.data.items()
+                },
+                "metadata": {},
+            }
+            for result in results
+        ]
+        return schema.QuantumProgramResultModel(
+            data=items,
+            metadata={"chunk_timing": []},
+            passthrough_data=program.passthrough_data,
+            semantic_role=program.semantic_role,
+        ).model_dump_json()
+
+    def indices(self, status=None):
+        """Return the place in its run of each circuit that was accepted, or has this status."""
+        return sorted(
+            metadata["lowrank_qpt"]["index"]
+            for job_id, entry in self.queue.items()
+            if status in (None, self.status(job_id))
+            for metadata in self._program(entry).passthrough_data["post_processor"][
+                "circuits_metadata"
+            ]
+        )
+
+    def circuits(self, job_id):
+        return self._program(self.queue[job_id]).circuits.to_python()
+
+    def _program(self, entry):
+        return schema.ParamsModel.model_validate(entry["inputs"]).quantum_program
