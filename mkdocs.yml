@@ -33,6 +33,11 @@ nav:
       - methods/polar-iteration.md
       - methods/compilation.md
       - methods/corrupted-sensing.md
+  - The papers reproduced:
+      - papers/blockwise.md
+      - papers/polar.md
+      - papers/compilation.md
+      - papers/corrupted.md
   - Reference:
       - conventions.md
       - performance.md

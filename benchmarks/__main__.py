@@ -3,6 +3,7 @@
 import argparse
 import importlib
 import logging
+import os
 import platform
 import re
 import time
@@ -13,7 +14,7 @@ import joblib
 import psutil
 
 FOLDER = Path(__file__).parent
-PAGE = FOLDER.parent / "docs" / "performance.md"
+DOCS = FOLDER.parent / "docs"
 NAMES = sorted(path.stem.removeprefix("bench_") for path in FOLDER.glob("bench_*.py"))
 PACKAGES = ("qiskit", "qiskit-aer", "qiskit-experiments", "numpy", "scipy", "numba", "cvxpy")
 
@@ -23,7 +24,7 @@ def main():
     parser.add_argument("names", nargs="*", help=f"any of {', '.join(NAMES)}; by default all")
     modes = parser.add_mutually_exclusive_group()
     modes.add_argument("--quick", action="store_true", help="tiny sizes, to check that they run")
-    modes.add_argument("--record", action="store_true", help="rewrite docs/performance.md")
+    modes.add_argument("--record", action="store_true", help="rewrite their tables in the docs")
     options = parser.parse_args()
     if unknown := set(options.names) - set(NAMES):
         parser.error(f"no benchmark is named {', '.join(unknown)}")
@@ -53,21 +54,21 @@ def machine():
 
 
 def record(name, tables, seconds):
-    parts = []
+    """Replace what stands between the benchmark's markers, on whichever page has them."""
+    opening, closing = f"<!-- {name} -->", f"<!-- /{name} -->"
+    pages = (page for page in DOCS.rglob("*.md") if opening in page.read_text(encoding="utf-8"))
+    if (page := next(pages, None)) is None:
+        raise SystemExit(f"No page of the docs has the markers {opening} and {closing}.")
+    parts, plots = [], os.path.relpath(DOCS / "plots", page.parent)
     for number, table in enumerate(tables, 1):
         parts.append(table.markdown())
         if table.plot:
-            draw(table, PAGE.parent / "plots" / f"{name}-{number}.png")
-            parts.append(f"![{table.title}](plots/{name}-{number}.png)")
-    parts.append(f"`python -m benchmarks {name}` takes {seconds:.0f} s.")
-    page = PAGE.read_text()
-    for key, text in ((name, "\n\n".join(parts)), ("machine", machine())):
-        opening, closing = f"<!-- {key} -->", f"<!-- /{key} -->"
-        if opening not in page:
-            page += f"\n## {key.capitalize()}\n\n{opening}{closing}\n"
-        before, after = page.split(opening)[0], page.split(closing)[1]
-        page = f"{before}{opening}\n{text}\n{closing}{after}"
-    PAGE.write_text(page)
+            draw(table, DOCS / "plots" / f"{name}-{number}.png")
+            parts.append(f"![{table.title}]({plots}/{name}-{number}.png)")
+    parts.append(f"`python -m benchmarks {name} --record` makes these in {seconds:.0f} s.")
+    text = page.read_text(encoding="utf-8")
+    before, after, body = text.split(opening)[0], text.split(closing)[1], "\n\n".join(parts)
+    page.write_text(f"{before}{opening}\n{body}\n{closing}{after}", encoding="utf-8")
 
 
 def draw(table, path):
@@ -90,7 +91,7 @@ def draw(table, path):
         ticks = columns[table.plot.x][:: max(len(table.rows) // 3, 1)]
         axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
         axes.set_xticks([], minor=True)
-    else:
+    elif all(isinstance(tick, int) for tick in columns[table.plot.x]):
         axes.locator_params(axis="x", integer=True)
     figure.legend(loc="outside right upper", frameon=False)
     path.parent.mkdir(exist_ok=True)

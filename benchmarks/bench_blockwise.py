@@ -1,4 +1,4 @@
-"""Tables 2 and 3 of Lang and Lu, and the speed against their steps done literally."""
+"""The tables and figures of Lang and Lu, and the speed against their steps done literally."""
 
 from collections import defaultdict
 
@@ -9,6 +9,7 @@ from qiskit_lowrank_qpt.blockwise import BlockData, Schedule, SignedSuperoperato
 from qiskit_lowrank_qpt.operators.kraus import choi_vectors
 from qiskit_lowrank_qpt.support.threads import single_threaded_blas
 
+from . import blockwise_figures
 from . import blockwise_problems as problems
 from .harness import Table, timed
 
@@ -40,17 +41,21 @@ SETUP = (
     "QuTiP's dense rand_herm, of Frobenius norm N / sqrt 3, and errors go as one over that norm. "
     "States are rand_dm. Channels are rand_super_bcsz, drawn in factors above N = 16. The jump "
     "operator has Gaussian entries of variance 1 / N. The paper states none of these norms, and "
-    "its times are from an 11-core M3 Pro. The target is an error within 1.3 times the paper's."
+    "its times are from an 11-core M3 Pro."
+)
+UNSCALED = (
+    "The setup is that of Table 2. A relative error goes as one over the Lindbladian's norm, which "
+    "the paper does not state. So our lower errors are no gain, and no ratio is given."
 )
 
 
 def run(quick):
     diamonds = Table(
-        "Blockwise ALS: diamond distance at N = 8",
+        "Tables 2 and 3: the diamond distance at N = 8",
         "The same trials, relative to the diamond norm of the truth. No diamond distance is below "
         "the trace distance of the Choi matrices over N, which is the bound shown. The paper's "
         "formula takes N x N inputs, so the same norm without an ancilla is shown too. The refined "
-        "channel is what ALS() returns by default. The target is a ratio within 1.3.",
+        "channel is what ALS() returns by default.",
         [
             "map",
             "variant",
@@ -66,6 +71,8 @@ def run(quick):
     for number, make in enumerate((problems.channel, problems.lindbladian), start=2):
         yield _errors(number, make, QUICK_SIZES if quick else SIZES, diamonds)
     yield diamonds
+    yield from blockwise_figures.run(quick)
+    yield _completions(1 if quick else 10)
     yield _speed({16: 1} if quick else {16: 5, 64: 1})
 
 
@@ -78,11 +85,11 @@ def _fit(data, variant, ratio):
 
 
 def _errors(number, make, sizes, diamonds):
-    kind = make.__name__
+    kind, comparable = make.__name__, make is problems.channel
     columns = ["N", "M_O", "Choi norm", "variant", "trials", "error", "spread", "paper", "ratio"]
     table = Table(
-        f"Blockwise ALS: Table {number} of Lang and Lu ({kind}s)",
-        f"Relative Frobenius error of the raw estimate. {SETUP}",
+        f"Table {number}: {kind}s",
+        f"Relative Frobenius error of the raw estimate. {SETUP if comparable else UNSCALED}",
         [*columns, "seconds", "paper's seconds"],
     )
     for dim, (size, _, trials) in sizes.items():
@@ -97,12 +104,19 @@ def _errors(number, make, sizes, diamonds):
             paper, paper_seconds = PAPER.get((kind, dim), [None] * 4)[index] or (None, None)
             spread = float(np.std(figures, axis=0)[1]) if len(figures) > 1 else None
             cell = (dim, size, norm, NAMES[variant], len(figures), error, spread)
-            table.add(*cell, paper, paper and error / paper, seconds, paper_seconds)
+            table.add(
+                *cell,
+                paper,
+                error / paper if paper and comparable else None,
+                seconds,
+                paper_seconds,
+            )
             if distances:
                 (raw, bound, plain, *refined), paper = distances, PAPER_DIAMOND[kind][index]
                 refined = [refined[0], refined[0] / paper] if refined else [None, None]
+                ratios = (raw / paper, plain / paper) if comparable else (None, None)
                 diamonds.add(
-                    kind, NAMES[variant], raw, paper, raw / paper, bound, plain / paper, *refined
+                    kind, NAMES[variant], raw, paper, ratios[0], bound, ratios[1], *refined
                 )
     return table
 
@@ -140,20 +154,40 @@ def _distances(difference, scale):
     return [problems.diamond(difference) / scale, bound / (difference.dim * scale)]
 
 
+def _completions(trials):
+    table = Table(
+        "Remark 3.14: completing from the first block alone",
+        f"The mean relative error of {trials} channels of Table 2, fitted by ALS-N.",
+        ["N", "Algorithm 5", "Remark 3.14"],
+    )
+    for dim in 8, 16:
+        errors = []
+        for rng in map(np.random.default_rng, range(trials)):
+            truth = problems.channel(dim, RANK, rng)
+            observables = problems.hermitians(dim, SIZES[dim][0], rng)
+            data = problems.block_data(truth, observables, NOISE, rng)
+            fits = (
+                fit_superoperator(data, RANK, completion=one, seed=0) for one in ("row", "corner")
+            )
+            errors.append([problems.error(fit.superoperator, truth) for fit in fits])
+        table.add(dim, *np.mean(errors, axis=0).tolist())
+    return table
+
+
 def _speed(trials):
     table = Table(
-        "Blockwise ALS against the published steps",
+        "Our steps against the published ones",
         "The channels of Table 2, on one thread. The baseline starts at random and takes an "
         "SVD-based solve for U and for each block of V, with the momentum of Algorithm 2. Both "
         f"stop at a relative change of {TOLERANCE:g}, and both keep the result in factors.",
-        ["N", "variant", "trials", "baseline s", "our s", "speed-up", "target"],
+        ["N", "variant", "trials", "baseline s", "our s", "speed-up"],
     )
     table.columns += ["baseline error", "our error"]
     for dim, count in trials.items():
         for variant in ("joint", "subset"):
             races = [_race(dim, variant, trial) for trial in range(count)]
             slow, fast, *errors = np.mean(races, axis=0).tolist()
-            table.add(dim, NAMES[variant], count, slow, fast, slow / fast, 15, *errors)
+            table.add(dim, NAMES[variant], count, slow, fast, slow / fast, *errors)
     return table
 
 

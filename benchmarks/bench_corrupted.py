@@ -1,39 +1,42 @@
 """Corrupted sensing: the cases of Ma and Shang, the convex solvers, and mislabelled circuits."""
 
-import time
 from typing import NamedTuple
 
 import joblib
 import numpy as np
-from qiskit.circuit.library import CCXGate, CSwapGate, CXGate, CZGate, SwapGate
-from qiskit.quantum_info import Operator, Pauli, Statevector
+from qiskit.circuit.library import CCXGate, CSwapGate, CXGate, CZGate, SwapGate, iSwapGate
+from qiskit.quantum_info import Operator, random_unitary
 
 from qiskit_lowrank_qpt import (
     CorruptedSensing,
-    ExpectationData,
     LowRankChannel,
     MaximumLikelihood,
     reconstruct,
 )
-from qiskit_lowrank_qpt.corrupted_sensing import inject_corruption
-from qiskit_lowrank_qpt.corrupted_sensing.design import random_observables, random_projectors
+from qiskit_lowrank_qpt.corrupted_sensing import (
+    inject_corruption,
+    sample_choi_values,
+    sample_projector_values,
+)
+from qiskit_lowrank_qpt.corrupted_sensing.sensing import Sensing
+from qiskit_lowrank_qpt.models.readings import readings
 from qiskit_lowrank_qpt.operators.distances import process_fidelity
 
 from . import processes
-from .harness import Table, in_fresh_process, timed
+from .harness import Plot, Table, in_fresh_process, timed
 
 SHOTS = 1000
-KETS = {"Z+": "0", "Z-": "1", "X+": "+", "X-": "-", "Y+": "r", "Y-": "l"}
 
 
 class Case(NamedTuple):
     name: str
     unitary: np.ndarray
     size: int
-    runs: int
-    paper_fidelity: float
-    paper_mse: float | None
+    runs: int = 1
+    paper_fidelity: float | None = None
+    paper_mse: float | None = None
     choi: bool = False
+    share: float = 0.1
 
 
 def controls_first(gate):
@@ -41,54 +44,52 @@ def controls_first(gate):
 
 
 CNOT = Case("CNOT", controls_first(CXGate()), 64, 100, 0.962, 2e-4)
-TOFFOLI = Case("Toffoli", controls_first(CCXGate()), 384, 50, 0.9615, 8.89e-5)
-CCCZ = Case("CCCZ", np.diag([1.0] * 15 + [-1.0]), 2048, 10, 0.971, 5.77e-5)
+CZ = Case("CZ", controls_first(CZGate()), 64, 100, 0.971, 1.368e-4)
+SWAP = Case("SWAP", controls_first(SwapGate()), 48, 100, 0.978, 1.55e-4)
+TOFFOLI = Case("Toffoli", controls_first(CCXGate()), 384, 10, 0.9615, 8.89e-5)
+FREDKIN = Case("Fredkin", controls_first(CSwapGate()), 256, 10, 0.9553, 9.2e-5)
+CCCZ = Case("CCCZ", np.diag([1.0] * 15 + [-1.0]), 2048, 2, 0.971, 5.77e-5)
 CHOI_CNOT = Case("CNOT, Choi state", CNOT.unitary, 192, 100, 0.9506, 7.66e-4, choi=True)
-CHOI_TOFFOLI = Case("Toffoli, Choi state", TOFFOLI.unitary, 3072, 50, 0.95, None, choi=True)
+CHOI_TOFFOLI = Case("Toffoli, Choi state", TOFFOLI.unitary, 3072, 10, 0.95, choi=True)
 CASES = [
-    CNOT,
-    Case("CZ", controls_first(CZGate()), 64, 100, 0.971, 1.368e-4),
-    Case("SWAP", controls_first(SwapGate()), 48, 100, 0.978, 1.55e-4),
-    TOFFOLI,
-    Case("Fredkin", controls_first(CSwapGate()), 256, 50, 0.9553, 9.2e-5),
-    CCCZ,
-    CHOI_CNOT,
-    CHOI_TOFFOLI,
+    *(CHOI_CNOT, CHOI_TOFFOLI),
+    Case("Toffoli, Choi state, 5% corrupted", TOFFOLI.unitary, 4096, 5, 0.9631, None, True, 0.05),
+    *(CNOT, CZ, SWAP, TOFFOLI, Case("Toffoli", TOFFOLI.unitary, 1664, 5, 0.99)),
+    *(FREDKIN, Case("Fredkin", FREDKIN.unitary, 1536, 5, 0.99)),
+    *(CCCZ, Case("CCCZ", CCCZ.unitary, 16384, 1, 0.9945)),
 ]
+# The figure, its gates, the values of m, and the runs at each.
+CURVES = [
+    ("Figure 2", [CHOI_CNOT._replace(share=0.05), CHOI_CNOT], [64, 128, 192, 256], 20),
+    ("Figure 3", [CHOI_TOFFOLI._replace(share=0.05), CHOI_TOFFOLI], [1024, 2048, 3072, 4096], 3),
+    ("Figures 5 and 8", [CNOT, CZ, SWAP], [32, 48, 64, 96, 128, 256], 20),
+    ("Figures 6 and 9", [TOFFOLI, FREDKIN], [128, 256, 512, 1024, 2048], 3),
+    ("Figure 7", [CCCZ], [1024, 2048, 4096], 1),
+]
+THIN_GATES = {
+    **{case.name: case.unitary for case in (CNOT, CZ, SWAP)},
+    "CZ.SWAP": CZ.unitary @ SWAP.unitary,
+    "iSWAP": Operator(iSwapGate()).data,
+    "Haar": None,
+}
 
 
 def run(quick):
-    yield paper_cases([CNOT._replace(runs=2), CHOI_CNOT._replace(runs=2)] if quick else CASES)
-    yield solvers([CNOT] if quick else [CNOT, CHOI_CNOT, TOFFOLI, CHOI_TOFFOLI])
+    yield paper_cases([CHOI_CNOT._replace(runs=1)] if quick else CASES)
+    for figure in [("Figure 5", [CNOT], [64], 1)] if quick else CURVES:
+        yield curves(*figure)
+    yield thin_data({64: 1} if quick else {32: 150, 48: 150, 64: 120})
+    yield solvers([CNOT] if quick else [CNOT, CHOI_CNOT, TOFFOLI])
     if not quick:
         yield memory()
     yield mislabelled(1 if quick else 20)
 
 
 def corrupted_values(case, seed):
-    """Return the data of one run and its corruption, from Qiskit's states and dense products."""
-    rng, unitary = np.random.default_rng(seed), case.unitary
-    num_qubits = len(unitary).bit_length() - 1
-    if case.choi:
-        halves = np.split(random_observables(num_qubits, case.size, rng), 2, axis=1)
-        observables, ancillas = (np.array([_pauli(row) for row in half]) for half in halves)
-        states = ancillas.conj() / len(unitary)
-        exact = np.einsum("mij,mji->m", observables, unitary @ states @ unitary.conj().T).real
-        values = 2 * rng.binomial(SHOTS, ((1 + exact) / 2).clip(0, 1)) / SHOTS - 1
-    else:
-        sides = random_projectors(num_qubits, case.size, rng)
-        states, observables = (np.array([_ket(row) for row in side]) for side in sides)
-        exact = np.abs(np.sum(observables.conj() * (states @ unitary.T), axis=1)) ** 2
-        values = rng.binomial(SHOTS, exact.clip(0, 1)) / SHOTS
-    return inject_corruption(ExpectationData(states, observables, values), 0.1, seed=rng)
-
-
-def _pauli(letters):
-    return Pauli("".join("IXYZ"[letter] for letter in letters[::-1])).to_matrix()
-
-
-def _ket(labels):
-    return Statevector.from_label("".join(KETS[label] for label in labels[::-1])).data
+    rng = np.random.default_rng(seed)
+    sample = sample_choi_values if case.choi else sample_projector_values
+    values = sample(case.unitary, case.size, shots=SHOTS, seed=rng)
+    return inject_corruption(values, case.share, seed=rng)
 
 
 def as_printed(case, **options):
@@ -107,47 +108,88 @@ def spread(function, tasks):
     return np.array(joblib.Parallel(jobs)(joblib.delayed(function)(*task) for task in tasks))
 
 
+def convex_run(case, seed, real):
+    """Return the fidelity and the MSE of the convex estimate alone, with the paper's weights."""
+    data, corruption = corrupted_values(case, seed)
+    method = as_printed(case, real=real, tolerance=1e-3)
+    program = method._program(Sensing.from_operators(data.states, data.observables), readings(data))
+    choi = method._solve(program[0]).choi
+    ket = case.unitary.T.ravel()
+    mse = np.mean((program[0].corruption(choi) - corruption.values) ** 2)
+    return (ket.conj() @ choi @ ket).real / len(ket), mse
+
+
 def paper_run(case, seed):
     data, corruption = corrupted_values(case, seed)
-    truth = LowRankChannel(case.unitary)
-    printed = fit(data, as_printed(case, tolerance=1e-3), seed)
-    started = time.process_time()
     default = fit(data, CorruptedSensing(), seed)
-    seconds = time.process_time() - started
     return (
-        process_fidelity(printed.channel, truth),
-        process_fidelity(LowRankChannel(default.details["convex_kraus"]), truth),
-        process_fidelity(default.channel, truth),
-        np.mean((printed.details["convex_corruption"] - corruption.values) ** 2),
+        *convex_run(case, seed, real=True),
+        convex_run(case, seed, real=False)[0],
+        process_fidelity(default.channel, LowRankChannel(case.unitary)),
         np.mean((default.corruption.values - corruption.values) ** 2),
-        seconds,
         bool(default.warnings),
     )
 
 
 def paper_cases(cases):
     table = Table(
-        "Corrupted sensing on the cases of Ma and Shang",
-        "Means over the paper's numbers of runs, with 1000 shots and unit Gaussian corruption on a "
-        "tenth of the m values. No target is given. The convex estimate is shown with the paper's "
-        "weights, to a duality gap of 1e-3, and with ours. "
-        "The goal is a fifth of the paper's infidelity. MSE is that of the "
-        "corruption. A run warns where two channels explain its values equally well.",
+        "Every point that the paper's text quotes",
+        "Mean fidelities, with 1000 shots and unit Gaussian corruption on a tenth of the m values. "
+        "No target is given. The convex estimates have the paper's weights, and a duality gap of "
+        "1e-3. The default is `CorruptedSensing()`, with its refit. MSE is that of the corruption. "
+        "A run is ambiguous where two channels explain its values equally well, and then it warns.",
         [
-            *("Gate", "m", "Runs", "Paper's fidelity", "Convex, paper's weights"),
-            *("Convex, our weights", "Default", "Default's infidelity", "Goal", "Worst run"),
-            *("Paper's MSE", "Convex MSE", "Default's MSE", "Seconds a fit", "Runs that warn"),
+            *("Gate", "m", "Runs", "Paper", "Convex, real", "Convex, as printed", "Default"),
+            *("Default's worst run", "Ambiguous", "Paper's MSE", "Real MSE", "Default's MSE"),
         ],
     )
     for case in cases:
         runs = spread(paper_run, [(case, seed) for seed in range(case.runs)])
-        printed, convex, default, printed_mse, mse, seconds, _ = runs.mean(axis=0).tolist()
+        real, real_mse, printed, default, mse, warned = runs.mean(axis=0).tolist()
+        fidelities = case.paper_fidelity, real, printed, default, runs[:, 3].min()
         table.add(
-            *(case.name, case.size, case.runs),
-            *(f"{value:.4f}" for value in (case.paper_fidelity, printed, convex, default)),
-            *(1 - default, (1 - case.paper_fidelity) / 5, f"{runs[:, 2].min():.4f}"),
-            *(case.paper_mse, printed_mse, mse, seconds, int(runs[:, 6].sum())),
+            *(case.name, case.size, case.runs, *(f"{value:.4f}" for value in fidelities)),
+            *(f"{warned:.0%}", case.paper_mse, real_mse, mse),
         )
+    return table
+
+
+def curves(figure, cases, sizes, runs):
+    names = [f"{case.share:.0%} corrupted" if case.choi else case.name for case in cases]
+    table = Table(
+        f"{figure}: {cases[0].name if cases[0].choi else ', '.join(names)} against m",
+        f"The fidelity of the real convex estimate with the paper's weights, and the MSE of its "
+        f"corruption: means of {runs} run(s).",
+        ["m", *names, *(f"MSE, {name}" for name in names)],
+        plot=Plot("m", names, "Fidelity", log_y=False),
+    )
+    for size in sizes:
+        tasks = [[(case._replace(size=size), seed, True) for seed in range(runs)] for case in cases]
+        means = [spread(convex_run, one).mean(axis=0) for one in tasks]
+        table.add(size, *np.transpose(means).ravel().tolist())
+    return table
+
+
+def thin_run(size, number):
+    seed = [size, number]
+    unitary = list(THIN_GATES.values())[number % len(THIN_GATES)]
+    if unitary is None:
+        unitary = random_unitary(4, np.random.default_rng([1, *seed])).data
+    result = fit(corrupted_values(Case("", unitary, size), seed)[0], CorruptedSensing(), number)
+    return process_fidelity(result.channel, LowRankChannel(unitary)) < 0.9, bool(result.warnings)
+
+
+def thin_data(runs):
+    table = Table(
+        "Too few values",
+        f"The default fit, in equal shares on {', '.join(THIN_GATES)} gates, with a tenth of the "
+        "values corrupted. A fit is wrong if its fidelity to the truth is below 0.9.",
+        ["m", "Runs", "Wrong, and warns", "Wrong, and silent", "Right, and warns"],
+    )
+    for size, count in runs.items():
+        wrong, warns = spread(thin_run, [(size, number) for number in range(count)]).T
+        counts = wrong & warns, wrong & ~warns, ~wrong & warns
+        table.add(size, count, *(int(one.sum()) for one in counts))
     return table
 
 
@@ -157,7 +199,7 @@ def solvers(cases):
         "One run of each case with the paper's weights. The reference is SCS at a tolerance of "
         "1e-6, and the constant trace norm is left out of the objective. SCS is timed at the "
         "loosest of the tolerances 1e-3, 1e-4, ... that brings it within 1e-4 of the reference, "
-        "and ours at its default. The goals are 1e-4, and ten times the speed on the Toffoli gate.",
+        "and ours at its default.",
         ["Gate", "Our error", "SCS's error", "Our seconds", "cvxpy's seconds", "Speed-up"],
     )
     fit(corrupted_values(CNOT, 0)[0], as_printed(CNOT, solver="cvxpy", tolerance=1.0))  # imports
@@ -189,10 +231,10 @@ def memory():
     table = Table(
         "Corrupted sensing of CCCZ",
         "One default fit of 2048 values, with the peak memory of its whole process.",
-        ["Seconds", "Peak MB", "Goal MB"],
+        ["Seconds", "Peak MB"],
     )
     seconds, peak = in_fresh_process(cccz_seconds)
-    table.add(seconds, peak / 1e6, 1000)
+    table.add(seconds, peak / 1e6)
     return table
 
 
@@ -216,18 +258,18 @@ def mislabelled(runs):
         "Mislabelled circuits",
         f"{runs} Haar unitaries on 3 qubits, each at 200 settings of 1000 shots, of which 20 have "
         "one another's counts. No target is given.",
-        ["Quantity", "Mean", "Least", "Most", "Goal"],
+        ["Quantity", "Mean", "Least", "Most"],
     )
-    goals = {
-        "Fidelity of the robust fit": "above 0.998",
-        "Fidelity of the ordinary fit": None,
-        "Fidelity of the robust fit on clean data": None,
-        "The ordinary fit suggests the robust one": "1",
-        "Mislabelled rows named": "at least 18",
-        "Sound rows named": "at most 2",
-        "Rows named on clean data": "at most 2",
-    }
+    names = [
+        "Fidelity of the robust fit",
+        "Fidelity of the ordinary fit",
+        "Fidelity of the robust fit on clean data",
+        "The ordinary fit suggests the robust one",
+        "Mislabelled rows named",
+        "Valid rows named",
+        "Rows named on clean data",
+    ]
     results = spread(mislabelled_run, [(seed,) for seed in range(runs)])
-    for (name, goal), column in zip(goals.items(), results.T, strict=True):
-        table.add(name, *(f"{f(column):.4g}" for f in (np.mean, np.min, np.max)), goal)
+    for name, column in zip(names, results.T, strict=True):
+        table.add(name, *(f"{f(column):.4g}" for f in (np.mean, np.min, np.max)))
     return table

@@ -9,13 +9,14 @@ from qiskit_aer import AerSimulator, noise
 from qiskit_lowrank_qpt import PolarIteration, UnitaryTomography, reconstruct
 from qiskit_lowrank_qpt.polar import fit_unitary, phase_probes, reconstruct_unitary
 
-from .harness import Table, timed
+from .harness import Plot, Table, timed
 
 PLAIN = {"start": "identity", "accelerate": False}
 SHOTS, HIDDEN_ANGLE = 1000, 0.8
 
 
 def run(quick):
+    yield convergence(10 if quick else 2000)
     yield examples(2 if quick else 20)
     yield speed((8,) if quick else (8, 64), 1 if quick else 3)
     yield circuits(2 if quick else 3, 1 if quick else 3)
@@ -26,26 +27,45 @@ def random_pairs(unitary, count, rng):
     return states, unitary @ states @ unitary.conj().T
 
 
+def convergence(steps):
+    names = ["Figure 1", "Figure 2", "Figure 4"]
+    objectives, changes = ([f"{name}, {kind}" for name in names] for kind in ("g", "step"))
+    table = Table(
+        "Figures 1, 2 and 4: the plain iteration converges",
+        "One run each from the identity, with no momentum: one pair and 20 pairs for a Haar "
+        "unitary of dimension 10, and one pair for the paper's three-qubit gate. g is the "
+        "objective, and the step is the change of U. A column ends where rounding stops its run.",
+        ["Iteration", *objectives, *changes],
+        plot=Plot("Iteration", objectives, "Objective g", log_x=True),
+    )
+    rng = np.random.default_rng(0)
+    cases = [(random_unitary(10, seed=rng).data, count) for count in (1, 20)] + [(paper_gate(), 1)]
+    fits = [fit_unitary(*random_pairs(*case, rng), **PLAIN, max_iterations=steps) for case in cases]
+    columns = [fit.objectives[1:] for fit in fits] + [fit.steps for fit in fits]
+    for step in (one for one in (1, 3, 10, 30, 100, 300, 1000, 2000) if one <= steps):
+        table.add(step, *(float(one[step - 1]) if step <= len(one) else None for one in columns))
+    return table
+
+
 def examples(runs):
     table = Table(
-        "The examples of Lin, Huang and Lu",
-        f"The worst of {runs} runs, each with new random states of full rank. Example 1 has a Haar "
+        "Examples 1 and 2, and Figure 5",
+        f"{runs} runs, each with new random states of full rank. Example 1 has a Haar "
         "unitary of dimension 10 and gives the final objective. Example 2 has the paper's "
         "three-qubit gate, and gives the Frobenius error after dividing by the corner entry. "
         "The plain iteration starts from the identity.",
-        ["Case", "Iteration", "Worst value", "Target", "Runs on target", "Median steps"],
+        ["Case", "Iteration", "Best", "Median", "Worst", "Median steps"],
     )
     for name, options in (("plain", {**PLAIN, "max_iterations": 100_000}), ("default", {})):
         rng = np.random.default_rng(1)
         cases = {
-            "Example 1, one pair": (1e-25, [first_example(1, rng, options) for _ in range(runs)]),
-            "Example 1, 20 pairs": (1e-25, [first_example(20, rng, options) for _ in range(runs)]),
-            "Example 2": (1e-9, [second_example(rng, options) for _ in range(runs)]),
+            "Example 1, one pair": [first_example(1, rng, options) for _ in range(runs)],
+            "Example 1, 20 pairs": [first_example(20, rng, options) for _ in range(runs)],
+            "Example 2": [second_example(rng, options) for _ in range(runs)],
         }
-        for case, (target, outcomes) in cases.items():
+        for case, outcomes in cases.items():
             values, steps = np.transpose(outcomes)
-            reached = f"{np.sum(values < target)} of {runs}"
-            table.add(case, name, values.max(), target, reached, int(np.median(steps)))
+            table.add(case, name, *np.quantile(values, [0, 0.5, 1]), int(np.median(steps)))
     return table
 
 
@@ -54,12 +74,16 @@ def first_example(count, rng, options):
     return fit.objectives[-1], len(fit.steps)
 
 
-def second_example(rng, options):
+def paper_gate():
     circuit = QuantumCircuit(3)
     circuit.h([1, 2])
     circuit.cx(1, 0)
     circuit.cz(2, 1)
-    unitary = Operator(circuit).data
+    return Operator(circuit).data
+
+
+def second_example(rng, options):
+    unitary = paper_gate()
     (state,), (output,) = random_pairs(unitary, 1, rng)
     probes = phase_probes(state)
     fit = reconstruct_unitary(state, output, probes, probes @ unitary.T, **options)
@@ -72,15 +96,16 @@ def speed(dims, runs):
         "One pair: the default against the plain iteration",
         "A Haar unitary and a random state of full rank. The plain iteration gets the paper's 2000 "
         "steps from the identity, and the others run until their objective is as low. For one "
-        f"pair the spectral start is already the minimum. Medians of {runs} run(s).",
-        ["d", "Iteration", "Objective", "Steps", "Seconds", "Speed-up", "Target"],
+        f"pair the default's start is already the minimum, so its speed-up is that of the start. "
+        f"The iteration's own is that of the momentum alone. Medians of {runs} run(s).",
+        ["d", "Iteration", "Objective", "Steps", "Seconds", "Speed-up"],
     )
     for dim in dims:
         rng = np.random.default_rng(dim)
         trials = [speed_trial(dim, rng) for _ in range(runs)]
-        names = {"plain": None, "momentum alone": None, "default": 10}
-        for (name, target), row in zip(names.items(), np.median(trials, axis=0), strict=True):
-            table.add(dim, name, row[0], int(row[1]), row[2], row[3], target)
+        names = ["plain", "momentum alone", "default"]
+        for name, row in zip(names, np.median(trials, axis=0), strict=True):
+            table.add(dim, name, row[0], int(row[1]), row[2], row[3])
     return table
 
 
@@ -101,7 +126,7 @@ def circuits(num_qubits, runs):
         f"no target and equal total shots ({SHOTS} for each circuit of the default). The fidelity "
         f"is that of the fitted unitary to what really ran, over {runs} run(s). CNOTs are ideal "
         "here, which spares the preparations of the mixed protocol.",
-        ["Protocol", "Circuits", "Shots", "Mean fidelity", "Least", "Target", "Fit seconds"],
+        ["Protocol", "Circuits", "Shots", "Mean fidelity", "Least", "Fit seconds"],
     )
     circuit, truth, backend = hidden_rotation(num_qubits)
     rows = {"pairs": [], "mixed": [], "mixed circuits, fitted as pairs": []}
@@ -117,8 +142,7 @@ def circuits(num_qubits, runs):
     for name, row in rows.items():
         size, shots, fidelities, seconds = np.transpose(row)
         figures = (f"{fidelities.mean():.5f}", f"{fidelities.min():.5f}")
-        target = 0.999 if name == "pairs" else None
-        table.add(name, int(size[0]), int(shots[0]), *figures, target, np.median(seconds))
+        table.add(name, int(size[0]), int(shots[0]), *figures, np.median(seconds))
     return table
 
 

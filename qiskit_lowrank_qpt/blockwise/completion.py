@@ -26,6 +26,20 @@ def complete_rows(left: Array, right: Array, rows: list[int]) -> SignedSuperoper
     return SignedSuperoperator.from_factors(basis, core)
 
 
+def complete_from_corner(left: Array, right: Array, rows: list[int]) -> SignedSuperoperator:
+    """Return the map with these block ``rows`` by Remark 3.14, in the basis of the frame.
+
+    Each block is K_kl = K_k1 K_11^+ K_1l, so only the corner K_11 needs an SVD. Here the rows share
+    their factors, and so the result keeps the low rank, which the remark does not promise.
+    """
+    dim = len(left) // len(rows)
+    corner = left @ dagger(right.reshape(dim, dim, -1)[rows].reshape(len(left), -1))
+    vectors, values, turn = np.linalg.svd((corner + dagger(corner)) / 2)
+    kept = np.flatnonzero(values >= EXACT * values[0])[: left.shape[1]]
+    inverse = dagger(turn[kept]) / values[kept] @ dagger(vectors[:, kept])
+    return SignedSuperoperator.from_factors(right, dagger(left) @ inverse @ left)
+
+
 def synchronise(data: BlockData, diagonal: list[Factors]) -> SignedSuperoperator:
     """Return the map with these ``diagonal`` blocks and the others of ``data`` (section 3.6.1).
 

@@ -12,7 +12,7 @@ from ..support.checks import Array, Seed, as_generator, check_choice, check_flag
 from ..support.threads import single_threaded_blas
 from .blocks import BlockData
 from .checks import relative_norm, too_few_values
-from .completion import complete_rows, synchronise
+from .completion import complete_from_corner, complete_rows, synchronise
 from .iteration import Factors, Schedule, factorise
 from .result import SignedFit
 from .rows import RowSensing, fit_blocks, fit_parallel, fit_subset, side_by_side
@@ -21,6 +21,7 @@ from .tables import as_blocks
 from .whole import WholeSensing
 
 VARIANTS = ("auto", "whole", "parallel", "joint", "subset", "synchronised")
+_COMPLETIONS = {"row": complete_rows, "corner": complete_from_corner}
 
 # A higher rank must lower the score by this share. Fitting noise alone gains less.
 _WORTHWHILE = 0.1
@@ -45,6 +46,7 @@ def fit_superoperator(
     variant: str = "auto",
     subset_ratio: float = 0.4,
     polish: bool = False,
+    completion: str = "row",
     schedule: Schedule | None = None,
     seed: Seed = None,
 ) -> SignedFit:
@@ -60,6 +62,8 @@ def fit_superoperator(
             the first of joint, synchronised and whole that the design allows.
         subset_ratio: The share of the blocks from which ALS-I learns the column space.
         polish: Whether ALS-I goes on to alternate over all blocks (Remark 3.8).
+        completion: How full block rows give the rest: ``"row"`` by their SVD (Algorithm 5), or
+            ``"corner"`` by that of their first block alone (Remark 3.14).
         schedule: The start, the acceleration and the stopping rule.
         seed: The same seed gives the same result.
     """
@@ -67,8 +71,11 @@ def fit_superoperator(
     if not isinstance(schedule, Schedule | None):
         raise TypeError(f"schedule must be a Schedule or None, not {schedule!r}.")
     data, variant = _arranged(data, variant)
+    check_choice("completion", completion, tuple(_COMPLETIONS))
+    if completion != "row" and variant in ("whole", "synchronised"):
+        raise ValueError(f"variant '{variant}' completes no block row. Leave completion out.")
     search = _Search(
-        data, variant, subset_ratio, polish, schedule or Schedule(), as_generator(seed)
+        data, variant, subset_ratio, polish, completion, schedule or Schedule(), as_generator(seed)
     )
     with single_threaded_blas():
         return search.choose_rank() if isinstance(rank, str) else search.at_rank(rank)
@@ -121,6 +128,7 @@ class _Search:
     variant: str
     subset_ratio: float
     polish: bool
+    completion: str
     schedule: Schedule
     rng: np.random.Generator
 
@@ -209,7 +217,7 @@ class _Search:
         else:
             values = data.row_values(data.rows)
             factors = self._fit_rows(data, values, rank)
-            framed = complete_rows(factors.left, factors.right, data.rows)
+            framed = _COMPLETIONS[self.completion](factors.left, factors.right, data.rows)
         estimate = SignedSuperoperator(framed.operators @ dagger(data.frame), framed.weights)
         residuals = data.residuals(estimate)
         residual = relative_norm(

@@ -22,7 +22,8 @@ from .rows import CompilationRows, has_rows
 class RiemannianAnalysis(TomographyAnalysis):
     """Fit a channel by `RiemannianDescent`, on prepare-and-measure or Bell-pair counts.
 
-    On the data of `CompilationTomography`, the channel rests on all circuits. The fidelity to a
+    On the data of `CompilationTomography`, the channel rests on all circuits, unless the final
+    Pauli settings contradict that fit. It then rests on those alone. The fidelity to a
     unitary rests on the final Pauli settings alone, so that neither the rank nor errors in the
     trainable gates bias it. The further result ``trained`` holds the operators that the training
     ended with, and the reconstruction's ``details`` hold the ``costs`` of its rounds and their
@@ -51,7 +52,8 @@ class RiemannianAnalysis(TomographyAnalysis):
             readout=rows.readout,
             **self._arguments(experiment_data),
         )
-        result, notes = result if rows.inverse else located(result, rows.circuits), records.warnings
+        result = result if rows.inverse else located(result, rows.circuits_of(result.data))
+        notes = records.warnings
         if training is not None:
             kraus, costs = training.kraus, training.costs
             result = replace(

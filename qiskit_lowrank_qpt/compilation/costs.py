@@ -25,6 +25,8 @@ Cost: TypeAlias = Callable[[Array, float], Evaluation]
 # No direction of the output weighs more than 1 / this in the Choi cost. Directions that the
 # channel shrinks to less than its square root count as lost.
 _DAMPING = 0.03
+# With this much damping the Choi cost is all but a plain distance, which has no false minima.
+_WARM_UP_DAMPING, _WARM_UP_STEPS = 100.0, 30
 # Probes are taken in blocks of this many, so that their images stay in the processor's cache.
 _BLOCK_PROBES = 256
 
@@ -63,6 +65,26 @@ class KrausCost:
         outputs = (self._probes[rows] @ kraus.reshape(-1, dim).T).reshape(-1, len(kraus), dim)
         overlaps = outputs @ dagger(self._images[rows])
         return overlaps, np.sum(np.abs(overlaps) ** 2, axis=(1, 2)) + self._white
+
+
+def measured_returns(measured: Array, probes: Array, kraus: Array) -> Array:
+    """Return the chance (m,) that each probe returns, for the ``measured`` transfer matrix."""
+    states = stacked_columns(as_matrices(probes))
+    return np.sum((states @ measured.T).conj() * (states @ transfer_matrix(kraus).T), axis=1).real
+
+
+def return_cost(measured: Array, probes: Array) -> Cost:
+    """Return `KrausCost` for a ``measured`` transfer matrix, which need not be a channel's."""
+    states = stacked_columns(as_matrices(probes))
+    outputs = states @ measured.T
+
+    def cost(kraus: Array, white: float) -> Evaluation:
+        returns = np.sum(outputs.conj() * (states @ transfer_matrix(kraus).T), axis=1).real
+        slope = -2 * (outputs.T * returns) @ states.conj() / len(states)
+        # Noise can take a chance beyond one. The descent needs a positive cost, so one is added.
+        return through_transfer(float(np.mean(2 - returns**2)), slope, kraus, 0.0)
+
+    return cost
 
 
 def choi_cost(measured: Array, probes: Array | None = None, damping: float = _DAMPING) -> Cost:
@@ -130,6 +152,14 @@ def scaled_cost(data: Data, readout: ReadoutModel | None, loss: Loss, scale: flo
     return cost
 
 
+def warmed_up(
+    start: LowRankChannel, measured: Array, probes: Array | None, retraction: str
+) -> LowRankChannel:
+    """Return a start that no singular channel parts from the truth: the Choi cost peaks there."""
+    cost = choi_cost(measured, probes, _WARM_UP_DAMPING)
+    return train(cost, start, retraction, _WARM_UP_STEPS, balanced=True).process
+
+
 def train(
     cost: Cost,
     start: LowRankChannel,
@@ -158,3 +188,13 @@ def train(
         found = descend(objective, space, point, max_iterations, balanced)
         kraus, white = space.parameters(found.point)
         return Fit(LowRankChannel(kraus, white * fit_white), found.history, found.converged)
+
+
+def with_lost_probes(fit: Fit, returns: Array) -> Fit:
+    """Return ``fit`` with the probes that noise takes away as its depolarising part.
+
+    No choice of operators brings them back, and the result must claim no more purity than that.
+    """
+    dim = fit.process.dim
+    white = float(np.clip((1 - returns.mean()) * dim / (dim - 1), 0, 1))
+    return Fit(LowRankChannel(fit.process.kraus, white), fit.history, fit.converged)

@@ -23,14 +23,12 @@ from ..support.checks import Array, Seed, as_generator, check_choice, check_inte
 from ..support.memory import COMPLEX_BYTES, require_memory
 from ..support.serial import JsonFields
 from ..support.threads import single_threaded_blas
-from .costs import Cost, KrausCost, choi_cost, measurement_cost, scalar_cost, train
+from .costs import Cost, KrausCost, choi_cost, measurement_cost, scalar_cost, train, warmed_up
 from .design import haar_kets
 from .method import PAPER_COSTS, SCALAR_WARNING
 
 # Test states are scored in blocks of this many, which bounds the memory.
 _BLOCK_STATES = 256
-# With this much damping the Choi cost is all but a plain distance, which has no false minima.
-_WARM_UP_DAMPING, _WARM_UP_STEPS = 100.0, 30
 # A descent that ends above this cost is in a false minimum. So many random starts are tried.
 _FALSE_MINIMUM, _STARTS = 1e-3, 20
 
@@ -101,7 +99,9 @@ def compile_exactly(
         probes = haar_kets(dim, size, rng)
         exact = _exact_cost(name, truth, probes)
         for _ in range(_STARTS if given is None else 1):
-            first = _warmed_up(first, truth, probes, retraction) if name == "choi" else first
+            if name == "choi":
+                measured = transfer_matrix(truth.kraus, truth.depolarizing)
+                first = warmed_up(first, measured, probes, retraction)
             fit = train(exact, first, retraction, max_iterations, balanced=name != "kraus")
             if not (stuck := fit.converged and solvable and fit.value > _FALSE_MINIMUM):
                 break
@@ -148,14 +148,6 @@ def _exact_cost(name: str, truth: LowRankChannel, probes: Array) -> Cost:
         return measurement_cost(ProcessData(states, bases, exact), None)
     measured = transfer_matrix(truth.kraus, truth.depolarizing)
     return (choi_cost if name == "choi" else scalar_cost)(measured, probes)
-
-
-def _warmed_up(
-    start: LowRankChannel, truth: LowRankChannel, probes: Array, retraction: str
-) -> LowRankChannel:
-    """Return a start that no singular channel parts from the truth: the Choi cost peaks there."""
-    cost = choi_cost(transfer_matrix(truth.kraus, truth.depolarizing), probes, _WARM_UP_DAMPING)
-    return train(cost, start, retraction, _WARM_UP_STEPS, balanced=True).process
 
 
 def _infidelity(channel: LowRankChannel, truth: LowRankChannel, kets: Array) -> float:

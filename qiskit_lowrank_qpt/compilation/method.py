@@ -2,8 +2,6 @@
 
 from dataclasses import KW_ONLY, dataclass
 
-import numpy as np
-
 from ..fitting.deviance import Deviance
 from ..fitting.method import Estimate, Method, Problem, require_counts
 from ..fitting.rank_search import search_for
@@ -14,11 +12,21 @@ from ..models.readings import Data, of_kind
 from ..operators.channel import LowRankChannel
 from ..optimize import stiefel
 from ..optimize.descent import DEFAULT_MAX_ITERATIONS
-from ..support.checks import Array, check_choice, check_integer, check_rank
-from ..support.notices import Notice
+from ..support.checks import check_choice, check_integer, check_rank
+from ..support.notices import Notice, notices
 from ..support.progress import announce
-from .costs import Cost, KrausCost, choi_cost, measurement_cost, scalar_cost, scaled_cost, train
-from .design import haar_kets
+from .costs import (
+    Cost,
+    KrausCost,
+    choi_cost,
+    measurement_cost,
+    scalar_cost,
+    scaled_cost,
+    train,
+    with_lost_probes,
+)
+from .design import model_probes
+from .unaided import Unaided
 
 PAPER_COSTS = ("kraus", "choi", "scalar", "measurement")
 SCALAR_WARNING = Notice(
@@ -27,8 +35,6 @@ SCALAR_WARNING = Notice(
     "with the inverse of id - i[H, .] also returns every probe. Use cost='choi'.",
 )
 
-# Probes of a model cost no shots. With this many, their choice matters less than shot noise.
-_PROBES_PER_DIMENSION = 64
 # Without a likelihood fit to start from, the search is repeated from this many random channels.
 _RANDOM_STARTS = 3
 # Where values show less white than this, it is held at zero, towards which a descent only crawls.
@@ -38,8 +44,6 @@ _NO_WHITE = 1e-6
 @dataclass(frozen=True)
 class RiemannianDescent(Method):
     """Train Kraus operators by gradient descent on the Stiefel manifold.
-
-    The descent starts from a likelihood or least-squares fit, which keeps it out of false minima.
 
     Attributes:
         rank: The number of Kraus operators, beside a white part. ``"auto"`` chooses it by held-out
@@ -57,6 +61,11 @@ class RiemannianDescent(Method):
             - ``"auto"``: the one that makes most of the shots. That is ``"kraus"`` at rank 1 and
               ``"likelihood"`` above, or ``"measurement"`` for `ExpectationData`.
               ``details["cost"]`` names the choice.
+        start: ``"fit"`` starts from a likelihood or least-squares fit, which keeps the descent out
+            of false minima. ``"identity"`` and ``"random"`` use no such fit. Then the rank
+            ``"auto"`` is the paper's (2^n, 4^n for a Choi matrix, and in the end 1 for the Kraus
+            cost), the cost ``"auto"`` is ``"measurement"``, and the Kraus cost reads the outputs
+            from linear inversion. A false minimum is not mended, but warns.
         retraction: ``"cayley"``, ``"qr"``, ``"polar"`` or ``"exponential"``.
         max_iterations: The most steps that one search may take.
     """
@@ -64,18 +73,22 @@ class RiemannianDescent(Method):
     rank: int | str = "auto"
     cost: str = "auto"
     _: KW_ONLY
+    start: str = "fit"
     retraction: str = "cayley"
     max_iterations: int = DEFAULT_MAX_ITERATIONS
 
     def __post_init__(self) -> None:
         check_rank(self.rank)
         check_choice("cost", self.cost, ("auto", *PAPER_COSTS, "likelihood"))
+        check_choice("start", self.start, ("fit", "identity", "random"))
         check_choice("retraction", self.retraction, tuple(stiefel.RETRACTIONS))
         check_integer("max_iterations", self.max_iterations)
 
     def fit(self, problem: Problem) -> Estimate:
         """Return the channel of least cost."""
         require_possible_rank(self.rank, problem.data.dim)
+        if self.start != "fit":
+            return self._unaided(problem)
         # This fit settles the rank and escapes false minima.
         search = search_for(problem)
         if problem.start is None:
@@ -101,9 +114,23 @@ class RiemannianDescent(Method):
             validation=first.validation if fit.process.rank == first.channel.rank else None,
         )
 
+    def _unaided(self, problem: Problem) -> Estimate:
+        name = "measurement" if self.cost == "auto" else self.cost
+        if name == "likelihood":
+            raise ValueError("cost='likelihood' is a likelihood fit. Use start='fit' with it.")
+        if problem.start is None:
+            self._require_design(problem.data)
+        announce("Descending")
+        descent = Unaided(problem, name, self.retraction, self.max_iterations)
+        fit, stuck = descent.run(self.start, self.rank)
+        warnings = notices([stuck, name == "scalar" and SCALAR_WARNING])
+        converged = fit.converged and not stuck
+        return Estimate(fit.process, converged, warnings, fit.history, details={"cost": name})
+
     def _require_design(self, data: Data) -> None:
         """Refuse settings that are too few for a cost on the whole Choi matrix."""
-        if self.cost in ("choi", "scalar") and not LinearInversion(data, None).is_determined():
+        inverts = ("choi", "scalar", *["kraus"] * (self.start != "fit"))
+        if self.cost in inverts and not LinearInversion(data, None).is_determined():
             raise ValueError(
                 f"cost={self.cost!r} needs settings that determine all {data.dim**4 - data.dim**2} "
                 f"parameters of a channel, and these {len(data)} do not. Measure a complete set, "
@@ -121,7 +148,9 @@ class RiemannianDescent(Method):
             self._require_design(data)
         inversion = LinearInversion(data, problem.readout)
         measured = inversion.estimate(guide)
-        return choi_cost(measured) if name == "choi" else scalar_cost(measured, _probes(data.dim))
+        return (
+            choi_cost(measured) if name == "choi" else scalar_cost(measured, model_probes(data.dim))
+        )
 
 
 def compile_model(
@@ -132,18 +161,7 @@ def compile_model(
     *,
     inverse: bool = False,
 ) -> Fit:
-    """Return the operators that return most probes through ``model``, or its ``inverse`` order.
-
-    No choice of operators can bring back the probes that noise takes away. Those become the white
-    part, so that the result claims no more purity than the process has.
-    """
-    cost = KrausCost(model, _probes(model.dim), inverse=inverse)
+    """Return the operators that return most probes through ``model``, or its ``inverse`` order."""
+    cost = KrausCost(model, model_probes(model.dim), inverse=inverse)
     fit = train(cost, start, retraction, max_iterations)
-    lost = 1 - cost.returns(fit.process.kraus).mean()
-    white = float(np.clip(lost * model.dim / (model.dim - 1), 0, 1))
-    return Fit(LowRankChannel(fit.process.kraus, white), fit.history, fit.converged)
-
-
-def _probes(dim: int) -> Array:
-    """Return the same probes each time, so that they add no scatter to a bootstrap."""
-    return haar_kets(dim, _PROBES_PER_DIMENSION * dim, np.random.default_rng(0))
+    return with_lost_probes(fit, cost.returns(fit.process.kraus))

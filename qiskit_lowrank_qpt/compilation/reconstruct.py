@@ -41,9 +41,10 @@ _UNCHECKED_WARNING = Notice(
 )
 _CONTRADICTED_WARNING = Notice(
     "checks-contradict",
-    "The Pauli settings that check the channel contradict it. Either the gates W and K are noisy, "
-    "and the channel includes their errors, or its rank is too low. For the channel of the process "
-    "alone, use LowRankProcessTomography.",
+    "The Pauli settings that end the run contradict the fit to all circuits. Either the gates W "
+    "and K are noisy, or that fit's rank was too low. So the channel is the likelihood fit to "
+    "those settings alone, which need neither gate. LowRankProcessTomography spends all its shots "
+    "on such settings.",
 )
 
 
@@ -58,6 +59,8 @@ def reconstruct_compiled(
     **options: Any,
 ) -> Reconstruction:
     """Fit the channel to all ``data``, and take its fidelity from ``checks`` alone.
+
+    Where the checks contradict that channel, the result is their own fit, and warns.
 
     Args:
         data: The rows of every round, and those of the checks.
@@ -78,9 +81,7 @@ def reconstruct_compiled(
     if not check or not checks or check.fidelity_method == "undetermined":
         result = replace(result, warnings=notices([*result.warnings, ran and _UNCHECKED_WARNING]))
     elif _contradicts(check, checks, result):
-        # The rows that stand out are then the checks, and it is not they that went wrong.
-        others = [one for one in result.warnings if one.code != "outliers"]
-        result = replace(result, warnings=(_CONTRADICTED_WARNING, *others))
+        result, data = replace(check, warnings=(_CONTRADICTED_WARNING, *check.warnings)), checks
     if check and unbiased:
         fidelity, name = check.process_fidelity, check.fidelity_method
         result = replace(result, process_fidelity=fidelity, fidelity_method=name)

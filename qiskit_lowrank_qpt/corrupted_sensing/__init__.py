@@ -4,6 +4,7 @@ The method itself is `qiskit_lowrank_qpt.CorruptedSensing`.
 """
 
 from .chi import process_matrix
+from .sampling import sample_choi_values, sample_projector_values
 from .state import StateRecovery, recover_state
 from .studies import inject_corruption, recovery_bounds
 
@@ -13,4 +14,6 @@ __all__ = [
     "process_matrix",
     "recover_state",
     "recovery_bounds",
+    "sample_choi_values",
+    "sample_projector_values",
 ]

@@ -97,7 +97,7 @@ class _Splitting:
         slopes = ((parts[0] - program.values) * (rho[0] / (1 + rho[0]))).clip(-limit, limit)
         copies = [
             parts[0] - slopes / rho[0],
-            real_vectors(_positive_part(hermitian_matrices(parts[1]))),
+            real_vectors(_positive_part(program.restricted(hermitian_matrices(parts[1])))),
         ]
         if program.sparsity_weight:
             chi, limit = (
@@ -149,6 +149,8 @@ def _lower_bound(program: Program, split: _Split) -> float:
     dims, (slopes, cone, *sparsity) = program.sensing.dims, split.slopes
     tangent = program.sensing.adjoint(slopes) + sum(map(hermitian_matrices, sparsity))
     multiplier = output_trace(tangent + hermitian_matrices(cone), dims) / dims[1]
-    least = np.linalg.eigvalsh(tangent - np.kron(multiplier, np.eye(dims[1])))[0]
+    least = np.linalg.eigvalsh(program.restricted(tangent - np.kron(multiplier, np.eye(dims[1]))))[
+        0
+    ]
     constant = -slopes @ (program.values + slopes / 2)
     return float(constant + multiplier.trace().real + dims[0] * least)

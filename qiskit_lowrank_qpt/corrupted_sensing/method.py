@@ -14,8 +14,9 @@ from ..fitting.robust_rows import fit_robustly, outlying_rows
 from ..models.kraus import require_possible_rank
 from ..models.readings import Data, Readings, of_kind, readings
 from ..operators.channel import LowRankChannel
-from ..operators.kraus import kraus_from_choi, trace_preserving
+from ..operators.kraus import choi_matrix, kraus_from_choi, trace_preserving
 from ..support import checks
+from ..support.notices import Notice, notices
 from ..support.progress import announce
 from .admm import solve_with_admm
 from .chi import BASES, dual_basis
@@ -31,6 +32,9 @@ DEFAULT_SHOTS, DEFAULT_TOLERANCE, DEFAULT_MAX_ITERATIONS = 1000, 1e-4, 5000
 _CORRUPTION_WEIGHT = 0.25
 # With this share of that weight, sparsity helps the usual gates much and costs dense ones little.
 _SPARSITY_WEIGHT = 0.1
+# An imaginary part with this share of the norm costs a real estimate about 2% of its fidelity.
+# Noise gives a real gate about a quarter of it at the paper's sizes.
+_IMAGINARY = 0.2
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,9 @@ class CorruptedSensing(Method):
         weights: (mu_1, mu_2), or (tau_1, tau_2) for ``"choi"``. By default, from the shots.
         shots: The shots behind each value, for the default weights. Counts know their own, and
             other data is taken to have 1000. The refit reads the noise from the data.
+        real: Whether the convex estimate's matrix must be real: chi in its basis, or the Choi
+            state. The paper's figures return with it. It is wrong for most gates, so the result
+            warns where a fit without it is clearly complex. The refit is never restricted.
         solver: ``"admm"``, our own, or ``"cvxpy"``, which is the slow reference.
         refit: With False, the convex estimate is the result.
         tolerance: The relative error of the convex objective, which ``"admm"`` certifies.
@@ -69,6 +76,7 @@ class CorruptedSensing(Method):
     reference: Any = None
     weights: Sequence[float] | None = None
     shots: float | None = None
+    real: bool = False
     solver: str = "admm"
     refit: bool = True
     tolerance: float = DEFAULT_TOLERANCE
@@ -78,6 +86,9 @@ class CorruptedSensing(Method):
         checks.check_choice("estimator", self.estimator, ("process_matrix", "choi"))
         checks.check_choice("basis", self.basis, ("auto", *BASES))
         checks.check_choice("solver", self.solver, list(SOLVERS))
+        checks.check_flag("real", self.real)
+        if self.real and self.basis == "svd":
+            raise ValueError("real has no meaning in the SVD basis, whose phases are arbitrary.")
         checks.check_positive("tolerance", self.tolerance)
         checks.check_integer("max_iterations", self.max_iterations)
         if not checks.check_flag("refit", self.refit) and checks.check_rank(self.rank) != "auto":
@@ -111,6 +122,10 @@ class CorruptedSensing(Method):
         else:  # The convex v is seldom zero on sound rows, so it does not name the others.
             corruption = robust.corruption(convex, program.corruption_weight)
             estimate = Estimate(convex, history=solution.history, corruption=corruption)
+        if self.real:
+            free = estimate if self.refit else robust.search("auto", convex)
+            warnings = [*estimate.warnings, _complex_warning(program, free)]
+            estimate = replace(estimate, warnings=notices(warnings))
         trace_norm = weights[0] if self.estimator == "choi" else 0.0
         details = {
             **estimate.details,
@@ -137,9 +152,9 @@ class CorruptedSensing(Method):
         sparsity = _SPARSITY_WEIGHT * threshold * sensing.span / trace if sparse else 0.0
         weights = self.weights or (sparsity, threshold)
         program = Program(sensing, seen.observed.ravel(), weights[1])
-        if sparse and weights[0]:
+        if sparse and (weights[0] or self.real):
             program = replace(program, sparsity_weight=weights[0], dual_basis=self._basis(program))
-        return program, weights
+        return replace(program, real=self.real), weights
 
     def _basis_name(self, dim: int) -> str:
         if self.basis != "auto":
@@ -164,6 +179,18 @@ class CorruptedSensing(Method):
 def corruption_weight(sensing: Sensing, shots: float) -> float:
     """Return the default of mu_2."""
     return float(_CORRUPTION_WEIGHT * sensing.span / np.sqrt(shots))
+
+
+def _complex_warning(program: Program, free: Estimate) -> Notice | None:
+    matrix = program.to_basis(choi_matrix(free.channel.kraus, free.channel.depolarizing))
+    if (share := np.linalg.norm(matrix.imag) / np.linalg.norm(matrix)) < _IMAGINARY:
+        return None
+    return Notice(
+        "not-real",
+        f"The convex estimate was restricted to a real matrix. But in a fit without that "
+        f"restriction, the imaginary part has {share:.0%} of the matrix's norm. So the convex "
+        "estimate is wrong, unless the values are too few to tell. Drop the restriction.",
+    )
 
 
 def _checked_weights(weights: Any) -> tuple[float, float]:

@@ -39,7 +39,8 @@ class Program:
         values: y (m,).
         corruption_weight: mu_2.
         sparsity_weight: mu_1.
-        dual_basis: D with chi = D^H J D, where mu_1 is not zero.
+        dual_basis: D with chi = D^H J D, where mu_1 is not zero or chi must be real.
+        real: Whether chi is restricted to be real, or J where there is no ``dual_basis``.
     """
 
     sensing: Sensing
@@ -47,6 +48,7 @@ class Program:
     corruption_weight: float
     sparsity_weight: float = 0.0
     dual_basis: Any = None
+    real: bool = False
 
     def objective(self, choi: Array) -> float:
         """Return the objective at ``choi``, with the best corruption."""
@@ -60,6 +62,10 @@ class Program:
         residuals = self.values - self.sensing.apply(choi)
         return residuals - residuals.clip(-self.corruption_weight, self.corruption_weight)
 
+    def restricted(self, choi: Array) -> Array:
+        """Return the nearest matrix that is as real as the problem asks."""
+        return self.from_basis(self.to_basis(choi).real + 0j) if self.real else choi
+
     @cached_property
     def entry_weight(self) -> float:
         """The weight of each entry of `to_basis`, which is mu_1 where chi has trace d."""
@@ -67,10 +73,14 @@ class Program:
 
     def to_basis(self, choi: Array) -> Array:
         """Return chi, scaled to the norm of ``choi``."""
+        if self.dual_basis is None:
+            return choi
         return self._rotations[1] @ dagger(self._rotations[1] @ choi)
 
     def from_basis(self, matrix: Array) -> Array:
         """Return the inverse of `to_basis`."""
+        if self.dual_basis is None:
+            return matrix
         return self._rotations[0] @ dagger(self._rotations[0] @ matrix)
 
     @cached_property
@@ -121,6 +131,7 @@ def solve_with_cvxpy(program: Program, tolerance: float, max_iterations: int) ->
     if program.sparsity_weight:
         objective += program.entry_weight * cp.sum(cp.abs(choi))
     constraints = [choi >> 0, traces @ coordinates == np.eye(sensing.dims[0]).ravel()]
+    constraints += [cp.imag(choi) == 0] * program.real
     # In units of mu_2 the objective is of order one, which the solver's tolerances assume.
     problem = cp.Problem(cp.Minimize(objective / program.corruption_weight), constraints)
     problem.solve(cp.SCS, eps=_SCS_MARGIN * tolerance, max_iters=max_iterations)
@@ -131,8 +142,7 @@ def solve_with_cvxpy(program: Program, tolerance: float, max_iterations: int) ->
         )
     weights, vectors = np.linalg.eigh(choi.value)
     positive = (vectors * weights.clip(0)) @ dagger(vectors)
-    found = program.from_basis(positive) if program.sparsity_weight else positive
-    found = normalised(found, sensing.dims)
+    found = normalised(program.from_basis(positive), sensing.dims)
     return Solution(found, [program.objective(found)], problem.status == cp.OPTIMAL)
 
 
@@ -148,8 +158,7 @@ def _dense_rows(program: Program) -> tuple[Any, Any]:
 
     def rows(lefts: Array, rights: Array) -> Any:
         products = (np.kron(*pair) for pair in zip(lefts, rights, strict=True))
-        rotated = map(program.to_basis, products) if program.sparsity_weight else products
-        dense = np.array([real_vectors(matrix) for matrix in rotated])
+        dense = np.array([real_vectors(program.to_basis(matrix)) for matrix in products])
         return csr_array(np.where(np.abs(dense) > _REGULARISER * np.abs(dense).max(), dense, 0))
 
     states, observables = (

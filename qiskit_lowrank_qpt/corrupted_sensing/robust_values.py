@@ -15,7 +15,7 @@ from ..fitting.likelihood import DEFAULT_MAX_ITERATIONS
 from ..fitting.method import Estimate, Problem, as_estimate
 from ..fitting.set_aside import many_rows_warning
 from ..fitting.value_search import grow_rank
-from ..models.kraus import KrausModel, count_parameters, resized
+from ..models.kraus import KrausModel, count_parameters, random_channel, resized
 from ..models.model import Fit, fit_model
 from ..models.readings import readings
 from ..operators.channel import LowRankChannel
@@ -34,6 +34,9 @@ _SCALES = (0.1, 0.02)
 _ROUGH_TOLERANCE, _FINAL_TOLERANCE = 2e-3, 1e-7
 # Starts are cheap beside the convex estimate, and each may reveal a second explanation.
 _MIXTURES = 12
+# With fewer values than this for each parameter, the convex estimate may miss the process
+# altogether. So many random channels then start searches too.
+_THIN, _BLIND_STARTS = 4, 48
 # Where more values than this were rejected, the data is too rich for one of them to decide.
 _MAX_APPEALS = 6
 # Minima are told apart below this fidelity. Those within this much loss of the best are polished,
@@ -42,8 +45,6 @@ _SAME_MINIMUM, _CONTENDER = 0.998, 15.0
 # The data prefers neither of two fits whose log-likelihoods are this close, which matters where
 # their fidelity to each other is below the second number.
 _TIE, _SAME_FIDELITY = 3.0, 0.9
-# Fidelities to the identity that differ by less than this differ by noise.
-_EQUALLY_IDLE = 0.02
 # The noise and the channel are fitted in turn, until the noise changes by less than this share.
 _MAX_ROUNDS, _SETTLED = 12, 0.1
 # A small corruption can hide in noise that it has widened, so a start this much narrower is tried.
@@ -67,6 +68,7 @@ class _Candidate:
     fit: Fit
     noise: ValueNoise
     rival: LowRankChannel | None = None
+    rough: float = 0.0  # The Cauchy loss of the minimum that it was polished from.
 
     @property
     def score(self) -> float:
@@ -152,29 +154,37 @@ class RobustValues:
         return candidate.noise.corrupted(self._model.predict(candidate.fit.process))
 
     def _starts(self, convex: LowRankChannel, rank: int) -> list[LowRankChannel]:
-        """Return the leading operators, and random mixtures that favour them less and less."""
+        """Return the leading operators, mixtures that favour them ever less, and blind starts."""
         mixings = complex_normal(self._rng, (_MIXTURES, rank, convex.rank))
         mixings /= kraus_weights(convex.kraus) ** np.linspace(0, 0.5, _MIXTURES)[:, None, None]
         mixed = map(trace_preserving, np.tensordot(mixings, convex.kraus, 1))
-        return [resized(convex, rank, self._rng), *map(LowRankChannel, mixed)]
+        thin = len(self._values) < _THIN * count_parameters(rank, convex.dim)
+        blind = [random_channel(self._rng, rank, convex.dim) for _ in range(_BLIND_STARTS * thin)]
+        return [resized(convex, rank, self._rng), *map(LowRankChannel, mixed), *blind]
 
     def _explore(self, convex: LowRankChannel, rank: int) -> _Candidate:
         """Return the best of many minima, with any other that explains the values as well."""
         fits = sorted(map(self._descend, self._starts(convex, rank)), key=lambda fit: fit.value)
         fits = sorted(fits + self._appeals(fits[0].process), key=lambda fit: fit.value)
-        contenders = [fit.process for fit in fits if fit.value < fits[0].value + _CONTENDER]
+        contenders: list[Fit] = []
+        for fit in fits:
+            new = all(
+                process_fidelity(fit.process, one.process) < _SAME_MINIMUM for one in contenders
+            )
+            contenders += [fit] * (new and fit.value < fits[0].value + _CONTENDER)
         polished = [
-            self._polish(channel, narrowing)
-            for index, channel in enumerate(contenders)
-            if all(process_fidelity(channel, one) < _SAME_MINIMUM for one in contenders[:index])
+            replace(self._polish(fit.process, narrowing), rough=fit.value)
+            for fit in contenders
             for narrowing in (1.0, _NARROWING)
         ]
         least = min(candidate.doubt for candidate in polished)
         tied = [candidate for candidate in polished if candidate.doubt < least + _TIE]
-        chosen = _break_tie(tied, convex)
+        chosen = max(tied, key=lambda one: process_fidelity(one.fit.process, convex))
         alike = [one for one in tied if not _differ(one.fit.process, chosen.fit.process)]
         best = min(alike, key=lambda candidate: candidate.doubt)
-        rivals = (one.fit.process for one in tied if _differ(one.fit.process, best.fit.process))
+        # Few values say little of their noise, so a tie in the Cauchy loss counts as well.
+        close = [*tied, *(one for one in polished if one.rough < best.rough + _TIE)]
+        rivals = (one.fit.process for one in close if _differ(one.fit.process, best.fit.process))
         return replace(best, rival=next(rivals, None))
 
     def _appeals(self, channel: LowRankChannel) -> list[Fit]:
@@ -237,15 +247,6 @@ class RobustValues:
             details={"noise": noise.scale},
             fidelity=fidelity,
         )
-
-
-def _break_tie(tied: list[_Candidate], convex: LowRankChannel) -> _Candidate:
-    """Take the channel that does least, and among equals the one nearest the convex estimate."""
-    idle = LowRankChannel(np.eye(convex.dim))
-    idleness = [process_fidelity(candidate.fit.process, idle) for candidate in tied]
-    least = max(idleness) - _EQUALLY_IDLE
-    idlest = [one for one, value in zip(tied, idleness, strict=True) if value >= least]
-    return max(idlest, key=lambda candidate: process_fidelity(candidate.fit.process, convex))
 
 
 def _differ(first: LowRankChannel, second: LowRankChannel) -> bool:

@@ -60,15 +60,18 @@ class LinearInversion:
         generic = complex_normal(np.random.default_rng(0), self._shape)
         return bool(np.abs(self._solve(self._predict(generic)) - generic).max() < _RECOVERED)
 
-    def estimate(self, guide: LowRankChannel) -> Array:
+    def estimate(self, guide: LowRankChannel | Array) -> Array:
         """Return S, with each count weighted by the shot noise that ``guide`` expects of it.
 
         Rare outcomes have little noise, and it is they that fix a channel's small eigenvalues.
+        ``guide`` is a channel, or the transfer matrix of an earlier estimate.
         """
-        guess = transfer_matrix(guide.kraus, guide.depolarizing)
+        guess = guide
+        if isinstance(guess, LowRankChannel):
+            guess = transfer_matrix(guess.kraus, guess.depolarizing)
         predicted, weights = self._predict(guess), np.ones(1)
         if self._shots is not None:
-            weights = self._shots / (predicted.real + _PRIOR_COUNTS / self._shots)
+            weights = self._shots / (predicted.real.clip(0) + _PRIOR_COUNTS / self._shots)
         return guess + self._solve(self._values - predicted, weights)
 
     def _predict(self, transfer: Array) -> Array:

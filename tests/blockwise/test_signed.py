@@ -174,3 +174,12 @@ def test_a_zero_map_is_recovered():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("make", [channel, lindbladian])
+@pytest.mark.parametrize("variant", ["parallel", "joint"])
+def test_the_first_block_alone_completes_the_row(make, variant):
+    fit = fit_superoperator(blocks(make(6), 36), 3, variant=variant, completion="corner", seed=1)
+    assert error(fit, make(6)) < 1e-5
+    with pytest.raises(ValueError, match="completes no block row"):
+        fit_superoperator(random_design(make(3), 100), 3, completion="corner")

@@ -14,7 +14,7 @@ from tests.oracles import haar_kraus, sampled_data
 
 # Warnings that no run of the command and no fit of a channel's counts can give.
 ONLY_IN_PYTHON = {"unchecked", "training-unfinished", "shared-shot-noise", "bases-assumed"}
-ONLY_IN_PYTHON |= {"inverse-order", "checks-contradict", "phases-open"}
+ONLY_IN_PYTHON |= {"inverse-order", "phases-open"}
 
 
 def test_no_warning_of_the_command_names_a_python_argument():

@@ -161,4 +161,5 @@ def test_arrays_get_the_fidelity_of_their_checks():
     result = reconstruct_compiled(data, checks, target=unitary, seed=1)
     assert 1 - result.process_fidelity.n < 4 * result.process_fidelity.s < 0.02
     assert result.warnings[0].code == "checks-contradict"
+    assert fidelity(result.channel, unitary) > 0.995
     assert "unchecked" in codes(reconstruct_compiled(checks, target=unitary, seed=1))

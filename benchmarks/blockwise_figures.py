@@ -13,23 +13,21 @@ RECOVERED = 1e-5
 SCHEDULE = Schedule(max_iterations=200, tolerance=1e-8)
 BLOCKWISE = {"parallel": "ALS-P", "joint": "ALS-N", "subset": "ALS-I"}
 RULE = f"Recovery is a relative error below {RECOVERED:g} within 200 sweeps, without noise."
-THRESHOLD = (
-    f"{RULE} The threshold is the least M_O at which two of three trials recover, by bisection to "
-    "5%. The bound is the M_O at which the values first match the parameters in number."
-)
 
 
 def run(quick):
     yield _figure_1("random", [12, 16] if quick else [6, 7, 8, 10, 12, 14], 1 if quick else 20)
     yield _figure_1("Pauli", [48] if quick else [10, 16, 24, 36, 48, 72], 1 if quick else 20)
-    yield _figure_2(5 if quick else 16)
+    for make in [problems.channel, problems.lindbladian][: 1 if quick else 2]:
+        yield _figure_2(make, *((5, [25], 1) if quick else (16, range(45, 136, 15), 10)))
     yield _figure_3(
-        [200, 400] if quick else [120, 150, 200, 300, 450, 625, 1000, 2000], 1 if quick else 3
+        [200, 400] if quick else [120, 150, 200, 300, 450, 625, 1000, 2000], 1 if quick else 10
     )
     cases = [(dim, 2) for dim in ([4] if quick else [4, 8, 12, 16, 24])]
-    yield _figure_4("a", "N", problems.channel, cases)
-    cases = [(4, 3)] if quick else [(16, jumps + 2) for jumps in (1, 2, 4, 8, 14)]
-    yield _figure_4("b", "rank", problems.lindbladian, cases)
+    yield _figure_4("a", "N", problems.channel, cases, 1 if quick else 10)
+    if not quick:
+        cases = [(16, jumps + 2) for jumps in (1, 2, 4, 8, 14)]
+        yield _figure_4("b", "rank", problems.lindbladian, cases, 10)
 
 
 def _recovers(data, truth, variant, ratio=0.5):
@@ -42,7 +40,7 @@ def _recovers(data, truth, variant, ratio=0.5):
 def _figure_1(kind, sizes, trials):
     methods = ["ALS-N²", "ALS-N², fixed states", *BLOCKWISE.values()]
     table = Table(
-        f"Blockwise ALS: Figure 1 of Lang and Lu, with {kind} operators",
+        f"Figure 1: the recovery rate with {kind} operators",
         f"The share of {trials} rank-2 channels at N = 4 that M = 10 M_O values recover. {RULE} "
         "The paper finds that ALS-N² needs the fewest values, then ALS-N² on fixed states, ALS-N, "
         "ALS-I and ALS-P, and that Pauli operators need more than random ones.",
@@ -72,37 +70,30 @@ def _bound(dim, rank, share):
     return int(np.ceil(rank * ((columns + 1) * dim - rank) / columns))
 
 
-def _threshold(make, dim, rank, variant, ratio):
-    """Return the threshold, or None if even twice the bound does not recover, and the bound."""
-
-    def trial(size, number):
+def _rate(make, dim, rank, size, variant, ratio, trials):
+    """Return the share of the trials that recover, and their mean seconds."""
+    outcomes = []
+    for number in range(trials):
         rng = np.random.default_rng([dim, rank, number])
         truth = make(dim, rank, rng)
         data = problems.block_data(truth, problems.hermitians(dim, size, rng), 0, rng)
-        return _recovers(data, truth, variant, ratio)
-
-    def mostly(size):
-        first = trial(size, 0)
-        return first if first == trial(size, 1) else trial(size, 2)
-
-    bound = _bound(dim, rank, {"parallel": 0, "joint": 1, "subset": ratio}[variant])
-    low, high = bound - 1, 2 * bound
-    while high - low > max(0.05 * high, 1):
-        middle = (2 * low + high + 2) // 3
-        low, high = (low, middle) if mostly(middle) else (middle, high)
-    return high if high < 2 * bound or mostly(high) else None, bound
+        outcomes.append(timed(_recovers, data, truth, variant, ratio))
+    return np.mean(outcomes, axis=0).tolist()
 
 
-def _figure_2(dim):
+def _figure_2(make, dim, sizes, trials):
+    names = list(BLOCKWISE.values())
     table = Table(
-        f"Blockwise ALS: the thresholds of Figure 2 of Lang and Lu, at N = {dim} and rank 3",
-        f"{THRESHOLD} The paper finds that channels and Lindbladians need about the same, that "
-        "ALS-I needs a little more than ALS-N and ALS-P the most, and it recovers at M_O = 120.",
-        ["map", "variant", "threshold M_O", "bound"],
+        f"Figure 2: the recovery rate and the time for {make.__name__}s",
+        f"{trials} trials at N = {dim} and rank 3. {RULE} The paper finds that channels and "
+        "Lindbladians need about the same, that ALS-I needs a little more than ALS-N and ALS-P the "
+        "most, and that the time falls once recovery begins.",
+        ["M_O", *names, *(f"{name}, seconds" for name in names)],
+        plot=Plot("M_O", names, "recovery rate", log_y=False),
     )
-    for make in (problems.channel, problems.lindbladian):
-        for variant, name in BLOCKWISE.items():
-            table.add(make.__name__, name, *_threshold(make, dim, 3, variant, 0.4))
+    for size in sizes:
+        found = [_rate(make, dim, 3, size, variant, 0.4, trials) for variant in BLOCKWISE]
+        table.add(size, *np.transpose(found).ravel().tolist())
     return table
 
 
@@ -110,7 +101,7 @@ def _figure_3(sizes, trials):
     ratios = [0.2, 0.4, 0.6, 0.8, 1.0]
     lines = [f"ratio {ratio:g}" for ratio in ratios]
     table = Table(
-        "Blockwise ALS: the error decay of Figure 3 of Lang and Lu",
+        "Figure 3: the decay of the error",
         f"ALS-I on Lindbladians with two jumps at N = 25, with noise 1e-3: means of {trials} "
         "trials. The paper's error is below 1e-2 from M_O = 120, and then goes as M_O^-0.68.",
         ["M_O", *lines, "sweeps at ratio 1", "seconds at ratio 1"],
@@ -132,14 +123,19 @@ def _figure_3(sizes, trials):
     return table
 
 
-def _figure_4(panel, axis, make, cases):
+def _figure_4(panel, axis, make, cases, trials):
+    factors = [1.0, 1.1, 1.2, 1.4]
     table = Table(
-        f"Blockwise ALS: the thresholds of Figure 4{panel} of Lang and Lu ({make.__name__}s)",
-        f"ALS-I with half of the blocks. {THRESHOLD} The paper finds a growth that is linear in N "
-        "and in the rank, up to about N² where the rank reaches N.",
-        ["N", "rank", "threshold M_O", "bound"],
-        plot=Plot(axis, ["threshold M_O", "bound"], "observables", log_y=False),
+        f"Figure 4{panel}: the recovery rate for {make.__name__}s against {axis}",
+        f"{trials} trials of ALS-I with half of the blocks. {RULE} At the bound, the values first "
+        "match the parameters in number, and the rates are at multiples of it. The paper finds "
+        "that the M_O needed grows linearly in N and in the rank, up to about N² where the rank "
+        "reaches N.",
+        ["N", "rank", "bound on M_O", *(f"rate at {factor:g} times" for factor in factors)],
     )
     for dim, rank in cases:
-        table.add(dim, rank, *_threshold(make, dim, rank, "subset", 0.5))
+        bound = _bound(dim, rank, 0.5)
+        sizes = [round(factor * bound) for factor in factors]
+        rates = [_rate(make, dim, rank, size, "subset", 0.5, trials)[0] for size in sizes]
+        table.add(dim, rank, bound, *rates)
     return table
