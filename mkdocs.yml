@@ -22,6 +22,7 @@ nav:
       - loss.md
       - warnings.md
       - hardware.md
+      - device.md
       - files.md
       - command-line.md
       - figures.md

@@ -2,6 +2,7 @@ from . import amplified as amplified
 from . import blockwise as blockwise
 from . import compilation as compilation
 from . import corrupted_sensing as corrupted_sensing
+from . import device as device
 from . import lindblad as lindblad
 from . import polar as polar
 from .amplified.analysis import AmplifiedAnalysis as AmplifiedAnalysis
@@ -22,6 +23,8 @@ from .corrupted_sensing.method import CorruptedSensing as CorruptedSensing
 from .data.expectation_data import ExpectationData as ExpectationData
 from .data.process_data import ProcessData as ProcessData
 from .data.readout import ReadoutModel as ReadoutModel
+from .device.analysis import DeviceAnalysis as DeviceAnalysis
+from .device.experiment import DeviceTomography as DeviceTomography
 from .files.archive import load as load
 from .files.archive import save as save
 from .files.read import read_counts as read_counts

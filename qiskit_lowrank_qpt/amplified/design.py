@@ -18,6 +18,8 @@ from .data import GATE, PULSE, Word, turn_label
 
 AMPLIFIED_ROLE = "amplified"
 SETTINGS_PER_QUBIT = 128
+# With fewer, a depth has under two circuits, and the search cannot follow the phases.
+FEWEST_SETTINGS = 16
 # The memory that a circuit takes on average, for each qubit and each repetition of the longest.
 BYTES_PER_STEP = 200
 # The longest depth where no error is reported suits an infidelity of 0.004. Where one is, the

@@ -23,8 +23,6 @@ from .circuits import AmplifiedBuilder
 from .data import MAX_QUBITS
 from .forecast import expected_error
 
-# With fewer, a depth has under two circuits, and the search cannot follow the phases.
-_FEWEST_SETTINGS = 16
 _REAL_TURNS = Notice(
     "noisy-turns",
     "The backend has no rz gate, so Z rotations ran as gates that may have errors. The fit takes "
@@ -106,7 +104,9 @@ class AmplifiedTomography(TomographyExperiment):
                 "gate's. Leave mitigate_readout (--no-mitigation) out."
             )
         if name in self._own_options and value is not None:
-            return check_integer(name, value, _FEWEST_SETTINGS if name == "num_settings" else 1)
+            return check_integer(
+                name, value, design.FEWEST_SETTINGS if name == "num_settings" else 1
+            )
         return super()._checked(name, value)
 
     def _reported_infidelity(self) -> float | None:

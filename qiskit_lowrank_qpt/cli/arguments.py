@@ -34,6 +34,7 @@ def build_parser() -> ArgumentParser:
     for name, summary, parts in (
         ("demo", "measure a noisy Toffoli gate on Aer, start to finish", [_sampling, _analysis]),
         ("run", "measure a circuit on a backend", [_circuit, _sampling, _target, _analysis]),
+        ("map", "measure every coupler of a device", [_device, _sampling, _results]),
         ("collect", "fetch and analyse the jobs of a ticket", [_ticket, _target, _analysis]),
         ("design", "write a table of settings, to be filled in with counts", [_design]),
         ("fit", "analyse files of counts", [_tables, _target, _analysis]),
@@ -61,6 +62,16 @@ def _circuit(parser: ArgumentParser) -> None:
     )
     add("--max-repetitions", type=_whole(1), metavar="N", help="of the gate, in an amplified run")
     add("--times", type=_times, metavar="1,2,4", help="repetitions for lindblad; seconds for idle")
+    _submitting(parser)
+
+
+def _device(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--backend", required=True, help="fake_NAME or ibm_NAME")
+    add(
+        "--coupler", type=_qubits, action="append", metavar="0,1", help="only this; may be repeated"
+    )
+    add("--max-repetitions", type=_whole(1), metavar="N", help="of each gate in one circuit")
     _submitting(parser)
 
 
@@ -153,6 +164,10 @@ def _analysis(parser: ArgumentParser) -> None:
     add("--robust", action="store_true", help="set aside circuits that went wrong (likelihood)")
     add("--no-mitigation", action="store_true", help="count readout errors as the process's own")
     add("--correlated-readout", action="store_true", help="calibrate one matrix for all qubits")
+    _results(parser)
+
+
+def _results(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("results").add_argument
     add("--output", metavar="FILE", help="save the result with its counts, for load and for fit")
     add("--report", metavar="FILE.html", help="write a report with figures")

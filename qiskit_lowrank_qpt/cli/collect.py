@@ -2,12 +2,14 @@
 
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 from ..data.metadata import METADATA_KEY
 from ..framework.collect import fetched
-from ..framework.ticket import read_ticket
+from ..framework.ticket import Ticket, read_ticket
 from .arguments import EXPERIMENTS
 from .finish import finish, method_for
+from .map import finish_map, refuse_map_options
 from .measure import KEPT_FLAGS, KEPT_PATHS, collectable
 from .outputs import check_outputs
 from .sequences import refuse_options
@@ -19,15 +21,21 @@ def execute(options: Namespace) -> None:
     recorded, command = ticket.metadata[METADATA_KEY], ticket.command
     for name in (*KEPT_FLAGS, *KEPT_PATHS):
         setattr(options, name, getattr(options, name, None) or command.get(name))
+    stem = command.get("stem") or Path(options.ticket).name.partition(".")[0]
+    if recorded["experiment"] == "DeviceTomography":
+        refuse_map_options(options)
+        return finish_map(_counts(ticket, options), options, stem)
     if options.experiment is None:  # The run was started from Python.
         names = (name for name, kind in EXPERIMENTS.items() if kind == recorded["experiment"])
         options.experiment = next(names, "low-rank")
-    check_outputs(options.output, options.report, force=options.force)
     if options.experiment == "amplified":
         refuse_options(options, reading=False)
     method_for(options)
-    with collectable(options.ticket):
-        data = fetched(ticket, None)
     seed = command.get("seed", recorded["analysis_seed"]) if options.seed is None else options.seed
-    stem = command.get("stem") or Path(options.ticket).name.partition(".")[0]
-    finish(data, options, seed, stem, options.target)
+    finish(_counts(ticket, options), options, seed, stem, options.target)
+
+
+def _counts(ticket: Ticket, options: Namespace) -> Any:
+    check_outputs(options.output, options.report, force=options.force)
+    with collectable(options.ticket):
+        return fetched(ticket, None)

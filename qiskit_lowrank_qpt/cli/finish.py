@@ -7,14 +7,13 @@ from typing import Any
 from ..amplified.analysis import recorded_sequences
 from ..compilation.analysis import RiemannianAnalysis
 from ..data.metadata import METADATA_KEY
-from ..files.archive import save
 from ..files.run import recorded_run
 from ..lindblad.analysis import GENERATOR_KEY, recorded_series
 from ..support.registry import find
 from .analyse import analyse, chosen_method, chosen_target, keep, show
 from .arguments import EXPERIMENTS
 from .measure import records_of
-from .outputs import free_name, note
+from .outputs import save_counts
 from .sequences import analyse_sequences
 
 _SERIES = ("lindblad", "idle")
@@ -37,9 +36,7 @@ def method_for(options: Namespace) -> Any:
 def finish(data: Any, options: Namespace, seed: int, stem: str, target: str | None = None) -> None:
     """Save the counts, and then analyse them. ``target`` replaces that of the run."""
     run: Any = as_run(data, options, seed, target)
-    # The name is chosen only now, since another run may have ended in the meantime.
-    save(run, path := options.output or free_name(stem, "counts"))
-    note(f"Saved the counts in {path}. To analyse them again: lowrank-qpt fit {path}")
+    save_counts(run, options.output, stem)
     if options.experiment == "amplified":
         analyse_sequences(run, options)
     elif options.experiment == "compilation":

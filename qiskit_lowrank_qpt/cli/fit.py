@@ -12,8 +12,10 @@ import numpy as np
 from ..amplified.read import holds_sequences
 from ..data.readout import ReadoutModel
 from ..data.time_series import TimeSeriesData
+from ..files.archive import load
 from ..files.read import read_run
 from ..files.run import Run
+from ..files.source import read_bytes
 from ..files.tables.headers import IGNORED, LOST
 from ..models.readings import of_kind, readings
 from ..operators.channel import LowRankChannel
@@ -30,7 +32,9 @@ def execute(options: Namespace) -> None:
     """Run the subcommand."""
     check_outputs(options.output, options.report, force=options.force)
     if any(map(holds_sequences, options.counts)):
-        return fit_sequences(options)
+        return (
+            fit_map(options) if any(map(_holds_a_map, options.counts)) else fit_sequences(options)
+        )
     if options.gate:
         raise ValueError("--gate applies to files of gate sequences. For counts, pass --target.")
     if options.calibration is not None and options.no_mitigation:
@@ -60,6 +64,21 @@ def execute(options: Namespace) -> None:
     elif not options.no_mitigation:
         run = replace(run, readout=_saved_readout(runs))
     show(analyse(run, options), options)
+
+
+def _holds_a_map(path: str) -> bool:
+    return holds_sequences(path) and b'"DeviceData"' in read_bytes(path)
+
+
+def fit_map(options: Namespace) -> None:
+    """Run ``fit`` on the saved counts of a device, or on its saved result."""
+    from .map import analyse_device, refuse_map_options
+
+    refuse_map_options(options)
+    if len(options.counts) > 1:
+        raise ValueError("The map of a device is fitted alone. Pass only its file.")
+    saved = load(options.counts[0])
+    analyse_device(getattr(saved, "data", saved), options)
 
 
 def _read(path: str, sheet: str | None, options: Namespace, **more: bool) -> Run:

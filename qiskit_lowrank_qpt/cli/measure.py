@@ -128,6 +128,7 @@ def _as_json(check: Check) -> dict[str, Any]:
         "device_seconds": check.seconds,
         "reported_infidelity": check.reported_infidelity,
         "expected_error": check.expected_error,
+        "size": check.size and dict(zip(("gates", "megabytes"), check.size, strict=True)),
         "warnings": list(check.warnings),
         "warning_codes": [warning.code for warning in check.warnings],
     }

@@ -4,6 +4,9 @@ import itertools
 import os
 import sys
 from pathlib import Path
+from typing import Any
+
+from ..files.archive import save
 
 
 def note(message: str) -> None:
@@ -29,6 +32,12 @@ def check_outputs(*names: str | None, force: bool) -> None:
                 f"{path} cannot be written, because its folder is missing or read-only. Create "
                 "the folder, or choose another with --output."
             )
+
+
+def save_counts(counts: Any, output: str | None, stem: str) -> None:
+    """Save what a run measured. Its name is chosen only now, since another may have ended since."""
+    save(counts, path := output or free_name(stem, "counts"))
+    note(f"Saved the counts in {path}. To analyse them again: lowrank-qpt fit {path}")
 
 
 def free_name(stem: str, kind: str) -> str:

@@ -52,7 +52,7 @@ class RiemannianAnalysis(TomographyAnalysis):
             readout=rows.readout,
             **self._arguments(experiment_data),
         )
-        result = result if rows.inverse else located(result, rows.circuits_of(result.data))
+        result = result if rows.inverse else located(result, rows.circuits)
         notes = records.warnings
         if training is not None:
             kraus, costs = training.kraus, training.costs

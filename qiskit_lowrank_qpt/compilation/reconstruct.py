@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from uncertainties import ufloat
 
+from ..data.corruption import corruption_at, misplaced_shares
 from ..data.expectation_data import ExpectationData
 from ..data.process_data import ProcessData
 from ..fitting.method import Method
@@ -81,13 +82,22 @@ def reconstruct_compiled(
     if not check or not checks or check.fidelity_method == "undetermined":
         result = replace(result, warnings=notices([*result.warnings, ran and _UNCHECKED_WARNING]))
     elif _contradicts(check, checks, result):
-        result, data = replace(check, warnings=(_CONTRADICTED_WARNING, *check.warnings)), checks
+        result = _from_checks(check, checks, data)
     if check and unbiased:
         fidelity, name = check.process_fidelity, check.fidelity_method
         result = replace(result, process_fidelity=fidelity, fidelity_method=name)
     if inverse_rank is None:
         return result
     return _undone(result, data, target, check_integer("inverse_rank", inverse_rank))
+
+
+def _from_checks(check: Reconstruction, checks: ProcessData, data: ProcessData) -> Reconstruction:
+    """Return the fit to the ``checks`` as that of all ``data``, whose other rows are set aside."""
+    settings = (data + checks).setting_ids
+    others = np.flatnonzero(~np.isin(settings[: len(data)], settings[len(data) :]))
+    shares = misplaced_shares(data, data.predict(check.channel, check.readout))
+    warnings = (_CONTRADICTED_WARNING, *check.warnings)
+    return replace(check, data=data, corruption=corruption_at(others, shares), warnings=warnings)
 
 
 def _contradicts(check: Reconstruction, checks: ProcessData, result: Reconstruction) -> bool:

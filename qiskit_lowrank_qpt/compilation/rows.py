@@ -12,7 +12,6 @@ from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..data.records import Record, Records, as_process_data, is_ours, positions
 from ..data.states import GeneralStates, ProductStates
-from ..support.checks import Array
 from .circuits import COMPILATION_KEY, INVERSE_ROLE
 from .steps import Round
 
@@ -23,6 +22,7 @@ class CompilationRows:
     Attributes:
         inverse: Whether the circuit that ran is the inverse of the process.
         readout: The readout of the qubits of the process.
+        circuits: For each row, the position in ``ExperimentData.data()`` of its circuit.
     """
 
     def __init__(self, records: Records, readout: ReadoutModel | None) -> None:
@@ -34,8 +34,7 @@ class CompilationRows:
         self._records = records.with_role(INVERSE_ROLE if self.inverse else SETTING_ROLE)
         self._ours = [record for record in self._records if COMPILATION_KEY in record.metadata]
         self._num_qubits = _marks(self._ours[0])["num_qubits"]
-        self._checks = [record for record in self._ours if "round" not in _marks(record)]
-        self.readout = readout
+        self.readout, self.circuits = readout, positions(self._records)
         if readout is not None and self.inverse and readout.num_qubits > self._num_qubits:
             readout.require_local("A run with ancillas")
             kept = slice(self._num_qubits)
@@ -50,11 +49,8 @@ class CompilationRows:
 
     def checks(self) -> ProcessData | None:
         """Return the Pauli settings that follow the training, if any have run."""
-        return self._data(self._checks) if self._checks else None
-
-    def circuits_of(self, data: Any) -> Array:
-        """Return the position in ``ExperimentData.data()`` of each row, or of each check alone."""
-        return positions(self._records if len(data) == len(self._records) else self._checks)
+        checks = [record for record in self._ours if "round" not in _marks(record)]
+        return self._data(checks) if checks else None
 
     def round(self, number: int) -> Round | None:
         """Return the round ``number``, if one try at it returned all of its counts."""

@@ -1,10 +1,13 @@
 """What every analysis shares: its options, the way to its data, and the filing of results."""
 
+import copy
 import difflib
 import logging
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
 
+import joblib
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit_experiments.exceptions import AnalysisError
@@ -30,6 +33,7 @@ from ..operators.channel import LowRankChannel, as_target
 from ..plotting.figures import plot
 from ..support.checks import Array, as_integer_seed, check_flag
 from ..support.notices import Notice
+from ..support.parallel import chosen_workers
 from ..support.registry import PACKAGE, Registered
 from .jobs import add_late_counts, forgive_other_jobs
 from .private import repair_results_table, stored_arguments
@@ -63,6 +67,7 @@ class TomographyAnalysis(Registered, BaseAnalysis):
     # The further options of a subclass, with their defaults.
     _own_options: ClassVar[dict[str, Any]] = {}
     _target_key = "target"
+    _workers: Mapping[str, Any] = {}
 
     def __init__(self, **options: Any) -> None:
         super().__init__()
@@ -96,7 +101,10 @@ class TomographyAnalysis(Registered, BaseAnalysis):
         """Analyse ``experiment_data`` once its jobs have ended, with ``options`` for this run."""
         repair_results_table(experiment_data)
         forgive_other_jobs(experiment_data)
-        return super().run(experiment_data, replace_results, **options)
+        # The analysis runs in a thread of the framework's, which joblib's settings do not reach.
+        runner = copy.copy(self)
+        runner._workers = chosen_workers()
+        return BaseAnalysis.run(runner, experiment_data, replace_results, **options)
 
     def _rehearse(self, circuits: list[QuantumCircuit], metadata: dict[str, Any]) -> Notice | None:
         """Refuse circuits whose counts this analysis could not use, or warn if they are too few."""
@@ -211,7 +219,8 @@ class TomographyAnalysis(Registered, BaseAnalysis):
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
         add_late_counts(experiment_data, wait=False)
         try:
-            result = self._whole_result(experiment_data)
+            with joblib.parallel_config(**self._workers):
+                result = self._whole_result(experiment_data)
         except (TypeError, ValueError) as error:
             raise AnalysisError(f"{error} The counts are unchanged.") from error
         for warning in result.warnings:

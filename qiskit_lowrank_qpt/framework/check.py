@@ -16,7 +16,7 @@ from ..support.notices import Notice
 _TIMED_CIRCUITS = 24
 # Roughly the time to load a job, and the usual wait between shots.
 _JOB_SECONDS, _REP_DELAY = 2.0, 250e-6
-_SHOWN_GATES = 8
+_SHOWN_GATES, _SHOWN_QUBITS = 8, 16
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,7 @@ class Check:
         seconds: The rough time on the device, or None where the backend reports no durations.
         reported_infidelity: The process infidelity that the backend's own errors imply, or None.
         expected_error: The standard error that the process fidelity should get, or None.
+        size: For very large circuits, the gates in all and the rough megabytes that are sent.
         warnings: Sentences, each with a remedy and a ``code``.
     """
 
@@ -52,6 +53,7 @@ class Check:
     seconds: float | None
     reported_infidelity: float | None
     expected_error: float | None
+    size: tuple[int, float] | None = None
     warnings: tuple[Notice, ...]
 
     def summary(self) -> str:
@@ -66,11 +68,12 @@ class Check:
         listed = [f"{count} {name} on {_numbers(qubits)}" for (name, qubits), count in gates]
         more = [f"and {len(listed) - _SHOWN_GATES} other kinds"] * (len(listed) > _SHOWN_GATES)
         spare = f" Routing also uses the qubits {_numbers(self.spare_qubits)}."
+        few = len(self.qubits) <= _SHOWN_QUBITS
+        where = f"qubits {_numbers(self.qubits)}" if few else f"{len(self.qubits)} qubits"
         rows = [
             (
                 "Runs on",
-                f"{self.backend or 'a sampler'}, qubits {_numbers(self.qubits)}."
-                + spare * bool(self.spare_qubits),
+                f"{self.backend or 'a sampler'}, {where}." + spare * bool(self.spare_qubits),
             ),
             ("The process", "; ".join(listed[:_SHOWN_GATES] + more) or "no gates"),
             (
@@ -78,6 +81,8 @@ class Check:
                 f"{cost.circuits:,} circuits, {cost.shots:,} shots in all, in {cost.jobs} job(s)",
             ),
         ]
+        if self.size is not None:
+            rows.append(("Size", "about {:,} gates, and {:,.1f} MB compressed".format(*self.size)))
         if self.seconds is not None:
             rows.append(("Device time", f"about {self.seconds:,.0f} s, without the queue"))
         if self.reported_infidelity:

@@ -57,6 +57,7 @@ class Submitter:
         job_size: The most circuits in a job.
 
     Attributes:
+        direct: Whether circuits go to ``backend.run``, and not to a sampler.
         warnings: What this way of running does to the counts.
     """
 
@@ -67,9 +68,9 @@ class Submitter:
         self._shots = options["shots"]
         self._extra = {name: value for name, value in options.items() if name not in _OWN_OPTIONS}
         self.warnings = list(rewriting_warnings(backend, sampler, self._extra))
-        self._direct = sampler is None and not is_ibm_backend(backend)
+        self.direct = sampler is None and not is_ibm_backend(backend)
         self._require_options()
-        if self._direct:
+        if self.direct:
             self._extra = as_written_options(backend, self._extra)
         elif type(sampler) is StatevectorSampler and isinstance(sampler.seed, int):
             # With a number for its seed, it would start the same random stream for every circuit.
@@ -82,7 +83,7 @@ class Submitter:
         size = self._job_size
         if not isinstance(circuits, list):
             return batches(circuits, size, has_ibm_limits(self._backend))
-        method = self._direct and _simulation_method(self._backend, circuits, self._extra)
+        method = self.direct and _simulation_method(self._backend, circuits, self._extra)
         if method == "density_matrix":
             self._extra["method"] = method
         if method and self._shots > _AER_SEED_STRIDE and _is_simulated_by_shot(method, circuits):
@@ -122,7 +123,7 @@ class Submitter:
                 job = self._send(batch, rng, tag)
             except Exception as error:
                 job = None
-                if tag and self._sampler is None and not self._direct:
+                if tag and self._sampler is None and not self.direct:
                     with suppress(Exception):  # Only the answer may have been lost.
                         job = tagged_job(self._backend, tag)
                 if job is None and not jobs:
@@ -135,7 +136,7 @@ class Submitter:
                 ticket.accept(job.job_id())
 
     def _send(self, batch: list[QuantumCircuit], rng: np.random.Generator, tag: str | None) -> Any:
-        if self._direct:
+        if self.direct:
             seed = {"seed_simulator": int(rng.integers(2**62))}
             seeded = _takes_option(self._backend, "seed_simulator")
             return self._backend.run(
@@ -158,7 +159,7 @@ class Submitter:
 
     def _require_options(self) -> None:
         backend, extra = self._backend, self._extra
-        if self._direct:  # Other providers know their options better than their backends say.
+        if self.direct:  # Other providers know their options better than their backends say.
             unknown = [name for name in extra if not _takes_option(backend, name)]
             if unknown and runs_on_aer(backend):
                 raise ValueError(

@@ -1,6 +1,5 @@
-"""What every experiment shares. A subclass only chooses settings."""
+"""What the experiments on one process share. A subclass only chooses settings."""
 
-import logging
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import Backend
-from qiskit_experiments.framework import BaseAnalysis, BaseExperiment, ExperimentData, Options
+from qiskit_experiments.framework import BaseAnalysis, Options
 
 from ..circuits.builder import CircuitBuilder
 from ..circuits.device import TRANSPILE_OPTIONS, Device
@@ -24,14 +23,12 @@ from ..models.kraus import require_fit_memory
 from ..operators.channel import as_target
 from ..support.checks import Seed, as_integer_seed, check_flag, check_integer
 from ..support.notices import Notice, notices
-from ..support.registry import Registered
 from .analysis import LowRankAnalysis, TomographyAnalysis
 from .check import Check, Cost, device_seconds, too_good
-from .config import TomographyConfig
+from .checked import ANALYSIS, DESIGN, ORDER, CheckedExperiment
 from .execution import Submitter
-from .jobs import attach
 from .limits import batches, circuits_per_job
-from .private import new_experiment_data, stored_arguments
+from .private import stored_arguments
 from .providers import (
     aer_noise,
     has_errors,
@@ -39,23 +36,15 @@ from .providers import (
     is_aer,
     own_stages,
     runs_on_aer,
-    sampled_backend,
 )
-from .ticket import as_writer
 
-LOG = logging.getLogger("qiskit_lowrank_qpt")
-
-DEFAULT_SHOTS = 1000
 _SHARED_ARGUMENTS = (
     "circuit backend physical_qubits target seed mitigate_readout preparation_indices "
     "measurement_indices ancillas"
 )
 
-# The independent random streams that one seed gives.
-_DESIGN, _ORDER, _SIMULATOR, _ANALYSIS = range(4)
 
-
-class TomographyExperiment(Registered, BaseExperiment):
+class TomographyExperiment(CheckedExperiment):
     """The base of our experiments. A subclass implements `settings`.
 
     The process is compiled once, without optimisation, and is the same in every circuit. Circuits
@@ -80,8 +69,6 @@ class TomographyExperiment(Registered, BaseExperiment):
     options are ``shots`` (1000 by default), ``seed_simulator``, and those of the backend.
     """
 
-    # The further experiment options of a subclass, whose constructor sets them.
-    _own_options: tuple[str, ...] = ()
     _chooses_ancillas = False
     _builder_class: Any = CircuitBuilder
     # How to resolve a smaller error.
@@ -155,63 +142,6 @@ class TomographyExperiment(Registered, BaseExperiment):
             jobs = sum(1 for _ in batches(self._transpiled_circuits(), job_size, ibm=True))
         return Cost(circuits, circuits * shots, jobs)
 
-    def check(
-        self, backend: Backend | None = None, sampler: Any = None, **run_options: Any
-    ) -> Check:
-        """Return what `run` would do with these arguments, and its warnings. Nothing is submitted.
-
-        Whatever `run` would refuse is refused here too.
-        """
-        experiment = self._for_run(backend, sampler, "default", run_options)
-        submitter = experiment._submitter(sampler)
-        return experiment._prepare(submitter, experiment.analysis, whole=True)[1]
-
-    def run(
-        self,
-        backend: Backend | None = None,
-        sampler: Any = None,
-        analysis: Any = "default",
-        timeout: float | None = None,
-        backend_run: bool | None = None,
-        *,
-        ticket: Any = None,
-        **run_options: Any,
-    ) -> ExperimentData:
-        """Submit the circuits, and return data that fills in as the jobs and the analysis end.
-
-        The warnings of `check` are logged first.
-
-        Args:
-            backend: A backend to use in place of the experiment's own.
-            sampler: A V2 sampler to run on, such as one in a ``Batch`` or a ``Session``. Without
-                one, IBM devices get the runtime's ``SamplerV2``, and others are run directly.
-            analysis: Another analysis, or None to only collect the counts.
-            timeout: The seconds after which unfinished jobs are cancelled.
-            backend_run: Accepted as in the framework. The backend decides how it is run.
-            ticket: A new file in which to record each job as it is accepted. `collect` then
-                fetches and analyses the counts, in this program or in a later one.
-            **run_options: Run options for this run, such as ``shots``.
-        """
-        experiment = self._for_run(backend, sampler, analysis, run_options)
-        submitter, writer = experiment._submitter(sampler), as_writer(ticket)
-        circuits, check = experiment._prepare(submitter, analysis and experiment.analysis)
-        data = new_experiment_data(experiment)
-        experiment._begin(data, check, writer)
-        attach(data, submitter.submit(circuits, experiment._simulator_rng(), writer), timeout)
-        return experiment.analysis.run(data) if analysis and experiment.analysis else data
-
-    def config(self) -> TomographyConfig:
-        """Return what rebuilds this experiment, with the same circuits."""
-        return TomographyConfig(**vars(super().config()))
-
-    def set_experiment_options(self, **fields: Any) -> None:
-        """Set experiment options. An unusable value is refused at once."""
-        checked = {name: self._checked(name, value) for name, value in fields.items()}
-        super().set_experiment_options(**checked)
-        if "seed" in fields:
-            # Without a seed, one is drawn for the design, but each run has new shot noise.
-            self._repeatable = fields["seed"] is not None
-
     def set_transpile_options(self, **fields: Any) -> None:
         """Set options for compiling. The process itself is never optimised."""
         if unknown := sorted(fields.keys() - set(TRANSPILE_OPTIONS)):
@@ -222,37 +152,20 @@ class TomographyExperiment(Registered, BaseExperiment):
             )
         super().set_transpile_options(**fields)
 
-    def set_run_options(self, **fields: Any) -> None:
-        """Set run options, such as ``shots``."""
-        if fields.get("shots") is not None:
-            fields["shots"] = check_integer("shots", fields["shots"])
-        if fields.get("meas_level", 2) != 2:
-            raise ValueError("Tomography needs counts, so meas_level must be 2.")
-        super().set_run_options(**fields)
-
     @classmethod
     def _default_experiment_options(cls) -> Options:
         options = super()._default_experiment_options()
-        options.update_options(seed=None, mitigate_readout=True, **dict.fromkeys(cls._own_options))
+        options.update_options(mitigate_readout=True)
         return options
 
     @classmethod
     def _default_transpile_options(cls) -> Options:
         return Options(optimization_level=1)
 
-    def _own_arguments(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
-        """Return those of a constructor's ``locals()`` that are its own experiment options."""
-        return {name: arguments[name] for name in self._own_options}
-
     def _checked(self, name: str, value: Any) -> Any:
-        """Return the value to store for an experiment option, or raise."""
-        if name == "seed":
-            return as_integer_seed(value)
-        if name == "mitigate_readout":
-            return check_flag(name, value)
-        if name == "max_circuits" and value is not None:
-            return check_integer(name, value)
-        return value
+        return (
+            check_flag(name, value) if name == "mitigate_readout" else super()._checked(name, value)
+        )
 
     def _store_plain_arguments(self, ancillas: Sequence[int]) -> None:
         """Make the constructor's arguments fit for JSON, which `config` needs."""
@@ -267,34 +180,12 @@ class TomographyExperiment(Registered, BaseExperiment):
             if isinstance(value, range):
                 arguments[name] = list(value)
 
-    def _for_run(
-        self, backend: Backend | None, sampler: Any, analysis: Any, run_options: dict[str, Any]
-    ) -> "TomographyExperiment":
-        """Return a copy that is set up as the arguments of `run` ask."""
-        experiment = self.copy()
-        backend = sampled_backend(sampler, backend or self.backend)
-        if backend is not None:
-            experiment.backend = backend
-        if experiment.backend is None and sampler is None:
-            raise ValueError("There is no backend. Pass one to the constructor or to run.")
-        if isinstance(analysis, BaseAnalysis):
-            experiment.analysis = analysis
-        experiment.set_run_options(**run_options)
-        experiment._finalize()
-        return experiment
-
-    def _rng(self, stream: int, *more: int) -> np.random.Generator:
-        return np.random.default_rng([self.experiment_options.seed, stream, *more])
-
-    def _shots(self) -> int:
-        return int(self.run_options.get("shots") or DEFAULT_SHOTS)
-
     def _plan(self) -> list[Setting]:
         """Return the settings and the calibration, shuffled so that drift looks like noise."""
-        settings = list(self.settings(self._rng(_DESIGN)))
+        settings = list(self.settings(self._rng(DESIGN)))
         if not settings or not all(isinstance(setting, Setting) for setting in settings):
             raise TypeError(f"{type(self).__name__}.settings must return a list of Setting.")
-        rng = self._rng(_ORDER)
+        rng = self._rng(ORDER)
         settings += self._calibration(len(settings), rng)
         return [settings[index] for index in rng.permutation(len(settings))]
 
@@ -350,29 +241,9 @@ class TomographyExperiment(Registered, BaseExperiment):
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
         return self._build(self._builder(), self._plan())
 
-    def _max_circuits(self, backend: Backend | None = None) -> int:
-        limit = self.experiment_options.max_circuits
-        return circuits_per_job(backend or self.backend, self._shots(), limit)
-
-    def _run_jobs(self, circuits: list[QuantumCircuit], sampler: Any = None, **_: Any) -> list[Any]:
-        return self._submitter(sampler).submit(circuits, self._simulator_rng())
-
-    def _submitter(self, sampler: Any) -> Submitter:
-        options = {**dict(self.run_options.items()), "shots": self._shots()}
-        return Submitter(self.backend, sampler, options, self._max_circuits())
-
-    def _simulator_rng(self, part: int = 0) -> np.random.Generator:
-        seed = self.run_options.get("seed_simulator")
-        if seed is None:
-            seed = getattr(getattr(self.backend, "options", None), "seed_simulator", None)
-        if seed is not None:
-            return self._rng(_SIMULATOR, part, seed)
-        return self._rng(_SIMULATOR, part) if self._repeatable else np.random.default_rng()
-
     def _prepare(
         self, submitter: Submitter, analysis: Any, *, whole: bool = False
     ) -> tuple[Any, Check]:
-        """Return the circuits and their check. Unless ``whole``, only its warnings are sure."""
         builder, settings = self._builder(), self._plan()
         circuits = self._build(builder, settings)
         found = (
@@ -397,16 +268,6 @@ class TomographyExperiment(Registered, BaseExperiment):
             expected_error=error,
             warnings=notices(warnings),
         )
-
-    def _begin(
-        self, data: ExperimentData, check: Check, ticket: Any, resuming: bool = False
-    ) -> None:
-        """Do what comes just before the first submission."""
-        data.metadata["spare_qubits"] = list(check.spare_qubits)
-        if ticket is not None:
-            ticket.open(self, data, resuming=resuming)
-        for warning in check.warnings:
-            LOG.warning(warning)
 
     def _cost_of(self, circuits: list[QuantumCircuit], submitter: Submitter) -> Cost:
         jobs = sum(1 for _ in submitter.batches(circuits))
@@ -436,7 +297,7 @@ class TomographyExperiment(Registered, BaseExperiment):
         return None
 
     def _metadata(self) -> dict[str, Any]:
-        seed = as_integer_seed(self._rng(_ANALYSIS))
+        seed = as_integer_seed(self._rng(ANALYSIS))
         return {
             **super()._metadata(),
             METADATA_KEY: {

@@ -5,6 +5,7 @@ import threading
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import chain
 from typing import Any, NamedTuple
 
 from qiskit import QuantumCircuit
@@ -15,6 +16,8 @@ from qiskit.result import Result
 from qiskit.result.models import ExperimentResult, ExperimentResultData
 from qiskit_experiments.framework import ExperimentData
 
+from ..data.metadata import METADATA_KEY
+from ..data.parts import has_parts, split
 from ..support.progress import advance, progress_bar
 from .private import add_result, replace_job_futures
 from .waiting import JobFailedError, WaitEndedError, patient_result, status_of
@@ -98,8 +101,9 @@ class CountsJob:
     def _collect(self) -> None:
         try:
             result = patient_result(self._job, self._released)
-            self._results, self._status = self._counts(result), JobStatus.DONE
-            if len(self._results) < len(self._layouts):
+            circuits = self._counts(result)
+            self._results, self._status = list(chain(*circuits)), JobStatus.DONE
+            if len(circuits) < len(self._layouts):
                 cause = getattr(result, "status", None) or "Some circuits returned no counts."
                 self._error, self._status = str(cause), JobStatus.ERROR
         except JobFailedError as error:
@@ -115,7 +119,8 @@ class CountsJob:
             return self.release()
         self._job, self._layouts = None, []
 
-    def _counts(self, result: Any) -> list[ExperimentResult]:
+    def _counts(self, result: Any) -> list[list[ExperimentResult]]:
+        """Return the counts of each circuit that has any: its own, or those of its parts."""
         converted = []
         entries = result.results if isinstance(result, Result) else result
         for entry, (metadata, registers, num_clbits) in zip(entries, self._layouts, strict=False):
@@ -124,11 +129,21 @@ class CountsJob:
             else:
                 bits = BitArray.concatenate_bits([entry.data[name] for name in registers])
                 counts = {hex(key): int(count) for key, count in bits.get_int_counts().items()}
-            if counts:
-                header = {"metadata": metadata, "memory_slots": num_clbits}
-                data = ExperimentResultData(counts=counts)
-                converted.append(ExperimentResult(sum(counts.values()), True, data, header=header))
+            if counts and has_parts(metadata):
+                converted.append([counts_result(*part) for part in split(metadata, counts)])
+            elif counts:
+                converted.append([counts_result(metadata, counts, num_clbits)])
         return converted
+
+
+def counts_result(metadata: Any, counts: Any, num_clbits: int | None = None) -> ExperimentResult:
+    """Return the result of one circuit, which by default has only the bits that we read."""
+    slots = num_clbits or len(metadata[METADATA_KEY]["clbits"])
+    header, data = (
+        {"metadata": metadata, "memory_slots": slots},
+        ExperimentResultData(counts=counts),
+    )
+    return ExperimentResult(sum(counts.values()), True, data, header=header)
 
 
 def attach(data: ExperimentData, jobs: list[CountsJob], timeout: float | None = None) -> None:

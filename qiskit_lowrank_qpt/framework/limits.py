@@ -62,6 +62,11 @@ def batches(
         yield batch
 
 
+def copies_per_job(circuit: QuantumCircuit) -> int:
+    """Return how many circuits of this size stay within IBM's limits on gates."""
+    return int(1 / _share(circuit).max())
+
+
 def _share(circuit: QuantumCircuit) -> Array:
     """Return the share of each limit that ``circuit`` takes."""
     names, limits = Counter(circuit.count_ops()), np.array(list(_LIMITS.values()))

@@ -1,7 +1,7 @@
-"""Every use of a private attribute of Qiskit Experiments or the IBM runtime.
+"""Every use of a private attribute of Qiskit Experiments, the IBM runtime or Aer.
 
-Both have an upper bound in pyproject.toml. Before raising one, check each function here, and the
-names that files/json_experiments.py reads from saved ``ExperimentData``.
+The first two have an upper bound in pyproject.toml. Before raising one, check each function here,
+and the names that files/json_experiments.py reads from saved ``ExperimentData``.
 """
 
 from concurrent.futures import Future
@@ -55,3 +55,15 @@ def replace_job_futures(experiment_data: Any, chosen: Any, recover: Any) -> None
         if chosen(job := experiment_data._jobs[job_id]):
             futures[job_id] = Future()
             Thread(target=forgive, args=(job, original, futures[job_id]), daemon=True).start()
+
+
+def noise_passes(noise_model: Any) -> list[Any]:
+    """Return the transpiler passes by which an Aer noise model adds further noise."""
+    return list(noise_model._custom_noise_passes)
+
+
+def fake_noise_model(backend: Any) -> Any:
+    """Return the noise model that a fake backend's simulator applies."""
+    if backend.sim is None:
+        backend._setup_sim()
+    return backend.sim.options.noise_model

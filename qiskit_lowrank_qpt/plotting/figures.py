@@ -12,11 +12,11 @@ def plot(result: Any, kind: str = "overview") -> Figure:
     """Return a matplotlib figure of ``result``. It shows in a notebook, and has ``savefig``.
 
     Args:
-        result: A `Reconstruction`, or the result of learning a Lindbladian or a gate set.
+        result: The result of any analysis.
         kind: ``"overview"``, ``"error_map"``, ``"budget"`` (for a unitary target),
             ``"operator"``, ``"weights"``, ``"fit"``, ``"convergence"`` or ``"loss"``. A
             Lindbladian has ``"decay"``, which is also its overview. An amplified gate or a gate
-            set has ``"budget"`` and ``"depth"``.
+            set has ``"budget"`` and ``"depth"``. A device has ``"chip"`` and ``"reported"``.
     """
     return figures_of(result).draw(result, kind)
 

@@ -38,6 +38,8 @@ h2 { font-size: 1.15rem; margin-top: 2rem; border-bottom: 1px solid #ccc }
 .warning { border-left: 5px solid $alarm; background: #fdf1e8; padding: .6rem .9rem }
 th, td { text-align: left; vertical-align: top; padding: .15rem 1.2rem .15rem 0 }
 th { font-weight: 600; overflow-wrap: normal }
+.wide { overflow-x: auto; font-size: .85rem; white-space: nowrap }
+.wide tr { border-top: 1px solid #ddd }
 .figures { display: flex; flex-wrap: wrap; gap: 2rem 1.5rem }
 figure { margin: 0; max-width: 100%; break-inside: avoid }
 img { width: 100% }
@@ -53,6 +55,7 @@ $summary
 <div class="figures">
 $figures
 </div>
+$section
 <h2>How it was made</h2>
 $provenance
 </body>
@@ -64,7 +67,7 @@ def write_report(result: Any, path: str | os.PathLike[str], *, title: str | None
     """Write ``result`` as one HTML file: the fidelity and any warnings, then all figures.
 
     Args:
-        result: A `Reconstruction`, or the result of learning a Lindbladian.
+        result: The result of any analysis.
         path: The file to write. An earlier one is replaced only by a whole report.
         title: The heading, as plain text.
     """
@@ -84,6 +87,7 @@ def write_report(result: Any, path: str | os.PathLike[str], *, title: str | None
         warnings=_warnings(result.warnings),
         summary=replace(result, warnings=())._repr_html_(),
         figures="\n".join(_figure(result, *entry) for entry in kinds.items()),
+        section=getattr(figures_of(result), "section", lambda _: "")(result),
         provenance=as_html(provenance, ()),
     )
     # A file name that is not valid text may have found its way into the title.

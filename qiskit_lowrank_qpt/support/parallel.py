@@ -25,25 +25,41 @@ def run_tasks(
     timed, and the rest go to worker processes if that pays, unless each is already ``threaded``.
     Each task must carry its own seed, so that no result depends on the workers.
     """
-    backend, num_jobs = get_active_backend()
-    if backend.nesting_level:
+    if get_active_backend()[0].nesting_level:
         return [_run(function, task) for task in tasks]
-    if num_jobs is not None or type(backend).__name__ != "LokyBackend":
-        return _distribute(function, tasks, num_jobs or -1)
+    if chosen := chosen_workers():
+        return _distribute(function, tasks, chosen["n_jobs"])
     started = time.perf_counter()
-    first = [_run(function, task) for task in tasks[:1]]
+    first = [_counted(function, task) for task in tasks[:1]]
     remaining = (time.perf_counter() - started) * (len(tasks) - 1)
     if threaded or remaining < _WORTH_WORKERS_SECONDS:
-        return first + [_run(function, task) for task in tasks[1:]]
+        return first + [_counted(function, task) for task in tasks[1:]]
     return first + _distribute(function, tasks[1:], num_threads())
 
 
 def _distribute(
     function: Callable[..., Output], tasks: Sequence[tuple[Any, ...]], num_jobs: int
 ) -> list[Output]:
-    outputs = joblib.Parallel(num_jobs)(joblib.delayed(_run)(function, task) for task in tasks)
+    lazily = get_active_backend()[0].supports_return_generator
+    spread = joblib.Parallel(num_jobs, return_as="generator" if lazily else "list")
+    outputs = []
+    for output in spread(joblib.delayed(_run)(function, task) for task in tasks):
+        outputs.append(output)
+        advance()
+    return outputs
+
+
+def chosen_workers() -> dict[str, Any]:
+    """Return the arguments of the enclosing ``joblib.parallel_config``, for another thread."""
+    backend, num_jobs = get_active_backend()
+    default = num_jobs is None and type(backend).__name__ == "LokyBackend"
+    return {} if default else {"backend": backend, "n_jobs": num_jobs or -1}
+
+
+def _counted(function: Callable[..., Output], task: tuple[Any, ...]) -> Output:
+    output = _run(function, task)
     advance()
-    return list(outputs)
+    return output
 
 
 def _run(function: Callable[..., Output], task: tuple[Any, ...]) -> Output:

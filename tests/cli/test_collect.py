@@ -75,3 +75,15 @@ def test_every_experiment_runs_on_a_fake_device(command, server, name):
     assert EXPERIMENTS[name] in done.out
     (saved,) = Path().glob("*.counts.json")
     assert command(f"fit {saved}").status == 0
+
+
+def test_a_map_is_detached_collected_and_fitted_again(command, server):
+    line = "map --backend ibm_standin --coupler 0,1 --coupler 2,3"
+    line += " --num-settings 48 --max-repetitions 4"
+    assert "MB compressed" in command(f"{line} --dry-run").err
+    assert command(f"{line} --detach --ticket t.json").status == 0
+    collected = command("collect t.json --json --report map.html").json
+    assert sorted(sorted(one["coupler"]) for one in collected["couplers"]) == [[0, 1], [2, 3]]
+    assert max(one["infidelity"] for one in collected["couplers"]) < 0.01
+    assert command("fit ibm_standin.counts.json --json").json == collected
+    assert "does not apply" in command("fit ibm_standin.counts.json --rank 1").err

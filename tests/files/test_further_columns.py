@@ -220,3 +220,13 @@ def test_a_named_gate_is_placed():
     assert read_target("crx(pi/4):2,0", 8) == circuit
     with pytest.raises(ValueError, match="from 0 to 2"):
         read_target("cz:1,3", 8)
+
+
+def test_repetitions_with_a_mark_between_thousands_are_not_guessed(tmp_path):
+    text = (
+        (CASES / "repeated_idle.csv").read_text().replace(",", ";").replace("\n1024;", "\n1.024;")
+    )
+    (path := tmp_path / "idle.csv").write_text(text)
+    with pytest.raises(ValueError, match=r"'1\.024' could have a decimal mark"):
+        read_counts(path)
+    assert read_counts(path, decimal=",") == read_counts(CASES / "repeated_idle.csv")

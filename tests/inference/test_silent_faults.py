@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import CXGate, CZGate, SXGate, UGate, ZGate
-from qiskit.quantum_info import Operator, SuperOp, random_unitary
+from qiskit.quantum_info import Operator, SuperOp, process_fidelity, random_unitary
 from qiskit_aer import AerSimulator, noise
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
@@ -83,9 +83,10 @@ def test_a_robust_refit_of_a_compilation_keeps_the_pauli_rows():
     circuit.cx([0, 1], [1, 2])
     first = value_of(CompilationTomography(circuit, FakeManilaV2(), seed=1).run())
     assert "outliers" not in codes(first)
-    assert first.channel_error > 0.3
+    assert process_fidelity(first.channel, Operator(circuit)) > 0.9
+    assert "checks-contradict" in codes(first)
     result = reconstruct(first.data, target=circuit, readout=first.readout, method=ROBUST, seed=1)
-    assert abs(result.process_fidelity.n - 0.9715) < 4 * result.process_fidelity.s < 0.04
+    assert abs(result.process_fidelity.n - 0.9715) < 4 * result.process_fidelity.s < 0.06
     assert {"noisy-settings", "kind-set-aside"} <= codes(result)
 
 

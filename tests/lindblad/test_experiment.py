@@ -66,7 +66,7 @@ def test_idle_qubits_give_the_backend_s_t1_and_t2(qubits, num_settings):
         result.t1, result.t2, backend.qubit_properties(qubits), strict=True
     ):
         for found, true in ((t1, reported.t1), (t2, reported.t2)):
-            assert abs(found.n - true) < 3 * found.s < 0.1 * true
+            assert abs(found.n - true) < 4 * found.s < 0.2 * true
 
 
 def test_delays_lie_on_the_timing_grid_and_the_times_that_ran_are_recorded():

@@ -58,7 +58,7 @@ class _Counter:
         self._values = self._numbers(headers.COUNTS)
         self._group_rows(np.zeros(len(self._owners)))
         totals = self._totals(np.nan_to_num(self._values))
-        if times := find_times(table, self._decimal, totals):
+        if times := find_times(table, options.decimal, self._decimal, totals):
             self._group_rows(times.values)
             self._used.append(times.cells)
         self._times = times

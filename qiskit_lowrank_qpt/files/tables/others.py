@@ -1,5 +1,6 @@
 """The further columns of a table: one may hold its times, and any that could matter is named."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -54,8 +55,11 @@ class Rows(NamedTuple):
     totals: Array
 
 
-def find_times(table: Table, decimal: str, totals: Array) -> Times | None:
-    """Return the column of evolution times or repetitions. ``totals`` are the shots of each row."""
+def find_times(table: Table, stated: str | None, usual: str, totals: Array) -> Times | None:
+    """Return the column of evolution times or repetitions. ``totals`` are the shots of each row.
+
+    The decimal mark is the ``stated`` one, or the column's own, or else the ``usual`` one.
+    """
     hinted = [(cells, hint) for cells, hint in table.others if hint]
     hinted.sort(key=lambda pair: (pair[1].rank, pair[1].role))
     for cells, hint in hinted:
@@ -63,7 +67,7 @@ def find_times(table: Table, decimal: str, totals: Array) -> Times | None:
             continue
         counted, named = hint.role == headers.REPETITIONS, hint.rank == headers.NAMED_BY_USER
         unit = None if counted else headers.unit_of(cells.names[0])
-        values = _numbers(cells, decimal)
+        values = _numbers(cells, usual, stated)
         if not named:
             known = np.unique(values[~np.isnan(values)])
             few = len(known) > 1 and _SHARED * len(known) <= np.sum(~np.isnan(values))
@@ -106,9 +110,7 @@ def unused_warnings(table: Table, used: list[Cells], rows: Rows, decimal: str) -
                 f"name it as 'time' or 'repetitions' in columns (--column). {ignoring}"
             )
             warnings.append(Notice("groups-pooled", text))
-        elif all(is_number(text) or not plain(text) for text in cells.distinct()) and _holds_counts(
-            _numbers(cells, decimal), rows
-        ):
+        elif _holds_counts(_whole_column(cells, decimal), rows):
             text = (
                 f"{opening} seems to hold counts, and was left out. If they are lost or leaked "
                 "shots, the fidelity is too high: name it as 'lost' in columns (--column). "
@@ -118,7 +120,15 @@ def unused_warnings(table: Table, used: list[Cells], rows: Rows, decimal: str) -
     return warnings
 
 
-def _numbers(cells: Cells, decimal: str) -> Array:
+def _whole_column(cells: Cells, decimal: str) -> Array:
+    """Return the numbers of a column that holds nothing else, or only NaN."""
+    with suppress(ValueError):
+        if all(is_number(text) or not plain(text) for text in cells.distinct()):
+            return _numbers(cells, decimal)
+    return np.full(len(cells.codes), np.nan)
+
+
+def _numbers(cells: Cells, usual: str, stated: str | None = None) -> Array:
     """Return the number in each row, or NaN where there is none."""
     numeric = [text for text in cells.distinct() if is_number(text)]
     # A row without a number borrows one, so that the others can be parsed together.
@@ -126,10 +136,7 @@ def _numbers(cells: Cells, decimal: str) -> Array:
     if not usable.any():
         return np.full(len(usable), np.nan)
     filled = replace(cells, codes=np.where(usable[:, None], cells.codes, cells.codes[usable][0]))
-    try:
-        values = parse_numbers(filled, decimal_mark([filled], decimal), signed=True)[:, 0]
-    except ValueError:
-        values = np.full(len(usable), np.nan)
+    values = parse_numbers(filled, stated or decimal_mark([filled], usual), signed=True)[:, 0]
     return np.where(usable, values, np.nan)
 
 

@@ -1,0 +1,60 @@
+"""``lowrank-qpt map``: from a backend to the errors of all its couplers."""
+
+import json
+from argparse import Namespace
+from dataclasses import replace
+from typing import Any
+
+from ..device.analysis import recorded_device
+from ..device.data import DeviceData
+from ..device.experiment import DeviceTomography
+from ..device.reconstruct import reconstruct_device
+from ..support.checks import as_integer_seed
+from .advice import with_flags
+from .analyse import keep
+from .backends import find_backend
+from .measure import checked, measured
+from .outputs import check_outputs, free_name, save_counts
+from .sequences import refuse_options
+
+
+def execute(options: Namespace) -> None:
+    """Run the subcommand."""
+    stem = options.backend
+    check_outputs(options.output or free_name(stem, "counts"), options.report, force=options.force)
+    experiment = DeviceTomography(
+        find_backend(options.backend),
+        couplers=options.coupler,
+        seed=as_integer_seed(options.seed),
+        num_settings=options.num_settings,
+        max_repetitions=options.max_repetitions,
+    )
+    if checked(experiment, options) and (data := measured(experiment, options, stem)) is not None:
+        finish_map(data, options, stem)
+
+
+def finish_map(data: Any, options: Namespace, stem: str) -> None:
+    """Save the counts of a map that has ended, and then analyse them."""
+    save_counts(counts := recorded_device(data), options.output, stem)
+    analyse_device(counts, options)
+
+
+def refuse_map_options(options: Namespace) -> None:
+    """Refuse the options of ``fit`` and ``collect`` that would change nothing in a map."""
+    refuse_options(options, reading=True)
+    if getattr(options, "target", None) or getattr(options, "gate", None):
+        raise ValueError("The target of each coupler is its native gate. Name no other.")
+
+
+def analyse_device(data: DeviceData, options: Namespace) -> None:
+    """Fit ``data``, write the files that the options ask for, and print the result."""
+    keep(result := replace(reconstruct_device(data), experiment="DeviceTomography"), options)
+    result = with_flags(result)
+    as_json = {
+        "couplers": result._records,
+        "left_out": [{"coupler": pair, "reason": why} for pair, why in result.left_out.items()],
+        "warnings": result.warnings,
+        "warning_codes": [warning.code for warning in result.warnings],
+        "version": result.version,
+    }
+    print(json.dumps(as_json, indent=2) if options.json else result.summary())

@@ -1,0 +1,41 @@
+"""The errors of one coupler that stand out, allowing for how many couplers were looked at."""
+
+from ..amplified.data import GATE
+from ..amplified.result import GateReconstruction
+from ..inference.result import with_error, with_std
+from ..inference.terms import standing_out
+from ..operators.paulis import pauli_label
+
+# The terms that are looked at on each coupler: rotations, Pauli errors, and both qubits' decay.
+_TERMS = 15 + 15 + 4
+
+
+def named_terms(fit: GateReconstruction, num_couplers: int) -> dict[str, str]:
+    """Return the size of each such error by its name, the greatest infidelity first.
+
+    Pauli labels have the coupler's first qubit rightmost.
+    """
+    numbers, clear = fit.numbers[GATE], standing_out(_TERMS * num_couplers)
+    found: list[tuple[float, str, str]] = []
+
+    def add(name: str, value: float, error: float, infidelity: float, unit: str = "") -> bool:
+        if stands_out := infidelity > 0 and abs(value) > clear * error:
+            found.append((infidelity, name, with_error(with_std(value, error)) + unit))
+        return stands_out
+
+    for at, (angle, error) in enumerate(numbers["rotations"].T, 1):
+        add(f"{pauli_label(at, 2)} rotation", angle, error, angle**2 / 4, " rad")
+    for name, share in ("relaxation", 0.5), ("dephasing", 1.0):
+        for qubit, (rate, error) in zip(fit.data.qubits, numbers[name].T, strict=True):
+            add(f"{name} of qubit {qubit}", rate, error, share * rate)
+    total, total_error = numbers["other_total"]
+    rest = total
+    for at, (rate, error) in enumerate(numbers["other_errors"].T, 1):
+        # Only what exceeds an even share tells a Pauli error from depolarising noise.
+        if rate - total / 15 > clear * error and add(
+            f"{pauli_label(at, 2)} error", rate, error, rate
+        ):
+            rest -= rate
+            total_error = (total_error**2 + error**2) ** 0.5
+    add("depolarising", rest, total_error, rest)
+    return {name: size for _, name, size in sorted(found, reverse=True)}
