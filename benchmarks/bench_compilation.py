@@ -204,7 +204,7 @@ def unaided(runs):
 
 
 def unaided_run(cost, start, exact, seed):
-    rng, rank = np.random.default_rng([seed, 2]), 1 if cost == "kraus" else 2
+    rng, rank = np.random.default_rng([seed, 3]), 1 if cost == "kraus" else 2
     truth = LowRankChannel(haar_channel(2, rank, rng).kraus, 0.02 * (rank == 1))
     data = sample(truth, 324, CHOI_SHOTS, rng)
     method = RiemannianDescent(rank if exact else "auto", cost, start=start)

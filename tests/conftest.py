@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 # Parallel test workers already fill the cores, and more threads would only fight over them.
@@ -32,3 +33,11 @@ def pytest_configure(config):
         paths = [str(Path(sitecustomize.__file__).parent), os.environ.get("PYTHONPATH")]
         os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
         sitecustomize.install()
+
+
+@pytest.fixture
+def ctrl_c():
+    """Let SIGINT interrupt the test. A shell makes its background jobs ignore it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)

@@ -20,6 +20,9 @@ from .design import model_probes
 _LOWER, _SAME = 0.01, 0.99
 # A descent that only has to find the right valley takes at most this many steps.
 _ROUGH_STEPS = 300
+# A random channel that is this depolarised has little wrong signal to unlearn. It falls into a
+# false minimum of the measurement cost several times less often.
+_FAINT = 0.9
 
 
 class Unaided:
@@ -39,6 +42,8 @@ class Unaided:
         )
         idle = LowRankChannel(np.eye(dim))
         first = random_channel(rng, size, dim) if start == "random" else resized(idle, size, rng)
+        if self._name == "measurement" and start == "random":
+            first = first.with_white(_FAINT)
         if self._name == "choi":
             first = costs.warmed_up(first, self._measured, None, self._retraction)
         fit = self._descend(first)

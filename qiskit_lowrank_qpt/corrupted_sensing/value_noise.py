@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..models.model import Rows
 from ..support.checks import Array
 from .sensing import Sensing
 
@@ -35,7 +36,7 @@ class CauchyLoss:
     scale: float
     trusted: int | None = None
 
-    def __call__(self, predicted: Array, rows: slice) -> tuple[float, Array]:
+    def __call__(self, predicted: Array, rows: Rows) -> tuple[float, Array]:
         """Return the loss and its slope."""
         scaled = (predicted - self.values) / self.scale
         squares = scaled**2
@@ -63,7 +64,7 @@ class ValueNoise:
     scale: float
     score: float
 
-    def __call__(self, predicted: Array, rows: slice) -> tuple[float, Array]:
+    def __call__(self, predicted: Array, rows: Rows) -> tuple[float, Array]:
         """Return the loss, which is zero without residuals, and its slope."""
         residuals = predicted - self.values
         pulls = residuals / self.variances

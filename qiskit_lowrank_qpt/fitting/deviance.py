@@ -1,6 +1,7 @@
 """Losses on counts, and the deviance that shot noise alone would give."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy.special import comb, gammaln, xlogy
@@ -8,6 +9,7 @@ from scipy.special import comb, gammaln, xlogy
 from ..data.counts import Counted
 from ..data.expectation_data import ExpectationData
 from ..data.process_data import ProcessData
+from ..models.model import Rows
 from ..support.checks import Array
 
 # Keeps logarithms finite where a channel without a white part forbids an outcome.
@@ -22,19 +24,30 @@ class Deviance:
     """The multinomial deviance 2 sum n log(f / p), as a `Loss`."""
 
     def __init__(self, data: Counted) -> None:
-        self._counts = data.counts
-        self._shots = data.shots[:, None]
-        # An outcome that was never seen adds nothing, whatever stands in its logarithm.
-        self._frequencies = np.where(data.counts > 0, data.frequencies, 1.0)
+        self._data = data
+        self._arrays: dict[Any, list[Array]] = {}
 
-    def __call__(self, probabilities: Array, rows: slice) -> tuple[float, Array]:
+    def _in(self, dtype: Any) -> list[Array]:
+        """Return the counts, their frequencies and the shots, in the precision of the model."""
+        if dtype not in self._arrays:
+            data = self._data
+            # An outcome that was never seen adds nothing, whatever stands in its logarithm.
+            parts = (
+                data.counts,
+                np.where(data.counts > 0, data.frequencies, 1.0),
+                data.shots[:, None],
+            )
+            self._arrays[dtype] = [part.astype(dtype, copy=False) for part in parts]
+        return self._arrays[dtype]
+
+    def __call__(self, probabilities: Array, rows: Rows) -> tuple[float, Array]:
         """Return the deviance of ``rows``, and its slope less a constant in each row."""
-        counts = self._counts[rows]
+        counts, frequencies, shots = (part[rows] for part in self._in(probabilities.dtype))
         inverse = 1 / probabilities
-        value = 2 * np.vdot(counts, np.log(self._frequencies[rows] * inverse))
+        value = 2 * np.vdot(counts, np.log(frequencies * inverse))
         # The constant changes nothing along the manifold, and makes the slope vanish at a fit.
         inverse *= counts
-        slopes = np.subtract(self._shots[rows], inverse, out=inverse)
+        slopes = np.subtract(shots, inverse, out=inverse)
         slopes *= 2
         return float(value), slopes
 
@@ -46,7 +59,7 @@ class SquaredError:
         self._frequencies: Array = data.frequencies.astype(dtype)
         self._weights: Array = (data.dim * data.shots / data.shots.mean())[:, None].astype(dtype)
 
-    def __call__(self, probabilities: Array, rows: slice) -> tuple[float, Array]:
+    def __call__(self, probabilities: Array, rows: Rows) -> tuple[float, Array]:
         """Return the loss of ``rows`` and its slope."""
         residuals = probabilities - self._frequencies[rows]
         slopes = 2 * self._weights[rows] * residuals
@@ -59,7 +72,7 @@ class SquaredResiduals:
     def __init__(self, data: ExpectationData) -> None:
         self._values = data.values
 
-    def __call__(self, predicted: Array, rows: slice) -> tuple[float, Array]:
+    def __call__(self, predicted: Array, rows: Rows) -> tuple[float, Array]:
         """Return the loss of ``rows`` and its slope."""
         residuals = predicted - self._values[rows]
         return float(residuals @ residuals), 2 * residuals

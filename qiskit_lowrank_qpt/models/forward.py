@@ -4,9 +4,11 @@
 
 R is the readout. One matrix product applies every K_k to every distinct input state, and the
 gradient is the same road backwards. No sensing matrix or Choi matrix is ever built. The work goes
-in blocks of settings, which bounds the memory and shares out among the cores.
+in blocks of settings, which bounds the memory and shares out among the cores. Many product states
+go through a tree of their shared prefixes in place of that product.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +18,11 @@ from ..data.readout import ReadoutModel
 from ..data.states import States
 from ..operators.linalg import dagger
 from ..support.checks import Array
+from ..support.lanes import LANES
 from ..support.threads import map_blocks, single_threaded_blas
 from . import kernels
 from .model import Loss
+from .prefixes import PrefixTree
 
 # A block holds about this many outcomes, so that its arrays stay in the processor's cache,
 _BLOCK_OUTCOMES = 2**15
@@ -56,44 +60,67 @@ class ForwardModel:
             readout.require_dimension(self.dim)
         self._readout = readout
         self._dtype = dtype
-        self._blocks = [
-            _Block(states[rows], bases[rows], rows, dtype)
-            for rows in setting_blocks(len(states), self.dim)
-        ]
+        self._size, self._tree = len(states), PrefixTree.of(states, dtype)
+        twigs = self._tree.twigs if self._tree else []
+        self._blocks = [_Block(bases, one.rows, np.arange(len(one.rows)), dtype) for one in twigs]
+        self._dense = (
+            []
+            if self._tree
+            else [
+                _dense_block(states, bases, rows, dtype)
+                for rows in setting_blocks(len(states), self.dim)
+            ]
+        )
 
     def predict(self, kraus: Array, white: float = 0.0) -> Array:
         """Return p (settings, d) for any operators ``kraus`` (r, d, d) and white weight."""
-        operators = kraus.astype(self._dtype, copy=False)
+        probabilities = np.empty((self._size, self.dim), np.finfo(self._dtype).dtype)
 
-        def of_block(block: _Block) -> Array:
-            return self._seen(block.measure(operators)[1], white)
+        def visit(block: _Block, images: Array) -> None:
+            probabilities[block.rows] = self._seen(block.measure(images)[1], white)
 
         with single_threaded_blas():
-            return np.concatenate(list(map_blocks(of_block, self._blocks)))
+            self._through(kraus, visit)
+        return probabilities
 
     def evaluate(self, kraus: Array, white: float, loss: Loss) -> Evaluation:
         """Return the sum of ``loss`` over all settings, with its gradient.
 
         The caller holds `single_threaded_blas`, once around its whole search.
         """
-        operators = kraus.astype(self._dtype, copy=False)
+        values, white_slopes = [], []
 
-        def evaluate_block(block: _Block) -> tuple[float, Array, float]:
-            amplitudes, coloured = block.measure(operators)
+        def visit(block: _Block, images: Array) -> Array:
+            amplitudes, coloured = block.measure(images)
             value, slopes = loss(self._seen(coloured, white), block.rows)
             if self._readout is not None:
                 slopes = self._readout.apply_transpose(slopes)
-            white_slope = slopes.sum() / self.dim - np.vdot(slopes, coloured)
-            return value, block.pull_back(amplitudes, slopes), float(white_slope)
+            values.append(value)
+            white_slopes.append(slopes.sum() / self.dim - np.vdot(slopes, coloured))
+            return block.pull_back(amplitudes, slopes, images)
 
-        parts = map_blocks(evaluate_block, self._blocks)
-        value, gradient, white_gradient = next(parts)
+        scaled = np.multiply(self._through(kraus, visit), 2 * (1 - white), dtype=complex, order="C")
+        return Evaluation(
+            ordered_sum(values), scaled.reshape(kraus.shape), ordered_sum(white_slopes)
+        )
+
+    def _through(self, kraus: Array, visit: Callable[["_Block", Array], Array | None]) -> Any:
+        """Hand each block its images, and return the slope (r d, d) that ``visit`` pulls back."""
+        if self._tree is not None:
+            return self._tree.walk(
+                kraus, lambda twig, images: visit(self._blocks[twig.number], images)
+            )
+        stacked = kraus.astype(self._dtype, copy=False).reshape(-1, self.dim)
+
+        def densely(part: tuple[_Block, Array]) -> Array | None:
+            slopes = visit(part[0], part[1] @ stacked.T)
+            return None if slopes is None else slopes.T @ part[1].conj()
+
+        parts = map_blocks(densely, self._dense)
+        total = next(parts)
         for part in parts:
-            value += part[0]
-            gradient += part[1]
-            white_gradient += part[2]
-        scaled = np.multiply(gradient, 2 * (1 - white), dtype=complex)
-        return Evaluation(float(value), scaled.reshape(kraus.shape), white_gradient)
+            total = None if total is None else np.add(total, part, out=total)
+        return total
 
     def _seen(self, coloured: Array, white: float) -> Array:
         probabilities = coloured * (1 - float(white))
@@ -110,41 +137,50 @@ def setting_blocks(num_settings: int, dim: int) -> list[slice]:
     return [slice(*edges[index : index + 2]) for index in range(num_blocks)]
 
 
+def _dense_block(states: States, bases: Bases, rows: slice, dtype: Any) -> tuple["_Block", Array]:
+    """Return a block, and the kets that make up its distinct states."""
+    own = states[rows]
+    _, first, state_of = np.unique(own.identities(), return_index=True, return_inverse=True)
+    kets = own[first].factors.reshape(-1, states.dim).astype(dtype)
+    return _Block(bases, rows, state_of, dtype), kets
+
+
 class _Block:
-    """Some settings, with their distinct states (states, c, d) and their bases."""
+    """The bases of some settings. Each setting sees the images of the state ``state_of`` it."""
 
-    def __init__(self, states: States, bases: Bases, rows: slice, dtype: Any) -> None:
-        self.rows = rows
-        _, first, self._state_of = np.unique(
-            states.identities(), return_index=True, return_inverse=True
-        )
-        self._kets = states[first].factors.reshape(-1, states.dim).astype(dtype)
-        self._num_states = len(first)
-        self._real = self._kets.real.dtype
-        self._matrices = None if isinstance(bases, ProductBases) else bases.matrices
-        if isinstance(bases, ProductBases):
-            self._gates = kernels.lane_gates(bases.rotations, self._real)
-            self._inverse_gates = kernels.lane_gates(dagger(bases.rotations), self._real)
+    def __init__(self, bases: Bases, rows: slice | Array, state_of: Array, dtype: Any) -> None:
+        self.rows, self._state_of, own = rows, state_of, bases[rows]
+        self._shape = (state_of.max() + 1, -1, own.dim)
+        self._real = np.finfo(dtype).dtype
+        self._matrices = None if isinstance(own, ProductBases) else own.matrices
+        if isinstance(own, ProductBases):
+            self._gates = kernels.lane_gates(own.rotations, self._real)
+            self._inverse_gates = kernels.lane_gates(dagger(own.rotations), self._real)
 
-    def measure(self, kraus: Array) -> tuple[Array, Array]:
-        dim = kraus.shape[-1]
-        images = (self._kets @ kraus.reshape(-1, dim).T).reshape(self._num_states, -1, dim)
+    def measure(self, images: Array) -> tuple[Array, Array]:
+        images = images.reshape(self._shape)
         if self._matrices is not None:
             amplitudes = images[self._state_of] @ self._matrices.swapaxes(1, 2)
             return amplitudes, np.sum(amplitudes.real**2 + amplitudes.imag**2, axis=1)
-        shape = (len(self._gates), images.shape[1], 2, dim, kernels.LANES)
-        amplitudes = np.empty(shape, self._real)
+        dim = images.shape[2]
+        amplitudes = np.empty((len(self._gates), images.shape[1], dim, 2, LANES), self._real)
         probabilities = np.empty((len(self._state_of), dim), self._real)
         kernels.measure(images, self._state_of, self._gates, amplitudes, probabilities)
         return amplitudes, probabilities
 
-    def pull_back(self, amplitudes: Array, slopes: Array) -> Array:
-        shape = (self._num_states, amplitudes.shape[1], slopes.shape[1])
-        images = np.zeros(shape, self._kets.dtype)
+    def pull_back(self, amplitudes: Array, slopes: Array, images: Array) -> Array:
+        """Return the slope in ``images``, which it overwrites."""
+        images.fill(0)
+        split = images.reshape(self._shape)
         if self._matrices is not None:
             pulled = ((amplitudes.conj() * slopes[:, None, :]) @ self._matrices).conj()
-            np.add.at(images, self._state_of, pulled)
+            np.add.at(split, self._state_of, pulled)
         else:
             slopes = np.ascontiguousarray(slopes, self._real)
-            kernels.pull_back(amplitudes, slopes, self._state_of, self._inverse_gates, images)
-        return images.reshape(len(self._kets), -1).T @ self._kets.conj()
+            kernels.pull_back(amplitudes, slopes, self._state_of, self._inverse_gates, split)
+        return images
+
+
+def ordered_sum(values: list[Any]) -> float:
+    """Return a sum that does not depend on the order in which threads gave ``values``."""
+    return float(sum(sorted(map(float, values))))

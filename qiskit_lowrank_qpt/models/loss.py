@@ -16,8 +16,9 @@ from ..operators.channel import LowRankChannel
 from ..operators.linalg import dagger
 from ..operators.lossy import LossyChannel
 from ..support.checks import Array
+from .forward import ordered_sum
 from .kraus import ChannelSpace, KrausModel
-from .model import Loss
+from .model import Loss, Rows
 from .readings import Data
 from .survival import Survival
 
@@ -82,13 +83,13 @@ class LossModel(KrausModel):
         """Return ``loss`` with the excess deviance of the totals, and the gradient."""
         own, angles = np.split(point, [-self._size])
         space, root = self._space(own), self.survival.root(angles)
-        (kraus, white), by_white = space.parameters(own), {}
+        (kraus, white), by_white = space.parameters(own), []
 
-        def given_survival(joint: Array, rows: slice) -> tuple[float, Array]:
+        def given_survival(joint: Array, rows: Rows) -> tuple[float, Array]:
             totals = joint.sum(axis=1, keepdims=True)
             coloured = joint / totals
             value, slopes = loss(coloured + white * (self._white - coloured), rows)
-            by_white[rows.start] = float(np.vdot(slopes, self._white - coloured))
+            by_white.append(np.vdot(slopes, self._white - coloured))
             slopes -= np.sum(slopes * coloured, axis=1, keepdims=True)
             return value, slopes * ((1 - white) / totals)
 
@@ -98,7 +99,7 @@ class LossModel(KrausModel):
         weight /= self.survival.dispersion if self.data.has_shots else 1.0
         by_root = np.sum(dagger(kraus) @ by_whole, axis=0)
         deviance, by_angles = self.survival.evaluate(angles, by_root, weight)
-        slope = sum(by_white[start] for start in sorted(by_white)) * self._fit_white
+        slope = ordered_sum(by_white) * self._fit_white
         gradient = np.concatenate([space.gradient(own, by_whole @ root, slope), by_angles])
         return value + deviance - weight * self.survival.least_deviance, gradient
 

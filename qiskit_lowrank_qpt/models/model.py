@@ -14,7 +14,8 @@ from ..support.checks import Array
 from ..support.threads import single_threaded_blas
 
 Process = TypeVar("Process")
-Loss: TypeAlias = Callable[[Array, slice], tuple[float, Array]]
+Rows: TypeAlias = slice | Array
+Loss: TypeAlias = Callable[[Array, Rows], tuple[float, Array]]
 """From the predictions for some rows, and those rows, to a value and its slope in each."""
 
 

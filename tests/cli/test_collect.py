@@ -34,7 +34,7 @@ def test_a_detached_run_is_collected_with_its_flags(command, server):
     assert collected["rank"] == 2
 
 
-def test_ctrl_c_while_waiting_says_how_to_collect(command, server):
+def test_ctrl_c_while_waiting_says_how_to_collect(command, server, ctrl_c):
     first = threading.Lock()
 
     def interrupt(name, number):

@@ -178,7 +178,7 @@ def test_no_random_fault_loses_or_repeats_a_circuit(tmp_path):
     assert min(map(ends.count, ["cut off", True, False])) >= 5
 
 
-def test_ctrl_c_during_a_submission_waits_for_its_id(tmp_path):
+def test_ctrl_c_during_a_submission_waits_for_its_id(tmp_path, ctrl_c):
     def interrupt(name, number):
         if (name, number) == ("accepted", 1):
             signal.raise_signal(signal.SIGINT)

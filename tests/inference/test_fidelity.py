@@ -3,7 +3,7 @@ from functools import reduce
 
 import numpy as np
 import pytest
-from qiskit.quantum_info import Operator, SuperOp, process_fidelity
+from qiskit.quantum_info import Operator, SuperOp, process_fidelity, random_hermitian
 
 from benchmarks.processes import ghz, noisy_channel, sample, toffoli
 from qiskit_lowrank_qpt import (
@@ -13,6 +13,7 @@ from qiskit_lowrank_qpt import (
     read_counts,
     reconstruct,
 )
+from qiskit_lowrank_qpt.data.bases import ProductBases
 from qiskit_lowrank_qpt.designs.ensemble import find_ensemble
 from qiskit_lowrank_qpt.inference.weights import fidelity_weights
 from tests.oracles import (
@@ -187,3 +188,20 @@ def test_the_measured_fidelity_of_an_ibm_device():
     estimate = reconstruct(data, target=target, seed=1).process_fidelity
     assert estimate.n == pytest.approx(0.728, abs=0.01)
     assert estimate.s == pytest.approx(0.002, abs=0.001)
+
+
+@pytest.mark.parametrize("num_qubits", [3, 5, 8])
+def test_the_weights_are_their_formula_for_any_axes(num_qubits):
+    rng, unitary = np.random.default_rng(1), haar_kraus(2**num_qubits, 1, seed=1)[0]
+    choices = np.array([random_hermitian(2, seed=rng).data for _ in range(2)] + [np.diag([-2, 4])])
+    duals = choices[rng.integers(3, size=(24, num_qubits))]
+    duals[:12, :-1] = duals[0, :-1]
+    turns = np.array([haar_kraus(2, 1, seed=2)[0], np.eye(2), np.eye(2)[::-1]])
+    bases = ProductBases(turns[rng.integers(3, size=(24, num_qubits))])
+    dual = reduce(np.kron, [3 * np.eye(2) - 1] * num_qubits)
+    for own, basis, found in zip(
+        duals, bases.matrices, fidelity_weights(unitary, duals, bases), strict=True
+    ):
+        seen = basis @ unitary @ reduce(np.kron, own[::-1]) @ (basis @ unitary).conj().T
+        expected = dual @ np.diag(seen).real / len(unitary) ** 2
+        np.testing.assert_allclose(found, expected, atol=1e-5 * np.abs(expected).max())

@@ -3,6 +3,7 @@ import pytest
 from qiskit.quantum_info import random_density_matrix, random_unitary
 
 from qiskit_lowrank_qpt import LowRankChannel, ProcessData, ReadoutModel
+from qiskit_lowrank_qpt.data.states import GeneralStates
 from qiskit_lowrank_qpt.designs.random_pauli import random_settings
 from qiskit_lowrank_qpt.fitting.deviance import Deviance, SquaredError
 from qiskit_lowrank_qpt.models.forward import ForwardModel, setting_blocks
@@ -77,3 +78,22 @@ def test_adjoint_matches_the_forward_map_across_blocks_and_threads(monkeypatch):
         pulled.append(model.evaluate(operators, 0.0, lambda _, rows: (0.0, slopes[rows]))[1] / 2)
     assert np.array_equal(*pulled)
     assert np.vdot(operators, pulled[0]) == pytest.approx(np.sum(slopes * model.predict(operators)))
+
+
+@pytest.mark.parametrize("rank", [1, 2])
+def test_the_tree_of_prefixes_gives_the_dense_products(rank, monkeypatch):
+    rng, kraus = np.random.default_rng(1), haar_kraus(128, rank, seed=1)
+    states, bases = random_settings(7, 3000, rng)
+    counts = rng.multinomial(100, np.full(128, 1 / 128), 3000)
+    loss = Deviance(ProcessData.from_settings(states, bases, counts))
+    tree = ForwardModel(states, bases, readout_model(7))
+    dense = ForwardModel(GeneralStates(states.factors), bases, readout_model(7))
+    assert tree._tree is not None
+    np.testing.assert_allclose(tree.predict(kraus, 0.1), dense.predict(kraus, 0.1), atol=1e-14)
+    found = []
+    for threads in "13":
+        monkeypatch.setenv("LOWRANK_QPT_THREADS", threads)
+        found.append(tree.evaluate(kraus, 0.1, loss))
+    for one, other, expected in zip(*found, dense.evaluate(kraus, 0.1, loss), strict=True):
+        np.testing.assert_array_equal(one, other)
+        np.testing.assert_allclose(one, expected, rtol=1e-9, atol=1e-8)
