@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 from scipy.linalg import expm
 
+from ..data.bases import Bases
 from ..data.states import density_matrices
 from ..data.time_series import TimeSeriesData
 from ..models.readings import effects
@@ -36,7 +37,8 @@ class EvolutionModel:
         self.rows = [np.flatnonzero(data.times == time) for time in self.times]
         self._inputs = real_vectors(density_matrices(data.process_data.states))
         self._settings = data.process_data.bases
-        self._bases, self._basis_of = self._settings.matrices, self._settings.identities()
+        self._basis_of = self._settings.identities()
+        self._measure = _Measurement(self._settings, self._basis_of)
 
     def moved(self, ends: Parts) -> Self:
         """Return the model with the preparation errors and the time offset of ``ends``."""
@@ -61,7 +63,7 @@ class EvolutionModel:
             outputs = self._outputs(propagators, _flipped(self._inputs, flips))
             outputs[self.rows[0]] *= self.times[0] > 0
             found.append(outputs @ propagators.generator.T)
-        shape = (len(found), len(self._inputs), self._bases.shape[-1])
+        shape = (len(found), len(self._inputs), self._settings.dim)
         return np.reshape(list(map(self._measure, found)), shape)
 
     def trajectory(self, step: Array, length: int, first: Array) -> Iterator[Array]:
@@ -73,7 +75,7 @@ class EvolutionModel:
 
     def pull_back(self, propagators: Propagators, slopes: Array) -> Slopes:
         """Return the gradient of a function whose slope in each probability is given."""
-        observables = real_vectors(dagger(self._bases) @ (slopes[:, :, None] * self._bases))
+        observables = self._measure.pull_back(slopes)
         return propagators.pull_back([observables[at].T @ self._inputs[at] for at in self.rows])
 
     def sensitivities(
@@ -127,9 +129,30 @@ class EvolutionModel:
             outputs[rows] = inputs[rows] @ matrix.T
         return outputs
 
-    def _measure(self, states: Array) -> Array:
-        rotated = self._bases @ hermitian_matrices(states)
-        return np.einsum("sob,sob->so", rotated, self._bases.conj()).real
+
+class _Measurement:
+    """From each row's state to its probabilities. Rows of one basis share a matrix product."""
+
+    def __init__(self, bases: Bases, basis_of: Array) -> None:
+        sizes, order = np.bincount(basis_of), np.argsort(basis_of, kind="stable")
+        width = -(-len(order) // len(sizes))
+        batches = [
+            rows[first : first + width]
+            for rows in np.split(order, np.cumsum(sizes)[:-1])
+            for first in range(0, len(rows), width)
+        ]
+        self._rows = np.array([np.resize(batch, width) for batch in batches])
+        self._places = np.unique(self._rows, return_index=True)[1]
+        self._effects = real_vectors(effects(bases[self._rows[:, 0]]))
+
+    def __call__(self, states: Array) -> Array:
+        return self._by_row(states[self._rows] @ self._effects.swapaxes(1, 2))
+
+    def pull_back(self, slopes: Array) -> Array:
+        return self._by_row(slopes[self._rows] @ self._effects)
+
+    def _by_row(self, batched: Array) -> Array:
+        return batched.reshape(self._rows.size, -1)[self._places]
 
 
 def _flipped(states: Array, chances: Array) -> Array:

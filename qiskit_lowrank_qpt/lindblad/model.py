@@ -40,6 +40,9 @@ _DAMPING = 1e-5
 _MANY_RADIANS = 30.0
 # The step of the difference that gives a slope in a rate.
 RATE_STEP = 1e-7
+# The curvature only steers a search. From this dimension it is costly, and comes from a sample of
+# the rows that has this many numbers for each parameter.
+_SAMPLED_DIM, _NUMBERS_PER_PARAMETER = 8, 6
 # The rows of the Jacobian that are held at once.
 _JACOBIAN_ROWS = 4096
 
@@ -96,8 +99,14 @@ class GeneratorModel(Model[GeneratorFit]):
 
     def geometry(self, start: GeneratorFit) -> FlatGeometry:
         information = self.calibration_information(start)
-        for _, jacobian, _ in self.whitened(start):
-            information += jacobian.T @ jacobian
+        stride = len(self.data) * (self.data.dim - 1) // (_NUMBERS_PER_PARAMETER * len(information))
+        stride = max(stride, 1) if self.data.dim >= _SAMPLED_DIM else 1
+        sample = self
+        if stride > 1:
+            rows = np.concatenate([rows[::stride] for rows in self.evolution.rows])
+            sample = GeneratorModel(self.series[rows], self.readout, self.offset)
+        for _, jacobian, _ in sample.whitened(start):
+            information += stride * (jacobian.T @ jacobian)
         return self.newton(start, cho_factor(self.curvature(start, information), overwrite_a=True))
 
     def newton(self, start: GeneratorFit, factor: Any) -> FlatGeometry:

@@ -5,7 +5,8 @@
 R is the readout. One matrix product applies every K_k to every distinct input state, and the
 gradient is the same road backwards. No sensing matrix or Choi matrix is ever built. The work goes
 in blocks of settings, which bounds the memory and shares out among the cores. Many product states
-go through a tree of their shared prefixes in place of that product.
+go through a tree of their shared prefixes in place of that product, and small mixed states through
+a table.
 """
 
 from collections.abc import Callable
@@ -21,8 +22,9 @@ from ..support.checks import Array
 from ..support.lanes import LANES
 from ..support.threads import map_blocks, single_threaded_blas
 from . import kernels
-from .model import Loss
+from .model import Loss, Rows
 from .prefixes import PrefixTree
+from .table import Table
 
 # A block holds about this many outcomes, so that its arrays stay in the processor's cache,
 _BLOCK_OUTCOMES = 2**15
@@ -61,16 +63,11 @@ class ForwardModel:
         self._readout = readout
         self._dtype = dtype
         self._size, self._tree = len(states), PrefixTree.of(states, dtype)
+        self._table = Table.of(states, bases)
         twigs = self._tree.twigs if self._tree else []
         self._blocks = [_Block(bases, one.rows, np.arange(len(one.rows)), dtype) for one in twigs]
-        self._dense = (
-            []
-            if self._tree
-            else [
-                _dense_block(states, bases, rows, dtype)
-                for rows in setting_blocks(len(states), self.dim)
-            ]
-        )
+        slices = [] if self._tree or self._table else setting_blocks(len(states), self.dim)
+        self._dense = [_dense_block(states, bases, rows, dtype) for rows in slices]
 
     def predict(self, kraus: Array, white: float = 0.0) -> Array:
         """Return p (settings, d) for any operators ``kraus`` (r, d, d) and white weight."""
@@ -80,6 +77,8 @@ class ForwardModel:
             probabilities[block.rows] = self._seen(block.measure(images)[1], white)
 
         with single_threaded_blas():
+            if self._table is not None:
+                return self._seen(self._table.measure(kraus), white)
             self._through(kraus, visit)
         return probabilities
 
@@ -88,21 +87,26 @@ class ForwardModel:
 
         The caller holds `single_threaded_blas`, once around its whole search.
         """
-        values, white_slopes = [], []
+        values, by_white = [], []
 
-        def visit(block: _Block, images: Array) -> Array:
-            amplitudes, coloured = block.measure(images)
-            value, slopes = loss(self._seen(coloured, white), block.rows)
+        def slopes_of(coloured: Array, rows: Rows) -> Array:
+            value, slopes = loss(self._seen(coloured, white), rows)
             if self._readout is not None:
                 slopes = self._readout.apply_transpose(slopes)
             values.append(value)
-            white_slopes.append(slopes.sum() / self.dim - np.vdot(slopes, coloured))
-            return block.pull_back(amplitudes, slopes, images)
+            by_white.append(slopes.sum() / self.dim - np.vdot(slopes, coloured))
+            return slopes
 
-        scaled = np.multiply(self._through(kraus, visit), 2 * (1 - white), dtype=complex, order="C")
-        return Evaluation(
-            ordered_sum(values), scaled.reshape(kraus.shape), ordered_sum(white_slopes)
-        )
+        def visit(block: _Block, images: Array) -> Array:
+            amplitudes, coloured = block.measure(images)
+            return block.pull_back(amplitudes, slopes_of(coloured, block.rows), images)
+
+        if (table := self._table) is not None:
+            gradient = table.pull_back(kraus, slopes_of(table.measure(kraus), slice(None)))
+        else:
+            gradient = self._through(kraus, visit)
+        scaled = np.multiply(gradient, 2 * (1 - white), dtype=complex, order="C")
+        return Evaluation(ordered_sum(values), scaled.reshape(kraus.shape), ordered_sum(by_white))
 
     def _through(self, kraus: Array, visit: Callable[["_Block", Array], Array | None]) -> Any:
         """Hand each block its images, and return the slope (r d, d) that ``visit`` pulls back."""
@@ -112,7 +116,7 @@ class ForwardModel:
             )
         stacked = kraus.astype(self._dtype, copy=False).reshape(-1, self.dim)
 
-        def densely(part: tuple[_Block, Array]) -> Array | None:
+        def densely(part: tuple[_Block, Array]) -> Any:
             slopes = visit(part[0], part[1] @ stacked.T)
             return None if slopes is None else slopes.T @ part[1].conj()
 
@@ -148,7 +152,7 @@ def _dense_block(states: States, bases: Bases, rows: slice, dtype: Any) -> tuple
 class _Block:
     """The bases of some settings. Each setting sees the images of the state ``state_of`` it."""
 
-    def __init__(self, bases: Bases, rows: slice | Array, state_of: Array, dtype: Any) -> None:
+    def __init__(self, bases: Bases, rows: Rows, state_of: Array, dtype: Any) -> None:
         self.rows, self._state_of, own = rows, state_of, bases[rows]
         self._shape = (state_of.max() + 1, -1, own.dim)
         self._real = np.finfo(dtype).dtype

@@ -86,9 +86,10 @@ def _define(operation: Any, instruction: str) -> None:
 
     @overload(operation)
     def choose(first: Any, second: Any) -> Any:
-        if isinstance(first, _Lanes) and first == second:
-            return lambda first, second: apply(first, second)
-        return None
+        def call(first: Any, second: Any) -> Any:  # numba wants the same signature.
+            return apply(first, second)
+
+        return call if isinstance(first, _Lanes) and first == second else None
 
 
 _define(operator.add, "fadd")

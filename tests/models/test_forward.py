@@ -97,3 +97,22 @@ def test_the_tree_of_prefixes_gives_the_dense_products(rank, monkeypatch):
     for one, other, expected in zip(*found, dense.evaluate(kraus, 0.1, loss), strict=True):
         np.testing.assert_array_equal(one, other)
         np.testing.assert_allclose(one, expected, rtol=1e-9, atol=1e-8)
+
+
+def test_the_table_of_mixed_states_gives_the_same_as_their_kets(monkeypatch):
+    rng, kraus = np.random.default_rng(1), haar_kraus(4, 3, seed=1)
+    factors = haar_kraus(4, 2, seed=2).swapaxes(0, 1)
+    states = GeneralStates(
+        (factors / np.linalg.norm(factors, axis=(1, 2))[:, None, None])[rng.integers(4, size=60)]
+    )
+    bases = random_settings(2, 60, rng)[1]
+    loss = Deviance(ProcessData.from_settings(states, bases, rng.multinomial(99, [0.25] * 4, 60)))
+    table = ForwardModel(states, bases, readout_model(2))
+    monkeypatch.setattr("qiskit_lowrank_qpt.models.table._MOST_DIM", 0)
+    kets = ForwardModel(states, bases, readout_model(2))
+    assert (table._table is None, kets._table is None) == (False, True)
+    np.testing.assert_allclose(table.predict(kraus, 0.1), kets.predict(kraus, 0.1), atol=1e-14)
+    for one, other in zip(
+        *(model.evaluate(kraus, 0.1, loss) for model in (table, kets)), strict=True
+    ):
+        np.testing.assert_allclose(one, other, rtol=1e-9, atol=1e-8)

@@ -1,0 +1,156 @@
+"""This version beside release 0.1.0, on the same counts, and ten qubits with an error bar."""
+
+import io
+import os
+import pickle
+import subprocess
+import sys
+import tarfile
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from qiskit import QuantumCircuit, transpile
+from qiskit.quantum_info import Choi, Operator, process_fidelity
+from scipy.linalg import expm
+
+from qiskit_lowrank_qpt import LowRankChannel, ReadoutModel
+from qiskit_lowrank_qpt.operators.paulis import pauli_sum
+
+from .harness import Table
+from .processes import NOISE, brickwork, haar_channel, noisy_channel, noisy_simulator, sample
+
+ROOT, RELEASE = Path(__file__).parent.parent, "2541f98"
+FLIPS = [[0.99, 0.025], [0.01, 0.975]]
+NOISY_UNITARY = (
+    "A noisy unitary is a Haar gate with a rotation of 0.02 on every qubit, a chance of 0.004 for "
+    "a Z error on each, 2% of depolarising noise, and readout errors of 1% and 2.5%."
+)
+
+
+def run(quick):
+    with tempfile.TemporaryDirectory() as folder:
+        # A clone may lack the release, so the quick run compares this version with itself.
+        released = ROOT if quick else checked_out(Path(folder))
+        both = [partial(under, root, Path(folder)) for root in (released, ROOT)]
+        if not quick:
+            yield evaluations(both)
+            yield analyses(both)
+        yield largest(both[1], 3 if quick else 10)
+
+
+def checked_out(folder):
+    command = ["git", "archive", RELEASE, "qiskit_lowrank_qpt"]
+    archive = subprocess.run(command, cwd=ROOT, check=True, capture_output=True).stdout
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(folder, filter="data")
+    return folder
+
+
+def under(root, folder, function, case):
+    """Return ``function(case)`` of speed_cases.py, in a new process on the package in ``root``."""
+    (path := folder / "case").write_bytes(pickle.dumps(case))
+    script, environment = ROOT / "benchmarks" / "speed_cases.py", {"PYTHONPATH": str(root)}
+    subprocess.run(
+        [sys.executable, script, function, path], env=os.environ | environment, check=True
+    )
+    return pickle.loads(path.read_bytes())
+
+
+def counted(truth, rng, readout=None):
+    data = sample(truth, 28 * truth.dim, 1000, rng, readout)
+    arrays = {"preparations": data.preparations, "measurements": data.measurements}
+    return arrays | {"counts": data.counts.astype(np.int16), "kraus": np.array(truth.kraus)}
+
+
+def noisy_unitary(num_qubits, seed=0):
+    """Return the case, and the exact fidelity to its target."""
+    rng, dim = np.random.default_rng([num_qubits, seed]), 2**num_qubits
+    target, turn = haar_channel(num_qubits, 1, rng).kraus[0], np.eye(1)
+    for _ in range(num_qubits):
+        axis = rng.normal(size=3)
+        turn = np.kron(turn, expm(-0.01j * pauli_sum(np.append(0, axis / np.linalg.norm(axis)))))
+    signs = 1 - 2 * (np.arange(dim) >> np.arange(num_qubits)[:, None] & 1)
+    errors = np.vstack([np.full(dim, np.sqrt(1 - 0.004 * num_qubits)), 0.004**0.5 * signs])
+    truth = LowRankChannel(errors[:, :, None] * (turn @ target), 0.02)
+    exact = 0.98 * np.sum(np.abs(errors @ np.diag(turn)) ** 2) / dim**2 + 0.02 / dim**2
+    case = counted(truth, rng, ReadoutModel([FLIPS] * num_qubits))
+    return case | {
+        "target": target,
+        "readout": ([FLIPS] * num_qubits,),
+        "kraus": truth.kraus[:1] / errors[0, 0],
+    }, exact
+
+
+def evaluations(both):
+    table = Table(
+        "One evaluation with its gradient",
+        "Rank 1 at the default 28 x 2^n settings, on all cores, as the best of several.",
+        ["Qubits", "0.1.0, ms", "Now, ms", "Times faster"],
+    )
+    sizes, rng = [2, 3, 4, 5, 6, 7, 8, 10], np.random.default_rng(0)
+    cases = [counted(haar_channel(size, 1, rng), rng) for size in sizes]
+    for size, before, now in zip(sizes, *(one("evaluations", cases) for one in both), strict=True):
+        table.add(size, 1e3 * before, 1e3 * now, before / now)
+    return table
+
+
+def experiment(name, circuit):
+    model, truth = noisy_simulator().options.noise_model, noisy_channel(circuit)
+    model.add_all_qubit_readout_error(np.transpose(FLIPS))
+    case = {"name": name, "circuit": circuit, "noise": model, "choi": Choi(truth).data}
+    return "experiment", case, process_fidelity(truth, Operator(circuit))
+
+
+def analyses(both):
+    table = Table(
+        "The whole default analysis",
+        f"One run each, with error bars. {NOISY_UNITARY} The three-qubit cases run on Aer with the "
+        f"same readout errors. {NOISE} Their error is the Frobenius distance between Choi matrices "
+        "of trace one. That of the others is the infidelity of the fitted Kraus operators to the "
+        "true unitary or channel. The Choi state's fidelity includes the errors of its Bell pairs.",
+        [
+            *("Case", "0.1.0, s", "Now, s", "Times faster", "Error in 0.1.0", "Error now"),
+            *("Fidelity in 0.1.0", "Fidelity now", "Exact"),
+        ],
+    )
+    toffoli, rng = QuantumCircuit(3), np.random.default_rng(7)
+    toffoli.ccx(0, 1, 2)
+    toffoli = transpile(toffoli, basis_gates=["u", "cx"])
+    cases = {
+        "Noisy unitary, 8 qubits": ("analysis", *noisy_unitary(8)),
+        "Rank 4, 7 qubits, no target": (
+            "analysis",
+            counted(haar_channel(7, 4, rng), rng) | {"target": None},
+            None,
+        ),
+        "Choi state of a Toffoli gate": experiment("ChoiStateTomography", toffoli),
+        "Lindbladian of a repeated circuit, 3 qubits": experiment(
+            "LindbladTomography", brickwork(3, 2, seed=3)
+        ),
+    }
+    for name, (function, case, exact) in cases.items():
+        before, now = (one(function, case) for one in both)
+        seconds = before["seconds"], now["seconds"], before["seconds"] / now["seconds"]
+        fidelities = shown(before), shown(now), exact and f"{exact:.4f}"
+        table.add(name, *seconds, before["error"], now["error"], *fidelities)
+    return table
+
+
+def largest(now, num_qubits):
+    table = Table(
+        f"A noisy unitary on {num_qubits} qubits",
+        "The noisy unitary above, at the default settings of 1000 shots, with the default "
+        "analysis. The counts are drawn from the exact probabilities. Memory is the peak.",
+        ["Settings", "Fidelity", "Exact", "Rank", "Warnings", "Seconds", "Peak GB"],
+    )
+    case, exact = noisy_unitary(num_qubits)
+    found = now("analysis", case)
+    figures = (found[name] for name in ("rank", "warnings", "seconds", "peak"))
+    table.add(len(case["counts"]), shown(found), f"{exact:.4f}", *figures)
+    return table
+
+
+def shown(found):
+    return found["fidelity"] and "{:.4f} ± {:.4f}".format(*found["fidelity"])
