@@ -39,6 +39,10 @@ nav:
       - papers/polar.md
       - papers/compilation.md
       - papers/corrupted.md
+  - Evidence:
+      - evidence/error-bars.md
+      - evidence/experiments.md
+      - evidence/scaling.md
   - Reference:
       - conventions.md
       - performance.md

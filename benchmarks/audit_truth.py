@@ -98,7 +98,7 @@ def true_budget(truth, ideal):
 
 
 def true_weights(truth, rank):
-    """Return the weights of this many Kraus operators, and a white part for all the others."""
+    """Return the weights of this many Kraus operators, and a depolarising part for the rest."""
     values = np.linalg.eigvalsh(Choi(truth).data)[::-1] / truth.dim[0]
     rest = values[rank:].mean() if rank < len(values) else 0.0
     return np.append(values[:rank] - rest, rest * len(values))

@@ -37,9 +37,7 @@ def driven_pair(quick):
             "Shots",
             "Jumps found",
             "Hamiltonian",
-            "Goal",
             "Dissipator",
-            "Goal ",
         ],
     )
     terms = [("IX", 0.6), ("YI", -0.35), ("IZ", 0.2), ("ZZ", 0.3), ("XY", 0.15)]
@@ -64,9 +62,7 @@ def driven_pair(quick):
         cost = experiment.cost((400_000 if quick else 4_000_000) // experiment.cost().circuits)
         result = _analysed(experiment, cost.shots // cost.circuits)
         hamiltonian, dissipator = _errors(result, system)
-        table.add(
-            design, cost.circuits, cost.shots, result.rank, hamiltonian, 0.02, dissipator, 0.12
-        )
+        table.add(design, cost.circuits, cost.shots, result.rank, hamiltonian, dissipator)
     return table
 
 
@@ -80,7 +76,7 @@ def idle_device(quick):
         "Idle qubits of FakeManilaV2 with the default times and 1000 shots, against the values "
         "that its noise model is built from. The last column is the root mean square of the "
         "errors in units of their error bars, which should be near one.",
-        ["Qubits", "Runs", "Worst T1 error", "Worst T2 error", "Goal", "Error over error bar"],
+        ["Qubits", "Runs", "Worst T1 error", "Worst T2 error", "Error over error bar"],
     )
     backend = FakeManilaV2()
     singles = [(qubit,) for qubit in range(5)]
@@ -94,7 +90,7 @@ def idle_device(quick):
         errors = np.array([[time.n for time in pair] for pair in found]) - true
         bars = np.array([[time.s for time in pair] for pair in found])
         worst = np.abs(errors / true).max(axis=0)
-        table.add(len(qubits), len(layouts), *worst, 0.1, np.sqrt(np.mean((errors / bars) ** 2)))
+        table.add(len(qubits), len(layouts), *worst, np.sqrt(np.mean((errors / bars) ** 2)))
     return table
 
 
@@ -105,11 +101,11 @@ def ising_chain(quick):
         "on the last. Counts of 28 x 2^n random settings at 4 times, with 2000 shots each. No "
         "target, and the number of jumps is chosen from the data. The time includes the error "
         "bars, and the memory is the peak of a fresh process.",
-        ["Qubits", "Shots", "Jumps found", "Hamiltonian", "Goal", "Dissipator", "Seconds", "MB"],
+        ["Qubits", "Shots", "Jumps found", "Hamiltonian", "Dissipator", "Seconds", "MB"],
     )
     for num_qubits in (2,) if quick else (2, 3, 4):
         (shots, jumps, errors, seconds), peak = in_fresh_process(_fit_chain, num_qubits)
-        table.add(num_qubits, shots, jumps, errors[0], 0.05, errors[1], seconds, peak / 1e6)
+        table.add(num_qubits, shots, jumps, errors[0], errors[1], seconds, peak / 1e6)
     return table
 
 

@@ -47,8 +47,8 @@ def ranks(runs):
     table = Table(
         "Finding the rank",
         f"Mixtures of Haar unitaries on 3 qubits, at the default 224 settings of 1000 shots, with "
-        f"no target, {runs} runs each. The hardest case has every light weight at 5%.",
-        ["True rank", "Found, light weights 5%", "Found, equal weights", "Runs with a warning"],
+        f"no target, {runs} runs each. The hardest case has every small weight at 5%.",
+        ["True rank", "Found, small weights 5%", "Found, equal weights", "Runs with a warning"],
     )
     rng = np.random.default_rng(0)
     for rank in (1, 2, 3, 4):

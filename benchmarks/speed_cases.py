@@ -14,7 +14,7 @@ from qiskit.quantum_info import Choi
 import qiskit_lowrank_qpt as package
 from qiskit_lowrank_qpt.support.threads import single_threaded_blas
 
-if package.__version__ == "0.1.0" and not hasattr(package, "collect"):
+if package.__version__ == "0.1.0":
     from qiskit_lowrank_qpt.data.forward import ForwardModel
     from qiskit_lowrank_qpt.solvers.deviance import Deviance
 else:

@@ -8,7 +8,7 @@ from typing import Any
 from uncertainties import UFloat
 
 from ..inference.goodness import GoodnessOfFit
-from ..inference.result import Result, with_error, with_std
+from ..inference.result import GAP, Result, with_error, with_std
 from ..inference.terms import bounded, percentage, resolved, term_rows
 from ..operators.channel import LowRankChannel
 from ..operators.lindbladian import Lindbladian
@@ -17,6 +17,8 @@ from .budget import GateBudget
 from .data import GATE, PULSE, SequenceData
 
 _SHOWN_TERMS = 8
+# From this share of the infidelity, the summary advises a recalibration.
+_WORTH_CALIBRATING = 0.05
 _GAUGE = "fixed by the targets; the error bars include what it leaves open"
 
 
@@ -173,6 +175,8 @@ class GateReconstruction(GateSetReconstruction):
             ("Process fidelity", with_error(self.process_fidelity)),
             ("Average gate fidelity", with_error(self.average_gate_fidelity)),
             *self._error_rows(),
+            ("Next step", self._next_step()),
+            GAP,
             ("Channel known to", f"about {self.channel_error:.2g} in trace distance"),
             ("Fidelity up to Z rotations", with_error(self.fidelity_up_to_z)),
             ("Those Z rotations", self._each(self.z_angles, with_error) + " rad"),
@@ -181,6 +185,16 @@ class GateReconstruction(GateSetReconstruction):
             pulses = bounded(with_std(*self.numbers[PULSE]["infidelity"]))
             rows.append(("Pulses on all qubits", f"infidelity {pulses}, not counted above"))
         return rows + self._shared_rows()
+
+    def _next_step(self) -> str:
+        if self.warnings:
+            return "Read the warnings before you use these numbers."
+        numbers = self.numbers[self.label]
+        if resolved(numbers["rotations"]) and numbers["coherent_fraction"][0] > _WORTH_CALIBRATING:
+            return (
+                f"Recalibrate the gate, starting with {next(iter(resolved(numbers['rotations'])))}."
+            )
+        return "No large rotation is resolved, so a recalibration is unlikely to help."
 
     def _error_rows(self) -> list[tuple[str, str]]:
         numbers = self.numbers[self.label]

@@ -20,7 +20,7 @@ from ..support.checks import Array
 from ..support.threads import single_threaded_blas
 
 Cost: TypeAlias = Callable[[Array, float], Evaluation]
-"""From Kraus operators and a white weight to a value of order one at most, and its gradient."""
+"""From Kraus operators and a depolarising weight to a value of order one, and its gradient."""
 
 # No direction of the output weighs more than 1 / this in the Choi cost. Directions that the
 # channel shrinks to less than its square root count as lost.
@@ -35,7 +35,7 @@ class KrausCost:
     """Eq. 2: one less the mean square of the chance that a probe returns, as a `Cost`.
 
     In the forward order that chance is Tr[K(psi) E(psi)] for the ``process`` E. In the ``inverse``
-    order it is <psi| G(K(psi)) |psi> for the ``process`` G. K has no white part.
+    order it is <psi| G(K(psi)) |psi> for the ``process`` G. K has no depolarising part.
     """
 
     def __init__(self, process: LowRankChannel, probes: Array, *, inverse: bool = False) -> None:
@@ -172,8 +172,8 @@ def train(
     """Minimise ``cost`` by Riemannian descent from ``start``.
 
     Args:
-        fit_white: Whether the channel has a white part.
-        balanced: Whether light Kraus operators take longer steps. That suits a cost which is a
+        fit_white: Whether the channel has a depolarising part.
+        balanced: Whether weak Kraus operators take longer steps. That suits a cost which is a
             squared distance between channels, and so is nearly flat in those operators.
     """
     space = ChannelSpace(start.rank, start.dim, retraction)

@@ -46,8 +46,8 @@ class RiemannianDescent(Method):
     """Train Kraus operators by gradient descent on the Stiefel manifold.
 
     Attributes:
-        rank: The number of Kraus operators, beside a white part. ``"auto"`` chooses it by held-out
-            likelihood, and for `ExpectationData` by generalised cross-validation.
+        rank: The number of Kraus operators, beside a depolarising part. ``"auto"`` chooses it by
+            held-out likelihood, and for `ExpectationData` by generalised cross-validation.
         cost: What to minimise.
 
             - ``"kraus"``: the chance that a probe does not return (Eq. 2), read from a likelihood

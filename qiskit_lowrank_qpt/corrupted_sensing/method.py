@@ -119,7 +119,7 @@ class CorruptedSensing(Method):
         if self.refit:
             announce("Refitting")
             estimate = robust.search(self.rank, convex)
-        else:  # The convex v is seldom zero on sound rows, so it does not name the others.
+        else:  # The convex v is seldom zero on valid rows, so it does not name the others.
             corruption = robust.corruption(convex, program.corruption_weight)
             estimate = Estimate(convex, history=solution.history, corruption=corruption)
         if self.real:

@@ -22,7 +22,7 @@ from .sensing import Sensing
 
 # A change of basis with no more than this share of entries is faster as a sparse matrix.
 _SPARSE_SHARE = 1 / 16
-# The weight of white noise that makes any positive matrix safe to normalise.
+# The weight of depolarising noise that makes any positive matrix safe to normalise.
 _REGULARISER = 1e-14
 # SCS stops on residuals, which must be this much smaller than the error allowed in the objective.
 _SCS_MARGIN = 1e-2

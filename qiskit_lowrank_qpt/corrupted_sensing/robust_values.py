@@ -30,7 +30,7 @@ from .value_noise import CauchyLoss, ValueNoise, fit_noise
 # The scales of the Cauchy loss, as shares of the span. The first has few false minima, and the
 # last is near the noise of a thousand shots.
 _SCALES = (0.1, 0.02)
-# The last search must be patient, because a faint white part has almost no slope.
+# The last search must be patient, because a faint depolarising part has almost no slope.
 _ROUGH_TOLERANCE, _FINAL_TOLERANCE = 2e-3, 1e-7
 # Starts are cheap beside the convex estimate, and each may reveal a second explanation.
 _MIXTURES = 12

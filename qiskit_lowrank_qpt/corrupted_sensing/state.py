@@ -22,7 +22,7 @@ class StateRecovery(JsonFields):
     """A state and the corruption of its data.
 
     Attributes:
-        state: The density matrix (d, d), fitted to the sound values.
+        state: The density matrix (d, d), fitted to the valid values.
         corruption: The values that were set aside, and by how much each is wrong.
         convex_state: The convex estimate from all values.
         convex_corruption: Its v (m,).

@@ -68,7 +68,7 @@ def inject_corruption(
     """Return a copy of ``data`` with floor(fraction x rows) random rows spoilt, and the damage.
 
     Args:
-        data: Sound data.
+        data: Valid data.
         fraction: The share of the rows to spoil, from 0 to 1.
         model: For `ExpectationData`, ``"gaussian"``, which adds a normal number as Ma and Shang do.
             For counts, ``"mislabelled"`` (the default), where the rows get each other's counts, or

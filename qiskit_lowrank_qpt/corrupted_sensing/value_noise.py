@@ -1,6 +1,6 @@
 """The noise of expectation values: most have a small error, and a few have any error at all.
 
-A sound value between the bounds l and h has a variance that follows (h - p)(p - l), as shot noise
+A valid value between the bounds l and h has a variance that follows (h - p)(p - l), as shot noise
 does, above a floor. Its size and its floor are read from the residuals, so that neither the shots
 nor the kind of noise need be known.
 """

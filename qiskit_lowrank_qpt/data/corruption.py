@@ -16,7 +16,7 @@ class Corruption(JsonFields):
 
     Attributes:
         rows: The rows that went wrong, in increasing order.
-        values: One number for every row of the data, zero where it is sound. As an array, the
+        values: One number for every row of the data, zero where it is valid. As an array, the
             object stands for these.
     """
 

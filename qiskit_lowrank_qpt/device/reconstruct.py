@@ -1,6 +1,7 @@
 """The entry point from the counts of a device to its map."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 from ..amplified.data import GATE, SequenceData
 from ..amplified.reconstruct import reconstruct_gate_set
@@ -35,7 +36,8 @@ def reconstruct_device(data: DeviceData, *, progress: bool | None = None) -> Dev
 
 def _fit(sequences: SequenceData) -> GateReconstruction | str:
     try:
-        return reconstruct_gate_set(sequences, progress=False).gates[GATE]
+        fit = reconstruct_gate_set(sequences, progress=False).gates[GATE]
+        return replace(fit, experiment="DeviceTomography")
     except Exception as error:  # Whatever it was, the other couplers are worth keeping.
         return f"its fit failed: {error!r}"
 

@@ -12,7 +12,7 @@ from ..data.process_data import ProcessData
 from ..models.model import Rows
 from ..support.checks import Array
 
-# Keeps logarithms finite where a channel without a white part forbids an outcome.
+# Keeps logarithms finite where a channel without a depolarising part forbids an outcome.
 _MIN_PROBABILITY = 1e-30
 # In a row with no more shots than this, the total matters too much for Poisson counts to stand in.
 _FEW_SHOTS = 16

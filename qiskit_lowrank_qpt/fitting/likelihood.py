@@ -29,8 +29,8 @@ ROUNDING_PER_SHOT = 1e-14
 _PLATEAU_TOLERANCE = 1e-4
 # A search begins with at least this much white, which softens the pull of rare outcomes.
 _START_WHITE = 0.05
-# A white part stays if it gains this much deviance (2.5 standard errors) over a fit without one,
-# which is not even tried if dropping it outright loses the second figure.
+# A depolarising part stays if it gains this much deviance (2.5 standard errors) over a fit without
+# one, which is not even tried if dropping it outright loses the second figure.
 _SIGNIFICANTLY_WHITE, _PLAINLY_WHITE = 6.25, 100.0
 # Fits that are this close, in fidelity and relative deviance, found the same minimum.
 _SAME_FIDELITY, _SAME_DEVIANCE = 0.9, 0.02
@@ -118,10 +118,10 @@ class KrausLikelihood(Likelihood):
         return best
 
     def without_idle_white(self, fit: Fit) -> Fit:
-        """Return the fit without a white part, unless the data shows that there is one.
+        """Return the fit without a depolarising part, unless the data shows that there is one.
 
-        The white weight errs in the first order of shot noise, where the operators err in the
-        second. Left free, it would be most of the error for a clean gate on a few qubits.
+        The depolarising weight errs in the first order of shot noise, where the operators err in
+        the second. Left free, it would be most of the error for a clean gate on a few qubits.
         """
         least = 1 / self.data.shots.sum()
         if not self.data.has_shots or fit.process.depolarizing <= least:

@@ -12,7 +12,7 @@ from .robust_rows import fit_robustly
 
 @dataclass(frozen=True)
 class MaximumLikelihood(Method):
-    """Maximise the multinomial likelihood over Kraus operators and a white part.
+    """Maximise the multinomial likelihood over Kraus operators and a depolarising part.
 
     The operators lie on the Stiefel manifold, so every estimate is a physical channel. The search
     starts from the target, or from nothing, and restarts when the deviance shows a false minimum.

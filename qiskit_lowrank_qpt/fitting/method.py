@@ -50,7 +50,7 @@ class Estimate:
         rank_scores: The held-out score of each rank tried, lower being better.
         corruption: What a robust fit set aside.
         details: Further results by name: numbers, strings and arrays, which can be saved.
-        validation: Fits to parts of the sound rows, where the solver has already made them.
+        validation: Fits to parts of the valid rows, where the solver has already made them.
         fidelity: The fidelity to the target and its uncertainty, where the solver can bound what
             its channel leaves out.
         extras: Further objects, which an analysis files as results under these names.

@@ -1,4 +1,4 @@
-"""The choice of a rank by held-out likelihood, and the shrinkage of its light operators."""
+"""The choice of a rank by held-out likelihood, and the shrinkage of its weak operators."""
 
 import numpy as np
 
@@ -12,13 +12,13 @@ from .validation import NUM_FOLDS, CrossValidation, Validation
 _SOME_MISFIT, _PATIENT_RANK = 1.5, 4
 # and at this many times, it goes one step past a failure at any rank.
 _LARGE_MISFIT = 4.0
-# A white part below this share of the light operators' weight means that they are all the noise
-# there is. Shrinking them would then move weight to errors that never happen.
+# A depolarising part below this share of the weak operators' weight means that they are all the
+# noise there is. Shrinking them would then move weight to errors that never happen.
 _BROAD_NOISE = 0.25
 # A leap to a high rank is tried where a fit has at most this many amplitudes, and takes seconds.
 _LEAP_AMPLITUDES = 2**20
 # From this dimension, a rank that cannot win is not tried. A free parameter adds about 1.25 to the
-# held-out deviance, and one of a light operator, which lies near a bound, at least this much.
+# held-out deviance, and one of a weak operator, which lies near a bound, at least this much.
 _COSTLY_DIM, _COST_PER_PARAMETER = 32, 0.7
 # The strengths of shrinkage that are tried, weakest first.
 _SHARES_KEPT = (0.85, 0.7, 0.55, 0.4)
@@ -27,7 +27,7 @@ _SHARES_KEPT = (0.85, 0.7, 0.55, 0.4)
 def choose_rank(folds: CrossValidation, fit: LowRankChannel) -> tuple[Validation, dict[int, float]]:
     """Return the least rank that no other clearly beats, and the score of each rank tried.
 
-    The rank grows from that of the rank-1 ``fit`` for as long as that helps. Light Kraus operators
+    The rank grows from that of the rank-1 ``fit`` for as long as that helps. Weak Kraus operators
     soak up noise, so the chosen fits are shrunk towards those of rank 1 as far as that predicts
     better.
     """
@@ -41,7 +41,7 @@ def choose_rank(folds: CrossValidation, fit: LowRankChannel) -> tuple[Validation
         failures = 0 if tried[-1].beats(best) else failures + 1
         if failures and not _worth_another_try(best, tried[-1], failures):
             break
-    # Gate noise has many light operators. Rich data can predict well with most of them, although
+    # Gate noise has many weak operators. Rich data can predict well with most of them, although
     # each single step towards that rank gains nothing.
     leap = 2 * fit.dim
     affordable = len(folds.data) * fit.dim * leap <= _LEAP_AMPLITUDES

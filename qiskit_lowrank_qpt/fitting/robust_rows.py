@@ -2,7 +2,7 @@
 
 A row is judged by its deviance, beside what shot noise and the misfit of the other rows allow. The
 channel that judges it comes from a fit in which the worst rows have almost no say. The answer is
-then an ordinary fit of the sound rows, so it loses nothing on clean data.
+then an ordinary fit of the valid rows, so it loses nothing on clean data.
 """
 
 from dataclasses import replace
@@ -52,7 +52,7 @@ def fit_robustly(
     rng: np.random.Generator,
     restarts: int = DEFAULT_RESTARTS,
 ) -> Estimate:
-    """Return what `fit_likelihood` gives on the sound rows, and the others as corruption."""
+    """Return what `fit_likelihood` gives on the valid rows, and the others as corruption."""
     data = likelihood.data
     announce("Screening the rows")
     first_rank = 1 if isinstance(rank, str) else rank

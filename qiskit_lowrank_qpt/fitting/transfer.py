@@ -26,7 +26,7 @@ def stacked_columns(matrices: Array) -> Array:
 
 
 def transfer_matrix(kraus: Array, white: float = 0.0) -> Array:
-    """Return S of the channel with these operators and this white weight."""
+    """Return S of the channel with these operators and this depolarising weight."""
     flat = kraus.reshape(len(kraus), -1)
     return (1 - white) * _reshuffled(dagger(flat) @ flat) + white * _whitening(kraus.shape[-1])
 

@@ -96,7 +96,7 @@ class CrossValidation:
         """Score ``rank``, given a ``fit`` to all the data.
 
         Only its leading operator starts the folds. That part converges to each fold's own optimum,
-        where the light operators would keep some memory of the held-out noise.
+        where the weak operators would keep some memory of the held-out noise.
         """
         leading = self.grown([fit] * len(self._rows), 1)
         return leading if rank == 1 else self.grown(leading.channels, rank)

@@ -26,7 +26,7 @@ _TRIAL_TOLERANCE, _TRIAL_STEPS = 3e-3, 500
 _EXPLAINED = 1e-10
 # Above this share, which is a residual of a tenth, a misfit may take several ranks to mend.
 _LARGE_MISFIT, _PATIENCE = 1e-2, 2
-# Many light operators pass for noise until nearly all are there. Up to this dimension, it is cheap
+# Many weak operators pass for noise until nearly all are there. Up to this dimension, it is cheap
 # to try every rank on data that determines them all.
 _SMALL_DIM = 4
 # Other data needs this many values for each parameter, or many channels could pass through them.

@@ -1,4 +1,4 @@
-"""The judgement of an estimate against the sound rows of its data, by the model that was fitted."""
+"""The judgement of an estimate against the valid rows of its data, by the model that was fitted."""
 
 import math
 from dataclasses import replace
@@ -27,7 +27,7 @@ from .result import with_std
 
 # Enough to know an error bar to about an eighth of itself.
 _BOOTSTRAP_SAMPLES = 32
-# Refits that give no fidelity need only this many steps, in which their heavy operators settle.
+# Refits that give no fidelity need only this many steps, in which their strong operators settle.
 _QUICK_STEPS = 12
 
 

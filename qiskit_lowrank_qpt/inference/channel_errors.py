@@ -42,9 +42,9 @@ def channel_errors(
         fidelity_error: How far the fit's own fidelity may be from the truth.
 
     Returns:
-        ``channel``, the trace distance of the refits; ``weights`` (rank + 1,), with the white part
-        last; ``turn``, the sum and the mean of the variances of the angles; and on qubits,
-        ``rotations`` and ``pauli_errors`` (4^n - 1,). ``pauli_shifts`` correct the last.
+        ``channel``, the trace distance of the refits; ``weights`` (rank + 1,), with the
+        depolarising part last; ``turn``, the sum and the mean of the variances of the angles; and
+        on qubits, ``rotations`` and ``pauli_errors`` (4^n - 1,). ``pauli_shifts`` correct the last.
     """
     applied, size = channel.nearest_unitary(), channel.dim**2
     unitaries = [one.nearest_unitary() for one in refits]
@@ -56,7 +56,8 @@ def channel_errors(
         "channel": _rms([trace_distance(one, channel) for one in refits]),
         "turn": np.array([turned, turned / (size - 1)]),
     }
-    # Without the regression, all that is known of what the rank leaves out is the white part.
+    # Without the regression, all that is known of what the rank leaves out is the depolarising
+    # part.
     left_out, corrections = np.hypot(channel.depolarizing / 2, fidelity_error), {}
     if channel.num_qubits is not None:
         chances, by_term = pauli_errors(channel, applied), left_out
@@ -70,7 +71,7 @@ def channel_errors(
         angles = _rms([2 * pauli_coefficients(turn).real[1:] for turn in turns])
         errors["rotations"] = _pooled(angles, channel.num_qubits)
         errors["pauli_errors"] = np.hypot(scatter, by_term)
-    # A light operator takes in noise from the white part, up to about its own weight.
+    # A weak operator takes in noise from the depolarising part, up to about its own weight.
     taken = np.minimum(weights[1:-1], left_out)
     errors["weights"] = np.hypot(
         np.hypot(by_weight, left_out), np.pad([np.linalg.norm(taken)], (channel.rank, 0))
@@ -95,7 +96,7 @@ def _small_generator(unitary: Array) -> Array:
 
 
 def _weights(channel: LowRankChannel, rank: int) -> Array:
-    """Return the weights of this many operators, and last a white part for all that is left."""
+    """Return the weights of this many operators, and last a depolarising part for the rest."""
     size, white = channel.dim**2, channel.depolarizing
     weights = np.pad(channel.weights, (0, max(rank - channel.rank, 0)))
     rest = weights[rank:].sum() / max(size - rank, 1)

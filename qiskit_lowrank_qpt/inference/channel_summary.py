@@ -6,15 +6,15 @@ import numpy as np
 
 from ..models.readings import readings
 from ..operators.distances import as_unitary, trace_distance
-from .result import with_error, with_std
+from .result import GAP, with_error, with_std
 from .terms import CLEAR, bounded, percentage, resolved, standing_out, term_rows
 
 _SHOWN_TERMS, _SHOWN_WEIGHTS, _SHOWN_ROWS = 3, 4, 12
 _FIDELITY_METHODS = {
-    "cross-fitted": "unbiased: cross-fitted over the sampled settings",
-    "complete": "unbiased: a complete design, so the bar is shot noise",
-    "bootstrap": "the fit's own; the bar is a bootstrap, widened by any bias seen from the rank",
-    "fit": "the fit's own, without an error bar; too low a rank biases it",
+    "cross-fitted": "unbiased: each setting is compared with a fit that did not see it",
+    "complete": "unbiased: all settings were measured, so the bar is shot noise",
+    "bootstrap": "from the fitted channel; the bar is a bootstrap, widened for the rank's bias",
+    "fit": "from the fitted channel, without an error bar; too low a rank biases it",
     "bounded": "the middle of the range that the settings allow, which the bar covers",
     "undetermined": "not determined by these settings",
 }
@@ -22,24 +22,28 @@ _FIDELITY_METHODS = {
 
 def summary_rows(result: Any) -> list[tuple[str, str]]:
     """Return the lines for a `Reconstruction`, as names and values."""
-    rows = [("Process fidelity", "no target was given")]
+    rows, estimator = [("Process fidelity", "no target was given")], []
     if result.process_fidelity is not None:
-        estimator = _FIDELITY_METHODS[result.fidelity_method or "fit"]
         rows = [
             ("Process fidelity", with_error(result.process_fidelity)),
             ("Average gate fidelity", with_error(result.average_gate_fidelity)),
-            ("Estimator", estimator if result.mitigated else estimator.removeprefix("unbiased: ")),
         ]
-    rows += _loss(result)
+        text = _FIDELITY_METHODS[result.fidelity_method or "fit"]
+        estimator = [("Estimator", text if result.mitigated else text.removeprefix("unbiased: "))]
     chosen = f", chosen from {len(result.rank_scores)} tried" if result.rank_scores else ""
+    known = f"about {result.channel_error:.2g} in trace distance" if result.errors else None
     rows += [
+        *_loss(result),
+        *_budget(result._lossless),
+        *_next_step(result),
+        GAP,
+        *estimator,
         ("Data", _data(result.data)),
         result._readout_row(),
         ("Rank", f"{result.rank}{chosen}"),
         ("Kraus weights", _weights(result)),
+        *([("Channel known to", known)] if known else []),
         *_goodness(result.goodness_of_fit),
-        *_channel(result),
-        *_budget(result._lossless),
     ]
     if result.corruption is not None:
         named = ", ".join(map(str, result.corruption.rows[:_SHOWN_ROWS]))
@@ -98,7 +102,7 @@ def _weights(result: Any) -> str:
     *own, white = (bounded(with_std(*pair)) for pair in zip(values, errors, strict=True))
     more = ", ..." if len(own) > _SHOWN_WEIGHTS else ""
     bare = "" if result.errors else " (no error bars)"
-    return f"{', '.join(own[:_SHOWN_WEIGHTS])}{more}; white part {white}{bare}"
+    return f"{', '.join(own[:_SHOWN_WEIGHTS])}{more}; depolarising {white}{bare}"
 
 
 def _goodness(goodness: Any) -> list[tuple[str, str]]:
@@ -107,25 +111,32 @@ def _goodness(goodness: Any) -> list[tuple[str, str]]:
     rows = [("Misfit", goodness.describe())]
     if goodness.held_out_kl is not None:
         noise = goodness.shot_noise_kl
-        floor = "" if noise is None else f" (shot noise alone: {noise:.2g})"
-        rows.append(("Held-out KL", f"{goodness.held_out_kl:.2g}{floor}"))
+        floor = "" if noise is None else f"; shot noise alone gives {noise:.2g}"
+        text = f"{goodness.held_out_kl:.2g} on counts that the fit did not see{floor}"
+        rows.append(("KL divergence", text))
     return rows
 
 
-def _channel(result: Any) -> list[tuple[str, str]]:
-    if not result.errors:
+def _next_step(result: Any) -> list[tuple[str, str]]:
+    own = result._lossless
+    unitary = own.target is not None and as_unitary(own.target) is not None
+    if result.warnings:
+        lines = ["Read the warnings before you use these numbers."]
+    elif not result.errors or not unitary:
         return []
-    rows = [("Channel known to", f"about {result.channel_error:.2g} in trace distance")]
-    if differs_from_target(result) is False and not result.transmissions:
+    elif result.mean_loss is not None and 2 * result.mean_loss.n > 1 - result.process_fidelity.n:
+        lines = ["Reduce the loss, which is most of the error."]
+    elif coherent_part(own._budget):
+        lines = ["Recalibrate the gates: that can remove the coherent error."]
+    elif differs_from_target(result) is False and not result.transmissions:
         which = "it" if result.channel.dim <= 8 else "its gates"
-        advice = (
-            f"To resolve more, measure {which} with AmplifiedTomography (--experiment amplified)."
-        )
-        rows += [
-            ("", "Apart from its fidelity, the data cannot tell it from the target."),
-            ("", advice),
+        lines = [
+            "These counts give the fidelity, but not the kind of error.",
+            f"For that, measure {which} with AmplifiedTomography (--experiment amplified).",
         ]
-    return rows
+    else:
+        lines = ["No rotation is resolved, so a recalibration is unlikely to help."]
+    return [("" if at else "Next step", line) for at, line in enumerate(lines)]
 
 
 def _budget(result: Any) -> list[tuple[str, str]]:
@@ -141,9 +152,9 @@ def _budget(result: Any) -> list[tuple[str, str]]:
     text = f"not resolved: below {coherent.n + CLEAR * coherent.s:.2g}"
     if coherent_part(numbers):
         text = with_error(coherent) + f", or {percentage(share)} of the infidelity" * (share.s < 1)
-    rows = [("Coherent error", text), ("Unitarity", with_error(unitarity))]
+    rows = [("Coherent error", text)]
     if result.channel.num_qubits is not None:
         rows += term_rows("Rotation", numbers["rotations"], " rad", _SHOWN_TERMS)
         ceiling = 1 - result.process_fidelity.n + CLEAR * result.process_fidelity.s
         rows += term_rows("Pauli error", numbers["pauli_errors"], "", _SHOWN_TERMS, ceiling)
-    return rows
+    return [*rows, ("Unitarity", with_error(unitarity))]

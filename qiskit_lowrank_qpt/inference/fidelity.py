@@ -69,8 +69,9 @@ class FidelityEstimator:
         for channel, rows in zip(validation.channels, validation.rows, strict=True):
             terms[rows] = self._terms(channel, rows)
         in_sample = self._terms(self._channel, slice(None))
-        # The fit's white part is set for the likelihood, and mostly too light for the fidelity.
-        # What that adds to a term follows the target's own term, whose mean is known to be one.
+        # The fit's depolarising part is set for the likelihood, and mostly too light for the
+        # fidelity. What that adds to a term follows the target's own term, whose mean is known to
+        # be one.
         ideal = np.sum(self._true_weights * data.predict(self._target), axis=1)
         ideal -= self._of(self._target)
         slopes = np.zeros(len(data))

@@ -67,8 +67,11 @@ class GoodnessOfFit(JsonFields):
     def describe(self) -> str:
         """Return the size of the misfit in words."""
         if self.ratio is None:
-            return f"KL {self.kl:.2g}; error bars come from this scatter"
-        return f"{self.ratio:.2f} +/- {self.ratio_std:.2f} times shot noise"
+            return f"a KL divergence of {self.kl:.2g}; the error bars come from this scatter"
+        digits = max(2, -int(np.floor(np.log10(self.ratio_std or 1.0))))
+        return (
+            f"{self.ratio:.{digits}f} +/- {self.ratio_std:.{digits}f} times shot noise (1 is ideal)"
+        )
 
 
 def goodness_of_fit(

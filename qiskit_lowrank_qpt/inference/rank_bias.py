@@ -42,7 +42,7 @@ def rank_bias(
 def _predictive_share(model: Model[Any], target: LowRankChannel, validation: Validation) -> float:
     """Return how much of the target, mixed into the fits, predicts their held-out rows best.
 
-    A noisy target has light operators that the data is too thin to fit, but may well have.
+    A noisy target has weak operators that the data is too thin to fit, but may well have.
     """
     deviances = np.zeros(len(_TARGET_SHARES))
     for channel, rows in zip(validation.channels, validation.rows, strict=True):

@@ -19,7 +19,9 @@ from ..support.serial import JsonFields
 from ..support.version import __version__
 from .goodness import GoodnessOfFit
 
-_WIDTH = 100
+_WIDTH, _MOST_DECIMALS = 100, 7
+# The empty line between the findings of a summary and its diagnostics.
+GAP = ("", "")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -129,7 +131,7 @@ def with_run_warnings(result: AnyResult, warnings: Sequence[Any]) -> AnyResult:
 def as_text(rows: list[tuple[str, str]], warnings: tuple[str, ...]) -> str:
     """Lay out names and values in two columns, with the warnings below."""
     width = max(len(name) for name, _ in rows) + 2
-    lines = [f"{name:<{width}}{value}" for name, value in rows]
+    lines = [f"{name:<{width}}{value}".rstrip() for name, value in rows]
     for warning in warnings:
         lines += ["", textwrap.fill(f"Warning: {warning}", _WIDTH, subsequent_indent="  ")]
     return "\n".join(lines)
@@ -156,8 +158,12 @@ def with_std(value: float, error: float) -> UFloat:
 
 
 def with_error(number: Any) -> str:
-    """Return a ufloat with two digits of its error bar, and at most seven decimals."""
-    if not math.isfinite(number.std_dev):
-        return f"{number.nominal_value:.4f}"
-    decimals = min(max(1 - math.floor(math.log10(max(number.std_dev, 1e-300))), 0), 7)
-    return f"{number.nominal_value:.{decimals}f} +/- {number.std_dev:.{decimals}f}"
+    """Return a ufloat with two digits of its error bar. A very small bar gets an exponent."""
+    value, error = number.nominal_value, number.std_dev
+    if not math.isfinite(error):
+        return f"{value:.4f}"
+    decimals = max(1 - math.floor(math.log10(max(error, 1e-300))), 0)
+    if decimals <= _MOST_DECIMALS:
+        return f"{value:.{decimals}f} +/- {error:.{decimals}f}"
+    shown = f"{value:.2e}" if abs(value) < 1e-4 else f"{value:.{min(decimals, 12)}f}"
+    return f"{shown} +/- {error:.1e}"

@@ -1,6 +1,6 @@
 """The counts at each time, beside the curves of the fitted generator."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,8 +10,18 @@ from scipy.linalg import expm
 from ..data.as_fitted import as_fitted
 from ..data.time_series import TimeSeriesData
 from ..fitting.deviance import row_deviances, shot_noise_deviance
+from ..inference.result import with_std
 from ..inference.terms import by_label, resolved, upper_limit
-from ..plotting.style import BLUE, COLOURS, GREY, SMALL_TEXT, VERMILION, new_figure, set_title
+from ..plotting.style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    ORANGE,
+    SMALL_TEXT,
+    VERMILION,
+    new_figure,
+    set_title,
+)
 from ..support.checks import Array, check_choice
 from .forward import EvolutionModel
 from .model import GeneratorFit, GeneratorModel
@@ -50,11 +60,13 @@ def captions(result: LindbladReconstruction) -> dict[str, str]:
 
 
 def draw(result: LindbladReconstruction, kind: str = "decay") -> Figure:
-    """Return a panel of curves for each qubit, the Hamiltonian, and the misfit at each time."""
+    """Return a panel of curves for each qubit, the Hamiltonian, the rates and the misfits."""
     check_choice("kind", kind, ["overview", "decay"])
     data, generator = result.data, result.lindbladian
     panels = _panels(data)
-    count = len(panels) + 1 + (generator.num_qubits is not None)
+    terms = None if generator.num_qubits is None else _hamiltonian_terms(result)
+    turns = terms is not None and bool(_shown(terms))
+    count = len(panels) + 1 + turns + bool(result.rank)
     columns = 2 if count in (2, 4) else 3
     figure, places = new_figure(-(-count // columns), columns)
     last = data.times.max()
@@ -72,14 +84,18 @@ def draw(result: LindbladReconstruction, kind: str = "decay") -> Figure:
         axes.set_yticks([-1, -0.5, 0, 0.5, 1])
         axes.legend(fontsize=SMALL_TEXT, frameon=False, ncols=2, loc="upper center")
         set_title(axes, title)
-    if generator.num_qubits is not None:
+    if turns:
         _draw_hamiltonian(places[len(panels)], result)
+    if result.rank:
+        _draw_rates(places[count - 2], result)
     _draw_misfits(places[count - 1], result)
     for axes in places[: len(panels)] + places[count - 1 : count]:
         axes.ticklabel_format(axis="x", scilimits=(-2, 4))
     for axes in places[count:]:
         axes.remove()
-    heading = f"{result.rank} jump operator(s)"
+    heading = f"{result.rank} jump operator{'s' * (result.rank != 1)}"
+    if terms is not None and not turns:
+        heading += f", no {'Hamiltonian' if result.target is None else 'error of the Hamiltonian'} resolved"
     if result.warnings:
         heading += f", {len(result.warnings)} warning(s): see the summary"
     figure.suptitle(heading, fontweight="bold", color=VERMILION if result.warnings else "black")
@@ -160,19 +176,45 @@ def _time_label(data: TimeSeriesData) -> str:
     return f"Time ({data.unit})" if data.unit else "Repetitions" if data.step == 1 else "Time"
 
 
-def _draw_hamiltonian(axes: Axes, result: LindbladReconstruction) -> None:
+def _hamiltonian_terms(result: LindbladReconstruction) -> Array:
+    """Return the coefficients, less those of any target, with their errors (2, 4^n - 1)."""
     terms = np.array([(one.n, one.s) for one in result.coefficients.values()]).T
+    if result.target is not None:
+        terms[0] -= list(result.target.pauli_coefficients().values())
+    return terms
+
+
+def _shown(terms: Array) -> dict[str, Any]:
     # Without error bars, nothing tells which terms stand out.
-    shown = (by_label if np.isnan(terms).any() else resolved)(terms, _SHOWN_TERMS)
-    for label, term in shown.items():
+    return (by_label if np.isnan(terms).any() else resolved)(terms, _SHOWN_TERMS)
+
+
+def _draw_hamiltonian(axes: Axes, result: LindbladReconstruction) -> None:
+    for label, term in _shown(terms := _hamiltonian_terms(result)).items():
         axes.barh(label, term.n, xerr=np.nan_to_num(term.s), color=BLUE)
     if (limit := upper_limit(terms, _SHOWN_TERMS)) > 0:
         axes.barh("Others", 2 * limit, left=-limit, fill=False, linestyle=":")
     axes.axvline(0, color=GREY, linewidth=0.8)
     axes.invert_yaxis()
     axes.locator_params(axis="x", nbins=5)
-    axes.set_xlabel("Coefficient, in radians per unit of time")
-    set_title(axes, "Largest terms of the Hamiltonian")
+    axes.set_xlabel(f"Coefficient, in radians {result._per_time}")
+    differs = result.target is not None and result.target.hamiltonian.any()
+    set_title(
+        axes, "Hamiltonian less the target's" if differs else "Largest terms of the Hamiltonian"
+    )
+
+
+def _draw_rates(axes: Axes, result: LindbladReconstruction) -> None:
+    rates = {f"Jump {at + 1}": rate for at, rate in enumerate(result.rates[:_SHOWN_TERMS])}
+    if result.rank > 1 and "total" in result.errors:
+        rates["All"] = with_std(result.lindbladian.rates.sum(), result.errors["total"][0])
+    for name, rate in rates.items():
+        axes.barh(name, rate.n, xerr=np.nan_to_num(rate.s), color=GREY if name == "All" else ORANGE)
+    axes.locator_params(axis="x", nbins=5)
+    axes.set(
+        xlabel=f"Rate, {result._per_time}", xlim=(0, None), ylim=(max(len(rates), 4) - 0.4, -0.6)
+    )
+    set_title(axes, "Rates of the jump operators")
 
 
 def _draw_misfits(axes: Axes, result: LindbladReconstruction) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from uncertainties import UFloat, ufloat
 
 from ..data.time_series import TimeSeriesData, common_step
 from ..inference.goodness import GoodnessOfFit
-from ..inference.result import Result, with_error, with_std
+from ..inference.result import GAP, Result, with_error, with_std
 from ..inference.terms import CLEAR, bounded, by_label, resolved, upper_limit
 from ..operators.channel import LowRankChannel
 from ..operators.lindbladian import Lindbladian
@@ -21,6 +21,8 @@ from .quantities import relaxation_rates
 _SHOWN_TERMS, _SHOWN_JUMPS, _SHOWN_JUMP_TERMS = 12, 8, 3
 # A term of a jump is named where it is at least this part of the largest.
 _VISIBLE = 0.3
+# A summary gives times in microseconds where the longest has fewer seconds than this.
+_MICROSECOND, _SHORT_SECONDS = 1e-6, 0.1
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -112,24 +114,27 @@ class LindbladReconstruction(Result):
         ]
 
     def _rows(self) -> list[tuple[str, str]]:
+        if self.data.unit == "s" and self.data.times.max() < _SHORT_SECONDS:
+            return self._in_microseconds()._rows()
         generator, rows = self.lindbladian, []
-        unit = f" {self.data.unit}" if self.data.unit else ""
+        unit = f" {self.data.unit}" if self.data.unit else " steps" * (self.data.step == 1)
         if generator.num_qubits is None:
             rows.append(("Hamiltonian", f"highest angular frequency {generator.bandwidth:.4g}"))
         else:
             rows += self._hamiltonian_rows()
-        rows += self._jump_rows()
         if generator.num_qubits is not None and self.rank:
             for qubit, (t1, t2) in enumerate(zip(self.t1, self.t2, strict=True)):
                 rows.append(
                     (f"Qubit {qubit}", f"T1 {_lifetime(t1)}{unit}, T2 {_lifetime(t2)}{unit}")
                 )
+        rows += self._jump_rows()
         times, counts = self.data.positive_times, self.data.process_data
         if self.process_fidelity is not None:
             fidelity = with_error(self.process_fidelity)
-            rows.append(("Process fidelity", f"{fidelity} at the time {times[0]:.4g}{unit}"))
+            span = "one step" if times[0] == self.data.step else f"{times[0]:.4g}{unit}"
+            rows.insert(0, ("Process fidelity", f"{fidelity} after {span}"))
         if self.step_fidelity is not None and times[0] != self.data.step:
-            rows.append(("Fidelity of one step", with_error(self.step_fidelity)))
+            rows.insert(0, ("Fidelity of one step", with_error(self.step_fidelity)))
         if self.time_offset is not None:
             rows.append(("Time offset", f"{_number(self.time_offset)}{unit}, added to every time"))
         readout = self._readout_row()
@@ -137,7 +142,10 @@ class LindbladReconstruction(Result):
             readout = ("Readout", "calibrated, with the preparation, by the rows at time 0")
         shots = f"{counts.shots.sum():,.0f} shots" if counts.has_shots else "weights without shots"
         limit = np.pi / common_step(times)
-        aliases = ("Aliasing", f"angular frequencies above {limit:.3g} could pass for lower ones")
+        aliases = (
+            "Aliasing",
+            f"frequencies above {limit:.3g} rad {self._per_time} could pass for lower ones",
+        )
         if self.data.step:
             taken = "slowest" if self.target is None else "nearest to the target's"
             aliases = (
@@ -146,16 +154,32 @@ class LindbladReconstruction(Result):
             )
         return [
             *rows,
+            GAP,
             ("Data", f"{len(counts)} circuits, {shots}"),
             (
                 "Times",
-                f"{len(times)} from {times[0]:.4g} to {times[-1]:.4g}{unit}"
-                + f", so rates are per{unit}" * bool(unit),
+                f"{len(times)} from {times[0]:.4g} to {times[-1]:.4g}{unit}",
             ),
             aliases,
             readout,
             ("Misfit", self.goodness_of_fit.describe()),
         ]
+
+    def _in_microseconds(self) -> "LindbladReconstruction":
+        """Return the same result for display, given one in seconds."""
+        per = {name: _MICROSECOND * one for name, one in self.errors.items()}
+        return replace(
+            self,
+            data=replace(self.data.in_units_of(_MICROSECOND), unit="us"),
+            lindbladian=self.lindbladian.scaled(_MICROSECOND),
+            errors=per,
+            time_offset=self.time_offset and self.time_offset / _MICROSECOND,
+        )
+
+    @property
+    def _per_time(self) -> str:
+        """The unit of a rate, in words."""
+        return f"per {self.data.unit or ('step' if self.data.step == 1 else 'unit of time')}"
 
     def _hamiltonian_rows(self) -> list[tuple[str, str]]:
         values = list(self.lindbladian.pauli_coefficients().values())
@@ -166,10 +190,13 @@ class LindbladReconstruction(Result):
                 (f"Hamiltonian {label}", f"{one.n:.4g} (no error bar)") for label, one in largest
             ]
         clear = resolved(terms, _SHOWN_TERMS)
-        rows = [(f"Hamiltonian {label}", _number(value)) for label, value in clear.items()]
+        rows = [
+            (f"Hamiltonian {label}", f"{_number(value)} rad {self._per_time}")
+            for label, value in clear.items()
+        ]
         if limit := upper_limit(terms, _SHOWN_TERMS):
             name, opening = ("Other terms", "") if rows else ("Hamiltonian", "not resolved: ")
-            rows.append((name, f"{opening}each below {limit:.2g}"))
+            rows.append((name, f"{opening}each below {limit:.2g} rad {self._per_time}"))
         return rows
 
     def _jump_rows(self) -> list[tuple[str, str]]:
@@ -178,12 +205,20 @@ class LindbladReconstruction(Result):
         if generator.num_qubits is not None:
             forms = [f", mostly {_jump_form(terms)}" for terms in generator.jump_coefficients()]
         clear = [at for at, rate in enumerate(rates) if not rate.n < CLEAR * rate.s][:_SHOWN_JUMPS]
-        rows = [(f"Jump {at + 1}", f"rate {_number(rates[at])}{forms[at]}") for at in clear]
+        rows = [
+            (f"Jump {at + 1}", f"rate {_number(rates[at])} {self._per_time}{forms[at]}")
+            for at in clear
+        ]
         if others := [one.n + CLEAR * one.s for at, one in enumerate(rates) if at not in clear]:
             rows.append(("Other jumps", f"{len(others)}, each with a rate below {max(others):.2g}"))
         if "total" in self.errors:
             total = with_std(generator.rates.sum(), self.errors["total"][0])
-            rows.append(("Sum of the rates", _number(total) if self.rank else bounded(total)))
+            rows.append(
+                (
+                    "Sum of the rates",
+                    f"{(_number if self.rank else bounded)(total)} {self._per_time}",
+                )
+            )
             if self.data.step and total.n < CLEAR * total.s:
                 rows.append(("", "No decay is resolved. Use longer times, or AmplifiedTomography."))
         return [("Jump operators", str(self.rank)), *rows]

@@ -70,7 +70,7 @@ class ForwardModel:
         self._dense = [_dense_block(states, bases, rows, dtype) for rows in slices]
 
     def predict(self, kraus: Array, white: float = 0.0) -> Array:
-        """Return p (settings, d) for any operators ``kraus`` (r, d, d) and white weight."""
+        """Return p (settings, d) for any operators ``kraus`` (r, d, d) and depolarising weight."""
         probabilities = np.empty((self._size, self.dim), np.finfo(self._dtype).dtype)
 
         def visit(block: _Block, images: Array) -> None:

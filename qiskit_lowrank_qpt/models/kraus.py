@@ -1,4 +1,4 @@
-"""The default model: Kraus operators on the Stiefel manifold, and a white part."""
+"""The default model: Kraus operators on the Stiefel manifold, and a depolarising part."""
 
 from copy import copy
 from typing import Self
@@ -15,7 +15,7 @@ from ..support.memory import COMPLEX_BYTES, require_memory
 from .model import Loss, Model
 from .readings import Data, readings
 
-# The white weight stays above this, so that no probability is zero,
+# The depolarising weight stays above this, so that no probability is zero,
 MIN_WHITE = 1e-12
 # and starts at least this far from its ends, where the slope in its angle vanishes.
 _MIN_START_WHITE = 1e-4
@@ -46,7 +46,7 @@ class ChannelSpace:
         return self._join(channel.kraus, self._scale * np.arcsin(np.sqrt(white)))
 
     def parameters(self, point: Array) -> tuple[Array, float]:
-        """Return the Kraus operators and the white weight at ``point``."""
+        """Return the Kraus operators and the depolarising weight at ``point``."""
         white = MIN_WHITE + (1 - MIN_WHITE) * np.sin(point[-1] / self._scale) ** 2
         return self._stacked(point).reshape(self._rank, self._dim, self._dim), min(white, 1.0)
 
@@ -93,7 +93,7 @@ class KrausModel(Model[LowRankChannel]):
         self.readings, self._fit_white, self._rough = readings(data, readout), True, False
 
     def without_white(self, *, rough: bool = False) -> Self:
-        """Return the model whose white weight stays as it starts. It may be ``rough`` in digits."""
+        """Return the model with a fixed depolarising weight. A ``rough`` one has fewer digits."""
         other = copy(self)
         other._fit_white, other._rough = False, rough
         return other
@@ -127,7 +127,7 @@ class KrausModel(Model[LowRankChannel]):
 
 
 def count_parameters(rank: int, dim: int) -> int:
-    """Return the real parameters of a channel of this rank with a white part."""
+    """Return the real parameters of a channel of this rank with a depolarising part."""
     return min(2 * rank * dim**2 - dim**2 - rank**2 + 1, dim**4 - dim**2)
 
 

@@ -1,4 +1,4 @@
-"""The model of a process that loses shots: a loss, and then Kraus operators with a white part.
+"""The model of a process that loses shots: a loss, and then a low-rank channel.
 
 The likelihood of all outcomes, with loss as one more, is that of the survivors' outcomes times that
 of their number. The model predicts the first, and adds the deviance of the second to any loss

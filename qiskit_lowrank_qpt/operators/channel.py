@@ -38,7 +38,7 @@ class LowRankChannel(Sized):
 
     Args:
         kraus: The operators K_k (r, d, d), or one unitary (d, d), with sum_k K_k^H K_k = I.
-        depolarizing: The weight w of the white part, from 0 to 1.
+        depolarizing: The weight w of the depolarising part, from 0 to 1.
     """
 
     kraus: Array
@@ -91,7 +91,7 @@ class LowRankChannel(Sized):
 
     @property
     def rank(self) -> int:
-        """The number of Kraus operators, not counting the white part."""
+        """The number of Kraus operators, not counting the depolarising part."""
         return len(self.kraus)
 
     @property
@@ -109,7 +109,7 @@ class LowRankChannel(Sized):
         return channel
 
     def with_white(self, depolarizing: float) -> "LowRankChannel":
-        """Return the same operators with another weight of the white part."""
+        """Return the same operators with another weight of the depolarising part."""
         return self.after_loss(LowRankChannel(self.lossless.kraus, depolarizing))
 
     @property
@@ -158,7 +158,7 @@ class LowRankChannel(Sized):
         return unitary * (abs(pivot) / pivot)
 
     def to_quantumchannel(self) -> Kraus | Choi:
-        """Return Qiskit's ``Kraus``, or its d^2 x d^2 ``Choi`` where there is a white part."""
+        """Return Qiskit's ``Kraus``, or its d^2 x d^2 ``Choi`` given a depolarising part."""
         if not self.depolarizing:
             return Kraus(list(self.kraus.copy()))
         require_memory(

@@ -10,7 +10,7 @@ from .linalg import dagger
 
 # The semidefinite programme has d^4 unknowns: seconds at this size, and hours at the next.
 MAX_DIAMOND_DIM = 8
-# Above this dimension, the white part of a lossy map is taken to be alike for all inputs.
+# Above this dimension, the depolarising part of a lossy map is taken to be alike for all inputs.
 _DENSE_DIM = 16
 
 # A channel whose other weights sum to less than this is a unitary with rounding errors.

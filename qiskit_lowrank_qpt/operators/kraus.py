@@ -53,7 +53,7 @@ def kraus_from_choi(choi: Array) -> Array:
 
 
 def choi_matrix(kraus: Array, white: float = 0.0) -> Array:
-    """Return Qiskit's Choi matrix of operators (r, d, d) with a white part."""
+    """Return Qiskit's Choi matrix of operators (r, d, d) with a depolarising part."""
     vectors = choi_vectors(kraus)
     choi = ((1 - white) * vectors) @ dagger(vectors)
     choi.flat[:: len(choi) + 1] += white / kraus.shape[1]

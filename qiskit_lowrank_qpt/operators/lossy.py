@@ -23,7 +23,7 @@ class LossyChannel(LowRankChannel):
 
     Every completely positive map that does not increase the trace has this form. It has the
     attributes of `LowRankChannel`, and Qiskit's channel types accept it. ``kraus`` holds the
-    operators of the whole map, and the white part acts only on what survives.
+    operators of the whole map, and the depolarising part acts only on what survives.
 
     Args:
         lossless: The channel C.

@@ -11,7 +11,7 @@ from ..inference.result import with_error
 from ..operators.distances import as_unitary
 from ..support.checks import check_choice
 from .channel_panels import draw_budget, draw_loss, draw_operator, draw_weights
-from .error_map import draw_error_map
+from .error_map import draw_error_map, is_blank
 from .fit_panels import draw_convergence, draw_misfits, draw_predictions, draw_rank_scores
 from .style import VERMILION, new_figure
 
@@ -44,8 +44,8 @@ _KINDS = {
     ),
     "weights": _Kind(
         (draw_weights, draw_rank_scores),
-        "How the channel divides among its Kraus operators and white noise. Where the rank was "
-        "chosen, it is the least that no other clearly beats on held-out data.",
+        "How the channel divides among its Kraus operators and depolarising noise. A chosen rank "
+        "is the lowest that predicts unseen counts about as well as any other.",
     ),
     "fit": _Kind(
         (draw_predictions, draw_misfits),
@@ -89,17 +89,22 @@ def _lacking(panel: Panel, result: Reconstruction) -> str | None:
         return "an error budget needs a unitary target"
     if panel is draw_loss and result.channel.lossless is result.channel:
         return "no shots were lost"
-    if panel is draw_rank_scores and not result.rank_scores:
-        return "the rank was given"
-    if panel is draw_convergence and not result.history:
-        return "the method recorded no steps"
+    if panel is draw_rank_scores and len(result.rank_scores) < 2:
+        return "no ranks were compared"
+    if panel is draw_convergence and len(result.history) < 3:
+        return "the method recorded no steps to speak of"
     return None
 
 
 def _overview(result: Reconstruction) -> Figure:
     first = draw_operator if _lacking(draw_budget, result) else draw_budget
-    wanted: list[Panel] = [draw_loss, first, draw_error_map, draw_weights, draw_rank_scores]
-    wanted += [draw_predictions, draw_convergence]
+    wanted: list[Panel] = [draw_loss, first, *[draw_error_map] * (not is_blank(result._lossless))]
+    wanted += [
+        draw_weights,
+        draw_rank_scores,
+        draw_predictions,
+        *[draw_convergence] * (not result.converged),
+    ]
     panels = [panel for panel in wanted if not _lacking(panel, result)]
     figure = _draw(panels + [draw_misfits] * (len(panels) % 2), result)
     parts = [f"rank {result.rank}"]

@@ -93,7 +93,7 @@ def _number(value: float, digits: int) -> str:
 
 
 def draw_weights(axes: Axes, result: Reconstruction) -> None:
-    """Draw the weight of each Kraus operator, and that of the white part."""
+    """Draw the weight of each Kraus operator, and that of the depolarising part."""
     rank = result.rank
     weights = np.append(result.channel.weights, result.channel.depolarizing)
     floor = min(weights[weights >= _UNRESOLVED].min() / 5, 1e-2)
@@ -106,7 +106,7 @@ def draw_weights(axes: Axes, result: Reconstruction) -> None:
         numbers = [_number(weight, 3) for weight in weights]
         axes.bar_label(drawn, numbers, padding=2, fontsize=SMALL_TEXT)
     ticks = places[:-1:step]
-    axes.set_xticks([*ticks, places[-1]], [*map(str, ticks), "white"])
+    axes.set_xticks([*ticks, places[-1]], [*map(str, ticks), "depol."])
     axes.set(yscale="log", ylim=(floor, floor**-0.08), xlabel="Kraus operator", ylabel="Weight")
     plain_numbers(axes.yaxis)
     set_title(axes, "Kraus weights")

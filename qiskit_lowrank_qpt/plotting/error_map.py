@@ -1,7 +1,7 @@
 """The error of a channel as a transfer map, of which only a readable part is ever computed."""
 
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -35,12 +35,23 @@ class TransferMap(NamedTuple):
     description: str
 
 
-def draw_error_map(axes: Axes, result: Reconstruction) -> None:
-    """Draw how the fitted channel differs from its target, or else from its nearest unitary."""
+def is_blank(result: Reconstruction) -> bool:
+    """Return whether noise could explain every cell of the map."""
+    return not _resolved(result)[1].any()
+
+
+def _resolved(result: Reconstruction) -> tuple[Any, Array, float, float]:
+    """Return the map, its cells that stand out, and the limits off and on the diagonal."""
     errors = error_map(result.channel, result.target)
     noise, decay = unresolved_levels(result, errors.values.size)
     levels = np.where(np.equal.outer(np.array(errors.outputs, object), errors.inputs), decay, noise)
     shown = np.where(np.abs(errors.values) < levels, 0.0, errors.values)
+    return errors, shown, noise, decay
+
+
+def draw_error_map(axes: Axes, result: Reconstruction) -> None:
+    """Draw how the fitted channel differs from its target, or else from its nearest unitary."""
+    errors, shown, noise, decay = _resolved(result)
     limit = max(np.abs(shown).max(), noise, _MIN_RANGE)
     blank = f"Not resolved: {noise:.1g}, diagonal {decay:.1g}"
     image = axes.imshow(shown, cmap=DIVERGING, vmin=-limit, vmax=limit, aspect="auto")
@@ -61,7 +72,7 @@ def unresolved_levels(result: Reconstruction, num_cells: int) -> tuple[float, fl
     """Return the size below which a cell is noise, off the diagonal and on it. Zero without bars.
 
     A rotation moves a cell by its angle, and a change of a Kraus weight by about that change. The
-    white part moves only the diagonal.
+    depolarising part moves only the diagonal.
     """
     if not result.errors:
         return 0.0, 0.0

@@ -108,7 +108,7 @@ def draw_rank_scores(axes: Axes, result: Reconstruction) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
     axes.margins(0.1)
     _scale_to(axes, np.array(scores))
-    axes.set(xlabel="Rank", ylabel="Held-out score, lower is better")
+    axes.set(xlabel="Rank", ylabel="Error on unseen data")
     set_title(axes, "Choice of rank")
 
 

@@ -25,7 +25,7 @@ def degeneracy_warning(pair: StatePairs) -> Notice | None:
             f"The input state is degenerate: two of its eigenvalues differ by {gap:.1g}, so the "
             "unitary is not determined on their eigenspace. Use a state with distinct eigenvalues.",
         )
-    # A unitary keeps the spectrum and white noise only shrinks it, so what is left is noise.
+    # A unitary keeps the spectrum and depolarising noise only shrinks it, so what is left is noise.
     noise = np.std(seen - given * (given @ seen) / (given @ given), ddof=1)
     if noise < _NOISY_ANGLE * gap:
         return None

@@ -27,7 +27,7 @@ from .search import DEFAULT_MAX_ITERATIONS, STARTS, UnitaryFit, iterate, stuck_w
 
 # Shot noise moves the contraction by less than sqrt(d / shots). This many of those are no accident.
 _CERTAIN = 3.0
-# Far below the shot noise of any white weight.
+# Far below the shot noise of any depolarising weight.
 _WHITE_TOLERANCE = 1e-9
 
 _NOISY_TARGET = Notice(
@@ -41,8 +41,9 @@ _NOISY_TARGET = Notice(
 class PolarIteration(Method):
     """Find the unitary that a process applies, from whole output states (Lin, Huang and Lu).
 
-    The channel is that unitary with the most likely white part. The fidelity also counts the noise
-    that is not white, which the output states bound. The target plays no part in the search.
+    The channel is that unitary with the most likely depolarising part. The fidelity also counts the
+    noise that is not depolarising, which the output states bound. The target plays no part in the
+    search.
 
     The result's ``details`` hold ``unitary``, ``steps`` and ``stop_reason`` as in `UnitaryFit`, and
     ``nonunitarity`` with ``nonunitarity_std``: the process infidelity to the best unitary.
@@ -69,7 +70,7 @@ class PolarIteration(Method):
         check_integer("max_iterations", self.max_iterations)
 
     def fit(self, problem: Problem) -> Estimate:
-        """Return the unitary with its white part."""
+        """Return the unitary with its depolarising part."""
         pairs, num_incomplete = measured_pairs(problem.data, problem.readout)
         fit, best, doubts = self._search(pairs, problem.start)
         incoherence = Incoherence.of(pairs, best)
@@ -149,7 +150,7 @@ def _split(pairs: StatePairs) -> tuple[StatePairs, StatePairs]:
 
 
 def _white_weight(problem: Problem, unitary: Array, incoherence: Incoherence) -> float:
-    """Return the most likely white weight. Rare outcomes fix it far better than a contraction."""
+    """Return the most likely depolarising weight, which rare outcomes fix very well."""
     if not isinstance(data := problem.data, ProcessData):
         return float(np.clip(incoherence.contraction, 0, 1))
     model = ForwardModel(data.states, data.bases, problem.readout)

@@ -65,7 +65,9 @@ def test_every_kind_of_result_has_an_overview(result, variant):
     figure = plot(changed)
     assert rendered(figure).startswith(b"\x89PNG")
     assert ("Error budget" in titles(figure)) == ("target" not in variant)
-    assert ("convergence" in captions(changed)) == ("Convergence" in titles(figure))
+    assert ("convergence" in captions(changed) and not changed.converged) == (
+        "Convergence" in titles(figure)
+    )
     assert titles(plot(changed, "operator")) == ["Leading Kraus operator"]
 
 
