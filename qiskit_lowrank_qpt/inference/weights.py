@@ -91,7 +91,7 @@ def _tiled(unitary: Array, inputs: _Axes, rows: Array) -> Array:
     diagonals = np.empty((len(order), dim))
 
     def fill(at: Array) -> None:
-        turned = columns @ _shears(inputs.t[at[:1], :low])[0].T.astype(np.complex64)
+        turned: Any = columns @ _shears(inputs.t[at[:1], :low])[0].T.astype(np.complex64)
         stack: Array = np.empty((kinds.shape[1] - low + 1, len(turned), 2, LANES), np.float32)
         stack[0, :, 0], stack[0, :, 1] = turned.real, turned.imag
         shears = (one.astype(np.complex64) for one in (inputs.t[at, low:], rows[at]))

@@ -95,7 +95,7 @@ def draw(result: LindbladReconstruction, kind: str = "decay") -> Figure:
         axes.remove()
     heading = f"{result.rank} jump operator{'s' * (result.rank != 1)}"
     if terms is not None and not turns:
-        heading += f", no {'Hamiltonian' if result.target is None else 'error of the Hamiltonian'} resolved"
+        heading += f", no {'rotation' if result.target is None else 'rotation error'} resolved"
     if result.warnings:
         heading += f", {len(result.warnings)} warning(s): see the summary"
     figure.suptitle(heading, fontweight="bold", color=VERMILION if result.warnings else "black")

@@ -149,6 +149,8 @@ def _holds_counts(values: Array, rows: Rows) -> bool:
     steps, distinct = np.diff(values), np.unique(values, return_counts=True)
     if (steps >= 0).all() or (steps <= 0).all() or values.mean() >= rows.totals.mean() / 2:
         return False
+    if values.var() < values.mean() / 4:
+        return False  # Counts have shot noise. This is steadier, as a temperature is.
     if any(len(np.unique([end, values], axis=1)[0]) == end.max() + 1 for end in rows.ends):
         return False  # It only numbers the preparations or the measurements.
     if distinct[0][0] > 1 or np.ptp(values) >= len(distinct[0]):
