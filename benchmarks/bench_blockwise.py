@@ -136,7 +136,9 @@ def _trial(make, dim, variants, trial):
             figures.append(problems.induced(estimate - truth) / problems.induced(truth))
         if dim == 8 and make is problems.channel:
             values = data if variant == "whole" else problems.flattened(*table)
-            channel = reconstruct(values, method=ALS(RANK, variant), seed=0).channel
+            channel = reconstruct(
+                values, method=ALS(RANK, variant), error_bars=False, seed=0
+            ).channel
             figures.append(problems.diamond(SignedSuperoperator.from_choi(channel) - truth))
         yield variant, figures
 

@@ -128,4 +128,7 @@ def test_each_analysis_refuses_the_data_of_the_other():
         (amplified, LowRankAnalysis(), "own analysis"),
         (plain, AmplifiedAnalysis(), "use LowRankAnalysis"),
     ):
-        assert words in experiment.run(analysis=analysis).block_for_results().analysis_errors()
+        with pytest.raises(ValueError, match=words):
+            experiment.run(analysis=analysis)
+        data = analysis.run(experiment.run(analysis=None)).block_for_results()
+        assert words in data.analysis_errors()
