@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.quantum_info import Choi, Operator, process_fidelity
+from qiskit_aer import noise
 from scipy.linalg import expm
 
 from qiskit_lowrank_qpt import LowRankChannel, ReadoutModel
@@ -100,7 +101,11 @@ def experiment(name, circuit):
     model, truth = noisy_simulator().options.noise_model, noisy_channel(circuit)
     model.add_all_qubit_readout_error(np.transpose(FLIPS))
     case = {"name": name, "circuit": circuit, "noise": model, "choi": Choi(truth).data}
-    return "experiment", case, process_fidelity(truth, Operator(circuit))
+    return (
+        "experiment",
+        case,
+        None if "kraus" in circuit.count_ops() else process_fidelity(truth, Operator(circuit)),
+    )
 
 
 def analyses(both):
@@ -118,6 +123,9 @@ def analyses(both):
     toffoli, rng = QuantumCircuit(3), np.random.default_rng(7)
     toffoli.ccx(0, 1, 2)
     toffoli = transpile(toffoli, basis_gates=["u", "cx"])
+    damped = brickwork(3, 2, seed=3)
+    for qubit in range(3):
+        damped.append(noise.amplitude_damping_error(0.1).to_quantumchannel(), [qubit])
     cases = {
         "Noisy unitary, 8 qubits": ("analysis", *noisy_unitary(8)),
         "Rank 4, 7 qubits, no target": (
@@ -126,6 +134,7 @@ def analyses(both):
             None,
         ),
         "Choi state of a Toffoli gate": experiment("ChoiStateTomography", toffoli),
+        "Choi state of a gate with damping": experiment("ChoiStateTomography", damped),
         "Lindbladian of a repeated circuit, 3 qubits": experiment(
             "LindbladTomography", brickwork(3, 2, seed=3)
         ),

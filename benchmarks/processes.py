@@ -34,7 +34,7 @@ def noisy_channel(circuit):
     channel = SuperOp(np.eye(4**circuit.num_qubits))
     for instruction in circuit.data:
         qubits = [circuit.find_bit(qubit).index for qubit in instruction.qubits]
-        channel = channel.compose(Operator(instruction.operation), qubits)
+        channel = channel.compose(SuperOp(instruction.operation), qubits)
         if instruction.name == "cx":
             channel = channel.compose(error, qubits)
     return channel

@@ -15,10 +15,10 @@ from ..operators.linalg import tensor_vectors
 from ..support.checks import Array
 from ..support.threads import map_blocks
 
-# The root takes this many qubits at once. Its children are what the cores share.
+# The root takes up to this many qubits at once. Its children are what the cores share.
 _ROOT_QUBITS = 2
 # A leaf has at least this many states on average, below which its product loses speed.
-_LEAF_STATES = 12
+_LEAF_STATES = 40
 # In a smaller dimension the dense product is as quick.
 _LEAST_DIM = 128
 
@@ -55,17 +55,18 @@ class PrefixTree:
         self._kets, self._dtype = states.kets, dtype
         self._lowest = states.kets.shape[1] - depth
         self.twigs: list[Twig] = []
-        self._root = self._node(np.arange(len(states)), states.kets.shape[1], _ROOT_QUBITS)
+        width = min(_ROOT_QUBITS, depth - 1)
+        self._root = self._node(np.arange(len(states)), states.kets.shape[1], width)
 
     @classmethod
     def of(cls, states: States, dtype: Any) -> "PrefixTree | None":
         """Return the tree, or None where the states share too little for one to pay."""
         if not isinstance(states, ProductStates) or states.dim < _LEAST_DIM:
             return None
-        most, depth = (states.identities().max() + 1) / _LEAF_STATES, _ROOT_QUBITS
+        most, depth = (states.identities().max() + 1) / _LEAF_STATES, 1
         while number_rows(states.kets[:, -depth - 1 :]).max() < most:
             depth += 1
-        return cls(states, depth, dtype) if depth > _ROOT_QUBITS else None
+        return cls(states, depth, dtype) if depth > 1 else None
 
     def walk(self, kraus: Array, visit: Visit) -> Any:
         """Call ``visit`` for each twig, and return the slope (r d, d) in the stacked operators."""

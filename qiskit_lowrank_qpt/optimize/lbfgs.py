@@ -22,6 +22,9 @@ _SUFFICIENT_DECREASE, _CURVATURE = 1e-4, 0.9
 _MAX_TRIALS = 20
 # Progress is judged over this many steps, because one short step says little.
 _WINDOW = 5
+# A failed step is not shortened once it could gain only this share of the tolerance. In single
+# precision, rounding would otherwise use up every trial.
+_NEGLIGIBLE = 1e-3
 
 
 class Geometry(Protocol):
@@ -73,7 +76,8 @@ def minimize(
     memory: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
     for _ in range(max_iterations):
         direction = _direction(geometry, state, memory)
-        found = _line_search(evaluate, geometry, state, direction)
+        negligible = _NEGLIGIBLE * tolerance * abs(state.value)
+        found = _line_search(evaluate, geometry, state, direction, negligible)
         if found is None:
             if not memory:  # Not even the gradient leads down: this is the minimum, to rounding.
                 return Minimum(state.point, history, bool(np.isfinite(state.value)))
@@ -117,7 +121,11 @@ def _direction(
 
 
 def _line_search(
-    evaluate: Callable[[Array], State], geometry: Geometry, state: State, direction: Array
+    evaluate: Callable[[Array], State],
+    geometry: Geometry,
+    state: State,
+    direction: Array,
+    negligible: float,
 ) -> State | None:
     slope = ddot(state.gradient, direction)
     if not slope < 0:
@@ -131,7 +139,7 @@ def _line_search(
             if shortened or ddot(trial.gradient, direction) > _CURVATURE * slope:
                 break
             length *= 3
-        elif best:
+        elif best or -slope * length < negligible:
             break
         else:
             parabola = -slope * length / (2 * (gain - slope * length)) if np.isfinite(gain) else 0
