@@ -9,7 +9,8 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
-from ..inference.result import with_error
+from ..inference.result import with_error, with_std
+from ..inference.terms import percentage
 from ..plotting.style import BLUE, GREY, SMALL_TEXT, new_figure, plain_numbers, set_title
 from ..support.checks import check_choice
 from .result import DeviceReconstruction
@@ -46,7 +47,7 @@ def section(result: DeviceReconstruction) -> str:
             [f"{record['gate']} {record['coupler']}"],
             [with_error(1 - result.gates[record["coupler"]].process_fidelity)],
             [f"{reported:.3g}" if (reported := record["reported_infidelity"]) else ""],
-            [f"{share:.1%} +/- {error:.1%}" if error < 1 else "not resolved"],
+            [percentage(with_std(share, error)) if error < 1 else "not resolved"],
             [f"{name}: {size}" for name, size in record["terms"].items()],
             record["warnings"],
         ]
