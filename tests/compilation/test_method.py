@@ -112,7 +112,7 @@ def test_expectation_values_in_any_dimension(cost):
 
 def test_the_scalar_cost_warns():
     data = sampled_data(haar_kraus(2, 2, seed=4), 100, 1000, seed=0)
-    result = reconstruct(data, method=RiemannianDescent(2, "scalar"), seed=0)
+    result = reconstruct(data, method=RiemannianDescent(2, "scalar"), error_bars=False, seed=0)
     assert "scalar-cost" in codes(result)
 
 
