@@ -18,7 +18,7 @@ ENVIRONMENT = Path(os.environ.get("LOWRANK_QPT_VENV") or ROOT / ".venv").resolve
 PROGRAMS = ENVIRONMENT / ("Scripts" if os.name == "nt" else "bin")
 TASKS = {
     "demo": (".", ["lowrank-qpt", "demo"]),
-    "test": (".[dev]", ["pytest", "--numprocesses", "auto", "--maxprocesses", "4"]),
+    "test": (".[dev]", ["pytest", "--numprocesses=auto", "--maxprocesses=4", "--dist=worksteal"]),
 }
 
 

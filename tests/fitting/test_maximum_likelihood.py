@@ -101,10 +101,10 @@ def test_the_true_rank_is_found(weights):
 
 
 def test_on_many_qubits_only_ranks_that_could_win_are_tried():
-    clean = reconstruct(sampled_data(haar_kraus(32, 1, seed=1), 256, 1000, seed=1), seed=1)
-    assert list(clean.rank_scores) == [1]
+    clean = sampled_data(haar_kraus(32, 1, seed=1), 256, 1000, seed=1)
+    assert list(reconstruct(clean, error_bars=False, seed=1).rank_scores) == [1]
     mixed = sampled_data(mixed_unitaries(32, [0.9, 0.1], seed=1), 896, 1000, seed=1)
-    assert reconstruct(mixed, seed=1).rank == 2
+    assert reconstruct(mixed, error_bars=False, seed=1).rank == 2
 
 
 @pytest.mark.parametrize("shots", [3, 30, 3000])
