@@ -84,15 +84,15 @@ def _dense(unitary: Array, inputs: _Axes, rows: Array) -> Array:
 def _tiled(unitary: Array, inputs: _Axes, rows: Array) -> Array:
     """Work on tiles of `LANES` columns. Settings that agree on a tile's qubits make a block."""
     dim, low = len(unitary), LANES.bit_length() - 1
-    kinds = number_rows(inputs.t.reshape(-1, 1)).reshape(inputs.t.shape)
+    kinds: Array = number_rows(inputs.t.reshape(-1, 1)).reshape(inputs.t.shape)
     order = np.lexsort(kinds.T[::-1])
     firsts = np.flatnonzero(np.diff(kinds[order, :low], axis=0).any(axis=1)) + 1
     columns = unitary.astype(np.complex64).reshape(dim, -1, LANES).swapaxes(0, 1).reshape(-1, LANES)
     diagonals = np.empty((len(order), dim))
 
     def fill(at: Array) -> None:
-        turned: Any = columns @ _shears(inputs.t[at[:1], :low])[0].T.astype(np.complex64)
-        stack: Array = np.empty((kinds.shape[1] - low + 1, len(turned), 2, LANES), np.float32)
+        turned = columns @ _shears(inputs.t[at[:1], :low])[0].T.astype(np.complex64)
+        stack = np.empty((kinds.shape[1] - low + 1, len(turned), 2, LANES), np.float32)
         stack[0, :, 0], stack[0, :, 1] = turned.real, turned.imag
         shears = (one.astype(np.complex64) for one in (inputs.t[at, low:], rows[at]))
         spectra, sums = tensor_vectors(inputs.values[at]), np.empty((len(at), dim))
