@@ -15,8 +15,8 @@ import qiskit_lowrank_qpt as package
 from qiskit_lowrank_qpt.support.threads import single_threaded_blas
 
 if package.__version__ == "0.1.0":
-    from qiskit_lowrank_qpt.fitting.deviance import Deviance
-    from qiskit_lowrank_qpt.models.forward import ForwardModel
+    from qiskit_lowrank_qpt.data.forward import ForwardModel
+    from qiskit_lowrank_qpt.solvers.deviance import Deviance
 else:
     from qiskit_lowrank_qpt.fitting.deviance import Deviance
     from qiskit_lowrank_qpt.models.forward import ForwardModel
