@@ -6,6 +6,7 @@ python speed_cases.py FUNCTION FILE
 import pickle
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -67,9 +68,11 @@ def experiment(case):
 
 
 def described(analyse, case):
-    # Loading the compiled loops takes the same second or two in both versions.
+    # Loading the compiled loops takes the same second or two in both versions. It has a thread of
+    # its own, because 0.1.0 can limit BLAS only from the first living thread that did so.
     warm = package.ProcessData.from_labels([["Z+"]], [["Z"]], [[1, 0]])
-    warm.predict(package.LowRankChannel(np.eye(2)))
+    with ThreadPoolExecutor() as pool:
+        pool.submit(warm.predict, package.LowRankChannel(np.eye(2))).result()
     started = time.perf_counter()
     result = analyse()
     seconds, fidelity = time.perf_counter() - started, result.process_fidelity

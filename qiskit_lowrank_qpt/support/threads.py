@@ -40,14 +40,27 @@ class _SharedLimit:
     def acquire(self) -> None:
         with self._lock:
             if self._holders == 0:
-                self._limit = self._controller.limit(limits=1, user_api="blas")
+                with self._in_control():
+                    self._limit = self._controller.limit(limits=1, user_api="blas")
             self._holders += 1
 
     def release(self) -> None:
         with self._lock:
             self._holders -= 1
             if self._holders == 0:
-                self._limit.restore_original_limits()
+                with self._in_control():
+                    self._limit.restore_original_limits()
+
+    @contextmanager
+    def _in_control(self) -> Iterator[None]:
+        """Let this thread set the limit. Recent threadpoolctl heeds only the first that did."""
+        name, libraries = "clear_controlling_thread", self._controller.lib_controllers
+        clearers = [getattr(one, name) for one in libraries if hasattr(one, name)]
+        for clear in clearers:
+            clear(force=True)
+        yield
+        for clear in clearers:
+            clear(force=True)
 
 
 _LIMIT = _SharedLimit()
