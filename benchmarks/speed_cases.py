@@ -54,10 +54,12 @@ def analysis(case):
 def experiment(case):
     """Run an experiment on Aer, and then its default analysis without the figure."""
     from qiskit_aer import AerSimulator
+    from qiskit_ibm_runtime.fake_provider import FakeJakartaV2
 
     lindblad = case["name"] == "LindbladTomography"
     process = package.lindblad.Repeat(case["circuit"]) if lindblad else case["circuit"]
-    built = getattr(package, case["name"])(process, AerSimulator(noise_model=case["noise"]), seed=1)
+    backend = AerSimulator(noise_model=case["noise"]) if "noise" in case else FakeJakartaV2()
+    built = getattr(package, case["name"])(process, backend, seed=case.get("seed", 1))
     data = built.run(analysis=None).block_for_results()
 
     def analyse():

@@ -8,7 +8,7 @@ import numpy as np
 from ..operators.linalg import dagger, tensor_matrices
 from ..support.checks import Array
 from .labels import MEASUREMENT_LABELS, MEASUREMENT_ROTATIONS, label_indices, pauli_state_indices
-from .states import INPUT_TOLERANCE, Stack, number_rows, operator_array, product_kets, without_phase
+from .states import INPUT_TOLERANCE, Stack, operator_array, product_kets
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +37,9 @@ class ProductBases(Stack):
         indices = pauli_state_indices(self.rotations[:, :, 0].conj())
         return None if (indices % 2).any() else np.array(MEASUREMENT_LABELS)[indices // 2]
 
-    def identities(self) -> Array:
-        """Return a number for each setting, which is equal where the bases are."""
-        return number_rows(without_phase(self.rotations[:, :, 0]))
+    @property
+    def _telling(self) -> Array:
+        return self.rotations[:, :, 0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +55,6 @@ class GeneralBases(Stack):
 
     def labels(self) -> None:
         """Return None: these bases have no labels."""
-
-    def identities(self) -> Array:
-        """Return a number for each setting, which is equal where the bases are."""
-        return number_rows(without_phase(self.matrices))
 
 
 Bases: TypeAlias = ProductBases | GeneralBases

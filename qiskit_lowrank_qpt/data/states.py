@@ -1,6 +1,7 @@
 """The input states of a list of settings."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -25,6 +26,19 @@ class Stack(JsonFields):
     @property
     def _array(self) -> Array:
         return next(iter(vars(self).values()))
+
+    def identities(self) -> Array:
+        """Return a number for each setting, which is equal where the states or bases are."""
+        return self._identities
+
+    @cached_property
+    def _identities(self) -> Array:
+        return read_only(number_rows(without_phase(self._telling)))
+
+    @property
+    def _telling(self) -> Array:
+        """The vectors that tell one setting from another."""
+        return self._array
 
     def __len__(self) -> int:
         return len(self._array)
@@ -59,10 +73,6 @@ class ProductStates(Stack):
         indices = pauli_state_indices(self.kets)
         return None if (indices < 0).any() else np.array(PREPARATION_LABELS)[indices]
 
-    def identities(self) -> Array:
-        """Return a number for each setting, which is equal where the states are."""
-        return number_rows(without_phase(self.kets))
-
 
 @dataclass(frozen=True, eq=False)
 class GeneralStates(Stack):
@@ -77,10 +87,6 @@ class GeneralStates(Stack):
 
     def labels(self) -> None:
         """Return None: these states have no labels."""
-
-    def identities(self) -> Array:
-        """Return a number for each setting, which is equal where the states are."""
-        return number_rows(without_phase(self.factors))
 
 
 States: TypeAlias = ProductStates | GeneralStates

@@ -109,9 +109,14 @@ def _binomial_mean(shots: Array, probabilities: Array) -> Array:
 
 
 def _poisson_moments(means: Array) -> tuple[Array, Array]:
-    positions = np.log(np.maximum(means, _MIN_PROBABILITY))
-    first, second = _poisson_table()
-    return np.interp(positions, _LOG_MEANS, first), np.interp(positions, _LOG_MEANS, second)
+    # The grid is even, which spares `np.interp`'s search.
+    places = np.log(np.clip(means, *np.exp(_LOG_MEANS[[0, -1]])))
+    places -= _LOG_MEANS[0]
+    places /= _LOG_MEANS[1] - _LOG_MEANS[0]
+    below = np.minimum(places.astype(np.intp), len(_LOG_MEANS) - 2)
+    places -= below
+    first, second = (one[below] + places * np.diff(one)[below] for one in _poisson_table())
+    return first, second
 
 
 @cache

@@ -25,6 +25,10 @@ DEFAULT_RESTARTS = 8
 
 # Rounding makes the deviance uncertain by about this much for each shot.
 ROUNDING_PER_SHOT = 1e-14
+# From this dimension a search takes seconds, and work that cannot change the answer is left out.
+COSTLY_DIM = 32
+# Shot noise gives one outcome at most this deviance on average, which it does at about one count.
+_MOST_NOISE = 1.16
 # Least squares crosses a long plateau before it finds the way down, so it must be patient.
 _PLATEAU_TOLERANCE = 1e-4
 # A search begins with at least this much white, which softens the pull of rare outcomes.
@@ -49,14 +53,36 @@ class Likelihood:
         return type(self)(self.model.on(data), self.max_iterations)
 
     def refine(
-        self, start: Any, tolerance: float = FINAL_TOLERANCE, max_iterations: int | None = None
+        self,
+        start: Any,
+        tolerance: float = FINAL_TOLERANCE,
+        max_iterations: int | None = None,
+        *,
+        hasty: bool = False,
     ) -> Fit:
-        """Return the nearest maximum of the likelihood, at the size of ``start``."""
-        steps = max_iterations or self.max_iterations
-        floor = ROUNDING_PER_SHOT * self.data.shots.sum()
+        """Return the nearest maximum of the likelihood, at the size of ``start``.
+
+        A ``hasty`` search only has to show whether that size is enough. Where steps are costly, it
+        gives up once it is clear that the fit will stay far from shot noise.
+        """
         return fit_model(
-            self.model, self.loss, start, tolerance=tolerance, max_iterations=steps, floor=floor
+            self.model,
+            self.loss,
+            start,
+            tolerance=tolerance,
+            max_iterations=max_iterations or self.max_iterations,
+            floor=ROUNDING_PER_SHOT * self.data.shots.sum(),
+            least=self._least if hasty else np.inf,
         )
+
+    def finished(self, fit: Fit) -> Fit:
+        """Return the maximum that a hasty search was on its way to."""
+        return self.refine(fit.process) if fit.value > self._least else fit
+
+    @property
+    def _least(self) -> float:
+        costly = self.data.dim >= COSTLY_DIM and self.data.has_shots
+        return _MOST_NOISE * self.data.counts.size if costly else np.inf
 
     def explains(self, fit: Fit, *, leniently: bool = False) -> bool:
         """Return whether ``fit`` leaves so little of the signal that it is no false minimum.
@@ -96,6 +122,7 @@ class KrausLikelihood(Likelihood):
         *,
         restarts: int = DEFAULT_RESTARTS,
         tolerance: float = FINAL_TOLERANCE,
+        hasty: bool = False,
     ) -> Fit:
         """Return the best fit from ``start``, if given, and from up to ``restarts`` random starts.
 
@@ -103,14 +130,19 @@ class KrausLikelihood(Likelihood):
         rarely fits that well, so it also ends when two starts reach the same best fit.
         """
         require_fit_memory(len(self.data), self.data.dim, rank)
-        if start is None:
-            best = self._from_nothing(rank, rng, tolerance)
-        else:
-            best = self.refine(_whitened(self.model.resized(start, rank, rng)), tolerance)
+
+        def descend(guide: LowRankChannel | None) -> Fit:
+            if guide is None:
+                guide = self._from_nothing(rank, rng)
+            else:
+                guide = self.model.resized(guide, rank, rng)
+            return self.refine(_whitened(guide), tolerance, hasty=hasty)
+
+        best = descend(start)
         for _ in range(restarts):
             if self.explains(best):
                 break
-            other = self._from_nothing(rank, rng, tolerance)
+            other = descend(None)
             confirmed = _same_minimum(best, other)
             best = min(best, other, key=lambda fit: fit.value)
             if confirmed:
@@ -134,7 +166,7 @@ class KrausLikelihood(Likelihood):
             return fit
         return replace(fit, process=other.process)
 
-    def _from_nothing(self, rank: int, rng: np.random.Generator, tolerance: float) -> Fit:
+    def _from_nothing(self, rank: int, rng: np.random.Generator) -> LowRankChannel:
         dim = self.data.dim
         rough = fit_model(
             self.model.without_white(rough=True),
@@ -144,7 +176,7 @@ class KrausLikelihood(Likelihood):
             max_iterations=self.max_iterations,
             floor=ROUNDING_PER_SHOT * len(self.data),
         )
-        return self.refine(_whitened(rough.process), tolerance)
+        return rough.process
 
 
 def _whitened(channel: LowRankChannel) -> LowRankChannel:

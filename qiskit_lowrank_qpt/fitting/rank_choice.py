@@ -5,6 +5,7 @@ import numpy as np
 from ..models.kraus import count_parameters
 from ..models.readings import count_measured
 from ..operators.channel import LowRankChannel, mixture
+from .likelihood import COSTLY_DIM
 from .validation import NUM_FOLDS, CrossValidation, Validation
 
 # Operators of equal weight can pay off only once all are there. So while the held-out deviance is
@@ -17,9 +18,9 @@ _LARGE_MISFIT = 4.0
 _BROAD_NOISE = 0.25
 # A leap to a high rank is tried where a fit has at most this many amplitudes, and takes seconds.
 _LEAP_AMPLITUDES = 2**20
-# From this dimension, a rank that cannot win is not tried. A free parameter adds about 1.25 to the
+# From `COSTLY_DIM`, a rank that cannot win is not tried. A free parameter adds about 1.25 to the
 # held-out deviance, and one of a weak operator, which lies near a bound, at least this much.
-_COSTLY_DIM, _COST_PER_PARAMETER = 32, 0.7
+_COST_PER_PARAMETER = 0.7
 # The strengths of shrinkage that are tried, weakest first.
 _SHARES_KEPT = (0.85, 0.7, 0.55, 0.4)
 
@@ -96,7 +97,7 @@ def _worth_another_try(best: Validation, last: Validation, failures: int) -> boo
 def _cannot_win(rank: int, best: Validation, folds: CrossValidation) -> bool:
     """Return whether the noise in the parameters of ``rank`` exceeds all misfit that is left."""
     data = folds.data
-    if data.dim < _COSTLY_DIM or not data.has_shots:
+    if data.dim < COSTLY_DIM or not data.has_shots:
         return False
     misfit = (best.deviances.sum() - best.shot_noise.sum()) * data.shots.sum() / best.shots.sum()
     parameters = count_parameters(rank, data.dim)

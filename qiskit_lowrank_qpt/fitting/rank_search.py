@@ -30,14 +30,16 @@ def fit_likelihood(
         fit = likelihood.search(rank, rng, start, restarts=restarts)
         return as_estimate(likelihood.without_idle_white(fit))
     few_restarts = min(restarts, _RESTARTS_WHILE_GROWING)
-    fit = leading = likelihood.search(1, rng, start, restarts=few_restarts)
+    fit = leading = likelihood.search(1, rng, start, restarts=few_restarts, hasty=True)
     folds = CrossValidation(likelihood, rng)
     if not folds.possible:
-        return as_estimate(fit)
+        return as_estimate(likelihood.finished(fit))
     validation, scores = choose_rank(folds, fit.process)
     if validation.rank > 1:
         announce(f"Fitting rank {validation.rank}")
         fit = likelihood.refine(validation.channels[0])
+    else:
+        fit = leading = likelihood.finished(fit)
     # The folds share one start, so a poor fit may be a false minimum that they all fell into.
     poor = not likelihood.explains(fit, leniently=True)
     if poor and restarts:

@@ -26,6 +26,9 @@ _CLEARLY = 1.5
 _WORTHWHILE = 0.08
 # A gain below this share of the total weight is rounding, in data without noise.
 _NEGLIGIBLE_KL = 1e-10
+# A fold's fit moves linearly with the noise while its parameters and held-out rows together take
+# no more than this share of the data.
+_MOST_SPENT = 0.6
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,18 @@ class Validation:
     def kl(self) -> float:
         """The Kullback-Leibler divergence from held-out to predicted frequencies, per shot."""
         return float(self.deviances.sum() / (2 * self.shots.sum()))
+
+    def jackknife_scale(self, num_rows: int, absorbed: float) -> float | None:
+        """Return the error of a fit to all rows, over its distance from the fit of a fold.
+
+        ``absorbed`` is the number of parameters over the numbers measured. The variance of a fit is
+        inversely proportional to what is left of the latter. Returns None where these fits were
+        shrunk, where they held out shots in place of rows, or where too little is left.
+        """
+        held_out = np.mean([len(rows) for rows in self.rows]) / num_rows
+        if self.kept < 1 or held_out + absorbed > _MOST_SPENT:
+            return None
+        return float(np.sqrt((1 - absorbed - held_out) / held_out))
 
     def beats(self, other: "Validation") -> bool:
         """Return whether these fits predict clearly better, row by row, than ``other``."""
@@ -120,7 +135,7 @@ class CrossValidation:
 
 def _fit_fold(trained: Likelihood, start: LowRankChannel, rank: int, seed: int) -> LowRankChannel:
     start = trained.model.resized(start, rank, np.random.default_rng(seed))
-    return trained.refine(start, ROUGH_TOLERANCE).process
+    return trained.refine(start, ROUGH_TOLERANCE, hasty=rank > 1).process
 
 
 def _score(tested: Likelihood, channel: LowRankChannel) -> Array:

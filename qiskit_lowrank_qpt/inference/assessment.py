@@ -11,6 +11,7 @@ from ..fitting.likelihood import Likelihood
 from ..fitting.maximum_likelihood import MaximumLikelihood
 from ..fitting.method import Estimate, Method, Problem, require_counts
 from ..fitting.validation import CrossValidation
+from ..models.readings import readings
 from ..operators.channel import LowRankChannel
 from ..operators.distances import as_unitary, process_fidelity
 from ..support.checks import Array
@@ -29,6 +30,8 @@ from .result import with_std
 _BOOTSTRAP_SAMPLES = 32
 # Refits that give no fidelity need only this many steps, in which their strong operators settle.
 _QUICK_STEPS = 12
+# From this dimension refits would take most of an analysis, so the folds stand in for them.
+JACKKNIFE_DIM = 64
 
 
 class Assessment:
@@ -68,7 +71,17 @@ class Assessment:
             return {}
         channel = self._estimate.channel
         error = own_fidelity_error(channel.lossless, self._problem.target, fidelity)
-        return channel_errors(self._model, channel, self._some_refits(), error)
+        refitted, scale = self._jackknife() or (self._some_refits(), 1.0)
+        return channel_errors(self._model, channel, refitted, error, scale)
+
+    def _jackknife(self) -> tuple[list[LowRankChannel], float] | None:
+        """Return the method's own fits to parts of the data, with their scale, if they will do."""
+        validation, data = self._estimate.validation, self._problem.data
+        if validation is None or self._refits or data.dim < JACKKNIFE_DIM:
+            return None
+        scale = validation.jackknife_scale(len(data), self._size / readings(data).num_measured())
+        enough = len(validation.channels) >= num_refits(data.dim)
+        return (validation.channels, scale) if scale and enough else None
 
     def _some_refits(self) -> list[LowRankChannel]:
         """Return the refits that were made for the fidelity, or else a few quick ones."""

@@ -32,14 +32,16 @@ def channel_errors(
     channel: LowRankChannel,
     refits: Sequence[LowRankChannel],
     fidelity_error: float,
+    scale: float = 1.0,
 ) -> dict[str, Array]:
     """Return standard errors by name.
 
     Args:
         model: The model, with its data.
         channel: The fit.
-        refits: Fits of its rank to data that was drawn from it.
+        refits: Fits of its rank to data that was drawn from it, or to parts of its own data.
         fidelity_error: How far the fit's own fidelity may be from the truth.
+        scale: The error of the fit, over the distance of a refit from it.
 
     Returns:
         ``channel``, the trace distance of the refits; ``weights`` (rank + 1,), with the
@@ -48,12 +50,12 @@ def channel_errors(
     """
     applied, size = channel.nearest_unitary(), channel.dim**2
     unitaries = [one.nearest_unitary() for one in refits]
-    turns = [_small_generator(one @ dagger(applied)) for one in unitaries]
+    turns = [scale * _small_generator(one @ dagger(applied)) for one in unitaries]
     turned = 4 * np.mean([np.sum(np.abs(turn) ** 2) for turn in turns]) / channel.dim
     weights = _weights(channel, channel.rank)
-    by_weight = _rms([_weights(one, channel.rank) - weights for one in refits])
+    by_weight = scale * _rms([_weights(one, channel.rank) - weights for one in refits])
     errors = {
-        "channel": _rms([trace_distance(one, channel) for one in refits]),
+        "channel": scale * _rms([trace_distance(one, channel) for one in refits]),
         "turn": np.array([turned, turned / (size - 1)]),
     }
     # Without the regression, all that is known of what the rank leaves out is the depolarising
@@ -65,7 +67,7 @@ def channel_errors(
             most = chances.sum() + 2 * np.hypot(fidelity_error, by_weight[0]) + _ROUNDING
             corrections["pauli_shifts"], by_term = regressed(model, channel, most)
             left_out = max(fidelity_error, abs(corrections["pauli_shifts"].sum()), _rms(by_term))
-        scatter = _rms(
+        scatter = scale * _rms(
             [pauli_errors(*pair) - chances for pair in zip(refits, unitaries, strict=True)]
         )
         angles = _rms([2 * pauli_coefficients(turn).real[1:] for turn in turns])

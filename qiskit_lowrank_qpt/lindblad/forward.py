@@ -5,7 +5,7 @@ p(o|s) = <o| B_s exp(t_s L)(rho_s) B_s^H |o>
 
 from collections.abc import Iterator
 from copy import copy
-from itertools import accumulate
+from itertools import accumulate, pairwise, starmap
 from typing import Self
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..data.bases import Bases
 from ..data.states import density_matrices
 from ..data.time_series import TimeSeriesData
 from ..models.readings import effects
-from ..operators.linalg import dagger, hermitian_matrices, hermitian_part, real_vectors, traceless
+from ..operators.linalg import hermitian_matrices, hermitian_part, real_vectors, traceless
 from ..support.checks import Array
 from .ends import Parts
 from .propagation import Propagators, Slopes
@@ -35,10 +35,13 @@ class EvolutionModel:
     def __init__(self, data: TimeSeriesData) -> None:
         self.times = np.unique(data.times)
         self.rows = [np.flatnonzero(data.times == time) for time in self.times]
-        self._inputs = real_vectors(density_matrices(data.process_data.states))
+        # States are held in the order of their times, so that each time is one slice.
+        order, edges = np.concatenate(self.rows), np.cumsum([0, *map(len, self.rows)])
+        self._slices, self._place_of = list(starmap(slice, pairwise(edges))), np.argsort(order)
+        self._inputs = real_vectors(density_matrices(data.process_data.states[order]))
         self._settings = data.process_data.bases
         self._basis_of = self._settings.identities()
-        self._measure = _Measurement(self._settings, self._basis_of)
+        self._measure = _Measurement(self._settings, self._basis_of, self._place_of)
 
     def moved(self, ends: Parts) -> Self:
         """Return the model with the preparation errors and the time offset of ``ends``."""
@@ -61,7 +64,7 @@ class EvolutionModel:
             found.append(np.sin(2 * angle) * self._outputs(propagators, change))
         if ends.offset.size:
             outputs = self._outputs(propagators, _flipped(self._inputs, flips))
-            outputs[self.rows[0]] *= self.times[0] > 0
+            outputs[self._slices[0]] *= self.times[0] > 0
             found.append(outputs @ propagators.generator.T)
         shape = (len(found), len(self._inputs), self._settings.dim)
         return np.reshape(list(map(self._measure, found)), shape)
@@ -76,7 +79,7 @@ class EvolutionModel:
     def pull_back(self, propagators: Propagators, slopes: Array) -> Slopes:
         """Return the gradient of a function whose slope in each probability is given."""
         observables = self._measure.pull_back(slopes)
-        return propagators.pull_back([observables[at].T @ self._inputs[at] for at in self.rows])
+        return propagators.pull_back([observables[at].T @ self._inputs[at] for at in self._slices])
 
     def sensitivities(
         self, propagators: Propagators, index: int, assignment: Array
@@ -97,7 +100,7 @@ class EvolutionModel:
             return
         weights, before, after = nodes
         factors = np.concatenate([np.eye(dim)[None], jumps])
-        states = hermitian_matrices(self._inputs[rows] @ before.swapaxes(1, 2))
+        states = hermitian_matrices(self._inputs[self._slices[index]] @ before.swapaxes(1, 2))
         states *= weights[:, None, None, None]
         for basis in np.unique(self._basis_of[rows]):
             among = self._basis_of[rows] == basis
@@ -107,14 +110,14 @@ class EvolutionModel:
             gradients = 2 * integrals.transpose(2, 0, 3, 1, 4)
             plain = gradients[:, :, :1]
             gradients[:, :, 1:] = traceless(gradients[:, :, 1:] - jumps @ hermitian_part(plain))
-            gradients[:, :, :1] = _within_step(propagators, hermitian_part(1j * plain))
+            gradients[:, :, :1] = propagators.within_step(hermitian_part(1j * plain))
             yield rows[among], gradients
 
     def _through(self, changes: Array, rows: Array, assignment: Array) -> Array:
         """Return `sensitivities`, given the ``changes`` of the propagator in each parameter."""
         dim = len(assignment)
         seen = assignment @ real_vectors(effects(self._settings[rows]))
-        slopes = seen @ (changes @ self._inputs[rows].T).T
+        slopes = seen @ (changes @ self._inputs[self._place_of[rows]].T).T
         by_jumps = np.ascontiguousarray(slopes[:, :, dim**2 :]).view(complex)
         by_hamiltonian = hermitian_matrices(slopes[:, :, None, : dim**2])
         return (
@@ -125,15 +128,18 @@ class EvolutionModel:
 
     def _outputs(self, propagators: Propagators, inputs: Array) -> Array:
         outputs = np.empty_like(inputs)
-        for rows, matrix in zip(self.rows, propagators.matrices, strict=True):
-            outputs[rows] = inputs[rows] @ matrix.T
+        for at, matrix in zip(self._slices, propagators.matrices, strict=True):
+            np.matmul(inputs[at], matrix.T, out=outputs[at])
         return outputs
 
 
 class _Measurement:
-    """From each row's state to its probabilities. Rows of one basis share a matrix product."""
+    """From each row's state to its probabilities. Rows of one basis share a matrix product.
 
-    def __init__(self, bases: Bases, basis_of: Array) -> None:
+    The state of a row stands at its ``place_of`` among the states.
+    """
+
+    def __init__(self, bases: Bases, basis_of: Array, place_of: Array) -> None:
         sizes, order = np.bincount(basis_of), np.argsort(basis_of, kind="stable")
         width = -(-len(order) // len(sizes))
         batches = [
@@ -142,17 +148,19 @@ class _Measurement:
             for first in range(0, len(rows), width)
         ]
         self._rows = np.array([np.resize(batch, width) for batch in batches])
-        self._places = np.unique(self._rows, return_index=True)[1]
+        self._states = place_of[self._rows]
+        self._by_row, self._by_state = (
+            np.unique(one, True)[1] for one in (self._rows, self._states)
+        )
         self._effects = real_vectors(effects(bases[self._rows[:, 0]]))
 
     def __call__(self, states: Array) -> Array:
-        return self._by_row(states[self._rows] @ self._effects.swapaxes(1, 2))
+        batched = states.take(self._states, axis=0) @ self._effects.swapaxes(1, 2)
+        return batched.reshape(self._rows.size, -1).take(self._by_row, axis=0)
 
     def pull_back(self, slopes: Array) -> Array:
-        return self._by_row(slopes[self._rows] @ self._effects)
-
-    def _by_row(self, batched: Array) -> Array:
-        return batched.reshape(self._rows.size, -1)[self._places]
+        batched = slopes.take(self._rows, axis=0) @ self._effects
+        return batched.reshape(self._rows.size, -1).take(self._by_state, axis=0)
 
 
 def _flipped(states: Array, chances: Array) -> Array:
@@ -183,13 +191,3 @@ def _nodes(propagators: Propagators, time: float) -> tuple[Array, Array, Array] 
     )
     half = expm(step / 2 * generator)
     return np.full(size, time / size), half @ propagators.turn @ powers, powers[::-1] @ half
-
-
-def _within_step(propagators: Propagators, slopes: Array) -> Array:
-    """Return the slopes in H, given those in a Hamiltonian that acts after each step's turn."""
-    if propagators.step is None:
-        return slopes
-    levels, vectors = np.linalg.eigh(propagators.step * propagators.hamiltonian)
-    gaps = levels[:, None] - levels
-    means = np.exp(0.5j * gaps) * np.sinc(gaps / (2 * np.pi))
-    return np.asarray(vectors @ (means * (dagger(vectors) @ slopes @ vectors)) @ dagger(vectors))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..fitting.deviance import shot_noise_deviance
+from ..fitting.likelihood import ROUGH_TOLERANCE
 from ..operators.lindbladian import Lindbladian
 from ..support.progress import announce
 from .model import GeneratorFit, GeneratorModel
@@ -58,7 +59,8 @@ def fit_generator(
     tied = [one for one, score in zip(searches, scores, strict=True) if score <= min(scores) + _TIE]
     reference = expected or Lindbladian(np.zeros((model.data.dim,) * 2))
     best = min(tied, key=lambda search: separation(search.fit.generator, reference))
-    return _with_weak_jumps(model, best, num_jumps)
+    chosen = _with_weak_jumps(model, best, num_jumps)
+    return replace(chosen, fit=model.refine(chosen.fit))
 
 
 def with_offset(
@@ -72,7 +74,7 @@ def with_offset(
     if not asked and rough.generator.bandwidth < _TURNING:
         return model, rough
     most = model.data.dim**2 - 1 if num_jumps is None else num_jumps
-    plain = _refine(model, _clear_jumps(model, rough, most))
+    plain = model.refine(_clear_jumps(model, rough, most))
     announce("Fitting a time offset")
     wider = GeneratorModel(model.series, model.readout, offset=True)
     fit = wider.refine(replace(plain, ends=np.append(plain.ends, 0.0)))
@@ -100,27 +102,39 @@ def _with_weak_jumps(
     model: GeneratorModel, search: JumpSearch, num_jumps: int | None
 ) -> JumpSearch:
     """Try depolarising noise: many jumps, of which none need stand out by itself."""
-    fit = search.fit
-    slope = -np.trace(model.slopes(fit).rates).real
-    if slope <= 0 or fit.generator.num_jumps == model.data.dim**2 - 1:
+    fit, most = search.fit, model.data.dim**2 - 1
+    if fit.generator.num_jumps == most:
         return search
     announce("Fitting depolarising noise")
-    guess = min(slope / model.data.shots.sum(), 1.0) / model.data.dim**4
-    whiter = model.refine(
-        min((replace(fit, white=guess * one) for one in _TRIAL_RATES), key=model.deviance)
-    )
-    noise = _noise(model, whiter)[0]
-    gain = (fit.value - whiter.value) / noise
+    whiter = _with_white(model, fit)
+    noise = _noise(model, whiter or fit)[0]
+    gain = (fit.value - whiter.value) / noise if whiter else 0.0
     if num_jumps is not None:
-        return replace(search, refused=(whiter,) if gain > _WHITE_GAIN else ())
+        return replace(search, refused=(whiter,)) if whiter and gain > _WHITE_GAIN else search
     # Some jumps may have stood in for it, so it is judged once they have had the chance to go.
-    if gain > _WHITE_HINT:
-        found = _grown(model, whiter, None)
+    if start := whiter if gain > _WHITE_HINT else _white_alone(model, fit, noise):
+        found = _grown(model, start, None)
         before, after = (one.value / noise + _price(one.generator) for one in (fit, found.fit))
         if after + _WHITE_GAIN < before:
-            deviances = {**search.deviances, model.data.dim**2 - 1: found.fit.value}
-            return replace(found, deviances=deviances)
-    return replace(search, refused=(*search.refused, whiter))
+            return replace(found, deviances={**search.deviances, most: found.fit.value})
+    return replace(search, refused=(*search.refused, whiter)) if whiter else search
+
+
+def _with_white(model: GeneratorModel, fit: GeneratorFit) -> GeneratorFit | None:
+    """Return the fit with depolarising noise beside its jumps, if that gains anything."""
+    if (slope := -np.trace(model.slopes(fit).rates).real) <= 0:
+        return None
+    guess = min(slope / model.data.shots.sum(), 1.0) / model.data.dim**4
+    trials = (replace(fit, white=guess * one) for one in _TRIAL_RATES)
+    return model.refine(min(trials, key=model.deviance), ROUGH_TOLERANCE)
+
+
+def _white_alone(model: GeneratorModel, fit: GeneratorFit, noise: float) -> GeneratorFit | None:
+    """Return a fit with depolarising noise in place of the jumps, unless it is hopeless."""
+    rate = fit.generator.rates.sum() / (model.data.dim**2 - 1)
+    start = replace(fit.truncated(0), white=float(rate))
+    lost = (model.deviance(start) - fit.value) / noise if rate else np.inf
+    return model.refine(start, ROUGH_TOLERANCE) if lost < 2 * _price(fit.generator) else None
 
 
 def _grown(model: GeneratorModel, fit: GeneratorFit, num_jumps: int | None) -> JumpSearch:
@@ -146,7 +160,7 @@ def _grown(model: GeneratorModel, fit: GeneratorFit, num_jumps: int | None) -> J
 
 def _refine(model: GeneratorModel, start: GeneratorFit) -> GeneratorFit:
     announce(f"Fitting {start.generator.num_jumps} jump operator(s)")
-    return model.refine(start)
+    return model.refine(start, ROUGH_TOLERANCE)
 
 
 def _clear_jumps(model: GeneratorModel, rough: GeneratorFit, most: int) -> GeneratorFit:

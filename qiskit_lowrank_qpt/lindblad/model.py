@@ -16,7 +16,7 @@ from scipy.linalg import cho_factor, cho_solve, null_space
 from ..data.readout import ReadoutModel
 from ..data.time_series import TimeSeriesData
 from ..fitting.deviance import Deviance, SquaredError
-from ..fitting.likelihood import ROUNDING_PER_SHOT, Likelihood
+from ..fitting.likelihood import FINAL_TOLERANCE, ROUNDING_PER_SHOT, Likelihood
 from ..models.model import Loss, Model, fit_model
 from ..operators.linalg import dagger, hermitian_matrices, real_vectors, traceless
 from ..operators.lindbladian import Lindbladian
@@ -143,11 +143,11 @@ class GeneratorModel(Model[GeneratorFit]):
         found = fit_model(*problem, floor=ROUNDING_PER_SHOT * len(self.data), **limits)
         return replace(found.process, value=found.value, converged=found.converged)
 
-    def refine(self, fit: GeneratorFit) -> GeneratorFit:
+    def refine(self, fit: GeneratorFit, tolerance: float = FINAL_TOLERANCE) -> GeneratorFit:
         """Return the nearest maximum of the likelihood, with no more jumps than ``fit`` has."""
         likelihood = Likelihood(self, _ROUND_ITERATIONS)
         for _ in range(_MAX_ROUNDS):
-            fit = (found := likelihood.refine(fit)).process
+            fit = (found := likelihood.refine(fit, tolerance)).process
             if found.converged:
                 break
         return replace(fit, value=found.value, converged=found.converged)

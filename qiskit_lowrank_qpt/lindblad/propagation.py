@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm, expm_frechet
 
-from ..operators.linalg import hermitian_matrices, hermitian_part, traceless
+from ..operators.linalg import dagger, hermitian_matrices, hermitian_part, traceless
 from ..operators.lindbladian import generator_matrix
 from ..support.checks import Array
 
@@ -61,9 +61,8 @@ class Propagators:
             self.generator = real_generator(hamiltonian, jumps, white)
             self._factors = [expm(gap * self.generator) for gap in self._gaps]
         else:
-            self._turning = real_generator(hamiltonian, jumps[:0])
             self.generator = real_generator(0 * hamiltonian, jumps, white)
-            self.turn, self._decay = expm(step * self._turning), expm(step * self.generator)
+            self.turn, self._decay = real_turn(hamiltonian, step), expm(step * self.generator)
             self.gate = self._decay @ self.turn
             self._factors = [
                 np.linalg.matrix_power(self.gate, round(gap / step)) for gap in self._gaps
@@ -87,9 +86,20 @@ class Propagators:
                 np.sum([_pulled(self.generator, *pair) for pair in pairs], axis=0)
             )
         by_gate = sum(_of_power(self.gate.T, slope, round(gap / step)) for gap, slope in pairs)
-        return Slopes(
-            _operator_slopes(_pulled(self._turning, step, self._decay.T @ by_gate)).hamiltonian,
-            _operator_slopes(_pulled(self.generator, step, by_gate @ self.turn.T)).rates,
+        by_decay = by_gate @ self.turn.T
+        after_turn = _operator_slopes(step * self._decay.T @ by_decay).hamiltonian
+        by_rates = _operator_slopes(_pulled(self.generator, step, by_decay)).rates
+        return Slopes(self.within_step(after_turn), by_rates)
+
+    def within_step(self, slopes: Array) -> Array:
+        """Return the slopes in H, given those in a Hamiltonian that acts after each step's turn."""
+        if self.step is None:
+            return slopes
+        levels, vectors = self._levels
+        gaps = self.step * (levels[:, None] - levels)
+        means = np.exp(0.5j * gaps) * np.sinc(gaps / (2 * np.pi))
+        return np.asarray(
+            vectors @ (means * (dagger(vectors) @ slopes @ vectors)) @ dagger(vectors)
         )
 
     def changes(self, time: float) -> Array:
@@ -97,9 +107,14 @@ class Propagators:
         if self.step is None:
             return _of_exponential(self.generator, self._directions, time)
         by_hamiltonian, by_jumps = np.split(self._directions, [len(self.generator)])
-        by_turn = self._decay @ _of_exponential(self._turning, by_hamiltonian, self.step)
+        turning = real_generator(self.hamiltonian, self.jumps[:0])
+        by_turn = self._decay @ _of_exponential(turning, by_hamiltonian, self.step)
         by_decay = _of_exponential(self.generator, by_jumps, self.step) @ self.turn
         return _of_power(self.gate, np.concatenate([by_turn, by_decay]), round(time / self.step))
+
+    @cached_property
+    def _levels(self) -> tuple[Array, Array]:
+        return np.linalg.eigh(self.hamiltonian)
 
     @cached_property
     def _directions(self) -> Array:
@@ -124,6 +139,14 @@ def real_generator(hamiltonian: Array, jumps: Array, white: float = 0.0) -> Arra
     if white:
         real += white * (np.outer(identity, identity) - len(hamiltonian) * np.eye(len(real)))
     return real
+
+
+def real_turn(hamiltonian: Array, time: float) -> Array:
+    """Return the real matrix by which exp(-i time H) acts on `real_vectors`."""
+    levels, vectors = np.linalg.eigh(hamiltonian)
+    unitary = vectors * np.exp(-1j * time * levels) @ dagger(vectors)
+    matrix = np.kron(unitary.conj(), unitary)
+    return matrix.real + _on_transposed(matrix.imag)
 
 
 def _on_transposed(matrix: Array) -> Array:

@@ -3,12 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import expm
 
 from ..operators.lindbladian import Lindbladian
 from ..operators.paulis import pauli_coefficients, pauli_sum
 from ..support.checks import Array
-from .propagation import Propagators, real_generator
+from .propagation import Propagators, real_turn
 
 
 class Linearised(NamedTuple):
@@ -65,7 +64,7 @@ def step_fidelity(
 ) -> Linearised:
     """Return the process fidelity of exp(time L) to the evolution under the target's H alone."""
     jumps = generator.jump_operators
-    ideal = expm(time * real_generator(target.hamiltonian, jumps[:0])) / generator.dim**2
+    ideal = real_turn(target.hamiltonian, time) / generator.dim**2
     propagators = Propagators(generator.hamiltonian, jumps, np.array([time]), step=step)
     slopes = propagators.pull_back([ideal])
     value = np.vdot(ideal, propagators.matrices[0])

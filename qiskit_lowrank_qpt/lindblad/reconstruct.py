@@ -1,6 +1,6 @@
 """The entry point from a time series of counts to a generator."""
 
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -98,10 +98,8 @@ def reconstruct_lindbladian(
         generator, times = fit.whole.scaled(1 / unit), data.positive_times
         stds = {name: _of(one, fit, bars)[1] / unit for name, one in _QUANTITIES.items()}
         _limit_by_total(stds, generator)
-        fidelity, one_step = (
-            _fidelity(fit, bars, scaled_target, time, scaled.step)
-            for time in (times[0] / unit, scaled.step)
-        )
+        fidelity_at = cache(partial(_fidelity, fit, bars, scaled_target, step=scaled.step))
+        fidelity, one_step = fidelity_at(times[0] / unit), fidelity_at(scaled.step)
         found = (
             unit * with_std(fit.ends[-1], bars.of_offset() if bars else np.nan)
             if model.offset

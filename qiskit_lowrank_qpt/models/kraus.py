@@ -1,7 +1,7 @@
 """The default model: Kraus operators on the Stiefel manifold, and a depolarising part."""
 
 from copy import copy
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.random import Generator
@@ -31,9 +31,11 @@ class ChannelSpace:
     """Points are the stacked Kraus operators, then sqrt(d) times an angle a with w = sin^2 a.
 
     The factor sqrt(d) gives the angle the scale of the operators, whose norm is sqrt(d).
+    Projections have the precision ``dtype``, which need be no more than that of the gradients.
     """
 
-    def __init__(self, rank: int, dim: int, retraction: str = "qr") -> None:
+    def __init__(self, rank: int, dim: int, retraction: str = "qr", dtype: Any = complex) -> None:
+        self._dtype = dtype
         self._rank, self._dim, self._retraction = rank, dim, stiefel.RETRACTIONS[retraction]
         self._scale = float(np.sqrt(dim))
         self.first_step = 0.05 * self._scale
@@ -57,7 +59,8 @@ class ChannelSpace:
 
     def project(self, point: Array, vector: Array) -> Array:
         """Return the tangent part of ``vector``."""
-        return self._join(stiefel.project(self._stacked(point), self._stacked(vector)), vector[-1])
+        pair = (self._stacked(one).astype(self._dtype, copy=False) for one in (point, vector))
+        return self._join(stiefel.project(*pair), vector[-1])
 
     def precondition(self, point: Array, vector: Array) -> Array:
         """Divide by the Gram matrix of the operators: the curvature follows their weights."""
@@ -108,7 +111,7 @@ class KrausModel(Model[LowRankChannel]):
         return LowRankChannel(*self._space(point).parameters(point))
 
     def geometry(self, start: LowRankChannel) -> ChannelSpace:
-        return ChannelSpace(start.rank, start.dim)
+        return ChannelSpace(start.rank, start.dim, dtype=self.readings.precision(self._rough))
 
     def predict(self, process: LowRankChannel) -> Array:
         return self.readings.forward.predict(process.kraus, process.depolarizing)

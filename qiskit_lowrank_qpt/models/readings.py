@@ -49,8 +49,12 @@ class Readings:
         """The map from a channel to its predictions."""
         return ValueMap(self._data)
 
+    def precision(self, rough: bool) -> Any:
+        """Return the fastest complex type that has enough digits for a search."""
+        return np.complex128
+
     def for_search(self, rough: bool) -> ForwardModel | ValueMap:
-        """Return the fastest such map that has enough digits."""
+        """Return that map in the `precision` of a search."""
         return self.forward
 
     def num_measured(self) -> int:
@@ -103,10 +107,14 @@ class CountReadings(Readings):
     def forward(self) -> ForwardModel:
         return ForwardModel(self._data.states, self._data.bases, self._readout)
 
-    def for_search(self, rough: bool) -> ForwardModel:
+    def precision(self, rough: bool) -> Any:
+        if self._data.dim < SINGLE_PRECISION_DIM:
+            return np.complex128
         noisy = self.shots is not None and self.shots.max() <= _NOISY_COUNTS * self._data.dim
-        fast = self._data.dim >= SINGLE_PRECISION_DIM and (rough or noisy)
-        return self._single_precision if fast else self.forward
+        return np.complex64 if rough or noisy else np.complex128
+
+    def for_search(self, rough: bool) -> ForwardModel:
+        return self._single_precision if self.precision(rough) is np.complex64 else self.forward
 
     def num_measured(self) -> int:
         return count_measured(self._data)

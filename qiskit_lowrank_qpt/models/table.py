@@ -1,7 +1,7 @@
 """Probabilities of mixed states in a small dimension, as a table of all states with all bases.
 
 A mixed state costs the usual road one pass for each of its kets and each Kraus operator. Through
-the transfer matrix it costs one, whatever the rank.
+the transfer matrix, which acts on `real_vectors`, it costs one, whatever the rank.
 """
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 
 from ..data.bases import Bases
 from ..data.states import GeneralStates, States, density_matrices
+from ..operators.linalg import real_vectors
 from ..support.checks import Array
 
 # The transfer matrix has d^4 entries, which is too many beyond this dimension.
@@ -22,8 +23,9 @@ class Table:
 
     def __init__(self, states: Array, bases: Array, cells: Array) -> None:
         self._dim, self._cells = states.shape[-1], cells
-        self._states = states.reshape(len(states), -1)
-        self._effects = (bases.conj()[..., None] * bases[..., None, :]).reshape(-1, self._dim**2)
+        kets = bases.conj().reshape(-1, self._dim)
+        self._states = real_vectors(states)
+        self._effects = real_vectors(kets[:, :, None] * kets[:, None, :].conj())
         entries = np.ones(len(cells)), (cells, np.arange(len(cells)))
         self._gather = csr_array(entries, shape=(len(states) * len(bases), len(cells)))
 
@@ -44,16 +46,16 @@ class Table:
     def measure(self, kraus: Array) -> Array:
         """Return the probabilities (settings, d)."""
         flat = kraus.reshape(len(kraus), -1).astype(complex, copy=False)
-        outputs = self._states @ self._reshuffled(flat.T @ flat.conj()).T
-        table = outputs.view(float) @ self._effects.view(float).T
+        choi = (flat.T @ flat.conj()).reshape((self._dim,) * 4)
+        transfer = choi.real.transpose(1, 3, 0, 2) - choi.imag.transpose(3, 1, 0, 2)
+        table = self._states @ transfer.reshape(self._dim**2, -1) @ self._effects.T
         # Rounding can take an impossible outcome below zero.
         return table.reshape(-1, self._dim)[self._cells].clip(0)
 
     def pull_back(self, kraus: Array, slopes: Array) -> Array:
         """Return half of the gradient in ``kraus``, given the ``slopes`` in the probabilities."""
         table = (self._gather @ slopes).reshape(len(self._states), -1)
-        outputs = (table @ self._effects.view(float)).view(complex)
-        return kraus.reshape(len(kraus), -1) @ self._reshuffled(outputs.T @ self._states.conj()).T
-
-    def _reshuffled(self, matrix: Array) -> Array:
-        return matrix.reshape((self._dim,) * 4).swapaxes(1, 2).reshape(matrix.shape)
+        transfer = (self._states.T @ (table @ self._effects)).reshape((self._dim,) * 4)
+        choi = transfer.transpose(2, 0, 3, 1) - 1j * transfer.transpose(2, 1, 3, 0)
+        flat, slope = kraus.reshape(len(kraus), -1), choi.reshape(self._dim**2, -1)
+        return (flat @ slope.T + flat @ slope.conj()) / 2

@@ -24,7 +24,9 @@ _MAX_TRIALS = 20
 _WINDOW = 5
 # A failed step is not shortened once it could gain only this share of the tolerance. In single
 # precision, rounding would otherwise use up every trial.
-_NEGLIGIBLE = 1e-3
+_NEGLIGIBLE = 1e-2
+# Steps creep if they gain less than this share of both the way behind and the way ahead.
+_CREEPING = 3e-3
 
 
 class Geometry(Protocol):
@@ -68,8 +70,13 @@ def minimize(
     tolerance: float,
     max_iterations: int,
     floor: float = 0.0,
+    least: float = np.inf,
 ) -> Minimum:
-    """Minimise until five steps gain less than ``tolerance * abs(value) + floor``."""
+    """Minimise until five steps gain less than ``tolerance * abs(value) + floor``.
+
+    With ``least``, the value that a good minimum would have, the search is not followed to the end
+    of a poor one: it also stops when it creeps, after a long descent that left it far above that.
+    """
     evaluate = partial(state_at, objective, geometry)
     state = evaluate(start)
     history = [state.value]
@@ -88,9 +95,11 @@ def minimize(
             memory.append((step, change, curvature))
         state = found
         history.append(state.value)
-        enough = tolerance * abs(state.value) + floor
-        if len(history) > _WINDOW and history[-1 - _WINDOW] - state.value <= enough:
-            return Minimum(state.point, history, True)
+        if len(history) > _WINDOW:
+            creeping = _CREEPING * min(history[_WINDOW] - state.value, state.value - least)
+            enough = max(tolerance * abs(state.value) + floor, creeping)
+            if history[-1 - _WINDOW] - state.value <= enough:
+                return Minimum(state.point, history, True)
     return Minimum(state.point, history, False)
 
 
