@@ -3,13 +3,14 @@
 import math
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import chdtrc
 
-from ..data.bases import ProductBases
+from ..data.bases import Bases, ProductBases
 from ..data.process_data import ProcessData
-from ..data.states import ProductStates, number_rows
+from ..data.states import ProductStates, States, number_rows
 from ..operators.paulis import PAULIS, bloch_vectors
 from ..support.checks import Array
 
@@ -44,8 +45,19 @@ class Ensemble:
         return self.fraction == 1
 
 
+# The fit and the inference both ask, and settings cannot change.
+_FOUND: WeakKeyDictionary[States, tuple[Bases, Ensemble | None]] = WeakKeyDictionary()
+
+
 def find_ensemble(data: ProcessData) -> Ensemble | None:
     """Return the complete product ensemble that ``data`` samples uniformly, if there is one."""
+    bases, found = _FOUND.get(data.states, (None, None))
+    if bases is not data.bases:
+        _FOUND[data.states] = data.bases, (found := _find_ensemble(data))
+    return found
+
+
+def _find_ensemble(data: ProcessData) -> Ensemble | None:
     if not isinstance(data.states, ProductStates) or not isinstance(data.bases, ProductBases):
         return None
     points, axes = bloch_vectors(data.states.kets), measured_axes(data.bases)

@@ -9,8 +9,10 @@ from scipy.special import comb, gammaln, xlogy
 from ..data.counts import Counted
 from ..data.expectation_data import ExpectationData
 from ..data.process_data import ProcessData
+from ..models.forward import setting_blocks
 from ..models.model import Rows
 from ..support.checks import Array
+from ..support.threads import map_blocks
 
 # Keeps logarithms finite where a channel without a depolarising part forbids an outcome.
 _MIN_PROBABILITY = 1e-30
@@ -90,12 +92,16 @@ def shot_noise_deviance(shots: Array, probabilities: Array) -> tuple[Array, Arra
     The chi-squared values d - 1 and 2 (d - 1) fail where outcomes have few counts. So each outcome
     gets the exact moments of a Poisson count, and the share of the row's fixed total is removed.
     """
-    means, variances = _poisson_moments(shots[:, None] * probabilities)
+
+    def summed(rows: slice) -> Array:
+        return np.sum(_poisson_moments(shots[rows, None] * probabilities[rows]), axis=2)
+
+    means, variances = np.hstack(list(map_blocks(summed, setting_blocks(*probabilities.shape))))
     total_mean, total_variance = _poisson_moments(shots)
-    mean = np.maximum(means.sum(axis=1) - total_mean, 0)
+    mean = np.maximum(means - total_mean, 0)
     if (few := (shots <= _FEW_SHOTS) & (shots == np.round(shots))).any():
         mean[few] = _binomial_mean(shots[few], probabilities[few])
-    return mean, np.maximum(variances.sum(axis=1) - total_variance, mean)
+    return mean, np.maximum(variances - total_variance, mean)
 
 
 def _binomial_mean(shots: Array, probabilities: Array) -> Array:

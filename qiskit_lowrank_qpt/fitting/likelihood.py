@@ -47,6 +47,7 @@ class Likelihood:
         self.model, self.max_iterations = model, max_iterations
         self.data: ProcessData = model.data
         self.loss = Deviance(self.data)
+        self._last_noise: tuple[Any, float] = (None, 0.0)
 
     def on(self, data: ProcessData) -> Self:
         """Return the likelihood of other rows under the same model."""
@@ -96,7 +97,10 @@ class Likelihood:
 
     def shot_noise(self, process: Any) -> float:
         """Return the mean deviance of the true process, if that were ``process``."""
-        return float(shot_noise_deviance(self.data.shots, self.model.predict(process))[0].sum())
+        if self._last_noise[0] is not process:
+            means = shot_noise_deviance(self.data.shots, self.model.predict(process))[0]
+            self._last_noise = process, float(means.sum())
+        return self._last_noise[1]
 
     @cached_property
     def _signal(self) -> float:

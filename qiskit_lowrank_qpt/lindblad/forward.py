@@ -10,6 +10,7 @@ from typing import Self
 
 import numpy as np
 from scipy.linalg import expm
+from scipy.sparse import csr_array
 
 from ..data.bases import Bases
 from ..data.states import density_matrices
@@ -35,10 +36,13 @@ class EvolutionModel:
     def __init__(self, data: TimeSeriesData) -> None:
         self.times = np.unique(data.times)
         self.rows = [np.flatnonzero(data.times == time) for time in self.times]
-        # States are held in the order of their times, so that each time is one slice.
-        order, edges = np.concatenate(self.rows), np.cumsum([0, *map(len, self.rows)])
-        self._slices, self._place_of = list(starmap(slice, pairwise(edges))), np.argsort(order)
-        self._inputs = real_vectors(density_matrices(data.process_data.states[order]))
+        # Each time holds its distinct states once, in one slice.
+        states = data.process_data.states
+        pairs = np.searchsorted(self.times, data.times) * len(data) + states.identities()
+        _, first, self._place_of = np.unique(pairs, return_index=True, return_inverse=True)
+        edges = [*np.searchsorted(data.times[first], self.times), len(first)]
+        self._slices = list(starmap(slice, pairwise(edges)))
+        self._inputs = real_vectors(density_matrices(states[first]))
         self._settings = data.process_data.bases
         self._basis_of = self._settings.identities()
         self._measure = _Measurement(self._settings, self._basis_of, self._place_of)
@@ -66,7 +70,7 @@ class EvolutionModel:
             outputs = self._outputs(propagators, _flipped(self._inputs, flips))
             outputs[self._slices[0]] *= self.times[0] > 0
             found.append(outputs @ propagators.generator.T)
-        shape = (len(found), len(self._inputs), self._settings.dim)
+        shape = (len(found), len(self._settings), self._settings.dim)
         return np.reshape(list(map(self._measure, found)), shape)
 
     def trajectory(self, step: Array, length: int, first: Array) -> Iterator[Array]:
@@ -100,7 +104,7 @@ class EvolutionModel:
             return
         weights, before, after = nodes
         factors = np.concatenate([np.eye(dim)[None], jumps])
-        states = hermitian_matrices(self._inputs[self._slices[index]] @ before.swapaxes(1, 2))
+        states = hermitian_matrices(self._inputs[self._place_of[rows]] @ before.swapaxes(1, 2))
         states *= weights[:, None, None, None]
         for basis in np.unique(self._basis_of[rows]):
             among = self._basis_of[rows] == basis
@@ -149,9 +153,9 @@ class _Measurement:
         ]
         self._rows = np.array([np.resize(batch, width) for batch in batches])
         self._states = place_of[self._rows]
-        self._by_row, self._by_state = (
-            np.unique(one, True)[1] for one in (self._rows, self._states)
-        )
+        self._by_row = np.unique(self._rows, return_index=True)[1]
+        entries = np.ones(len(place_of)), (place_of, self._by_row)
+        self._by_state = csr_array(entries, shape=(place_of.max() + 1, self._rows.size))
         self._effects = real_vectors(effects(bases[self._rows[:, 0]]))
 
     def __call__(self, states: Array) -> Array:
@@ -160,7 +164,7 @@ class _Measurement:
 
     def pull_back(self, slopes: Array) -> Array:
         batched = slopes.take(self._rows, axis=0) @ self._effects
-        return batched.reshape(self._rows.size, -1).take(self._by_state, axis=0)
+        return self._by_state @ batched.reshape(self._rows.size, -1)
 
 
 def _flipped(states: Array, chances: Array) -> Array:

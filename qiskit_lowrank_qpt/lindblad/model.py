@@ -8,6 +8,7 @@ Times should be of order one.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -60,7 +61,7 @@ class GeneratorFit:
     converged: bool = False
     white: float = 0.0
 
-    @property
+    @cached_property
     def whole(self) -> Lindbladian:
         """The generator with the jumps that ``white`` stands for."""
         generator, dim = self.generator, self.generator.dim

@@ -98,9 +98,7 @@ class Propagators:
         levels, vectors = self._levels
         gaps = self.step * (levels[:, None] - levels)
         means = np.exp(0.5j * gaps) * np.sinc(gaps / (2 * np.pi))
-        return np.asarray(
-            vectors @ (means * (dagger(vectors) @ slopes @ vectors)) @ dagger(vectors)
-        )
+        return _sandwich(means * _sandwich(slopes, vectors), dagger(vectors))
 
     def changes(self, time: float) -> Array:
         """Return the derivative of the propagator in each real parameter of H, then of the J_k."""
@@ -147,6 +145,13 @@ def real_turn(hamiltonian: Array, time: float) -> Array:
     unitary = vectors * np.exp(-1j * time * levels) @ dagger(vectors)
     matrix = np.kron(unitary.conj(), unitary)
     return matrix.real + _on_transposed(matrix.imag)
+
+
+def _sandwich(matrices: Array, right: Array) -> Array:
+    """Return right^H M right for Hermitian M (..., d, d), in two products however many they are."""
+    for _ in range(2):
+        matrices = dagger((matrices.reshape(-1, len(right)) @ right).reshape(matrices.shape))
+    return matrices
 
 
 def _on_transposed(matrix: Array) -> Array:
