@@ -4,12 +4,12 @@ import joblib
 import numpy as np
 from qiskit.quantum_info import Operator, SuperOp, process_fidelity
 
-from qiskit_lowrank_qpt import ReadoutModel, reconstruct
+from qiskit_lowrank_qpt import LowRankChannel, ReadoutModel, reconstruct
 from qiskit_lowrank_qpt.designs.calibration import num_calibration_circuits
 from qiskit_lowrank_qpt.operators import distances
 
 from .harness import Table
-from .processes import NOISE, brickwork, ghz, noisy_channel, sample, toffoli
+from .processes import NOISE, brickwork, ghz, haar_channel, noisy_channel, sample, toffoli
 
 SHOTS = 1000
 READOUT = [[0.98, 0.08], [0.02, 0.92]]
@@ -57,6 +57,51 @@ def run(quick):
             np.sqrt(np.mean((own - truth) ** 2)),
         )
     yield table
+    yield large_channels(quick)
+
+
+def large_channels(quick):
+    table = Table(
+        "The bars of a large channel",
+        "From six qubits, these bars come from the folds of the cross-validation. Each run has a "
+        "new Haar gate with 2% of depolarising noise. At rank 2, a second Haar gate acts in 20% of "
+        "the shots. The angles are those of all Pauli rotations, and the distance is the trace "
+        "distance from the truth.",
+        [
+            "Qubits",
+            "Rank",
+            "Runs",
+            "Angles covered",
+            "Bar / RMS error",
+            "`channel_error` / distance",
+        ],
+    )
+    for num_qubits, rank, runs in [(6, 1, 1)] if quick else [(6, 1, 30), (6, 2, 10), (7, 1, 10)]:
+        outcomes = [large_run(num_qubits, rank, seed) for seed in range(runs)]
+        errors, bars, ratios = (np.hstack(part) for part in zip(*outcomes, strict=True))
+        table.add(
+            *(num_qubits, rank, runs, f"{np.mean(np.abs(errors) <= 1.96 * bars):.1%}"),
+            bars.mean() / np.sqrt(np.mean(errors**2)),
+            f"{ratios.min():.2f} to {ratios.max():.2f}",
+        )
+    return table
+
+
+def large_run(num_qubits, rank, seed):
+    """Return the errors of the angles, their bars, and the channel's bar over its error."""
+    rng, weights = np.random.default_rng([num_qubits, rank, seed]), [[1], [0.8, 0.2]][rank - 1]
+    kraus = [np.sqrt(one) * haar_channel(num_qubits, 1, rng).kraus[0] for one in weights]
+    truth = LowRankChannel(kraus, 0.02)
+    target = truth.nearest_unitary()
+    result = reconstruct(sample(truth, 28 * truth.dim, SHOTS, rng), target=target, seed=rng)
+    budget = result.error_budget(truth.dim**2)
+    bars = [budget.std.rotations[label] for label in budget.rotations]
+    distance = distances.trace_distance(result.channel, truth)
+    return (
+        np.array(list(budget.rotations.values())),
+        np.array(bars),
+        result.channel_error / distance,
+    )
 
 
 def one_run(circuit, channel, num_settings, with_readout, seed):

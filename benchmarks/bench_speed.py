@@ -13,10 +13,11 @@ from pathlib import Path
 import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.quantum_info import Choi, Operator, process_fidelity
-from qiskit_aer import noise
+from qiskit_aer import AerSimulator, noise
+from qiskit_ibm_runtime.fake_provider import FakeJakartaV2
 from scipy.linalg import expm
 
-from qiskit_lowrank_qpt import LowRankChannel, ReadoutModel
+from qiskit_lowrank_qpt import ChoiStateTomography, LowRankChannel, ReadoutModel
 from qiskit_lowrank_qpt.operators.paulis import pauli_sum
 
 from .harness import Table
@@ -87,25 +88,41 @@ def noisy_unitary(num_qubits, seed=0):
 def evaluations(both):
     table = Table(
         "One evaluation with its gradient",
-        "Rank 1 at the default 28 x 2^n settings, on all cores, as the best of several.",
+        "Rank 1 at the default 28 x 2^n settings, on all cores. Each time is the best of many, "
+        "from three rounds in which the versions take turns.",
         ["Qubits", "0.1.0, ms", "Now, ms", "Times faster"],
     )
     sizes, rng = [2, 3, 4, 5, 6, 7, 8, 10], np.random.default_rng(0)
     cases = [counted(haar_channel(size, 1, rng), rng) for size in sizes]
-    for size, before, now in zip(sizes, *(one("evaluations", cases) for one in both), strict=True):
+    rounds = [[one("evaluations", cases) for one in both] for _ in range(3)]
+    for size, before, now in zip(sizes, *np.min(rounds, axis=0), strict=True):
         table.add(size, 1e3 * before, 1e3 * now, before / now)
     return table
 
 
-def experiment(name, circuit):
+def experiment(name, circuit, seed=1):
     model, truth = noisy_simulator().options.noise_model, noisy_channel(circuit)
     model.add_all_qubit_readout_error(np.transpose(FLIPS))
     case = {"name": name, "circuit": circuit, "noise": model, "choi": Choi(truth).data}
-    return (
-        "experiment",
-        case,
-        None if "kraus" in circuit.count_ops() else process_fidelity(truth, Operator(circuit)),
+    exact = None if "kraus" in circuit.count_ops() else process_fidelity(truth, Operator(circuit))
+    return "experiment", case | {"seed": seed}, exact
+
+
+def choi_on_a_device(circuit):
+    """Return the case, whose truth is the state that the circuits make before they measure it."""
+    backend = FakeJakartaV2()
+    built = ChoiStateTomography(circuit, backend, seed=1)._transpiled_circuits()[0]
+    last = max(at for at, item in enumerate(built.data) if item.name == "barrier")
+    prepared = QuantumCircuit.from_instructions(built.data[:last], qubits=built.qubits)
+    prepared.save_density_matrix(built.metadata["lowrank_qpt"]["qubits"])
+    simulator = AerSimulator(
+        method="density_matrix", noise_model=noise.NoiseModel.from_backend(backend)
     )
+    choi = 2**circuit.num_qubits * np.asarray(
+        simulator.run(prepared).result().data()["density_matrix"]
+    )
+    exact = np.vdot(Choi(circuit).data, choi).real / len(choi)
+    return "experiment", {"name": "ChoiStateTomography", "circuit": circuit, "choi": choi}, exact
 
 
 def analyses(both):
@@ -133,11 +150,14 @@ def analyses(both):
             counted(haar_channel(7, 4, rng), rng) | {"target": None},
             None,
         ),
-        "Choi state of a Toffoli gate": experiment("ChoiStateTomography", toffoli),
+        "Choi state of a Toffoli gate on FakeJakartaV2": choi_on_a_device(toffoli),
+        "Choi state of a Toffoli gate, little noise": experiment("ChoiStateTomography", toffoli),
         "Choi state of a gate with damping": experiment("ChoiStateTomography", damped),
-        "Lindbladian of a repeated circuit, 3 qubits": experiment(
-            "LindbladTomography", brickwork(3, 2, seed=3)
-        ),
+    } | {
+        f"Lindbladian of repeated circuit {seed}": experiment(
+            "LindbladTomography", brickwork(3, 2, seed=seed + 2), seed
+        )
+        for seed in (1, 2, 3, 4)
     }
     for name, (function, case, exact) in cases.items():
         before, now = (one(function, case) for one in both)

@@ -9,6 +9,7 @@ go through a tree of their shared prefixes in place of that product, and small m
 a table.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -94,7 +95,7 @@ class ForwardModel:
             if self._readout is not None:
                 slopes = self._readout.apply_transpose(slopes)
             values.append(value)
-            by_white.append(slopes.sum() / self.dim - np.vdot(slopes, coloured))
+            by_white.append(np.vdot(slopes, 1 / self.dim - coloured))
             return slopes
 
         def visit(block: _Block, images: Array) -> Array:
@@ -106,7 +107,8 @@ class ForwardModel:
         else:
             gradient = self._through(kraus, visit)
         scaled = np.multiply(gradient, 2 * (1 - white), dtype=complex, order="C")
-        return Evaluation(ordered_sum(values), scaled.reshape(kraus.shape), ordered_sum(by_white))
+        # These sums are exact, so the order in which threads gave their terms does not matter.
+        return Evaluation(math.fsum(values), scaled.reshape(kraus.shape), math.fsum(by_white))
 
     def _through(self, kraus: Array, visit: Callable[["_Block", Array], Array | None]) -> Any:
         """Hand each block its images, and return the slope (r d, d) that ``visit`` pulls back."""
@@ -116,9 +118,10 @@ class ForwardModel:
             )
         stacked = kraus.astype(self._dtype, copy=False).reshape(-1, self.dim)
 
-        def densely(part: tuple[_Block, Array]) -> Any:
-            slopes = visit(part[0], part[1] @ stacked.T)
-            return None if slopes is None else slopes.T @ part[1].conj()
+        def densely(part: tuple[_Block, Array, Array]) -> Any:
+            block, kets, bras = part
+            slopes = visit(block, kets.dot(stacked.T))
+            return None if slopes is None else slopes.T.dot(bras)
 
         parts = map_blocks(densely, self._dense)
         total = next(parts)
@@ -141,12 +144,14 @@ def setting_blocks(num_settings: int, dim: int) -> list[slice]:
     return [slice(*edges[index : index + 2]) for index in range(num_blocks)]
 
 
-def _dense_block(states: States, bases: Bases, rows: slice, dtype: Any) -> tuple["_Block", Array]:
-    """Return a block, and the kets that make up its distinct states."""
+def _dense_block(
+    states: States, bases: Bases, rows: slice, dtype: Any
+) -> tuple["_Block", Array, Array]:
+    """Return a block, and the kets that make up its distinct states, with their conjugates."""
     own = states[rows]
     _, first, state_of = np.unique(own.identities(), return_index=True, return_inverse=True)
     kets = own[first].factors.reshape(-1, states.dim).astype(dtype)
-    return _Block(bases, rows, state_of, dtype), kets
+    return _Block(bases, rows, state_of, dtype), kets, kets.conj()
 
 
 class _Block:
@@ -183,8 +188,3 @@ class _Block:
             slopes = np.ascontiguousarray(slopes, self._real)
             kernels.pull_back(amplitudes, slopes, self._state_of, self._inverse_gates, split)
         return images
-
-
-def ordered_sum(values: list[Any]) -> float:
-    """Return a sum that does not depend on the order in which threads gave ``values``."""
-    return float(sum(sorted(map(float, values))))

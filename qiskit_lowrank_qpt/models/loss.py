@@ -5,6 +5,7 @@ of their number. The model predicts the first, and adds the deviance of the seco
 function. So whatever judges a fit by its rows works as it does without loss.
 """
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +17,6 @@ from ..operators.channel import LowRankChannel
 from ..operators.linalg import dagger
 from ..operators.lossy import LossyChannel
 from ..support.checks import Array
-from .forward import ordered_sum
 from .kraus import ChannelSpace, KrausModel
 from .model import Loss, Rows
 from .readings import Data
@@ -99,7 +99,7 @@ class LossModel(KrausModel):
         weight /= self.survival.dispersion if self.data.has_shots else 1.0
         by_root = np.sum(dagger(kraus) @ by_whole, axis=0)
         deviance, by_angles = self.survival.evaluate(angles, by_root, weight)
-        slope = ordered_sum(by_white) * self._fit_white
+        slope = math.fsum(by_white) * self._fit_white
         gradient = np.concatenate([space.gradient(own, by_whole @ root, slope), by_angles])
         return value + deviance - weight * self.survival.least_deviance, gradient
 

@@ -42,4 +42,4 @@ def advance(steps: int = 1) -> None:
 def announce(stage: str) -> None:
     """Name the stage of the work on the current bar, if there is one."""
     if (bar := _BAR.get()) is not None:
-        bar.set_description(stage, refresh=False)
+        bar.set_description_str(stage, refresh=False)

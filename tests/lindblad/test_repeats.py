@@ -77,7 +77,7 @@ def test_noise_after_a_half_turn_is_no_continuous_evolution(tmp_path):
 
 def test_depolarising_noise_is_not_left_out():
     unitary, error = random_unitary(4, seed=1), SuperOp(noise.depolarizing_error(0.02, 2))
-    series = repeated(SuperOp(unitary).compose(error), [1, 2, 3, 5, 8], 200, 8000, 1)
+    series = repeated(SuperOp(unitary).compose(error), [1, 2, 3, 5, 8], 80, 8000, 1)
     result = reconstruct_lindbladian(series, target=1j * logm(unitary.data), seed=1)
     assert covers(result.process_fidelity, process_fidelity(error), 0.004)
     assert result.rank == 15
