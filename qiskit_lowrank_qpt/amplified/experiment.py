@@ -35,6 +35,7 @@ class AmplifiedTomography(TomographyExperiment):
 
     Each circuit repeats the gate, with the same random layer of ``rz`` and ``sx`` gates after each
     use. The gate's error grows with the repetitions, while preparation and readout errors do not.
+    One circuit in seven leaves the gate out, and measures the pulses alone.
 
     Args:
         circuit: A unitary gate, or a short circuit.

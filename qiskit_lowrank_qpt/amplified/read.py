@@ -31,6 +31,16 @@ def read_sequences(path: FilePath) -> SequenceData:
 
     Qubit 0 is the first that the file names after ``@``, which is the leftmost bit of its outcomes.
     Whatever had to be assumed or left out is a ``UserWarning``, and stays with the data.
+
+    A file may hold:
+
+    - The empty sequence ``{}``, and powers of any size: ``Gx(Gy(Gi)^4)^8192Gx``.
+    - The qubits of a gate and of the sequence: ``Gcnot:0:1@(0,1)``.
+    - Parallel layers, each fitted as one gate: ``[Gxpi2:0Gypi2:1]``, and the idle layer ``[]``.
+    - Columns of counts, ``## Columns = 0 count, 1 count``. With a total, one outcome may be left
+      out: ``## Columns = 1 frequency, count total``.
+    - Outcomes on each line, ``Gx 0:48 1:52``. Those with time stamps are added up.
+    - Early pyGSTi's outcomes: ``plus`` for 1, ``minus`` for 0, and ``upup`` for 00.
     """
     data = quiet_sequences(path)
     for warning in data.warnings:

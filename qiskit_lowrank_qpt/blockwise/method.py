@@ -30,6 +30,14 @@ class ALS(Method):
     ``raw_weights``, and the checks ``trace_defect``, ``diagonal_mismatch`` and ``hidden_weight``.
     No target is used.
 
+    The first check is the spectral norm of sum K^H K - I. The second is the relative error on the
+    measured diagonal blocks. The third is the weight of the final channel's operators that the rows
+    barely see: such a channel can fit all the counts and still be wrong. A check that exceeds the
+    noise warns, unless the refinement has mended the fault.
+
+    For expectation values, the refinement chooses the rank by generalised cross-validation. On one
+    and two qubits, settings that determine every channel are tried at every rank.
+
     Attributes:
         rank: The number of Kraus operators, or ``"auto"`` to choose it from the data.
         variant: ``"whole"`` (ALS-N^2), ``"parallel"`` (ALS-P), ``"joint"`` (ALS-N), ``"subset"``

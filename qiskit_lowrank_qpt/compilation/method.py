@@ -65,7 +65,8 @@ class RiemannianDescent(Method):
             of false minima. ``"identity"`` and ``"random"`` use no such fit. Then the rank
             ``"auto"`` is the paper's (2^n, 4^n for a Choi matrix, and in the end 1 for the Kraus
             cost), the cost ``"auto"`` is ``"measurement"``, and the Kraus cost reads the outputs
-            from linear inversion. A false minimum is not mended, but warns.
+            from linear inversion. A false minimum is not mended, but warns: a second descent, from
+            a least-squares fit with spare operators, checks the first.
         retraction: ``"cayley"``, ``"qr"``, ``"polar"`` or ``"exponential"``.
         max_iterations: The most steps that one search may take.
     """

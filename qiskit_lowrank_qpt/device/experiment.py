@@ -40,6 +40,7 @@ class DeviceTomography(CheckedExperiment):
 
     Couplers that share no qubit are amplified in the same circuits, as `AmplifiedTomography`
     amplifies one. Each runs its native gate in its native direction. Dead couplers are left out.
+    Every qubit needs ``rz`` and ``sx``.
 
     Args:
         backend: A device, a fake backend, or Aer with a coupling map.

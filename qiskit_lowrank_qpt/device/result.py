@@ -62,7 +62,17 @@ class DeviceReconstruction(Result):
         return pd.DataFrame(self._records)
 
     def to_noise_model(self) -> Any:
-        """Return an Aer ``NoiseModel`` with the learned errors of gates, pulses and readout."""
+        """Return an Aer ``NoiseModel`` with the learned errors of gates, pulses and readout.
+
+        - A measured gate, and ``cz`` in either direction, get the learned channel.
+        - ``sx`` gets the channel of its qubit, averaged over that qubit's couplers.
+        - ``measure`` gets the readout errors, with those of the preparation folded in.
+        - ``x``, and ``cx`` or ``ecr`` against the direction that was run, get depolarising noise
+          with the infidelity of ``sx`` or of the measured direction.
+        - A coupler that is left out gets its reported error as depolarising noise. A dead one
+          depolarises completely.
+        - Delays get no error, and neither do couplers and qubits that were not asked for.
+        """
         return module("device.noise").noise_model(self)
 
     def __repr__(self) -> str:

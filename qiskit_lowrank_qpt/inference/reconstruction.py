@@ -154,8 +154,8 @@ class Reconstruction(Result):
     ) -> tuple[float, float]:
         """Return limits that hold the true diamond distance in at least 95% of runs.
 
-        They come from 16 refits, each with two semidefinite programmes. `bootstrap` describes the
-        arguments.
+        They come from 16 refits, each with two semidefinite programmes, which take minutes on
+        three qubits. `bootstrap` describes the arguments.
         """
         distance, fidelity = self.diamond_distance(), self.process_fidelity
         if fidelity is None or not self.errors:

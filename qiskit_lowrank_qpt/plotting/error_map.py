@@ -1,4 +1,10 @@
-"""The error of a channel as a transfer map, of which only a readable part is ever computed."""
+"""The error of a channel as a transfer map, of which only a readable part is ever computed.
+
+Without a target, it is the error after the channel's own nearest unitary. With a target that is not
+unitary, it is the difference of the two transfer matrices. A qutrit gets the whole map, in a basis
+of levels and of X and Y on their pairs. Other dimensions without qubits get only the populations,
+so errors of phase do not show there.
+"""
 
 from itertools import combinations
 from typing import Any, NamedTuple
