@@ -15,16 +15,17 @@ from .terms import RATE, all_terms
 
 # Beyond this infidelity, the error is no longer small beside the gate, and a search may go astray.
 _FAR = 0.15
-# A ladder is too short where its longest sequence keeps all but this much of its signal, and the
-# infidelity is not known to the second share of itself.
-_LITTLE_DECAY, _ROUGH = 0.05, 0.2
-# It is too long where the middle one of the gate's sequences lasts this many lifetimes.
+# The ladder is too short if its longest sequence loses less than this share of its signal.
+_LITTLE_DECAY = 0.05
+# That is reported only if the infidelity's relative error is above this.
+_ROUGH = 0.2
+# The ladder is too long if the gate's median sequence lasts this many lifetimes.
 _LIFETIMES = 3.0
 # The data says nothing of a direction whose standard error, in radians or as a rate, is above this.
 _UNSEEN = 0.2
-# Such a direction is more than a gauge where this much of it is left after the nearest gauge.
+# Such a direction is reported if this share of it remains after the nearest gauge is subtracted.
 _BEYOND_GAUGE = 0.3
-# Sequences with exact turns have many. This many pin down the gauge as well as all.
+# This many of the exact Z rotations fix the gauge as well as all of them.
 _TURNS = 4
 
 

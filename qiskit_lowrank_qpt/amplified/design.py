@@ -20,11 +20,14 @@ AMPLIFIED_ROLE = "amplified"
 SETTINGS_PER_QUBIT = 128
 # With fewer, a depth has under two circuits, and the search cannot follow the phases.
 FEWEST_SETTINGS = 16
-# The memory that a circuit takes on average, for each qubit and each repetition of the longest.
+# The mean memory of a circuit, per qubit and per repetition of the deepest circuit.
 BYTES_PER_STEP = 200
-# The longest depth where no error is reported suits an infidelity of 0.004. Where one is, the
-# depth stays within the other two numbers, beyond which circuits get very large.
-DEFAULT_REPETITIONS, _FEWEST_REPETITIONS, _MOST_REPETITIONS = 256, 8, 1024
+# The greatest depth where the backend reports no error. It suits an infidelity of 0.004.
+DEFAULT_REPETITIONS = 256
+# A depth that follows a reported error is at least this.
+_FEWEST_REPETITIONS = 8
+# It is at most this, because deeper circuits get very large.
+_MOST_REPETITIONS = 1024
 # The pulses in each of five layers.
 _PULSES = (0, 1, 2, 0, 1)
 # One circuit in this many leaves the gate out, and so measures the pulses alone.

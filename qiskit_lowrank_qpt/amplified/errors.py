@@ -13,10 +13,10 @@ from .gauge import narrowed_directions
 from .search import GateSetFit
 from .terms import ANGLE, RATE, Exponential, Terms, z_transfers
 
-# A sequence that a fit can follow almost wholly says next to nothing about the scatter.
+# A sequence's leverage is capped here. Beyond it, the residual says little about the scatter.
 _MOST_LEVERAGE = 0.9
 _ROUNDING = 1e-12
-# The random errors of a gate from which its likely distance from the truth is taken.
+# A gate's likely distance from the truth is a mean over this many random errors.
 _DRAWS = 16
 
 

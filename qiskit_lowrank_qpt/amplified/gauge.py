@@ -12,8 +12,8 @@ from ..support.checks import Array
 # Gibbs sampling in a few dimensions forgets its start within a few sweeps. This many chains know a
 # spread to 2%.
 _CHAINS, _SWEEPS = 1000, 8
-# True rates are often zero, which is an edge of the range. The spread is widened by this factor, so
-# that the edges lie 1.3 error bars from the middle of a flat range, and not 1.7.
+# True rates are often zero, which is an edge of the allowed range. The edges of a flat range lie
+# 1.7 standard deviations from its middle. Widening by this factor brings them to 1.3 error bars.
 _AT_AN_EDGE = 1.3
 
 

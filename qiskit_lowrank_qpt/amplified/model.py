@@ -16,8 +16,10 @@ from .ends import chance_positions, end_derivatives, ends, num_end_parameters
 from .terms import Exponential, Terms, pauli_transfer, z_transfers
 from .words import Batch, batches
 
-# Sequences are staged by length: up to this many gates first, and then ever this many times more.
-_FIRST_STAGE, _STAGE_FACTOR = 8, 3
+# The first stage of the search has the sequences of up to this many gates.
+_FIRST_STAGE = 8
+# Each later stage has sequences that are this many times longer.
+_STAGE_FACTOR = 3
 # The slopes of one batch have about this many entries.
 _BATCH_ENTRIES = 2**20
 

@@ -24,7 +24,7 @@ from .terms import ANGLE, RATE, Terms
 _ANGLE_WIDTH, _RATE_WIDTH, _END_WIDTH = 0.2, 0.03, 0.1
 # A loose group is this many times wider than its noise, which shrinks no value by over a tenth.
 _LOOSE = 3.0
-# Evidence cannot tell a width from zero below this share of the noise of the group's members.
+# A group's width is at least this share of its noise. The evidence cannot tell less from zero.
 _NARROWEST = 0.3
 # The widths have settled when none changes by this much, as a logarithm.
 _SETTLED = 0.25

@@ -22,12 +22,14 @@ from .model import GateSetModel
 from .prior import Prior
 from .terms import RATE, all_terms
 
-# An outcome that is expected less often than this weighs no more than one that is expected so.
+# In the weights of the fit, an outcome's expected count is at least this.
 _LEAST_COUNT = 0.5
 # A stage only has to reach the right valley. The last steps go on to a small part of an error bar.
 _STAGE_GAIN, _STAGE_STEPS, _FINAL_GAIN, _FINAL_STEPS = 30.0, 25, 2.0, 30
-# The most updates of the prior's widths: with few terms, and in each of the first steps with all.
-_FIRST_ROUNDS, _LATER_ROUNDS = 12, (3, 1)
+# The most updates of the prior's widths while the fit has few terms.
+_FIRST_ROUNDS = 12
+# The most updates in each of the first steps with all terms.
+_LATER_ROUNDS = (3, 1)
 # Beyond this many parameters, the gates keep only the terms that the search uses.
 _MOST_PARAMETERS = 4500
 

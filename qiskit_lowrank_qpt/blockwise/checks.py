@@ -11,10 +11,12 @@ from ..support.notices import Notice
 from .blocks import BlockData
 from .superoperator import SignedSuperoperator
 
-# A sound completion carries the noise of the rows into the other blocks, about twice as large.
+# A valid completion about doubles the noise of the measured rows. This factor leaves a margin.
 _NOISE_MARGIN = 3.0
-# A poorly conditioned one enlarges it up to this much, which is harmless while the error is small.
-_CONDITIONING_MARGIN, _SMALL_ERROR = 20.0, 0.02
+# A poorly conditioned completion may enlarge the noise by up to this factor.
+_CONDITIONING_MARGIN = 20.0
+# That is accepted while the relative error stays below this.
+_SMALL_ERROR = 0.02
 # The true channel misses the diagonal blocks by 0.58 of the noise of a block.
 _REFINED_MARGIN = 0.8
 # A relative error below this is no failure, even in data without noise.

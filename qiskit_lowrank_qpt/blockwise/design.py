@@ -15,8 +15,8 @@ from ..support.checks import check_integer
 
 # A basis is the best of this many random ones, by the Pauli operators that it adds.
 _CANDIDATES = 32
-# A block of rank r has about 2 r d parameters and a basis gives up to d - 1 numbers, but bases
-# share their light Pauli operators, and shot noise calls for a margin.
+# A block of rank r has about 2 r d parameters, and a basis gives up to d - 1 numbers. More than 2 r
+# bases are needed, because bases share their low-weight Pauli operators and have shot noise.
 _BASES_PER_RANK = 10
 # The position in MEASUREMENT_LABELS of I, X, Y and Z. The identity is read in the Z basis.
 _AXIS_OF_PAULI = np.array([0, 1, 2, 0])

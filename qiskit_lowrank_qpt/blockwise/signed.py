@@ -25,15 +25,15 @@ _COMPLETIONS = {"row": complete_rows, "corner": complete_from_corner}
 
 # A higher rank must lower the score by this share. Fitting noise alone gains less.
 _WORTHWHILE = 0.1
-# The search for a rank ends at the first that explains no more, or above this residual the second.
+# The rank stops growing at its first failure to gain. Above this residual, it stops at the second.
 _LARGE_RESIDUAL = 0.1
-# A rank shows its worth within these sweeps. One that is too high would crawl on for hundreds.
+# Each rank is tried for this many sweeps. A rank that is too high would take hundreds.
 _TRIAL_SWEEPS = 40
 # A fit that leaves less than this share of the values free is scored as if it left this much.
 _MIN_FREE = 0.05
-# Its residual says nothing of the noise, which is then taken to be at least this share.
+# The residual of such a fit does not show the noise. The noise is then at least this share.
 _BLIND = 0.005
-# A residual beyond this share is put down to the rank, or it would excuse any failure as noise.
+# The noise is at most this share. Otherwise any failure could pass for noise.
 _MOST_NOISE = 0.1
 # The value of a block combines four measured ones, whose squared coefficients sum to three.
 _BLOCK_NOISE = np.sqrt(3)

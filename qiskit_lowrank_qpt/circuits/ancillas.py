@@ -10,8 +10,10 @@ from scipy.sparse.csgraph import shortest_path
 
 from .reported import reported_error
 
-# Each coupler on the way costs the error of a SWAP, and this much where none is reported.
-_GATES_PER_HOP, _HOP = 3, 0.01
+# Each coupler on the way to an ancilla costs a SWAP, which is this many gates.
+_GATES_PER_HOP = 3
+# Each coupler also adds this much, so that distance counts where no error is reported.
+_HOP = 0.01
 
 
 def nearest_ancillas(backend: Any, partners: Sequence[int], taken: Sequence[int]) -> list[int]:

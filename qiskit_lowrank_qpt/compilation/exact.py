@@ -29,8 +29,10 @@ from .method import PAPER_COSTS, SCALAR_WARNING
 
 # Test states are scored in blocks of this many, which bounds the memory.
 _BLOCK_STATES = 256
-# A descent that ends above this cost is in a false minimum. So many random starts are tried.
-_FALSE_MINIMUM, _STARTS = 1e-3, 20
+# A descent that ends above this cost is in a false minimum.
+_FALSE_MINIMUM = 1e-3
+# At most this many random starts are tried.
+_STARTS = 20
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,7 +33,8 @@ _CHOICES = {
     "start": ("target", "random"),
     "retraction": tuple(RETRACTIONS),
 }
-# By gradient. The first round alone should determine a model, and shifts are dear.
+# The default for each kind of gradient. One round should determine a model. Shifts take many
+# circuits for each probe, so they get fewer probes.
 _PROBES_PER_DIMENSION = {"model": 8, "shift": 4}
 # Fewer probes leave the cost nearly flat in some direction, even on one qubit.
 _MIN_PROBES = 16

@@ -37,7 +37,7 @@ SCALAR_WARNING = Notice(
 
 # Without a likelihood fit to start from, the search is repeated from this many random channels.
 _RANDOM_STARTS = 3
-# Where values show less white than this, it is held at zero, towards which a descent only crawls.
+# A smaller depolarising weight is fixed at zero, because a descent approaches zero very slowly.
 _NO_WHITE = 1e-6
 
 

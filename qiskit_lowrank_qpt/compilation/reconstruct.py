@@ -23,11 +23,14 @@ from ..support.checks import check_integer
 from ..support.notices import Notice, notices
 from .method import RiemannianDescent, compile_model
 
-# The checks contradict the channel when it misses them by this many times the deviance of their
-# own fit, with this certainty,
-_WORSE_FIT, _P_VALUE = 1.5, 1e-6
-# or when the two fidelities differ by this many standard errors, and the channel's own error.
-_STANDARD_ERRORS, _CHANNEL_ERROR = 4, 2e-3
+# The checks contradict the channel if its deviance is this many times that of their own fit.
+_WORSE_FIT = 1.5
+# That excess must also have a p-value below this.
+_P_VALUE = 1e-6
+# They also contradict it if the two fidelities differ by this many standard errors.
+_STANDARD_ERRORS = 4
+# That test allows this much for the error of the channel's own fidelity.
+_CHANNEL_ERROR = 2e-3
 _INVERSE_WARNING = Notice(
     "inverse-order",
     "order='inverse' never ran the process. The channel is what undoes the inverse circuit as that "

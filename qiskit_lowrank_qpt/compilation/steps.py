@@ -20,11 +20,11 @@ from ..support.checks import Array
 from ..support.serial import JsonFields
 from .method import compile_model
 
-# One step within shot noise may be luck. This many in a row are the floor.
+# Training stops after this many steps in a row that gain no more than shot noise.
 _QUIET_ROUNDS = 2
-# A few probes make the cost up to twice as curved as its mean, so Newton's step is cut by this,
+# Newton's step is cut by this factor, because few probes can double the cost's curvature.
 _CAUTION = 0.8
-# and it never moves the operators by more than this share of their norm.
+# A step moves the operators by at most this share of their norm.
 _LONGEST_STEP = 0.7
 
 

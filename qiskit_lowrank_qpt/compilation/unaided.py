@@ -15,12 +15,13 @@ from ..support.notices import Notice
 from . import costs
 from .design import model_probes
 
-# Another descent shows a false minimum if it ends this share lower, at a channel whose fidelity to
-# the first is below the second number.
-_LOWER, _SAME = 0.01, 0.99
+# A second descent shows a false minimum if its cost is lower by this share.
+_LOWER = 0.01
+# Its channel must also differ from the first, with a fidelity below this.
+_SAME = 0.99
 # A descent that only has to find the right valley takes at most this many steps.
 _ROUGH_STEPS = 300
-# A random channel that is this depolarised has little wrong signal to unlearn. It falls into a
+# A random start has this depolarising weight, and so predicts little that is wrong. It falls into a
 # false minimum of the measurement cost several times less often.
 _FAINT = 0.9
 

@@ -20,13 +20,17 @@ from .projection import Projection
 
 # The gap costs as much as a step, so it is found only this often.
 _CHECK_EVERY = 10
-# The first penalties suit residuals of this share of the span, and a cone that is this much softer.
-_FIRST_RESIDUAL, _FIRST_SOFTNESS = 0.05, 0.1
+# The first penalty of the loss suits residuals of this share of the values' range.
+_FIRST_RESIDUAL = 0.05
+# The first penalty of the positivity constraint is this share of that penalty.
+_FIRST_SOFTNESS = 0.1
 # The penalties are first tuned after this many steps, and then at intervals that grow.
 _FIRST_TUNING, _TUNING_GROWTH = 10, 1.5
-# One tuning changes a penalty by at most this factor, and all of them together by the second.
-_MAX_RETUNE, _MAX_DETUNE = 5.0, 1e4
-# A gap below this share of mu_2^2 for each value is none, though the objective itself be zero.
+# One tuning changes a penalty by at most this factor.
+_MAX_RETUNE = 5.0
+# All tunings together change it by at most this factor.
+_MAX_DETUNE = 1e4
+# A gap below this share of mu_2^2 per value counts as zero, even where the objective is zero.
 _NEGLIGIBLE_GAP = 1e-9
 
 

@@ -27,8 +27,8 @@ from .sensing import Sensing, require_sensing_memory
 SOLVERS = {"admm": solve_with_admm, "cvxpy": solve_with_cvxpy}
 DEFAULT_SHOTS, DEFAULT_TOLERANCE, DEFAULT_MAX_ITERATIONS = 1000, 1e-4, 5000
 
-# A residual counts as corruption beyond this many spans over the root of the shots. That is half
-# the greatest shot noise, and about the usual one, since most probabilities are small.
+# A residual counts as corruption above this times range / sqrt(shots). That is half the greatest
+# shot noise. It is about the usual shot noise, since most probabilities are small.
 _CORRUPTION_WEIGHT = 0.25
 # With this share of that weight, sparsity helps the usual gates much and costs dense ones little.
 _SPARSITY_WEIGHT = 0.1

@@ -32,33 +32,39 @@ from .value_noise import CauchyLoss, ValueNoise, fit_noise
 _SCALES = (0.1, 0.02)
 # The last search must be patient, because a faint depolarising part has almost no slope.
 _ROUGH_TOLERANCE, _FINAL_TOLERANCE = 2e-3, 1e-7
-# Starts are cheap beside the convex estimate, and each may reveal a second explanation.
+# This many starts are mixed from the convex estimate. Each may reveal a second explanation.
 _MIXTURES = 12
-# With fewer values than this for each parameter, the convex estimate may miss the process
-# altogether. So many random channels then start searches too.
-_THIN, _BLIND_STARTS = 4, 48
-# Where more values than this were rejected, the data is too rich for one of them to decide.
+# With fewer values than this for each parameter, the convex estimate may miss the process.
+_THIN = 4
+# This many random channels then start searches too.
+_BLIND_STARTS = 48
+# Rejected values are tested one by one only up to this number. With more, no single one decides.
 _MAX_APPEALS = 6
-# Minima are told apart below this fidelity. Those within this much loss of the best are polished,
-# which is the loss of two corrupted values.
-_SAME_MINIMUM, _CONTENDER = 0.998, 15.0
-# The data prefers neither of two fits whose log-likelihoods are this close, which matters where
-# their fidelity to each other is below the second number.
-_TIE, _SAME_FIDELITY = 3.0, 0.9
+# Two minima are different if their fidelity to each other is below this.
+_SAME_MINIMUM = 0.998
+# A minimum is refined if its loss is within this of the best. That is two corrupted values.
+_CONTENDER = 15.0
+# The data prefers neither of two fits whose log-likelihoods are this close.
+_TIE = 3.0
+# Such a tie is reported if the fits' fidelity to each other is below this.
+_SAME_FIDELITY = 0.9
 # The noise and the channel are fitted in turn, until the noise changes by less than this share.
 _MAX_ROUNDS, _SETTLED = 12, 0.1
-# A small corruption can hide in noise that it has widened, so a start this much narrower is tried.
+# A small corruption can hide by widening the fitted noise. So the fit also starts from this share
+# of that noise.
 _NARROWING = 1 / 3
-# Each search starts with a little white added. Against noise below this share of the span, that
-# would make every value look corrupted, and leave no slope to follow.
+# A search assumes noise of at least this share of the range. Its start is slightly depolarised, and
+# with less noise every value would look corrupted.
 _MIN_SEARCH_NOISE = 3e-4
 # What a higher rank must gain in log-likelihood for each parameter. Chance gives about a half.
 _PRICE_PER_PARAMETER = 1.5
 # With fewer values for each parameter, a fit could pass through corrupted values unnoticed.
 _VALUES_PER_PARAMETER = 2
-# Such a fit is still taken if no residual is above this multiple of the lower rank's noise: the
-# first where that rank rejects values, and the second where it only fits badly.
-_AS_CLOSE, _FAR_CLOSER = 2.5, 0.02
+# Such a fit is still taken if all its residuals are small. Where the lower rank rejects values,
+# they must stay below this multiple of that rank's noise.
+_AS_CLOSE = 2.5
+# Where the lower rank only fits badly, they must stay below this multiple.
+_FAR_CLOSER = 0.02
 # Its loss is in units of the squared span, in which exact values need this tolerance.
 _PLAIN_TOLERANCE = 1e-11
 

@@ -10,9 +10,10 @@ from .process_data import ProcessData
 from .readout import ReadoutModel
 from .time_series import TimeSeriesData
 
-# The chances of a flip that are tried. The least that suffices is widened by the second number,
-# so that no value is left at zero.
-_FLIPS, _MARGIN = np.geomspace(1e-5, 0.3, 100), 1.5
+# The chances of a bit flip that are tried.
+_FLIPS = np.geomspace(1e-5, 0.3, 100)
+# The least chance that suffices is multiplied by this, so that no value is left at zero.
+_MARGIN = 1.5
 
 
 def as_fitted(data: Any, readout: Any, fits_loss: bool) -> tuple[Any, ReadoutModel | None]:

@@ -15,7 +15,7 @@ from .states import INPUT_TOLERANCE, ProductStates
 MAX_CORRELATED_QUBITS = 6
 # The chance that shot noise alone makes independent errors look correlated.
 _FALSE_ALARM = 1e-3
-# A correlation is reported from this chance of an error. Less moves a fidelity by about a bar.
+# A correlated error is reported from this probability. Less moves a fidelity by one bar at most.
 _SMALLEST = 3e-3
 # A calibration may lose this share of its shots without a warning.
 _LITTLE_LOSS = 1e-3

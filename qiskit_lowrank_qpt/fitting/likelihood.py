@@ -27,15 +27,16 @@ DEFAULT_RESTARTS = 8
 ROUNDING_PER_SHOT = 1e-14
 # From this dimension a search takes seconds, and work that cannot change the answer is left out.
 COSTLY_DIM = 32
-# Shot noise gives one outcome at most this deviance on average, which it does at about one count.
+# The mean deviance of one outcome under shot noise is at most this. It peaks near one count.
 _MOST_NOISE = 1.16
 # Least squares crosses a long plateau before it finds the way down, so it must be patient.
 _PLATEAU_TOLERANCE = 1e-4
-# A search begins with at least this much white, which softens the pull of rare outcomes.
+# A search starts with at least this depolarising weight, so that rare outcomes do not dominate.
 _START_WHITE = 0.05
-# A depolarising part stays if it gains this much deviance (2.5 standard errors) over a fit without
-# one, which is not even tried if dropping it outright loses the second figure.
-_SIGNIFICANTLY_WHITE, _PLAINLY_WHITE = 6.25, 100.0
+# The depolarising part stays if it lowers the deviance by this much (2.5 standard errors).
+_SIGNIFICANTLY_WHITE = 6.25
+# If dropping it without a refit raises the deviance by this much, no refit is tried.
+_PLAINLY_WHITE = 100.0
 # Fits that are this close, in fidelity and relative deviance, found the same minimum.
 _SAME_FIDELITY, _SAME_DEVIANCE = 0.9, 0.02
 

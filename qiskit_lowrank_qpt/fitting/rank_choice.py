@@ -8,18 +8,20 @@ from ..operators.channel import LowRankChannel, mixture
 from .likelihood import COSTLY_DIM
 from .validation import NUM_FOLDS, CrossValidation, Validation
 
-# Operators of equal weight can pay off only once all are there. So while the held-out deviance is
-# this many times that of shot noise, the search goes on to this rank,
-_SOME_MISFIT, _PATIENT_RANK = 1.5, 4
-# and at this many times, it goes one step past a failure at any rank.
+# Operators of equal weight may help only once the fit has all of them. So the search goes on past a
+# failure while the held-out deviance is this many times that of shot noise.
+_SOME_MISFIT = 1.5
+# It does so only below this rank.
+_PATIENT_RANK = 4
+# With this many times the deviance of shot noise, it goes one step past a failure at any rank.
 _LARGE_MISFIT = 4.0
-# A depolarising part below this share of the weak operators' weight means that they are all the
-# noise there is. Shrinking them would then move weight to errors that never happen.
+# Noise is broad if the depolarising weight exceeds this share of the small Kraus weights. Only then
+# is the fit shrunk. Otherwise shrinking would move weight to errors that never happen.
 _BROAD_NOISE = 0.25
-# A leap to a high rank is tried where a fit has at most this many amplitudes, and takes seconds.
+# A much higher rank is also tried if its fit has at most this many amplitudes, and so is quick.
 _LEAP_AMPLITUDES = 2**20
-# From `COSTLY_DIM`, a rank that cannot win is not tried. A free parameter adds about 1.25 to the
-# held-out deviance, and one of a weak operator, which lies near a bound, at least this much.
+# Each parameter fits some noise, which adds at least this much to the held-out deviance. A free one
+# adds about 1.25. From `COSTLY_DIM`, a rank is skipped if that exceeds the remaining misfit.
 _COST_PER_PARAMETER = 0.7
 # The strengths of shrinkage that are tried, weakest first.
 _SHARES_KEPT = (0.85, 0.7, 0.55, 0.4)

@@ -28,10 +28,11 @@ from .set_aside import changed, disagree_with_entangled, kind_set_aside, many_ro
 
 # The chance that shot noise alone gets any row of a data set named.
 _FALSE_ALARM = 0.01
-# Noise that the channel lacks falls unevenly on the rows, so their usual misfit counts this often.
+# Noise that the fit lacks affects some rows more than others. So the limit for a row allows for
+# this multiple of the usual misfit.
 _UNEVEN = 3.0
-# It also gives a large deviance where an outcome was thought rare. So a row must have misplaced
-# this many times the usual share of its shots, too.
+# Such noise also gives a large deviance on rare outcomes. So a row is named only if it has also
+# misplaced this multiple of the usual share of its shots.
 _APART = 2.0
 # Less than this share is the rounding of a fit, in data without noise.
 _NEGLIGIBLE_SHARE = 1e-3
@@ -39,7 +40,7 @@ _NEGLIGIBLE_SHARE = 1e-3
 _MAX_ABSORBED = 0.5
 # A deviance within this many standard deviations of shot noise is chance.
 _CHANCE = 3.0
-# A row has half its say at this many times the usual deviance.
+# A row gets half its weight at this many times the usual deviance.
 _HALF_WEIGHT = 4.0
 _MAX_REWEIGHTINGS, _SETTLED_WEIGHT = 8, 0.1
 _MAX_ROUNDS = 4
@@ -69,7 +70,7 @@ def fit_robustly(
     if outlying.any():
         product = is_product(data)
         if disagree_with_entangled(data, product, outlying):
-            # Entangling gates err far more than others, so the product rows are the sound ones.
+            # Entangling gates err far more than others, so the product rows are the valid ones.
             outlying, plain = ~product, likelihood.on(as_products(data[product]))
             estimate = fit_likelihood(plain, rank, start, rng, restarts)
         ordinary = likelihood.refine(estimate.channel, ROUGH_TOLERANCE).process

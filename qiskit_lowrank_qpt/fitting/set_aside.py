@@ -11,9 +11,10 @@ from ..support.notices import Notice
 
 # Beyond this share, the rows set aside are more likely a second process than accidents.
 _MANY_ROWS = 0.3
-# A kind of row is named where this share of it was set aside, and accidents would so seldom
-# gather in any one kind.
-_MOST, _FALSE_ALARM = 0.5, 1e-3
+# A kind of row is named if this share of it was set aside.
+_MOST = 0.5
+# The chance that accidents gather so in any one kind must also be below this.
+_FALSE_ALARM = 1e-3
 # The rows set aside change the answer greatly if they move the channel by this trace distance.
 _GREATLY = 0.3
 
@@ -58,7 +59,7 @@ def kind_set_aside(data: ProcessData, product: Array, outlying: Array) -> Notice
 
 
 def changed(robust: LowRankChannel, ordinary: LowRankChannel) -> Notice | None:
-    """Warn where the fit to all rows is far from the fit to the sound ones."""
+    """Warn where the fit to all rows is far from the fit to the valid ones."""
     if (distance := trace_distance(robust, ordinary)) < _GREATLY:
         return None
     return Notice(

@@ -18,16 +18,16 @@ NUM_FOLDS = 5
 
 # A design with fewer settings may need every one, so its shots are held out instead.
 _FEW_SETTINGS = 60
-# This many held-out rows rank the models well, so only the fidelity of a sample needs more folds.
+# This many held-out rows are enough to compare ranks. Only the cross-fitted fidelity needs all.
 _PLENTY_OF_ROWS = 600
 # One rank is clearly better than another when it wins by this many standard errors.
 _CLEARLY = 1.5
-# It must also remove this share of the misfit. Drift lets every rank gain a little, without end.
+# It must also remove this share of the misfit. With drift, every higher rank gains a little.
 _WORTHWHILE = 0.08
 # A gain below this share of the total weight is rounding, in data without noise.
 _NEGLIGIBLE_KL = 1e-10
-# A fold's fit moves linearly with the noise while its parameters and held-out rows together take
-# no more than this share of the data.
+# The folds give error bars only if parameters and held-out rows take at most this share of the
+# data. Beyond that, a fold's fit is no longer linear in the noise.
 _MOST_SPENT = 0.6
 
 

@@ -20,20 +20,22 @@ from .transfer import LinearInversion
 EXACT = 1e-6
 # Expectation values state no noise. A fit that leaves this share of them is suspect in any case.
 _POOR_FIT = 0.2
-# A rank shows its worth long before its fit has settled.
+# A rank can be judged long before its fit has converged.
 _TRIAL_TOLERANCE, _TRIAL_STEPS = 3e-3, 500
 # A squared residual below this share of the squared values leaves nothing for more operators.
 _EXPLAINED = 1e-10
-# Above this share, which is a residual of a tenth, a misfit may take several ranks to mend.
-_LARGE_MISFIT, _PATIENCE = 1e-2, 2
-# Many weak operators pass for noise until nearly all are there. Up to this dimension, it is cheap
-# to try every rank on data that determines them all.
+# A squared residual above this share (a residual of a tenth) may need several more ranks.
+_LARGE_MISFIT = 1e-2
+# The search then allows this many failures.
+_PATIENCE = 2
+# Many small Kraus weights pass for noise until the fit has nearly all. Up to this dimension, every
+# rank is tried if the data determines every channel.
 _SMALL_DIM = 4
 # Other data needs this many values for each parameter, or many channels could pass through them.
 _VALUES_PER_PARAMETER = 1.25
 # A fit that leaves less than this share of the values free is scored as if it left this much.
 _MIN_FREE = 0.05
-# A higher rank must lower the score by the share that its parameters are of the values, or by this.
+# A higher rank must lower the score by this share, or by its parameters per value if that is less.
 _WORTHWHILE = 0.1
 # A given rank is too low where the highest one scores this many times better.
 _FAR_BETTER = 3.0
@@ -51,7 +53,7 @@ class ValueSearch:
     def __init__(self, problem: Problem) -> None:
         data = self._data = readings(problem.data).as_values()
         self._model, self._rng, self._target = kraus.KrausModel(data), problem.rng, problem.target
-        # White noise gives values that are zero but for rounding, and so cannot set the scale.
+        # Full depolarising gives values that are zero but for rounding, which set no scale.
         least = EXACT * np.sum(np.abs(data.observables) ** 2) / data.dim**2
         self._norm = float(max(data.values @ data.values, least)) or 1.0
         self._full_rank = data.dim**2

@@ -11,9 +11,10 @@ LOG = logging.getLogger("qiskit_lowrank_qpt")
 
 # The first pause after an error, which then doubles up to the longest.
 FIRST_PAUSE, LONGEST_PAUSE = 0.5, 60.0
-# The errors in a row after which waiting ends: about half an hour where the provider cannot be
-# reached, and half a minute where a finished job's result cannot be read.
-_UNREACHABLE_TRIES, _UNREADABLE_TRIES = 36, 7
+# Waiting ends after this many failures to reach the provider, which take about half an hour.
+_UNREACHABLE_TRIES = 36
+# It ends after this many failures to read a finished job's result, which take half a minute.
+_UNREADABLE_TRIES = 7
 # How often a wait looks whether it should end, in seconds.
 _ALERTNESS = 0.1
 _FAILED = (JobStatus.ERROR, JobStatus.CANCELLED)

@@ -28,7 +28,7 @@ from .result import with_std
 
 # Enough to know an error bar to about an eighth of itself.
 _BOOTSTRAP_SAMPLES = 32
-# Refits that give no fidelity need only this many steps, in which their strong operators settle.
+# A refit that gives no fidelity takes only this many steps. Its large Kraus weights settle by then.
 _QUICK_STEPS = 12
 # From this dimension refits would take most of an analysis, so the folds stand in for them.
 JACKKNIFE_DIM = 64

@@ -17,9 +17,10 @@ from ..operators.paulis import bloch_vectors, pauli_coefficients
 from ..support.checks import Array
 from ..support.notices import Notice
 
-# Probabilities are quadratic in the operators, so it takes more numbers than parameters to fix
-# them: by this factor at the very least, and by the second for a search to succeed reliably.
-_NEEDED_PER_PARAMETER, _ADVISED_PER_PARAMETER = 1.5, 4
+# Probabilities are quadratic in the operators, so each parameter needs at least this many numbers.
+_NEEDED_PER_PARAMETER = 1.5
+# With this many, a search succeeds reliably.
+_ADVISED_PER_PARAMETER = 4
 # A slip in the target is named if mending it gains this much fidelity, and removes at least this
 # share of the infidelity.
 _SLIP_GAIN, _SLIP_SHARE = 0.1, 0.25
@@ -33,9 +34,10 @@ _SLIPS = {
     "inverse": ("as its inverse", "the sign of its angles"),
     "transpose": ("as its transpose", "that preparations and measurements are not exchanged"),
 }
-# 95% of random gates have a fidelity below this multiple of 1 / d^2. On one qubit that would
-# include many a faulty gate, so the second number caps it.
-_RANDOM, _RANDOM_AT_MOST = 3.0, 0.3
+# 95% of random gates have a fidelity below this multiple of 1 / d^2.
+_RANDOM = 3.0
+# That limit is capped here. On one qubit it would otherwise include many faulty gates.
+_RANDOM_AT_MOST = 0.3
 # Relative to the largest, a matrix element below this does not link two states.
 _UNLINKED = 1e-7
 _MORE_STEPS = "Raise the method's max_iterations, lower the rank, or measure more settings."

@@ -16,8 +16,8 @@ from ..operators.distances import process_fidelity
 from ..support.checks import Array
 from .weights import fidelity_weights
 
-# Shot noise is estimated from each row's counts plus this many drawn from the model, and from
-# this many white counts in the whole data set, so that a run without one error claims no certainty.
+# For its shot noise, each row gets this many further counts from the model. The whole data set gets
+# as many uniform counts. So a run without a single error still has an error bar.
 _PRIOR_SHOTS = 2.0
 # A control whose variance is below this is constant but for rounding, and explains nothing.
 _CONSTANT = 1e-9

@@ -14,8 +14,7 @@ from .fidelity import FidelityEstimator
 
 # So many settings show the variance of one. Rare ones carry much of it for a Clifford gate.
 _SAMPLE, _SAMPLE_ENTRIES = 512, 2**24
-# Real noise is not depolarising, so the settings see it unevenly: by about this share of the
-# infidelity.
+# Real noise is not depolarising. The settings' terms vary by about this share of the infidelity.
 _UNEVEN = 0.5
 
 

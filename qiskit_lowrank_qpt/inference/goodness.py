@@ -21,7 +21,7 @@ _MAX_EFFECTIVE_SHOTS = 1e12
 _SIGNIFICANT = 1e-3
 # Every kind of result reports a misfit that is this certain and this large.
 _CERTAIN, _LARGE = 1e-4, 1.5
-# Weights have no shot noise to compare with. Their scatter is too large if so few shots give it.
+# Weights have no shot noise to compare with. They warn if they scatter like this few shots.
 _IMPLAUSIBLE_SHOTS = 30
 # An outcome of weights is rare below this share of an even one.
 _RARE = 0.2

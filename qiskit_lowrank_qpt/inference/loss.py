@@ -24,7 +24,7 @@ from .goodness import dispersion, goodness_of_fit, large_misfit
 from .result import with_std
 from .transmissions import lossless_fidelity, probed_inputs, transmitted
 
-# Inputs that always or never survive get the bar of those that miss that by this much.
+# This is added to the variance of each input's survival, so that a survival of 0 or 1 has a bar.
 _FLAT = 1e-3
 # With fewer rows for each parameter of M, smoothing their totals gains nothing.
 _SPARE = 1.5

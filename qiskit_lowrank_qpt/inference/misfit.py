@@ -14,17 +14,18 @@ from ..support.checks import Array
 from ..support.notices import Notice
 from .goodness import CAUSES, GoodnessOfFit, large_misfit
 
-# The true channel has the deviance of shot noise, so the best one cannot have this multiple of it.
+# The true channel has the deviance of shot noise. If the best fit has this multiple of it, no
+# channel explains the data.
 _IMPOSSIBLE = 1.25
 # If a much higher rank leaves more than this share of the misfit, rank is not the cause.
 _STUBBORN = 0.7
 # That search only has to show a trend. It stops at this many steps, and this many entries.
 _PROBE_ITERATIONS, _PROBE_ENTRIES = 80, 2**19
 
-# An ordinary fit may have too low a rank, which some settings feel far more than others. So a row
-# is named only if it has misplaced this share of its shots,
+# Too low a rank affects some settings far more than others. So an ordinary fit names a row only if
+# it has misplaced this share of its shots.
 _LARGE_SHARE = 0.15
-# and this many times the share that three quarters of the rows stay below.
+# The row's share must also be this multiple of the upper quartile of all rows.
 _APART = 4.0
 _SHOWN_ROWS = 8
 

@@ -15,8 +15,8 @@ from ..support.checks import Array
 
 # The regression has a term for each Pauli operator, which is quick up to this dimension.
 MAX_REGRESSED_DIM = 16
-# No outcome weighs more than one with this share of an even probability. The fit's rare outcomes
-# are the ones that it knows least.
+# This share of a uniform probability is added to each outcome in the weights. That limits the
+# weight of rare outcomes, which the fit knows least well.
 _RARE = 0.3
 # A fit is not taken to have absorbed more than this share of the noise.
 _MAX_ABSORBED = 0.75

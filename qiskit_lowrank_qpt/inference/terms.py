@@ -8,8 +8,8 @@ from ..operators.paulis import pauli_label
 from ..support.checks import Array
 from .result import with_error, with_std
 
-# The chance that noise alone gets any term of one kind named, were the bars exact. They come from
-# few refits, which makes the real chance several times this.
+# With exact bars, this is the chance that noise gets any term of one kind named. The bars come from
+# few refits, so the real chance is several times this.
 _FALSE_ALARM = 0.002
 # A single number is shown as a value from this many error bars, and as an upper limit below.
 CLEAR = 2.0

@@ -24,8 +24,7 @@ from ..support.lanes import LANES, compiled, load, spread, store
 from ..support.progress import advance
 from ..support.threads import map_blocks
 
-# From this dimension the shears pay. They work in single precision, whose errors are far below any
-# shot noise there.
+# From this dimension the shears are faster. Their single precision errs far less than shot noise.
 _LARGE_DIM = 32
 _MEASUREMENT_DUAL = np.array([[2.0, -1.0], [-1.0, 2.0]])
 # Of an axis and its opposite, the one on this side is taken, so that no t is large.

@@ -19,9 +19,11 @@ _SAFE_ANGLE = 1.05 * np.pi / 2
 _LIFETIMES = 4.0
 # Jumps count as seen where their total rate is this many error bars above zero.
 _SEEN = 2.0
-# A Hamiltonian is not determined if it is uncertain by this many radians over all the times, and by
-# this share of itself. After many turns, an axis that is well known still exceeds the first.
-_UNDETERMINED_ANGLE, _UNDETERMINED_SHARE = 1.0, 0.05
+# A Hamiltonian is undetermined if its error bar amounts to this many radians over all the times.
+_UNDETERMINED_ANGLE = 1.0
+# The bar must also exceed this share of it. After many turns, even a well-known axis is uncertain
+# by a radian.
+_UNDETERMINED_SHARE = 0.05
 # A change over time is reported where it is this unlikely by chance, and large enough to matter.
 _UNLIKELY, _DRIFT_SIZE = 1e-4, 0.02
 

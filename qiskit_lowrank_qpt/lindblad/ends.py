@@ -14,9 +14,11 @@ from ..support.checks import Array
 _LOOSE_ANGLE = 0.3
 # Where rows at time 0 give no first estimate, every bit starts with this chance of an error.
 _USUAL_ERROR = 0.02
-# A calibration cannot tell a faulty preparation from a faulty readout. The preparation starts with
-# this share of the smaller error, and its angle may move by about its own size and the last number.
-_PREPARED_SHARE, _LEAST_ANGLE = 1 / 3, 0.02
+# A calibration cannot tell a faulty preparation from a faulty readout. The preparation error starts
+# at this share of the smaller readout error.
+_PREPARED_SHARE = 1 / 3
+# The prior on the preparation's angle is as wide as that angle plus this.
+_LEAST_ANGLE = 0.02
 _DIFFERENCE = 1e-6
 
 

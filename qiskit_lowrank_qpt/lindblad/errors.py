@@ -24,16 +24,18 @@ from .jump_search import JumpSearch
 from .model import RATE_STEP, GeneratorFit, GeneratorModel, pack, pack_gradient
 from .quantities import Linearised
 
-# Mixing the jump operators changes nothing, so the information is singular. With these shares of
-# each entry and of the largest added, whatever the data leaves open gets a huge error bar.
-_RIDGE, _LEAST_RIDGE = 1e-11, 1e-15
+# Mixing the jump operators changes nothing, so the information is singular. This share of each
+# diagonal entry is added. Whatever the data leaves open then gets a huge error bar.
+_RIDGE = 1e-11
+# This share of the largest diagonal entry is added too.
+_LEAST_RIDGE = 1e-15
 # The refits only have to show what is not linear, so few will do, with a rough tolerance.
 _REFITS, _REFIT_TOLERANCE, _REFIT_STEPS = 8, 1e-4, 30
 # A Pauli error that the jumps leave out is taken to be about this share of their total rate.
 _LEFT_OUT = 0.3
-# A drift that the other parameters can mimic but for this share of its information is not tested.
+# A drift is tested only if this share of its information remains once the other parameters adapt.
 _TESTABLE = 1e-6
-# Nor is one whose standard error is above 100%: it would rest on single counts.
+# Its standard error must also be below 100%, or the test would rest on single counts.
 _LEAST_INFORMATION = 1.0
 
 

@@ -18,17 +18,19 @@ from ..operators.lindbladian import Lindbladian
 from ..support.checks import Array, check_integer
 from ..support.serial import JsonFields
 
-# Default idle times, in the shortest T2 and the longest T1 or T2. They run from a thirtieth of the
-# one, which resolves a detuning of some kHz, to all of the other.
-_FIRST_IDLE, _LAST_IDLE, _NUM_IDLES = 1 / 30, 1.0, 6
+# The first default idle time, as a share of the shortest T2. It resolves a detuning of some kHz.
+_FIRST_IDLE = 1 / 30
+# The last one, as a share of the longest T1 or T2.
+_LAST_IDLE = 1.0
+_NUM_IDLES = 6
 # A delay of this many lifetimes is a slip of the unit, which on a device would be a costly one.
 _ABSURD_LIFETIMES = 1000
 _REPETITIONS = (1, 2, 3, 5, 8, 13)
 # A time this close to a whole number of repetitions, in repetitions, is that number.
 _WHOLE = 1e-6
-# The ideal Hamiltonian is read after this part of the first time, which resolves 32 turns in it,
+# The ideal Hamiltonian is read at this share of the first time. That resolves 32 turns in it.
 _PROBE = 1 / 64
-# and is believed if it predicts the ideal action at the first time with this fidelity.
+# It is accepted if it predicts the ideal action at the first time with this fidelity.
 _PROBE_FIDELITY = 0.9
 
 

@@ -20,16 +20,16 @@ _SIGNIFICANT = 3.0
 _MAX_EFFECTIVE_SHOTS = 1e10
 # The rates that are tried for a new jump, as multiples of a first guess.
 _TRIAL_RATES = 4.0 ** np.arange(-4, 6)
-# Depolarising noise is one more parameter, which noise gives this gain in one test of 30,000.
+# Depolarising noise must lower the deviance by this much. Chance does so in one test of 30,000.
 _WHITE_GAIN = 16.0
-# It is looked into from this gain.
+# From this gain, the jumps are chosen again beside the depolarising noise.
 _WHITE_HINT = 3.0
 # Two valleys whose deviances differ by less than this, five standard deviations, fit alike.
 _TIE = 25.0
-# A time offset is fitted from this gain, which noise gives in one test of 80. A needless one only
-# widens the error bars.
+# A time offset must lower the deviance by this much. Chance does so in one test of 80. A needless
+# offset only widens the error bars.
 _OFFSET_GAIN = 6.25
-# It is looked for where the Hamiltonian turns by this many radians over all the times.
+# An offset is tried only if the Hamiltonian turns by this many radians over all the times.
 _TURNING = 1.0
 
 

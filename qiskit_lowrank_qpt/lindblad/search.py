@@ -16,8 +16,10 @@ from .jump_search import JumpSearch, best_of, fit_generator, with_offset
 from .model import GeneratorFit, GeneratorModel
 from .starts import contending_fits, logarithm_starts
 
-# The jumps of a start, where their number is not given, and the most that ALS alone tries.
-_START_JUMPS, _MOST_ALS_JUMPS = 2, 6
+# A start has this many jumps, unless their number is given.
+_START_JUMPS = 2
+# ALS without the likelihood fit tries up to this many.
+_MOST_ALS_JUMPS = 6
 # The Hamiltonian and the loss of trace take this much of the rank of a generator's Choi matrix.
 _RANK_WITHOUT_JUMPS = 2
 

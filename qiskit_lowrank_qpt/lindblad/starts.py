@@ -14,9 +14,9 @@ from .model import GeneratorFit, GeneratorModel
 
 # A fit predicts the phase well enough this many times beyond the last time that it has seen.
 _REACH = 4.0
-# Least squares gets this many jumps, so that decay is not taken for a change of frequency,
+# Least squares gets this many jumps, so that decay is not taken for a change of frequency.
 _ROUGH_JUMPS = 4
-# and those that it lacks start with this rate, in units of the last time that it sees.
+# A jump that the start lacks begins with this rate, in units of the stage's last time.
 _SEED_RATE = 0.02
 # The whole turns in the first step that are tried for each level, and the times that judge them.
 _TURNS, _JUDGING_TIMES = (-1, 1, -2, 2, -3, 3), 3

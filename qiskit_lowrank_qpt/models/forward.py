@@ -27,9 +27,9 @@ from .model import Loss, Rows
 from .prefixes import PrefixTree
 from .table import Table
 
-# A block holds about this many outcomes, so that its arrays stay in the processor's cache,
+# A block holds about this many outcomes, so that its arrays stay in the processor's cache.
 _BLOCK_OUTCOMES = 2**15
-# but at least this many settings, below which the matrix products lose speed.
+# It has at least this many settings, below which the matrix products lose speed.
 _MIN_BLOCK_SETTINGS = 256
 
 

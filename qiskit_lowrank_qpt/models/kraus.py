@@ -15,11 +15,11 @@ from ..support.memory import COMPLEX_BYTES, require_memory
 from .model import Loss, Model
 from .readings import Data, readings
 
-# The depolarising weight stays above this, so that no probability is zero,
+# The depolarising weight stays above this, so that no probability is zero.
 MIN_WHITE = 1e-12
-# and starts at least this far from its ends, where the slope in its angle vanishes.
+# It starts at least this far from zero and one, where the slope in its angle vanishes.
 _MIN_START_WHITE = 1e-4
-# Kraus operators lighter than this get no longer steps: there the loss is quartic in them.
+# Steps grow as a Kraus weight falls, down to this weight. Below it, the loss is quartic.
 _PRECONDITIONER_FLOOR = 3e-3
 # The weight that new Kraus operators start with, at the least.
 _SEED_WEIGHT = 1e-4
@@ -140,7 +140,7 @@ def random_channel(rng: Generator, rank: int, dim: int) -> LowRankChannel:
 
 
 def resized(channel: LowRankChannel, rank: int, rng: Generator) -> LowRankChannel:
-    """Return a start of this rank: ``channel`` truncated, or with light random operators added."""
+    """Return a start of this rank: ``channel`` truncated, or with small random operators added."""
     if rank <= channel.rank:
         return channel.truncated(rank)
     dim, added = channel.dim, rank - channel.rank

@@ -19,7 +19,7 @@ Data: TypeAlias = ProcessData | ExpectationData
 
 # From this dimension, single precision is faster by enough to earn its set-up.
 SINGLE_PRECISION_DIM = 64
-# With no more counts than this for each outcome, shot noise hides its rounding to the very end.
+# Up to this many counts per outcome, shot noise is far larger than single precision's rounding.
 _NOISY_COUNTS = 50
 # A density matrix whose purity is this close to its trace squared is a ket.
 _PURE = 1e-9

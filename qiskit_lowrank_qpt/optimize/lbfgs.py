@@ -25,7 +25,7 @@ _WINDOW = 5
 # A failed step is not shortened once it could gain only this share of the tolerance. In single
 # precision, rounding would otherwise use up every trial.
 _NEGLIGIBLE = 1e-2
-# Steps creep if they gain less than this share of both the way behind and the way ahead.
+# Steps creep if they gain less than this share of the descent so far, and of that still needed.
 _CREEPING = 3e-3
 
 

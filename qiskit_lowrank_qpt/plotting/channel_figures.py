@@ -77,10 +77,11 @@ def without_fidelity(result: Reconstruction) -> tuple[str, str, str]:
 
 
 def captions(result: Any) -> dict[str, str]:
-    """Return the kinds of figure that ``result`` has besides the overview, and their captions."""
-    return {
-        name: kind.caption for name, kind in _KINDS.items() if not _lacking(kind.panels[0], result)
-    }
+    """Return the kinds of figure that show something of ``result``, and their captions."""
+    kinds = [name for name, kind in _KINDS.items() if not _lacking(kind.panels[0], result)]
+    if is_blank(result._lossless):
+        kinds.remove("error_map")
+    return {name: _KINDS[name].caption for name in kinds}
 
 
 def _lacking(panel: Panel, result: Reconstruction) -> str | None:

@@ -25,7 +25,7 @@ from .pairs import StatePairs
 from .phases import fix_phases
 from .search import DEFAULT_MAX_ITERATIONS, STARTS, UnitaryFit, iterate, stuck_warning
 
-# Shot noise moves the contraction by less than sqrt(d / shots). This many of those are no accident.
+# Shot noise moves the contraction by less than sqrt(d / shots). This multiple of it is significant.
 _CERTAIN = 3.0
 # Far below the shot noise of any depolarising weight.
 _WHITE_TOLERANCE = 1e-9

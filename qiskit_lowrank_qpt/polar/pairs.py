@@ -54,7 +54,7 @@ class StatePairs:
     def contractions(self, unitary: Array) -> Array:
         """Return, for each pair, by what share the output falls short of U rho U^H along it.
 
-        Noise in the outputs averages out of these. White noise of weight w makes their mean w.
+        Noise in the outputs averages out of these. A depolarising weight w makes their mean w.
         """
         images = unitary @ traceless(self.inputs) @ dagger(unitary)
         shortfalls = np.sum(images.conj() * (images - self.outputs), axis=(1, 2)).real

@@ -19,13 +19,17 @@ from .table import Table
 _SHARED = 3
 # Readings of a clock differ by less than this share of their size.
 _CLOCK = 0.05
-# Groups differ if chance would so seldom part them this far, and by this multiple of shot noise.
-_FALSE_ALARM, _LARGE = 1e-4, 1.25
+# Two groups differ if the p-value of their difference is below this.
+_FALSE_ALARM = 1e-4
+# The difference must also exceed this multiple of shot noise.
+_LARGE = 1.25
 # Values without shots are compared as if each row had this many.
 _SHOTS_OF_WEIGHTS = 100
-# An outcome is rare below this share of its setting. The numbers of such must differ by the second.
-_RARE, _SPREAD = 0.1, 0.15
-# A column is a list of labels, such as batches, while its histogram passes for flat at this level.
+# An outcome is rare below this share of its setting's shots.
+_RARE = 0.1
+# Its counts must vary between settings by at least this share, or it is a steady reading.
+_SPREAD = 0.15
+# A column holds labels, such as batches, if the p-value for a flat histogram is above this.
 _FLAT = 1e-3
 
 
