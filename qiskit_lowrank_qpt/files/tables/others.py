@@ -27,7 +27,7 @@ _LARGE = 1.25
 _SHOTS_OF_WEIGHTS = 100
 # An outcome is rare below this share of its setting's shots.
 _RARE = 0.1
-# Its counts must vary between settings by at least this share, or it is a steady reading.
+# The rate of rare outcomes must differ between the groups by at least this share.
 _SPREAD = 0.15
 # A column holds labels, such as batches, if the p-value for a flat histogram is above this.
 _FLAT = 1e-3
