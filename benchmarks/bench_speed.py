@@ -105,13 +105,14 @@ def experiment(name, circuit, seed=1):
     model.add_all_qubit_readout_error(np.transpose(FLIPS))
     case = {"name": name, "circuit": circuit, "noise": model, "choi": Choi(truth).data}
     exact = None if "kraus" in circuit.count_ops() else process_fidelity(truth, Operator(circuit))
-    return "experiment", case | {"seed": seed}, exact
+    return "experiment", case | {"options": {"seed": seed}}, exact
 
 
 def choi_on_a_device(circuit):
     """Return the case, whose truth is the state that the circuits make before they measure it."""
     backend = FakeJakartaV2()
-    built = ChoiStateTomography(circuit, backend, seed=1)._transpiled_circuits()[0]
+    options = {"seed": 1, "ancillas": (3, 5, 4)}
+    built = ChoiStateTomography(circuit, backend, **options)._transpiled_circuits()[0]
     last = max(at for at, item in enumerate(built.data) if item.name == "barrier")
     prepared = QuantumCircuit.from_instructions(built.data[:last], qubits=built.qubits)
     prepared.save_density_matrix(built.metadata["lowrank_qpt"]["qubits"])
@@ -122,16 +123,18 @@ def choi_on_a_device(circuit):
         simulator.run(prepared).result().data()["density_matrix"]
     )
     exact = np.vdot(Choi(circuit).data, choi).real / len(choi)
-    return "experiment", {"name": "ChoiStateTomography", "circuit": circuit, "choi": choi}, exact
+    case = {"name": "ChoiStateTomography", "circuit": circuit, "choi": choi, "options": options}
+    return "experiment", case, exact
 
 
 def analyses(both):
     table = Table(
         "The whole default analysis",
-        f"One run each, with error bars. {NOISY_UNITARY} The three-qubit cases run on Aer with the "
-        f"same readout errors. {NOISE} Their error is the Frobenius distance between Choi matrices "
-        "of trace one. That of the others is the infidelity of the fitted Kraus operators to the "
-        "true unitary or channel. The Choi state's fidelity includes the errors of its Bell pairs.",
+        "One run each, with error bars, after a warm-up that compiles the inner loops. "
+        f"{NOISY_UNITARY} The three-qubit cases run on Aer with the same readout errors. {NOISE} "
+        "Their error is the Frobenius distance between Choi matrices of trace one. That of the "
+        "others is the infidelity of the fitted Kraus operators to the true unitary or channel. "
+        "The Choi state's fidelity includes the errors of its Bell pairs.",
         [
             *("Case", "0.1.0, s", "Now, s", "Times faster", "Error in 0.1.0", "Error now"),
             *("Fidelity in 0.1.0", "Fidelity now", "Exact"),

@@ -59,7 +59,7 @@ def experiment(case):
     lindblad = case["name"] == "LindbladTomography"
     process = package.lindblad.Repeat(case["circuit"]) if lindblad else case["circuit"]
     backend = AerSimulator(noise_model=case["noise"]) if "noise" in case else FakeJakartaV2()
-    built = getattr(package, case["name"])(process, backend, seed=case.get("seed", 1))
+    built = getattr(package, case["name"])(process, backend, **case["options"])
     data = built.run(analysis=None).block_for_results()
 
     def analyse():
@@ -69,12 +69,23 @@ def experiment(case):
     return described(analyse, case)
 
 
+def warm_up():
+    """Compile and load the inner loops, which happens once after an installation."""
+    rng = np.random.default_rng(0)
+    labels = (
+        rng.choice(["Z+", "Z-", "X+", "X-", "Y+", "Y-"], (700, 6)),
+        rng.choice(list("XYZ"), (700, 6)),
+    )
+    blank, gate = package.ProcessData.from_labels(*labels, np.ones((700, 64))), np.eye(64)
+    counts = rng.multinomial(1000, package.LowRankChannel(gate, 0.02).probabilities(blank))
+    package.reconstruct(package.ProcessData.from_labels(*labels, counts), target=gate, seed=1)
+
+
 def described(analyse, case):
-    # Loading the compiled loops takes the same second or two in both versions. It has a thread of
-    # its own, because 0.1.0 can limit BLAS only from the first living thread that did so.
-    warm = package.ProcessData.from_labels([["Z+"]], [["Z"]], [[1, 0]])
+    # The warm-up has its own thread, because 0.1.0 can limit BLAS only from the first living
+    # thread that did so.
     with ThreadPoolExecutor() as pool:
-        pool.submit(warm.predict, package.LowRankChannel(np.eye(2))).result()
+        pool.submit(warm_up).result()
     started = time.perf_counter()
     result = analyse()
     seconds, fidelity = time.perf_counter() - started, result.process_fidelity
