@@ -113,7 +113,7 @@ def _draw_signal(axes: Axes, result: GateSetReconstruction) -> None:
     axes.plot(depths, sizes[0], color=BLUE, label="Fitted")
     axes.plot(depths, sizes[1], "o", color="black", label="Measured")
     axes.legend(frameon=False, fontsize=SMALL_TEXT)
-    axes.set(ylim=(0, None), ylabel="Root mean square signal")
+    axes.set(ylim=(0, 1.1 * axes.get_ylim()[1]), ylabel="Root mean square signal")
     set_title(axes, "Signal against depth")
 
 

@@ -9,7 +9,7 @@ from uncertainties import UFloat
 
 from ..inference.goodness import GoodnessOfFit
 from ..inference.result import GAP, Result, with_error, with_std
-from ..inference.terms import bounded, percentage, resolved, term_rows
+from ..inference.terms import bounded, coherent_row, recalibration, resolved, term_rows
 from ..operators.channel import LowRankChannel
 from ..operators.lindbladian import Lindbladian
 from ..support.checks import Array, check_integer
@@ -17,9 +17,7 @@ from .budget import GateBudget
 from .data import GATE, PULSE, SequenceData
 
 _SHOWN_TERMS = 8
-# From this share of the infidelity, the summary advises a recalibration.
-_WORTH_CALIBRATING = 0.05
-_GAUGE = "fixed by the targets; the error bars include what it leaves open"
+_GAUGE = "no counts can fully tell preparation from readout errors; the error bars allow for that"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -87,6 +85,10 @@ class GateSetReconstruction(Result):
             ]
         return rows + self._shared_rows()
 
+    @property
+    def _qubit_names(self) -> list[str]:
+        return [self._qubit_name(*pair) for pair in enumerate(self.data.qubits)]
+
     def _shared_rows(self) -> list[tuple[str, str]]:
         data, uses = self.data, self.data.uses()
         longest = uses[GATE].max() if GATE in uses else max(map(max, uses.values()))
@@ -94,11 +96,11 @@ class GateSetReconstruction(Result):
         return [
             *(
                 (
-                    f"Start and readout, qubit {qubit}",
+                    f"Start and readout, {qubit}",
                     f"starts in 1: {bounded(start)}; 0 read as 1: {bounded(up)}; 1 read as 0: "
                     f"{bounded(down)}",
                 )
-                for qubit, (start, (up, down)) in zip(data.qubits, ends, strict=True)
+                for qubit, (start, (up, down)) in zip(self._qubit_names, ends, strict=True)
             ),
             (
                 "Data",
@@ -179,45 +181,38 @@ class GateReconstruction(GateSetReconstruction):
             GAP,
             ("Channel known to", f"about {self.channel_error:.2g} in trace distance"),
             ("Fidelity up to Z rotations", with_error(self.fidelity_up_to_z)),
-            ("Those Z rotations", self._each(self.z_angles, with_error) + " rad"),
+            ("Z angles to undo", self._each(self.z_angles, with_error) + " rad"),
         ]
         if self.label == GATE and PULSE in self.numbers:
             pulses = bounded(with_std(*self.numbers[PULSE]["infidelity"]))
-            rows.append(("Pulses on all qubits", f"infidelity {pulses}, not counted above"))
+            rows.append(("One sx on every qubit", f"infidelity {pulses}, not counted above"))
         return rows + self._shared_rows()
 
     def _next_step(self) -> str:
         if self.warnings:
             return "Read the warnings before you use these numbers."
         numbers = self.numbers[self.label]
-        if resolved(numbers["rotations"]) and numbers["coherent_fraction"][0] > _WORTH_CALIBRATING:
-            return (
-                f"Recalibrate the gate, starting with {next(iter(resolved(numbers['rotations'])))}."
-            )
-        return "No large rotation is resolved, so a recalibration is unlikely to help."
+        if resolved(numbers["rotations"]):
+            return recalibration(numbers)
+        return "No rotation is resolved, so a recalibration is unlikely to help."
 
     def _error_rows(self) -> list[tuple[str, str]]:
         numbers = self.numbers[self.label]
-        infidelity, share, rest = (
-            with_std(*numbers[name]) for name in ("infidelity", "coherent_fraction", "other_total")
-        )
-        recalibrated = "not resolved"
-        if resolved(numbers["rotations"]) and share.s < 1:
-            recalibrated = f"{percentage(share)} of the infidelity"
+        infidelity, rest = (with_std(*numbers[name]) for name in ("infidelity", "other_total"))
         lasting = (
             [with_std(*pair) for pair in numbers[name].T] for name in ("relaxation", "dephasing")
         )
         relaxation, dephasing = (self._each(rates, bounded) for rates in lasting)
         return [
-            ("Infidelity", with_error(infidelity)),
-            ("Recalibration would remove", recalibrated),
+            ("Process infidelity", with_error(infidelity)),
+            coherent_row(numbers),
             *term_rows("Rotation", numbers["rotations"], " rad", _SHOWN_TERMS),
-            ("Relaxation, time / T1", relaxation),
-            ("Dephasing, rate of Z errors", dephasing),
+            ("Relaxation (duration / T1)", relaxation),
+            ("Dephasing (Z errors)", dephasing),
             ("Other Pauli errors, in all", bounded(rest)),
-            *term_rows("Pauli error", numbers["other_errors"], "", _SHOWN_TERMS),
+            *term_rows("  Single error", numbers["other_errors"], "", _SHOWN_TERMS),
         ]
 
     def _each(self, values: list[UFloat], show: Any) -> str:
-        pairs = zip(self.data.qubits, values, strict=True)
-        return "; ".join(f"qubit {qubit}: {show(value)}" for qubit, value in pairs)
+        pairs = zip(self._qubit_names, values, strict=True)
+        return "; ".join(f"{qubit}: {show(value)}" for qubit, value in pairs)

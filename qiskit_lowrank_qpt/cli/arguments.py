@@ -34,7 +34,11 @@ def build_parser() -> ArgumentParser:
     for name, summary, parts in (
         ("demo", "measure a noisy Toffoli gate on Aer, start to finish", [_sampling, _analysis]),
         ("run", "measure a circuit on a backend", [_circuit, _sampling, _target, _analysis]),
-        ("map", "measure every coupler of a device", [_device, _sampling, _results]),
+        (
+            "map",
+            "measure every coupler of a device, for a noise model",
+            [_device, _sampling, _results],
+        ),
         ("collect", "fetch and analyse the jobs of a ticket", [_ticket, _target, _analysis]),
         ("design", "write a table of settings, to be filled in with counts", [_design]),
         ("fit", "analyse files of counts", [_tables, _target, _analysis]),
@@ -58,7 +62,7 @@ def _circuit(parser: ArgumentParser) -> None:
         "--experiment",
         choices=EXPERIMENTS,
         help="low-rank, unless --method needs another. amplified resolves the error of a good "
-        "gate, lindblad repeats the circuit, and idle measures T1 and T2",
+        "gate, lindblad repeats the circuit, and idle measures T1, T2 and the detuning",
     )
     add("--max-repetitions", type=_whole(1), metavar="N", help="of the gate, in an amplified run")
     add("--times", type=_times, metavar="1,2,4", help="repetitions for lindblad; seconds for idle")

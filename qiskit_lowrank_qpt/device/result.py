@@ -112,9 +112,9 @@ class DeviceReconstruction(Result):
         for place, record in enumerate(records[:_WORST]):
             text = with_error(1 - self.gates[record["coupler"]].process_fidelity)
             text += (
-                f" (reported {reported:.3g})" if (reported := record["reported_infidelity"]) else ""
+                f" (backend: {reported:.3g})" if (reported := record["reported_infidelity"]) else ""
             )
-            text += f", mostly {leading}" if (leading := record["leading_term"]) else ""
+            text += f", largest part: {leading}" if (leading := record["leading_term"]) else ""
             rows.append(("" if place else "Worst couplers", f"{record['coupler']}: {text}"))
         turned = [one["coupler"] for one in records if any("rotation" in t for t in one["terms"])]
         if turned:

@@ -209,9 +209,11 @@ class TomographyAnalysis(Registered, BaseAnalysis):
         result, recorded = self._reconstruct(experiment_data), experiment_data.metadata
         first = next(filter(is_ours, experiment_data.data()), None)
         name = recorded.get(METADATA_KEY, {}).get("experiment") or experiment_data.experiment_type
-        compiled_as = first["metadata"][METADATA_KEY].get("compiled_as") if first else None
+        ran = first["metadata"][METADATA_KEY] if first else {}
         if isinstance(result, Result):
-            result = replace(result, experiment=name or None, compiled_as=compiled_as)
+            result = replace(result, experiment=name or None, compiled_as=ran.get("compiled_as"))
+            if (qubits := ran.get("qubits")) and hasattr(result.data, "dim"):
+                result = replace(result, device_qubits=qubits[: result.data.dim.bit_length() - 1])
         if _shares_shot_noise(experiment_data) and SHARED_NOISE_WARNING not in result.warnings:
             result = with_run_warnings(result, [SHARED_NOISE_WARNING])
         return result

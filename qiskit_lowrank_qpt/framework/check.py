@@ -84,7 +84,9 @@ class Check:
         if self.size is not None:
             rows.append(("Size", "about {:,} gates, and {:,.1f} MB compressed".format(*self.size)))
         if self.seconds is not None:
-            rows.append(("Device time", f"about {self.seconds:,.0f} s, without the queue"))
+            rows.append(
+                ("Device time", f"about {self.seconds:,.0f} s on hardware, without the queue")
+            )
         if self.reported_infidelity:
             rows.append(
                 (

@@ -7,9 +7,19 @@ import numpy as np
 from ..models.readings import readings
 from ..operators.distances import as_unitary, trace_distance
 from .result import GAP, with_error, with_std
-from .terms import CLEAR, bounded, percentage, resolved, standing_out, term_rows
+from .terms import (
+    CLEAR,
+    bounded,
+    coherent_part,
+    coherent_row,
+    recalibration,
+    standing_out,
+    term_rows,
+)
 
 _SHOWN_TERMS, _SHOWN_WEIGHTS, _SHOWN_ROWS = 3, 4, 12
+# A smaller depolarising weight only keeps the probabilities above zero.
+_LEAST_NAMED = 1e-4
 _FIDELITY_METHODS = {
     "cross-fitted": "unbiased: each setting is compared with a fit that did not see it",
     "complete": "unbiased: all settings were measured, so the bar is shot noise",
@@ -30,27 +40,44 @@ def summary_rows(result: Any) -> list[tuple[str, str]]:
         ]
         text = _FIDELITY_METHODS[result.fidelity_method or "fit"]
         estimator = [("Estimator", text if result.mitigated else text.removeprefix("unbiased: "))]
-    chosen = f", chosen from {len(result.rank_scores)} tried" if result.rank_scores else ""
+    chosen = ", chosen from the data" * bool(result.rank_scores)
+    beside = " and depolarising noise" * (result.channel.depolarizing > _LEAST_NAMED)
     known = f"about {result.channel_error:.2g} in trace distance" if result.errors else None
     rows += [
         *_loss(result),
         *_budget(result._lossless),
+        *_set_aside(result),
         *_next_step(result),
         GAP,
         *estimator,
         ("Data", _data(result.data)),
         result._readout_row(),
-        ("Rank", f"{result.rank}{chosen}"),
+        ("Rank", f"{result.rank} Kraus operator{'s' * (result.rank > 1)}{beside}{chosen}"),
         ("Kraus weights", _weights(result)),
         *([("Channel known to", known)] if known else []),
         *_goodness(result.goodness_of_fit),
     ]
-    if result.corruption is not None:
-        named = ", ".join(map(str, result.corruption.rows[:_SHOWN_ROWS]))
-        rest = ", ..." if len(result.corruption.rows) > _SHOWN_ROWS else ""
-        listed = f": {named}{rest}" if named else ""
-        rows.append(("Rows set aside", f"{len(result.corruption.rows)}{listed}"))
     return rows
+
+
+def _set_aside(result: Any) -> list[tuple[str, str]]:
+    if result.corruption is None:
+        return []
+    data, rows = result.data, result.corruption.rows
+    lines = [f"{len(rows)} of {len(data)}" + " (settings are numbered from 0)" * bool(len(rows))]
+    labels = getattr(data, "preparations", None), getattr(data, "measurements", None)
+    if labels[0] is None or labels[1] is None:
+        lines += [", ".join(map(str, rows[:_SHOWN_ROWS]))] * bool(len(rows))
+    else:
+        for row in rows[:_SHOWN_ROWS]:
+            prepared, measured = (" ".join(one[row]) for one in (labels[0], labels[1]))
+            order = " (qubit 0 first)" * bool(data.dim > 2 and row == rows[0])
+            lines.append(f"{row}: prepared {prepared}, measured {measured}{order}")
+    return _block("Rows set aside", lines + ["..."] * (len(rows) > _SHOWN_ROWS))
+
+
+def _block(name: str, lines: list[str]) -> list[tuple[str, str]]:
+    return [("" if at else name, line) for at, line in enumerate(lines)]
 
 
 def differs_from_target(result: Any) -> bool | None:
@@ -63,12 +90,6 @@ def differs_from_target(result: Any) -> bool | None:
 def _comparable(result: Any) -> Any:
     """Return the channel, but without a loss whose size is unknown."""
     return result.channel.lossless if result.mean_loss is None else result.channel
-
-
-def coherent_part(numbers: Any) -> bool:
-    """Return whether a budget's ``numbers`` show a rotation, in one term or in all together."""
-    value, error = numbers["coherent_infidelity"]
-    return bool(resolved(numbers["rotations"], 1) or value > CLEAR * error)
 
 
 def _loss(result: Any) -> list[tuple[str, str]]:
@@ -127,16 +148,16 @@ def _next_step(result: Any) -> list[tuple[str, str]]:
     elif result.mean_loss is not None and 2 * result.mean_loss.n > 1 - result.process_fidelity.n:
         lines = ["Reduce the loss, which is most of the error."]
     elif coherent_part(own._budget):
-        lines = ["Recalibrate the gates: that can remove the coherent error."]
+        lines = [recalibration(own._budget)]
     elif differs_from_target(result) is False and not result.transmissions:
         which = "it" if result.channel.dim <= 8 else "its gates"
         lines = [
-            "These counts give the fidelity, but not the kind of error.",
+            "These counts give the fidelity, but resolve no single error.",
             f"For that, measure {which} with AmplifiedTomography (--experiment amplified).",
         ]
     else:
         lines = ["No rotation is resolved, so a recalibration is unlikely to help."]
-    return [("" if at else "Next step", line) for at, line in enumerate(lines)]
+    return _block("Next step", lines)
 
 
 def _budget(result: Any) -> list[tuple[str, str]]:
@@ -145,16 +166,12 @@ def _budget(result: Any) -> list[tuple[str, str]]:
     if not result.errors:
         return [("Error budget", "not resolved without error bars")]
     numbers = result._budget
-    coherent, share, unitarity = (
-        with_std(*numbers[name])
-        for name in ("coherent_infidelity", "coherent_fraction", "unitarity")
-    )
-    text = f"not resolved: below {coherent.n + CLEAR * coherent.s:.2g}"
-    if coherent_part(numbers):
-        text = with_error(coherent) + f", or {percentage(share)} of the infidelity" * (share.s < 1)
-    rows = [("Coherent error", text)]
+    rows = [coherent_row(numbers)]
     if result.channel.num_qubits is not None:
         rows += term_rows("Rotation", numbers["rotations"], " rad", _SHOWN_TERMS)
         ceiling = 1 - result.process_fidelity.n + CLEAR * result.process_fidelity.s
         rows += term_rows("Pauli error", numbers["pauli_errors"], "", _SHOWN_TERMS, ceiling)
-    return [*rows, ("Unitarity", with_error(unitarity))]
+    return [
+        *rows,
+        ("Unitarity", with_error(with_std(*numbers["unitarity"])) + " (1 without decoherence)"),
+    ]

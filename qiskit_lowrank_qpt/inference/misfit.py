@@ -82,8 +82,8 @@ def outlier_warning(data: ProcessData, probabilities: Array, rank: int) -> Notic
     return Notice(
         "outliers",
         f"{which} far worse than the rest, as when a circuit is mislabelled or a job goes wrong, "
-        "and such outliers distort the result. Use MaximumLikelihood(robust=True), which finds "
-        "them and sets them aside.",
+        "and such outliers distort the result. Rows are numbered from 0. Use "
+        "MaximumLikelihood(robust=True), which finds them and sets them aside.",
     )
 
 

@@ -43,6 +43,7 @@ class Result(JsonFields, ABC):
         seed: The seed that repeats this result.
         experiment: The name of the experiment that took the counts, if it is known.
         compiled_as: The gates that ran as the process, if they are not those that were written.
+        device_qubits: The device qubit on which each qubit was measured, if that is known.
         version: The version of the package that made it.
     """
 
@@ -60,6 +61,7 @@ class Result(JsonFields, ABC):
     seed: int
     experiment: str | None = None
     compiled_as: str | None = None
+    device_qubits: tuple[int, ...] | None = None
     version: str = field(default=__version__)
 
     # The module that draws this kind of result. It is imported only when a figure is wanted.
@@ -69,6 +71,7 @@ class Result(JsonFields, ABC):
         # JSON turns tuples into lists, and whole-number keys into strings.
         scores = {int(rank): float(score) for rank, score in self.rank_scores.items()}
         object.__setattr__(self, "rank_scores", scores)
+        object.__setattr__(self, "device_qubits", self.device_qubits and tuple(self.device_qubits))
         for name in "warnings", "run_warnings":
             object.__setattr__(self, name, notices(getattr(self, name)))
         if missing := [one for one in self.run_warnings if one not in self.data.warnings]:
@@ -94,13 +97,28 @@ class Result(JsonFields, ABC):
         return as_html(self._all_rows(), self.warnings)
 
     def _all_rows(self) -> list[tuple[str, str]]:
-        method = getattr(self.method, "name", self.method and type(self.method).__name__)
+        qubits = self.device_qubits or ()
+        order = " (the first is rightmost in Pauli labels)" * (len(qubits) > 1)
         last = {
+            "Device qubits": ", ".join(map(str, qubits)) + order,
             "Compiled to": self.compiled_as,
             "Experiment": self.experiment or "not recorded with these counts",
-            "Method": method or "gate set fit, shrunk towards the targets",
+            "Method": self._method_name(),
+            "Error bars": "+/- is one standard error; an upper limit is the estimate plus two",
         }
         return self._rows() + [(name, text) for name, text in last.items() if text]
+
+    def _method_name(self) -> str:
+        name = getattr(self.method, "name", type(self.method).__name__)
+        if self.method is None:
+            return "gate set fit, with a prior at the ideal gates that the error bars allow for"
+        return name + ", robust" * getattr(self.method, "robust", False)
+
+    def _qubit_name(self, at: int, label: Any = None) -> str:
+        """Return the name of the qubit at this place, by its ``label`` unless it was moved."""
+        if not self.device_qubits or self.device_qubits == tuple(range(len(self.device_qubits))):
+            return f"qubit {at if label is None else label}"
+        return f"device qubit {self.device_qubits[at]}"
 
     def _readout_row(self) -> tuple[str, str]:
         unmitigated = "not mitigated, so any readout errors are in the numbers of this result"

@@ -1,5 +1,7 @@
 """Numbers with error bars: which of them stand out, and how the others are shown."""
 
+from typing import Any
+
 import numpy as np
 from scipy.special import ndtri
 from uncertainties import UFloat
@@ -71,3 +73,32 @@ def _clear(terms: Array) -> Array:
 def _labelled(terms: Array, chosen: Array) -> dict[str, UFloat]:
     num_qubits = terms.shape[1].bit_length() // 2
     return {pauli_label(int(at) + 1, num_qubits): with_std(*terms[:, at]) for at in chosen}
+
+
+def coherent_part(numbers: Any) -> bool:
+    """Return whether a budget's ``numbers`` show a rotation, in one term or in all together."""
+    value, error = numbers["coherent_infidelity"]
+    return bool(resolved(numbers["rotations"], 1) or value > CLEAR * error)
+
+
+def coherent_row(numbers: Any) -> tuple[str, str]:
+    """Return the line of a summary for the coherent infidelity among a budget's ``numbers``."""
+    coherent, share = (
+        with_std(*numbers[f"coherent_{name}"]) for name in ("infidelity", "fraction")
+    )
+    if not coherent_part(numbers):
+        return "Coherent error", f"not resolved: below {coherent.n + CLEAR * coherent.s:.2g}"
+    of_all = f", or {percentage(share)} of the infidelity" * (share.s < 1)
+    return "Coherent error", with_error(coherent) + of_all
+
+
+def recalibration(numbers: Any) -> str:
+    """Return the advice for a budget that has a coherent part."""
+    share, error = numbers["coherent_fraction"]
+    gain = (
+        f"about {float(f'{100 * share:.2g}'):g}% of the error"
+        if error < 1
+        else "the coherent error"
+    )
+    first = "".join(f" Start with {label}." for label in resolved(numbers["rotations"], 1))
+    return f"A recalibration can remove {gain}.{first}"

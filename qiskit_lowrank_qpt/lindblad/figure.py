@@ -1,5 +1,6 @@
 """The counts at each time, beside the curves of the fitted generator."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,8 +63,9 @@ def captions(result: LindbladReconstruction) -> dict[str, str]:
 def draw(result: LindbladReconstruction, kind: str = "decay") -> Figure:
     """Return a panel of curves for each qubit, the Hamiltonian, the rates and the misfits."""
     check_choice("kind", kind, ["overview", "decay"])
+    result = result._for_display()
     data, generator = result.data, result.lindbladian
-    panels = _panels(data)
+    panels = _panels(data, result._qubit_name)
     terms = None if generator.num_qubits is None else _hamiltonian_terms(result)
     turns = terms is not None and bool(_shown(terms))
     count = len(panels) + 1 + turns + bool(result.rank)
@@ -102,7 +104,7 @@ def draw(result: LindbladReconstruction, kind: str = "decay") -> Figure:
     return figure
 
 
-def _panels(data: TimeSeriesData) -> dict[str, list[_Curve]]:
+def _panels(data: TimeSeriesData, name: Callable[[int], str]) -> dict[str, list[_Curve]]:
     """Return the curves of each panel, from settings that were measured at every time."""
     counts, ids = data.process_data, data.process_data.setting_ids
     cells = np.unique(np.stack([ids, data.times])[:, counts.shots > 0], axis=1)
@@ -119,7 +121,7 @@ def _panels(data: TimeSeriesData) -> dict[str, list[_Curve]]:
             if (chosen := np.unique(ids[matching])[:_MAX_SETTINGS]).size:
                 rows = np.flatnonzero(usable & np.isin(ids, chosen))
                 curves.append(_Curve(f"from {state}, in {basis}", rows, sign))
-        panels[f"Qubit {qubit}"] = curves or _liveliest(data, usable, sign)
+        panels[name(qubit).capitalize()] = curves or _liveliest(data, usable, sign)
     return panels
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from uncertainties import UFloat, ufloat
 from ..data.time_series import TimeSeriesData, common_step
 from ..inference.goodness import GoodnessOfFit
 from ..inference.result import GAP, Result, with_error, with_std
-from ..inference.terms import CLEAR, bounded, by_label, resolved, upper_limit
+from ..inference.terms import CLEAR, bounded, by_label, resolved, standing_out, upper_limit
 from ..operators.channel import LowRankChannel
 from ..operators.lindbladian import Lindbladian
 from ..support.checks import Array
@@ -21,6 +22,8 @@ from .quantities import relaxation_rates
 _SHOWN_TERMS, _SHOWN_JUMPS, _SHOWN_JUMP_TERMS = 12, 8, 3
 # A term of a jump is named where it is at least this part of the largest.
 _VISIBLE = 0.3
+# Two jumps may come out mixed while their rates lie within this many error bars of each other.
+_MIXED = 4.0
 # A summary gives times in microseconds where the longest has fewer seconds than this.
 _MICROSECOND, _SHORT_SECONDS = 1e-6, 0.1
 
@@ -114,19 +117,23 @@ class LindbladReconstruction(Result):
         ]
 
     def _rows(self) -> list[tuple[str, str]]:
-        if self.data.unit == "s" and self.data.times.max() < _SHORT_SECONDS:
-            return self._in_microseconds()._rows()
+        if (shown := self._for_display()) is not self:
+            return shown._rows()
         generator, rows = self.lindbladian, []
         unit = f" {self.data.unit}" if self.data.unit else " steps" * (self.data.step == 1)
+        if generator.num_qubits is not None and self.rank:
+            for qubit, (t1, t2) in enumerate(zip(self.t1, self.t2, strict=True)):
+                rows.append(
+                    (
+                        self._qubit_name(qubit).capitalize(),
+                        f"T1 {_lifetime(t1)}{unit}, T2 {_lifetime(t2)}{unit}",
+                    )
+                )
+        rows += self._detuning_rows()
         if generator.num_qubits is None:
             rows.append(("Hamiltonian", f"highest angular frequency {generator.bandwidth:.4g}"))
         else:
             rows += self._hamiltonian_rows()
-        if generator.num_qubits is not None and self.rank:
-            for qubit, (t1, t2) in enumerate(zip(self.t1, self.t2, strict=True)):
-                rows.append(
-                    (f"Qubit {qubit}", f"T1 {_lifetime(t1)}{unit}, T2 {_lifetime(t2)}{unit}")
-                )
         rows += self._jump_rows()
         times, counts = self.data.positive_times, self.data.process_data
         if self.process_fidelity is not None:
@@ -154,6 +161,8 @@ class LindbladReconstruction(Result):
             )
         return [
             *rows,
+            *[("Next step", "Read the warnings before you use these numbers.")]
+            * bool(self.warnings),
             GAP,
             ("Data", f"{len(counts)} circuits, {shots}"),
             (
@@ -165,14 +174,22 @@ class LindbladReconstruction(Result):
             ("Misfit", self.goodness_of_fit.describe()),
         ]
 
-    def _in_microseconds(self) -> "LindbladReconstruction":
-        """Return the same result for display, given one in seconds."""
+    def _method_name(self) -> str:
+        als, refined = hasattr(self.method, "refine"), getattr(self.method, "refine", True)
+        steps = ["alternating least squares (ALS)"] * als + ["maximum likelihood"] * refined
+        return ", then ".join(steps)
+
+    def _for_display(self) -> "LindbladReconstruction":
+        """Return the same result in microseconds, if it has short times in seconds."""
+        if self.data.unit != "s" or self.data.times.max() >= _SHORT_SECONDS:
+            return self
         per = {name: _MICROSECOND * one for name, one in self.errors.items()}
         return replace(
             self,
             data=replace(self.data.in_units_of(_MICROSECOND), unit="us"),
             lindbladian=self.lindbladian.scaled(_MICROSECOND),
             errors=per,
+            target=self.target and self.target.scaled(_MICROSECOND),
             time_offset=self.time_offset and self.time_offset / _MICROSECOND,
         )
 
@@ -180,6 +197,20 @@ class LindbladReconstruction(Result):
     def _per_time(self) -> str:
         """The unit of a rate, in words."""
         return f"per {self.data.unit or ('step' if self.data.step == 1 else 'unit of time')}"
+
+    def _detuning_rows(self) -> list[tuple[str, str]]:
+        """Return each qubit's Z term as a frequency, where the qubits were meant to be idle."""
+        size, target = self.lindbladian.num_qubits or 0, self.target
+        if self.data.unit != "us" or target is None or target.bandwidth > 0:
+            return []
+        rows = []
+        for qubit in range(size):
+            term = 1e3 / np.pi * self.coefficients["I" * (size - 1 - qubit) + "Z" + "I" * qubit]
+            text = _number(term)
+            if abs(term.n) < standing_out(4**size - 1) * term.s:
+                text = f"not resolved: below {abs(term.n) + CLEAR * term.s:.2g}"
+            rows.append((f"Detuning, {self._qubit_name(qubit)}", f"{text} kHz"))
+        return rows
 
     def _hamiltonian_rows(self) -> list[tuple[str, str]]:
         values = list(self.lindbladian.pauli_coefficients().values())
@@ -209,6 +240,13 @@ class LindbladReconstruction(Result):
             (f"Jump {at + 1}", f"rate {_number(rates[at])} {self._per_time}{forms[at]}")
             for at in clear
         ]
+        if any(
+            a.n - b.n < _MIXED * math.hypot(a.s, b.s)
+            for a, b in pairwise(rates[at] for at in clear)
+        ):
+            rows.append(
+                ("", "Jumps of nearly equal rates come out mixed. T1 and T2 are not affected.")
+            )
         if others := [one.n + CLEAR * one.s for at, one in enumerate(rates) if at not in clear]:
             rows.append(("Other jumps", f"{len(others)}, each with a rate below {max(others):.2g}"))
         if "total" in self.errors:

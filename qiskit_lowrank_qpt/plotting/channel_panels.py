@@ -7,10 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from uncertainties import UFloat
 
-from ..inference.channel_summary import coherent_part
 from ..inference.reconstruction import Reconstruction
 from ..inference.result import with_error, with_std
-from ..inference.terms import CLEAR, resolved
+from ..inference.terms import CLEAR, coherent_part, resolved
 from ..operators.kraus import canonical_kraus
 from .error_map import sparse_label
 from .style import BLUE, GREY, ORANGE, SKY, SMALL_TEXT, VERMILION, plain_numbers, set_title

@@ -102,7 +102,11 @@ def _lead(result: Any) -> str:
         name, value, note = "Process fidelity", "not determined", "The settings do not fix it."
     else:
         name, value = figures.FIDELITY_NAME, with_error(fidelity).replace("+/-", "&plusmn;")
-        note = "The bar is one standard error. It leaves out preparation errors and drift."
+        # Only a fit of sequences has `preparation_errors` of its own, apart from the gate.
+        left_out = (
+            "drift" if hasattr(result, "preparation_errors") else "preparation errors and drift"
+        )
+        note = f"The bar is one standard error. It leaves out {left_out}."
         if getattr(result, "mean_loss", None) is not None:
             note += " Lost shots count as errors."
         if not result.mitigated:

@@ -56,6 +56,8 @@ def test_the_warning_names_a_single_bad_row(clean):
     counts = clean.counts.copy()
     counts[89] = 1000 * np.eye(8)[counts[89].argmin()]
     data = ProcessData(clean.states, clean.bases, counts)
+    named = f"89: prepared {' '.join(data.preparations[89])}, measured"
+    assert named in fit(data, MaximumLikelihood(robust=True)).summary()
     assert "Row 89 fits" in " ".join(fit(data, MaximumLikelihood()).warnings)
 
 

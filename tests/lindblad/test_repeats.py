@@ -1,9 +1,12 @@
 """Gates that are repeated: long runs, large turns, and noise that no few jumps describe."""
 
+import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit
 from qiskit.circuit.library import CXGate, ECRGate, XGate
 from qiskit.quantum_info import Operator, SuperOp, process_fidelity, random_unitary
 from qiskit_aer import AerSimulator, noise
@@ -105,3 +108,18 @@ def test_advice_on_a_repeat_can_be_followed():
 def test_times_between_steps_are_refused():
     with pytest.raises(ValueError, match="whole multiples of step"):
         repeated(SuperOp(XGate()), [2, 3], 5, 10, step=2)
+
+
+def test_the_summary_names_the_device_qubit_and_its_detuning():
+    def detuned(time):
+        circuit = QuantumCircuit(1)
+        circuit.rz(2 * np.pi * 12e3 * time, 0)
+        return circuit
+
+    times = [5e-6, 11e-6, 23e-6, 60e-6]
+    experiment = LindbladTomography(detuned, AerSimulator(), [2], times=times, target=0 * Z, seed=1)
+    result = value_of(experiment.run())
+    result = replace(result, data=replace(result.data, unit="s"))
+    found = re.search(r"Detuning, device qubit 2 +(\S+) \+/- (\S+) kHz", result.summary())
+    assert abs(float(found[1]) - 12) < 4 * float(found[2]) < 0.5
+    assert plot(result).axes[0].get_xlabel() == "Time (us)"
