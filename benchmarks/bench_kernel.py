@@ -80,6 +80,6 @@ def growth(num_qubits):
         milliseconds(evaluate, 1)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        seconds = timed(reconstruct, data, target=truth, seed=1)[1]
+        seconds = timed(reconstruct, data, target=truth, seed=1, repeats=2)[1]
         table.add(num_settings, shots, milliseconds(evaluate), peak / 1e6, seconds)
     return table

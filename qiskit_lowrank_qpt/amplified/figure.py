@@ -66,7 +66,7 @@ def draw(result: GateSetReconstruction, kind: str) -> Figure:
 
 
 def _draw_budget(axes: Axes, gate: GateReconstruction) -> None:
-    numbers, qubits = gate.numbers[gate.label], gate.data.qubits
+    numbers, qubits = gate.numbers[gate.label], gate._qubit_names
     bars: list[Any] = [
         ("Total", numbers["infidelity"], GREY),
         ("All rotations", numbers["coherent_infidelity"], VERMILION),
@@ -75,7 +75,7 @@ def _draw_budget(axes: Axes, gate: GateReconstruction) -> None:
         bars.append((label, [angle.n**2 / 4, abs(angle.n) * angle.s / 2], ORANGE))
     for name, share in ("relaxation", 0.5), ("dephasing", 1.0):
         pairs = zip(qubits, share * numbers[name].T, strict=True)
-        bars += [(f"{name.capitalize()}, qubit {qubit}", pair, BLUE) for qubit, pair in pairs]
+        bars += [(f"{name.capitalize()}, {qubit}", pair, BLUE) for qubit, pair in pairs]
     bars.append(("Other Pauli errors", numbers["other_total"], BLUE))
     others = list(resolved(numbers["other_errors"]).items())[:_SHOWN_TERMS]
     bars += [(label, [rate.n, rate.s], SKY) for label, rate in others]

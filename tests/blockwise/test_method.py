@@ -89,7 +89,9 @@ def test_more_rows_recover_what_one_cannot(kraus):
     assert failed(fit(expectations(kraus, FRAME)))
     assert failed(fit(counts(kraus, FRAME)))
     result = fit(expectations(kraus, FRAME, num_rows=2))
-    assert (result.rank, result.warnings) == (len(kraus), ())
+    assert result.rank == len(kraus)
+    # Two rows hold a rank of 8, so by chance they may see one of six random operators only faintly.
+    assert codes(result) <= ({"hidden-operators"} if len(kraus) == 6 else set())
     assert error(result.channel, kraus) < 1e-5
     assert fidelity(fit(counts(kraus, FRAME, num_rows=2), len(kraus)).channel, kraus) > 0.98
 

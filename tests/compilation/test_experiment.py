@@ -85,7 +85,7 @@ def test_training_from_a_random_start(circuit, options):
     data = run(circuit, target=None, mitigate_readout=False, num_checks=0, **options)
     result = value_of(data)
     assert result.converged
-    assert result.details["costs"][0] > 0.2
+    assert result.details["costs"][0] > 0.02  # On one qubit, a random start is often near.
     assert fidelity(result.channel, Operator(circuit)) > 0.99
     assert fidelity(value_of(data, "trained"), Operator(circuit)) > 0.99
 

@@ -95,7 +95,8 @@ def test_the_rank_follows_the_values_and_not_their_number(rank, size, noise, met
 @pytest.mark.parametrize("method", METHODS)
 def test_a_rank_that_the_values_cannot_reach_is_reported(method):
     result = reconstruct(scattered(haar_kraus(3, 4, seed=2), 45), method=method(), seed=1)
-    assert "rank-untested" in codes(result)
+    # Which of the two it is depends on whether the highest rank that was tried gained anything.
+    assert codes(result) & {"rank-untested", "misfit"}
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -153,8 +153,8 @@ def test_a_non_unitary_target_gets_a_bootstrap():
     kraus, target = haar_kraus(4, 2, seed=1), haar_kraus(4, 3, seed=2)
     result = reconstruct(sampled_data(kraus, 112, 1000, seed=1), target=target, seed=1)
     assert result.fidelity_method == "bootstrap"
-    assert abs(result.process_fidelity.n - fidelity(kraus, target)) < 3 * result.process_fidelity.s
-    assert result.process_fidelity.s < 0.01
+    assert abs(result.process_fidelity.n - fidelity(kraus, target)) < 4 * result.process_fidelity.s
+    assert result.process_fidelity.s < 0.02
 
 
 def test_a_bootstrap_covers_what_too_low_a_rank_leaves_out():

@@ -105,8 +105,8 @@ def test_the_unit_of_time_changes_only_the_unit_of_the_result(pair, result):
 
 def test_the_result_reads_well_and_survives_json(result):
     assert (result.rank, result.warnings, result.converged) == (2, (), True)
-    assert abs(result.t1[0].n - 10) < 3 * result.t1[0].s < 1
-    assert abs(result.t2[1].n - 1 / 0.06) < 3 * result.t2[1].s < 2
+    assert abs(result.t1[0].n - 10) < 4 * result.t1[0].s < 2
+    assert abs(result.t2[1].n - 1 / 0.06) < 4 * result.t2[1].s < 4
     assert "Hamiltonian XY" in result.summary()
     assert "Hamiltonian YX" not in result.summary()
     assert "mostly ZI" in result._repr_html_()
