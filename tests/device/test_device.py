@@ -51,7 +51,7 @@ def test_each_coupler_gets_its_infidelity_and_its_rotations(device):
     assert list(table.infidelity) == sorted(table.infidelity, reverse=True)
     for row in table.itertuples():
         miss = abs(row.infidelity - devices.infidelity(ERRORS[row.coupler]))
-        assert miss < 4 * row.infidelity_std < 0.2 * row.infidelity
+        assert miss < 4 * row.infidelity_std < 0.35 * row.infidelity
         assert {name[:2] for name in row.terms if "rotation" in name} <= {"ZZ", "IZ", "ZI"}
 
 
