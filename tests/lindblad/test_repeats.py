@@ -78,7 +78,10 @@ def test_noise_after_a_half_turn_is_no_continuous_evolution(tmp_path):
     assert "step=1" in " ".join(continuous.warnings)
 
 
-def test_depolarising_noise_is_not_left_out():
+@pytest.mark.parametrize("absorbed", [False, True])
+def test_depolarising_noise_is_not_left_out(absorbed, monkeypatch):
+    if absorbed:  # In some draws, a few jumps leave depolarising noise nothing to gain beside them.
+        monkeypatch.setattr("qiskit_lowrank_qpt.lindblad.jump_search._with_white", lambda *_: None)
     unitary, error = random_unitary(4, seed=1), SuperOp(noise.depolarizing_error(0.02, 2))
     series = repeated(SuperOp(unitary).compose(error), [1, 2, 3, 5, 8], 80, 8000, 1)
     result = reconstruct_lindbladian(series, target=1j * logm(unitary.data), seed=1)
