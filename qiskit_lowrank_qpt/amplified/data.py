@@ -10,6 +10,7 @@ import numpy as np
 
 from ..data.counts import Counted, as_counts
 from ..data.process_data import select_rows
+from ..data.provenance import Provenance, merged_provenance
 from ..support.checks import Array, check_integer, count_qubits, read_only
 from ..support.notices import Notice, notices
 
@@ -35,6 +36,7 @@ class SequenceData(Counted):
         targets: The unitaries of labels that are no standard names.
         places: Where each label first stands in its file, for messages.
         warnings: What was assumed or left out when the counts were gathered.
+        provenance: The job of each row, and the backend, qubits, date and durations of the run.
     """
 
     sequences: Sequence[Word]
@@ -43,6 +45,7 @@ class SequenceData(Counted):
     targets: Mapping[str, Array] = field(default_factory=dict)
     places: Mapping[str, str] = field(default_factory=dict)
     warnings: Sequence[Notice] = ()
+    provenance: Provenance | None = None
 
     # Numbers that are not whole are taken for expected counts.
     has_shots = True
@@ -53,6 +56,11 @@ class SequenceData(Counted):
             raise ValueError(
                 f"counts must have a row for each sequence and a column for each outcome of 1 to "
                 f"{MAX_QUBITS} qubits, but has shape {np.shape(self.counts)}."
+            )
+        if self.provenance is not None and len(self.provenance) != len(self.sequences):
+            raise ValueError(
+                f"provenance has {len(self.provenance)} rows, but there are {len(self.sequences)} "
+                "sequences. Select rows with data[rows], which keeps the two together."
             )
         checked = {
             "sequences": tuple(map(_as_word, self.sequences)),
@@ -88,16 +96,18 @@ class SequenceData(Counted):
     def __getitem__(self, rows: Any) -> Self:
         selected = select_rows(len(self), rows)
         sequences = [self.sequences[row] for row in selected]
-        return replace(self, sequences=sequences, counts=self.counts[selected])
+        provenance = None if self.provenance is None else self.provenance[selected]
+        counts = self.counts[selected]
+        return replace(self, sequences=sequences, counts=counts, provenance=provenance)
 
     def __add__(self, other: "SequenceData") -> Self:
         if not isinstance(other, SequenceData):
             return NotImplemented
-        shared = self.targets.keys() & other.targets.keys()
-        if self.qubits != other.qubits or any(
-            not np.allclose(self.targets[label], other.targets[label]) for label in shared
-        ):
-            raise ValueError("Sequences on other qubits, or with other targets, cannot be merged.")
+        if conflict := self._conflict(other):
+            raise ValueError(
+                f"The two sets of sequences {conflict}, so they cannot be merged. Fit each on its "
+                "own."
+            )
         return type(self)(
             (*self.sequences, *other.sequences),
             np.concatenate([self.counts, other.counts]),
@@ -105,13 +115,27 @@ class SequenceData(Counted):
             {**other.targets, **self.targets},
             {**other.places, **self.places},
             (*self.warnings, *other.warnings),
+            merged_provenance((self.provenance, len(self)), (other.provenance, len(other))),
         )
+
+    def _conflict(self, other: "SequenceData") -> str | None:
+        """Return how the two are known to be counts of different gates, if they are."""
+        if self.qubits != other.qubits:
+            return f"are on the qubits ({', '.join(self.qubits)}) and ({', '.join(other.qubits)})"
+        for label in sorted(self.targets.keys() & other.targets.keys()):
+            if not _same_action(self.targets[label], other.targets[label]):
+                return f"have different targets for {label!r}"
+        if self.provenance is None or other.provenance is None:
+            return None
+        return self.provenance.conflict(other.provenance)
 
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, SequenceData)
             and self.sequences == other.sequences
             and np.array_equal(self.counts, other.counts)
+            and self.targets.keys() == other.targets.keys()
+            and self._conflict(other) is None
         )
 
     def __repr__(self) -> str:
@@ -132,6 +156,14 @@ def steps(word: Word, times: int = 1) -> Iterator[tuple[str, int]]:
 def turn_label(angles: Any) -> str:
     """Return the label of an exact Z rotation of each qubit."""
     return TURN + ";".join(repr(float(angle)) for angle in angles)
+
+
+def _same_action(first: Array, second: Array) -> bool:
+    """Return whether two unitaries are equal up to a phase."""
+    if np.shape(first) != np.shape(second):
+        return False
+    phase = np.exp(1j * np.angle(np.vdot(first, second)))
+    return np.allclose(phase * np.asarray(first), second)
 
 
 def _as_word(word: Any) -> Word:

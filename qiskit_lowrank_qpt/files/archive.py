@@ -10,8 +10,8 @@ from .atomic import write_atomically
 from .json_text import is_json, parse_json
 from .source import FilePath, decodings, read_bytes, require_size
 
-# Version 2 only adds types and fields, so files of version 1 are read in the same way.
-FORMAT, FORMAT_VERSION = "qiskit-lowrank-qpt", 2
+# Each version only adds types and fields, so earlier files are read in the same way.
+FORMAT, FORMAT_VERSION = "qiskit-lowrank-qpt", 3
 
 
 def save(obj: Any, path: FilePath) -> None:

@@ -25,6 +25,7 @@ _HOMES = {
     "SequenceData": "amplified.data",
     "TimeSeriesData": "data.time_series",
     "LossyChannel": "operators.lossy",
+    "Provenance": "data.provenance",
     "Corruption": "data.corruption",
     "KrausModel": "models.kraus",
     "GoodnessOfFit": "inference.goodness",

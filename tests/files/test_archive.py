@@ -137,7 +137,7 @@ def test_format_version_1_stays_readable():
     ("damage", "message"),
     [
         (lambda text: text[: len(text) // 2], "is cut short"),
-        (lambda text: text.replace('"format_version": 2', '"format_version": 3'), "newer.*Upgrade"),
+        (lambda text: text.replace('"format_version": 3', '"format_version": 4'), "newer.*Upgrade"),
         (lambda text: text.replace("0.25", "0.75"), "checksum does not match"),
         (lambda text: "prep,meas,0,1", "was not written by save"),
         (lambda text: "[" * 10**5, "cannot be read as JSON"),
