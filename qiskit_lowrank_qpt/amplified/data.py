@@ -13,6 +13,7 @@ from ..data.process_data import select_rows
 from ..data.provenance import Provenance, merged_provenance
 from ..support.checks import Array, check_integer, count_qubits, read_only
 from ..support.notices import Notice, notices
+from .outcomes import with_all_outcomes
 
 Word: TypeAlias = tuple[Any, ...]
 """Steps in the order of time. Each is a label, or a pair of a word and how often it repeats."""
@@ -31,12 +32,17 @@ class SequenceData(Counted):
     Attributes:
         sequences: For each row, its steps in the order of time. A step is the label of a gate, or
             a pair of steps and a power, as in ``("Gx", (("Gx", "Gy"), 64))``.
-        counts: Shape (sequences, d). Bit q of the column index is the outcome of qubit q.
+        counts: Shape (sequences, d + leaked outcomes). In the first d columns, bit q of the index
+            is the outcome of qubit q.
         qubits: The name that labels use for each qubit.
         targets: The unitaries of labels that are no standard names.
         places: Where each label first stands in its file, for messages.
         warnings: What was assumed or left out when the counts were gathered.
         provenance: The job of each row, and the backend, qubits, date and durations of the run.
+        leaked_outcomes: The names of the columns after the first d. They are ``("lost",)``, for
+            shots that were lost or flagged as a whole, or all strings of 0, 1 and 2 that hold a 2,
+            sorted, with qubit 0 rightmost. Strings that are not given get columns of zeros.
+        leaks_dropped: Whether such columns were left out, so that a row may have no shots.
     """
 
     sequences: Sequence[Word]
@@ -46,26 +52,37 @@ class SequenceData(Counted):
     places: Mapping[str, str] = field(default_factory=dict)
     warnings: Sequence[Notice] = ()
     provenance: Provenance | None = None
+    leaked_outcomes: Sequence[str] = ()
+    leaks_dropped: bool = False
 
     # Numbers that are not whole are taken for expected counts.
     has_shots = True
 
     def __post_init__(self) -> None:
-        dim = np.shape(self.counts)[-1] if np.ndim(self.counts) == 2 else 0
-        if not 1 <= (count_qubits(dim) or 0) <= MAX_QUBITS:
+        leaked = self.leaked_outcomes
+        leaked = (leaked,) if isinstance(leaked, str) else tuple(map(str, leaked))
+        columns = np.shape(self.counts)[-1] if np.ndim(self.counts) == 2 else 0
+        num_qubits = count_qubits(columns - len(leaked)) or 0
+        if not 1 <= num_qubits <= MAX_QUBITS:
             raise ValueError(
                 f"counts must have a row for each sequence and a column for each outcome of 1 to "
-                f"{MAX_QUBITS} qubits, but has shape {np.shape(self.counts)}."
+                f"{MAX_QUBITS} qubits, then one for each of {len(leaked)} leaked_outcomes, but has "
+                f"shape {np.shape(self.counts)}."
             )
         if self.provenance is not None and len(self.provenance) != len(self.sequences):
             raise ValueError(
                 f"provenance has {len(self.provenance)} rows, but there are {len(self.sequences)} "
                 "sequences. Select rows with data[rows], which keeps the two together."
             )
+        counts = as_counts(
+            self.counts, len(self.sequences), columns, may_be_empty=self.leaks_dropped
+        )
+        counts, leaked = with_all_outcomes(counts, leaked, num_qubits)
         checked = {
             "sequences": tuple(map(_as_word, self.sequences)),
-            "counts": read_only(as_counts(self.counts, len(self.sequences), dim)),
-            "qubits": tuple(map(str, self.qubits or range(dim.bit_length() - 1))),
+            "counts": read_only(counts),
+            "leaked_outcomes": leaked,
+            "qubits": tuple(map(str, self.qubits or range(num_qubits))),
             "warnings": notices(self.warnings),
         }
         for name, value in checked.items():
@@ -74,7 +91,7 @@ class SequenceData(Counted):
     @property
     def dim(self) -> int:
         """The dimension d."""
-        return int(self.counts.shape[1])
+        return int(self.counts.shape[1]) - len(self.leaked_outcomes)
 
     @cached_property
     def _uses(self) -> dict[str, Array]:
@@ -88,6 +105,13 @@ class SequenceData(Counted):
     def with_warnings(self, warnings: Sequence[Any]) -> Self:
         """Return the same data with these warnings too. Every fit of it will repeat them."""
         return replace(self, warnings=tuple(dict.fromkeys([*self.warnings, *notices(warnings)])))
+
+    def postselected(self) -> Self:
+        """Return every row without its leaked outcomes. One that had no others has no shots."""
+        if not self.leaked_outcomes:
+            return self
+        counts = self.counts[:, : self.dim]
+        return replace(self, counts=counts, leaked_outcomes=(), leaks_dropped=True)
 
     def uses(self) -> dict[str, Array]:
         """Return how often each gate acts in each sequence, by its label."""
@@ -108,6 +132,11 @@ class SequenceData(Counted):
                 f"The two sets of sequences {conflict}, so they cannot be merged. Fit each on its "
                 "own."
             )
+        if len(self.leaked_outcomes) != len(other.leaked_outcomes):
+            raise ValueError(
+                "The two sets of sequences do not record leaked shots in the same way, so they "
+                "cannot be merged. Fit each on its own, or give both the same outcomes."
+            )
         return type(self)(
             (*self.sequences, *other.sequences),
             np.concatenate([self.counts, other.counts]),
@@ -116,6 +145,8 @@ class SequenceData(Counted):
             {**other.places, **self.places},
             (*self.warnings, *other.warnings),
             merged_provenance((self.provenance, len(self)), (other.provenance, len(other))),
+            self.leaked_outcomes,
+            self.leaks_dropped or other.leaks_dropped,
         )
 
     def _conflict(self, other: "SequenceData") -> str | None:
