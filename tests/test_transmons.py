@@ -157,7 +157,7 @@ def test_flicker_has_its_ramsey_time_and_outlasts_an_echo():
     # Ramsey experiment, and A t^2 ln 2 in an echo. Six Monte Carlo errors are allowed.
     ratio = np.log(2) / (np.log(1 / (2 * np.pi * 20e-6)) + 1.5 - np.euler_gamma)
     exact = np.exp(-ratio * (60 / 20) ** 2)
-    assert echo(qubit, [30] * 200).mean() == pytest.approx(exact, abs=0.04)
+    assert echo(qubit, [30] * 300).mean() == pytest.approx(exact, abs=0.04)
 
 
 def test_noise_drawn_for_each_circuit_keeps_its_contrast():

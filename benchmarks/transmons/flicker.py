@@ -15,7 +15,7 @@ _LOWEST_HERTZ = 1.0
 # The variance of the lower band, where each factor of e in frequency has a variance of 1.
 _SLOW_VARIANCE = np.log(0.5 / (_TICK * _TICKS) / _LOWEST_HERTZ)
 # Pairs of opposite trajectories that the nodes share by weight. Each has at least one pair.
-_PAIRS = 48
+_PAIRS = 24
 
 
 @cache

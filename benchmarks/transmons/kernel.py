@@ -3,12 +3,14 @@
 import numba
 import numpy as np
 
-# Nodes that advance together. A fixed number lets the compiler unroll the loops over them.
-_BLOCK = 16
+from .vectors import BLOCK, filled, load, multiply_add, store
+
 # Smaller entries are the rounding errors of zeros.
 _ROUNDING = 1e-14
 # A Z rotation turns the coherence of levels 0 and 2 by four half angles, and nothing is faster.
 _MOST_HARMONICS = 4
+# Below this angle, the series in `_phasors` are right to 1e-15.
+_SMALL_ANGLE = 0.05
 
 
 def harmonics(matrix_at, order):
@@ -56,48 +58,58 @@ class Maps:
             *places, values = map(np.concatenate, zip(*self._entries, strict=True))
             indices = self._orders, self._first_row, self._rows, self._first_entry, *places
             self._packed = (*(np.array(one, np.uint32) for one in indices), values)
-        return _evolve(start, maps, turns, np.cos(angles), np.sin(angles), self._packed)
+        return _evolve(start, maps, turns, angles, self._packed)
 
 
-@numba.njit(cache=True, fastmath=True)
-def _evolve(start, maps, turns, cosines, sines, table):
+@numba.njit(cache=True, fastmath=True, error_model="numpy")
+def _evolve(start, maps, turns, angles, table):
     orders, first_row, rows, first_entry, wave_of, columns, values = table
-    size, nodes = len(start), cosines.shape[1]
+    size, nodes, zero = len(start), angles.shape[1], filled(0.0)
     final = np.empty((size, nodes))
-    state, changed = np.empty(size * _BLOCK), np.empty(size * _BLOCK)
-    factors = np.ones((2 * _MOST_HARMONICS + 1) * _BLOCK)
-    for first in range(0, nodes, _BLOCK):
-        width = min(_BLOCK, nodes - first)
-        state[:] = np.repeat(start, _BLOCK)
-        for step in range(len(maps)):
-            which = maps[step]
-            if orders[which]:
-                for node in range(width):
-                    factors[_BLOCK + node] = cosines[turns[step], first + node]
-                    factors[2 * _BLOCK + node] = sines[turns[step], first + node]
-                _higher_harmonics(factors, orders[which])
+    state, changed = np.empty((size, BLOCK)), np.empty((size, BLOCK))
+    cosines, sines = np.zeros((len(angles), BLOCK)), np.zeros((len(angles), BLOCK))
+    factors = np.ones((2 * _MOST_HARMONICS + 1, BLOCK))
+    for first in range(0, nodes, BLOCK):
+        width = min(BLOCK, nodes - first)
+        _phasors(angles[:, first : first + width], cosines, sines)
+        for row in range(size):
+            store(state, row, filled(start[row]))
+        for step, which in enumerate(maps):
+            _set_waves(factors, orders[which], load(cosines, turns[step]), load(sines, turns[step]))
             for place in range(first_row[which], first_row[which + 1]):
-                row = np.int64(rows[place]) * _BLOCK
-                for node in range(_BLOCK):
-                    changed[row + node] = 0.0
+                total = zero
                 for entry in range(first_entry[place], first_entry[place + 1]):
-                    value = values[entry]
-                    wave, column = wave_of[entry] * _BLOCK, columns[entry] * _BLOCK
-                    for node in range(_BLOCK):
-                        changed[row + node] += value * factors[wave + node] * state[column + node]
+                    factor = filled(values[entry])
+                    if orders[which]:
+                        factor = multiply_add(factor, load(factors, wave_of[entry]), zero)
+                    total = multiply_add(factor, load(state, columns[entry]), total)
+                store(changed, rows[place], total)
             for place in range(first_row[which], first_row[which + 1]):
-                row = np.int64(rows[place]) * _BLOCK
-                for node in range(_BLOCK):
-                    state[row + node] = changed[row + node]
-        final[:, first : first + width] = state.reshape(size, _BLOCK)[:, :width]
+                store(state, rows[place], load(changed, rows[place]))
+        final[:, first : first + width] = state[:, :width]
     return final
 
 
+@numba.njit(cache=True, fastmath=True, error_model="numpy")
+def _phasors(angles, cosines, sines):
+    """Fill in cosines and sines. Flicker has millions of small angles, where series are fast."""
+    for row in range(len(angles)):
+        for node in range(angles.shape[1]):
+            angle = angles[row, node]
+            if abs(angle) < _SMALL_ANGLE:
+                square = angle * angle
+                cosines[row, node] = 1 - square / 2 * (1 - square / 12 * (1 - square / 30))
+                sines[row, node] = angle * (1 - square / 6 * (1 - square / 20 * (1 - square / 42)))
+            else:
+                cosines[row, node], sines[row, node] = np.cos(angle), np.sin(angle)
+
+
 @numba.njit(cache=True, fastmath=True, inline="always")
-def _higher_harmonics(factors, order):
-    for k in range(1, order):
-        for node in range(_BLOCK):
-            at = (2 * k - 1) * _BLOCK + node
-            cosine, sine = factors[_BLOCK + node], factors[2 * _BLOCK + node]
-            factors[at + 2 * _BLOCK] = factors[at] * cosine - factors[at + _BLOCK] * sine
-            factors[at + 3 * _BLOCK] = factors[at] * sine + factors[at + _BLOCK] * cosine
+def _set_waves(factors, order, cosine, sine):
+    """Fill in `waves`, by w(k + 1) = 2 cos(x) w(k) - w(k - 1)."""
+    store(factors, 1, cosine)
+    store(factors, 2, sine)
+    for row in range(3, 2 * order + 1):
+        for node in range(BLOCK):
+            before = factors[max(row - 4, 0), node] if row != 4 else 0.0
+            factors[row, node] = 2 * factors[1, node] * factors[row - 2, node] - before
