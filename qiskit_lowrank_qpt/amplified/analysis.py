@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from qiskit_experiments.framework import ExperimentData
 
-from ..data.records import Records
+from ..data.records import Records, positions
 from ..framework.analysis import TomographyAnalysis
 from ..operators.channel import as_target
 from ..operators.distances import as_unitary
@@ -58,7 +58,13 @@ def recorded_sequences(records: Records, target: Any) -> SequenceData:
     if channel is None or (unitary := as_unitary(channel)) is None:
         raise ValueError("An amplified fit needs a unitary target. Set the analysis option target.")
     words, counts = [as_word(row.metadata) for row in rows], np.array([row.counts for row in rows])
-    data = SequenceData(words, counts, targets={GATE: unitary}, warnings=records.warnings)
+    data = SequenceData(
+        words,
+        counts,
+        targets={GATE: unitary},
+        warnings=records.warnings,
+        provenance=records.provenance(positions(rows), channel.num_qubits),
+    )
     if GATE not in data.uses():
         raise ValueError(
             "None of the circuits that returned counts holds the gate. Add the other jobs."

@@ -13,6 +13,7 @@ from ..circuits.process import Process
 from ..circuits.reported import reported_infidelity
 from ..circuits.setting import Setting
 from ..support.checks import Array
+from .data import PULSE
 from .design import layers
 
 
@@ -39,6 +40,10 @@ class AmplifiedBuilder(CircuitBuilder):
     def pulse_infidelity(self) -> float:
         """Return the process infidelity that the backend reports for a pulse on every qubit."""
         return reported_infidelity(self._device.target, self._device.placed(self._pulse))
+
+    def durations(self) -> dict[str, float]:
+        """Return the seconds of the process and of a pulse on every qubit, where they are known."""
+        return super().durations() | self._device.durations({PULSE: self._pulse})
 
     def _filled(self, setting: Setting) -> QuantumCircuit:
         record = setting.metadata

@@ -9,6 +9,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from ..data.counts import Counted, as_counts
+from ..data.metadata import GATE as GATE
 from ..data.process_data import select_rows
 from ..data.provenance import Provenance, merged_provenance
 from ..support.checks import Array, check_integer, count_qubits, read_only
@@ -19,8 +20,9 @@ Word: TypeAlias = tuple[Any, ...]
 """Steps in the order of time. Each is a label, or a pair of a word and how often it repeats."""
 
 MAX_QUBITS = 3
-# The labels of our own design. A turn, such as "rz;0.3;1.2", is an exact Z rotation of each qubit.
-GATE, PULSE, TURN = "gate", "pulse", "rz;"
+# The labels of our own design, beside GATE. A turn, such as "rz;0.3;1.2", is an exact Z rotation of
+# each qubit.
+PULSE, TURN = "pulse", "rz;"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

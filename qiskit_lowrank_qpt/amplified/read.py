@@ -3,13 +3,14 @@
 import os
 import re
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..files.archive import load
 from ..files.source import FilePath, decodings, read_bytes
+from ..inference.result import Result, provenance_of
 from ..support.checks import Array
 from ..support.notices import Notice
 from .data import MAX_QUBITS, SequenceData, Word
@@ -87,7 +88,7 @@ def _saved(path: FilePath, text: str) -> SequenceData | None:
     loaded = load(path)
     if not isinstance(data := getattr(loaded, "data", loaded), SequenceData):
         raise ValueError(f"{path} holds no sequences. Read it with load or read_counts.")
-    return data
+    return replace(data, provenance=provenance_of(loaded)) if isinstance(loaded, Result) else data
 
 
 @dataclass

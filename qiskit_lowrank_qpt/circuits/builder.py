@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Barrier, CircuitInstruction, ClassicalRegister, Measure
 
 from ..data.bases import ProductBases
-from ..data.metadata import CALIBRATION_ROLE, METADATA_KEY, METADATA_VERSION
+from ..data.metadata import CALIBRATION_ROLE, GATE, METADATA_KEY, METADATA_VERSION
 from ..data.states import INPUT_TOLERANCE, ProductStates
 from ..support.checks import Array
 from ..support.notices import Notice, notices
@@ -71,6 +71,10 @@ class CircuitBuilder:
     def reported_infidelity(self) -> float:
         """Return the process infidelity that the backend's own errors imply."""
         return reported_infidelity(self._device.target, self.process_gates)
+
+    def durations(self) -> dict[str, float]:
+        """Return the seconds that the process takes, under its label, if that is known."""
+        return self._device.durations({GATE: self._body})
 
     @property
     def compiled_as(self) -> str | None:

@@ -1,7 +1,7 @@
 """Compiling the parts of a circuit for a device. This is the only place that transpiles."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -13,13 +13,13 @@ from qiskit.circuit.library import UnitaryGate
 from qiskit.synthesis import OneQubitEulerDecomposer
 from qiskit.transpiler import Target, generate_preset_pass_manager
 from qiskit.transpiler.exceptions import TranspilerError
-from qiskit.utils import apply_prefix
 
 from ..support.checks import Array
 from ..support.notices import Notice
 from .as_written import NoisyGates, replaced_gates
 from .process import active_qubits
 from .reported import Placed
+from .timing import delay_seconds, scheduled_seconds
 
 TRANSPILE_OPTIONS = (
     "optimization_level",
@@ -171,6 +171,14 @@ class Device:
         real = (item for item in instructions if item.name != "barrier")
         return [(item.name, tuple(map(self.register.index, item.qubits))) for item in real]
 
+    def durations(self, parts: Mapping[str, list[CircuitInstruction]]) -> dict[str, float]:
+        """Return the seconds that each part takes, by its label, where that is known."""
+        found = {
+            label: scheduled_seconds(instructions, self.register, self.target)
+            for label, instructions in parts.items()
+        }
+        return {label: seconds for label, seconds in found.items() if seconds}
+
     def fenced(self, instructions: list[CircuitInstruction]) -> list[CircuitInstruction]:
         """Put a barrier after each instruction, where the backend's own stage might merge them."""
         if not self._last_stage:
@@ -222,9 +230,10 @@ class Device:
             return circuit
         rounded = circuit.copy()
         for index, item in enumerate(circuit.data):
-            if item.name == "delay" and (unit := item.operation.unit) != "expr":
-                length = float(item.operation.duration)
-                seconds = length * target.dt if unit == "dt" else apply_prefix(length, unit)
+            if (
+                item.name == "delay"
+                and (seconds := delay_seconds(item.operation, target)) is not None
+            ):
                 rounded.data[index] = item.replace(operation=Delay(grid_samples(seconds, target)))
         return rounded
 

@@ -13,10 +13,16 @@ DEAD = 0.5
 _SHOWN = 6
 
 
+def reported_properties(target: Any, name: str, qubits: tuple[int, ...]) -> Any:
+    """Return the ``InstructionProperties`` that ``target`` has for an instruction, or None."""
+    if target is None or name not in target:
+        return None
+    return target[name].get(qubits) or target[name].get(None)
+
+
 def reported_error(target: Any, name: str, qubits: tuple[int, ...]) -> float:
     """Return the error that ``target`` reports for an instruction, or zero."""
-    properties = target[name].get(qubits) if target is not None and name in target else None
-    return float(getattr(properties, "error", None) or 0.0)
+    return float(getattr(reported_properties(target, name, qubits), "error", None) or 0.0)
 
 
 def reported_infidelity(target: Any, gates: Iterable[Placed]) -> float:

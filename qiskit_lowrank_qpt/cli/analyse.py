@@ -74,7 +74,8 @@ def analyse(run: Run, options: Namespace) -> Any:
         result = reconstruct_steps(run.data, run.target, time_offset=offset, **arguments)
     else:
         result = reconstruct(run.data, target=run.target, **arguments)
-    result = dataclasses.replace(with_run_warnings(result, run.warnings), experiment=run.experiment)
+    result = with_run_warnings(result, run.warnings)
+    result = dataclasses.replace(result, experiment=run.experiment, provenance=run.provenance)
     keep(result, options)
     return result
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..amplified.read import holds_sequences
+from ..data.provenance import merged_provenance
 from ..data.readout import ReadoutModel
 from ..data.time_series import TimeSeriesData
 from ..files.archive import load
@@ -58,6 +59,7 @@ def execute(options: Namespace) -> None:
         seed=runs[0].seed if options.seed is None else options.seed,
         experiment=runs[0].experiment if len({run.experiment for run in runs}) == 1 else None,
         warnings=tuple(warning for run in runs for warning in run.warnings),
+        provenance=merged_provenance(*((run.provenance, len(run.data)) for run in runs)),
     )
     if options.calibration is not None:
         run = _calibrated(run, options)

@@ -40,7 +40,10 @@ def fit_sequences(options: Namespace) -> None:
     parts = [quiet_sequences(path) for path in options.counts]
     if any(first == second for first, second in combinations(parts, 2)):
         raise ValueError("Two of the files hold the same counts. Pass each run once.")
-    data = reduce(add, parts)
+    try:
+        data = reduce(add, parts)
+    except ValueError as error:
+        raise ValueError(f"{', '.join(options.counts)}: {error}") from None
     targets = {label: chosen_target(name, data.dim, any_size=True) for label, name in options.gate}
     if options.target is not None:
         if GATE not in data.uses():

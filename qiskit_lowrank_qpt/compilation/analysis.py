@@ -53,6 +53,9 @@ class RiemannianAnalysis(TomographyAnalysis):
             **self._arguments(experiment_data),
         )
         result = result if rows.inverse else located(result, rows.circuits)
+        # The inverse order gives a row for each outcome of a circuit.
+        circuits = rows.circuits.repeat(len(result.data) // len(rows.circuits))
+        result = replace(result, provenance=records.provenance(circuits, result.data.num_qubits))
         notes = records.warnings
         if training is not None:
             kraus, costs = training.kraus, training.costs

@@ -15,6 +15,8 @@ METADATA_KEY = "lowrank_qpt"
 METADATA_VERSION = 2
 
 SETTING_ROLE, CALIBRATION_ROLE, CHOI_ROLE = "setting", "calibration", "choi_state"
+# The label of the process under test.
+GATE = "gate"
 
 
 def recorded_settings(records: list[Mapping[str, Any]]) -> tuple[States, Bases]:

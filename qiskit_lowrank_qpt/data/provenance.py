@@ -78,10 +78,16 @@ class Provenance(JsonFields):
             latest = times.min() if times.size else latest
             starts[job] = latest, turn
         known = np.flatnonzero((self.jobs != "") & (self.positions >= 0))
-        in_time = sorted(known, key=lambda row: (starts[self.jobs[row]], self.positions[row]))
+        jobs = self.jobs.tolist()
+        in_time = sorted(known, key=lambda row: (starts[jobs[row]], self.positions[row]))
         ranks = np.full(len(self), np.nan)
         ranks[in_time] = np.arange(len(in_time))
         return ranks
+
+    def describe(self) -> str:
+        """Return the backend and the day, as far as they are known."""
+        day = self.date and f"{self.date.partition('T')[0]} (UTC)"
+        return ", ".join(filter(None, [self.backend and f"on {self.backend}", day]))
 
     def conflict(self, other: "Provenance") -> str | None:
         """Return how the two runs are known to have measured different things, if they are."""

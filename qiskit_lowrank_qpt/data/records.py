@@ -13,8 +13,10 @@ from . import metadata as formats
 from .choi_counts import heralded_data
 from .counts import marginal_counts
 from .expectation_data import ExpectationData
+from .job_stamps import DURATIONS, read_stamps, stamped_provenance
 from .metadata import CALIBRATION_ROLE, CHOI_ROLE, METADATA_KEY, SETTING_ROLE
 from .process_data import ProcessData
+from .provenance import Provenance
 from .readout import ReadoutModel
 
 SHARED_NOISE_WARNING = Notice(
@@ -65,7 +67,9 @@ class Records:
         records.sort(key=lambda record: _identity(record)[:2])
         self.warnings: list[Notice] = []
         self._records = self._without_copies(records)
+        self._stamps = read_stamps(results)
         self._check_qubits()
+        self._run = self._shared_run()
         self._check_missing()
         notes = (note for record in records for note in record.metadata.get("warnings", ()))
         self.warnings += dict.fromkeys(notices(notes))
@@ -117,6 +121,27 @@ class Records:
                 )
             )
         return None
+
+    def provenance(self, circuits: Array, num_qubits: int | None) -> Provenance:
+        """Return the record of data on ``num_qubits``, whose rows came from these ``circuits``.
+
+        Circuits are given by their positions in ``ExperimentData.data()``.
+        """
+        return stamped_provenance(
+            [self._stamps[position] for position in circuits],
+            backend=self._run.backend,
+            device_qubits=self._records[0].metadata["qubits"][:num_qubits],
+            durations=self._run.durations,
+        )
+
+    def _shared_run(self) -> Provenance:
+        """Return the backend and the durations, and refuse circuits that disagree on them."""
+        kinds = dict.fromkeys(
+            (self._stamps[one.position].backend, tuple(one.metadata.get(DURATIONS, {}).items()))
+            for one in self._records
+        )
+        runs = (Provenance.unknown(0, backend=name, durations=dict(known)) for name, known in kinds)
+        return sum(runs, Provenance.unknown(0))
 
     def _without_copies(self, records: list[Record]) -> list[Record]:
         """Drop a run that is there twice. Single circuits may agree by chance, and stay."""

@@ -50,12 +50,15 @@ def recorded_device(experiment_data: ExperimentData) -> DeviceData:
         whole = result["metadata"], result["counts"]
         for metadata, counts in split(*whole) if has_parts(whole[0]) else [whole]:
             pair = tuple(metadata[METADATA_KEY]["qubits"])
-            results[pair].append({"metadata": metadata, "counts": counts})
+            results[pair].append({**result, "metadata": metadata, "counts": counts})
     if not results:
         raise ValueError("No job returned counts. Look at job_errors().")
     sequences: list[Any] = [None] * len(chip.couplers)
     for at, coupler in enumerate(chip.couplers):
+        if not results[coupler.pair]:
+            continue
+        records = Records(results[coupler.pair])
         with suppress(ValueError):  # None of its circuits with the gate came back.
-            data = recorded_sequences(Records(results[coupler.pair]), coupler.operation)
+            data = recorded_sequences(records, coupler.operation)
             sequences[at] = replace(data, qubits=coupler.qubits)
     return DeviceData(chip, sequences)

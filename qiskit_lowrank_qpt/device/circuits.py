@@ -6,23 +6,27 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit.library import SXGate
 
 from ..amplified import design
 from ..amplified.circuits import AmplifiedBuilder
+from ..amplified.data import GATE, PULSE
 from ..circuits.device import Device
 from ..circuits.process import Process
 from ..circuits.reported import reported_infidelity
 from ..circuits.setting import Setting
+from ..data.job_stamps import DURATIONS
 from ..data.metadata import METADATA_KEY, METADATA_VERSION
 from ..data.parts import PARTS
-from .chip import Coupler
+from .chip import Coupler, Pair
 
 
 class Round:
     """Couplers that share no qubit, and their design on ``target``.
 
     All pairs of a circuit have the same depth and the same number of pulses, so that none idles.
-    Their states, angles and bases are independent.
+    Their states, angles and bases are independent. Where circuits are ``scheduled``, as on any real
+    device, each gate lasts until the slowest of the round has ended.
     """
 
     def __init__(
@@ -33,8 +37,11 @@ class Round:
         longest: int | None,
         rng: np.random.Generator,
         run: str,
+        *,
+        scheduled: bool = True,
     ) -> None:
         self.couplers, self._target, self._run = couplers, target, run
+        self._scheduled = scheduled
         self.qubits = [qubit for coupler in couplers for qubit in coupler.qubits]
         pulses = [
             reported_infidelity(target, [("sx", (q,)) for q in one.qubits]) for one in couplers
@@ -53,6 +60,7 @@ class Round:
                 "prepare": step["prepare"][at : at + 2],
                 "measure": step["measure"][at : at + 2],
                 "layer": [row[at : at + 2] for row in step["layer"]],
+                DURATIONS: self._durations[coupler.pair],
             }
             for at, coupler in zip(range(0, len(self.qubits), 2), self.couplers, strict=True)
         ]
@@ -74,9 +82,22 @@ class Round:
         return int(np.argmax(sizes))
 
     @cached_property
+    def _durations(self) -> dict[Pair, dict[str, float]]:
+        if self._scheduled:
+            return dict.fromkeys((one.pair for one in self.couplers), self._builder.durations())
+        device = Device(self._target, max(self.qubits) + 1)
+        return {one.pair: _own_durations(one, device) for one in self.couplers}
+
+    @cached_property
     def _builder(self) -> AmplifiedBuilder:
         layer, places = QuantumCircuit(len(self.qubits)), tuple(range(len(self.qubits)))
         for at, coupler in enumerate(self.couplers):
             layer.append(coupler.operation, [2 * at, 2 * at + 1])
         process = Process(layer, tuple(self.qubits), places, places)
         return AmplifiedBuilder(process, Device(self._target, max(self.qubits) + 1), self.qubits)
+
+
+def _own_durations(coupler: Coupler, device: Device) -> dict[str, float]:
+    gate = [device.place(coupler.operation, coupler.qubits)]
+    pulse = [device.place(SXGate(), [qubit]) for qubit in coupler.qubits]
+    return device.durations({GATE: gate, PULSE: pulse})

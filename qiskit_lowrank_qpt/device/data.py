@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..amplified.data import SequenceData
+from ..data.provenance import Provenance
 from ..support.serial import JsonFields
 from .chip import Chip
 
@@ -19,6 +20,13 @@ class DeviceData(JsonFields):
 
     chip: Chip
     sequences: Sequence[SequenceData | None]
+
+    @property
+    def provenance(self) -> Provenance | None:
+        """The backend and the date. The rows and the durations are with each coupler's counts."""
+        records = (one.provenance for one in self.sequences if one is not None)
+        dates = [record.date for record in records if record is not None and record.date]
+        return Provenance.unknown(0, backend=self.chip.name, date=min(dates)) if dates else None
 
     def __repr__(self) -> str:
         return f"DeviceData(backend={self.chip.name!r}, couplers={len(self.sequences)})"

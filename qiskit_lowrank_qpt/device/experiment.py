@@ -13,6 +13,7 @@ from qiskit.result import Result
 
 from ..amplified import design
 from ..amplified.forecast import expected_error
+from ..data.job_stamps import stamp_submission
 from ..data.metadata import METADATA_KEY
 from ..data.parts import part_metadata
 from ..framework.check import Check, Cost, device_seconds
@@ -22,6 +23,7 @@ from ..framework.jobs import CountsJob, Layout, counts_result
 from ..framework.limits import circuits_per_job, copies_per_job
 from ..framework.local_noise import LocalNoise
 from ..framework.private import stored_arguments
+from ..framework.providers import runs_on_aer
 from ..support.checks import Seed, check_flag, check_integer
 from ..support.notices import Notice, notices
 from .analysis import CHIP_KEY, DeviceAnalysis
@@ -120,6 +122,7 @@ class DeviceTomography(CheckedExperiment):
                 options.max_repetitions,
                 self._rng(DESIGN, number),
                 f"{options.seed}-{size}-{number}",
+                scheduled=not runs_on_aer(self.backend),
             )
             for number, couplers in enumerate(self._chip().rounds())
         ]
@@ -175,7 +178,7 @@ class DeviceTomography(CheckedExperiment):
         if not (noise := apart and LocalNoise.of(self.backend, dict(self.run_options.items()))):
             return super()._submit(self._built(circuits), submitter, ticket)
         rng = self._simulator_rng()
-        return [_simulated(one, noise, self._shots(), rng) for one in circuits]
+        return [_simulated(one, self.backend, noise, self._shots(), rng) for one in circuits]
 
     def _metadata(self) -> dict[str, Any]:
         recorded = {"experiment": type(self).__name__, CHIP_KEY: self._chip()}
@@ -204,7 +207,9 @@ class _Finished:
         )
 
 
-def _simulated(one: Round, noise: LocalNoise, shots: int, rng: np.random.Generator) -> CountsJob:
+def _simulated(
+    one: Round, backend: Backend, noise: LocalNoise, shots: int, rng: np.random.Generator
+) -> CountsJob:
     """Return a job with the counts of a round, for which each pair was simulated alone."""
     pulse, parts = QuantumCircuit(2), []
     pulse.sx([0, 1])
@@ -215,9 +220,11 @@ def _simulated(one: Round, noise: LocalNoise, shots: int, rng: np.random.Generat
     pairs = [
         NoisyPair(next(actions), next(actions), noise.readout(own.qubits)) for own in one.couplers
     ]
+    circuits = [one.metadata(index) for index in range(len(one.steps))]
+    stamp_submission(circuits, backend)
     layouts, results = [], []
-    for index in range(len(one.steps)):
-        for pair, metadata in zip(pairs, part_metadata(one.metadata(index)), strict=True):
+    for whole in circuits:
+        for pair, metadata in zip(pairs, part_metadata(whole), strict=True):
             counts = rng.multinomial(shots, pair.probabilities(metadata[METADATA_KEY])).tolist()
             results.append(
                 counts_result(metadata, {hex(at): n for at, n in enumerate(counts) if n})

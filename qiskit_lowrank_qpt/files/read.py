@@ -8,7 +8,7 @@ from typing import Any
 from ..data.expectation_data import ExpectationData
 from ..data.process_data import ProcessData
 from ..data.time_series import TimeSeriesData
-from ..inference.result import Result
+from ..inference.result import Result, provenance_of
 from .archive import is_archive, unpack
 from .json_experiments import as_experiment, experiment_run, is_experiment
 from .json_settings import settings_sheet
@@ -173,4 +173,5 @@ def _saved_run(path: FilePath, saved: Any) -> Run:
         seed=saved.seed,
         experiment=saved.experiment,
         warnings=saved.run_warnings,
+        provenance=provenance_of(saved),
     )

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..data.metadata import CALIBRATION_ROLE, CHOI_ROLE, SETTING_ROLE
+from ..data.provenance import Provenance
 from ..data.readout import ReadoutModel
-from ..data.records import Records
+from ..data.records import Records, positions
 from ..data.time_series import TimeSeriesData
 from ..fitting.method import Method
 from ..models.readings import Data
@@ -27,6 +28,7 @@ class Run(JsonFields):
         seed: The seed of that fit.
         experiment: The name of the experiment that took the counts.
         warnings: What was assumed or left out, in sentences.
+        provenance: The job of each row of the data, and the backend, date and durations of the run.
     """
 
     data: Data | TimeSeriesData
@@ -36,6 +38,7 @@ class Run(JsonFields):
     seed: int | None = None
     experiment: str | None = None
     warnings: tuple[Notice, ...] = ()
+    provenance: Provenance | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "warnings", notices(self.warnings))
@@ -63,6 +66,16 @@ def recorded_run(
                 "experiment's own analysis.",
             )
         )
-    data, readout = records.rows(readout)[:2] if series is None else (series, readout)
-    warnings = (*records.warnings, *notes)
-    return Run(data=data, target=target, readout=readout, seed=seed, warnings=warnings)
+    data: Data | TimeSeriesData
+    if series is None:
+        data, readout, circuits = records.rows(readout)
+    else:
+        data, circuits = series, positions(records.with_role(SETTING_ROLE))
+    return Run(
+        data=data,
+        target=target,
+        readout=readout,
+        seed=seed,
+        warnings=(*records.warnings, *notes),
+        provenance=records.provenance(circuits, data.num_qubits),
+    )

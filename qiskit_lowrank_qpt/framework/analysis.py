@@ -35,7 +35,7 @@ from ..support.checks import Array, as_integer_seed, check_flag
 from ..support.notices import Notice
 from ..support.parallel import chosen_workers
 from ..support.registry import PACKAGE, Registered
-from .jobs import add_late_counts, forgive_other_jobs
+from .jobs import add_late_counts, forgive_other_jobs, time_other_jobs
 from .private import repair_results_table, stored_arguments
 from .stock import is_stock, stock_data, stock_options
 
@@ -177,13 +177,14 @@ class TomographyAnalysis(Registered, BaseAnalysis):
         data: Data
         if is_stock(results := experiment_data.data()):
             data, readout, notes = stock_data(experiment_data, self.options.readout == _CORRELATED)
-            circuits = np.arange(len(data))
+            circuits, provenance = np.arange(len(data)), None
             readout = readout if isinstance(self.options.readout, str) else self.options.readout
         else:
             records = Records(results)
             data, readout, circuits = self._data(records, self._readout(records))
-            notes = records.warnings
+            notes, provenance = records.warnings, records.provenance(circuits, data.num_qubits)
         result = reconstruct(data, readout=readout, **self._arguments(experiment_data))
+        result = replace(result, provenance=provenance)
         return with_run_warnings(located(result, circuits), notes)
 
     def _arguments(self, experiment_data: ExperimentData) -> dict[str, Any]:
@@ -220,6 +221,7 @@ class TomographyAnalysis(Registered, BaseAnalysis):
 
     def _run_analysis(self, experiment_data: ExperimentData) -> tuple[list[Any], list[Any]]:
         add_late_counts(experiment_data, wait=False)
+        time_other_jobs(experiment_data)
         try:
             with joblib.parallel_config(**self._workers):
                 result = self._whole_result(experiment_data)

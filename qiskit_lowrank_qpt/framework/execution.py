@@ -14,6 +14,7 @@ from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorSampler
 
 from ..circuits.process import active_qubits
+from ..data.job_stamps import stamp_submission
 from ..data.metadata import METADATA_KEY, add_warning
 from ..data.records import SHARED_NOISE_WARNING
 from .jobs import CountsJob, Layout
@@ -116,6 +117,7 @@ class Submitter:
     ) -> None:
         for circuit, warning in product(batch, self.warnings):
             add_warning(circuit.metadata.get(METADATA_KEY, {}), warning)
+        stamp_submission((circuit.metadata for circuit in batch), self._backend)
         layouts = list(map(Layout.of, batch))
         tag = ticket and ticket.announce(layouts)
         with _uninterrupted():

@@ -15,6 +15,7 @@ from ..circuits.builder import CircuitBuilder
 from ..circuits.device import TRANSPILE_OPTIONS, Device
 from ..circuits.process import as_process, qubit_list
 from ..circuits.setting import Setting
+from ..data.job_stamps import DURATIONS
 from ..data.metadata import CALIBRATION_ROLE, METADATA_KEY, add_warning
 from ..data.readout import ReadoutModel
 from ..designs.calibration import calibration_bits, num_calibration_circuits
@@ -228,12 +229,14 @@ class TomographyExperiment(CheckedExperiment):
         circuits = [builder.build(one, index=index, **shared) for index, one in enumerate(settings)]
         noisy = has_errors(self.backend, self.run_options, builder.entangling_gates)
         warnings = [*builder.warnings, *[self._entangled_warning] * noisy]
-        compiled_as = builder.compiled_as
-        for circuit in circuits:
+        compiled_as, durations = builder.compiled_as, builder.durations()
+        for setting, circuit in zip(settings, circuits, strict=True):
             record = circuit.metadata[METADATA_KEY]
             record["spare_qubits"] = builder.spare_qubits
             if compiled_as:
                 record["compiled_as"] = compiled_as
+            if durations and setting.process is None and setting.role != CALIBRATION_ROLE:
+                record[DURATIONS] = durations
             for warning in warnings:
                 add_warning(record, warning)
         return circuits

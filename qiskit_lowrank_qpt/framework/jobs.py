@@ -16,10 +16,12 @@ from qiskit.result import Result
 from qiskit.result.models import ExperimentResult, ExperimentResultData
 from qiskit_experiments.framework import ExperimentData
 
+from ..data.job_stamps import stamp_execution
 from ..data.metadata import METADATA_KEY
 from ..data.parts import has_parts, split
 from ..support.progress import advance, progress_bar
 from .private import add_result, replace_job_futures
+from .providers import time_in_metrics, time_in_result
 from .waiting import JobFailedError, WaitEndedError, patient_result, status_of
 
 LOG = logging.getLogger("qiskit_lowrank_qpt")
@@ -101,6 +103,7 @@ class CountsJob:
     def _collect(self) -> None:
         try:
             result = patient_result(self._job, self._released)
+            stamp_execution((one.metadata for one in self._layouts), time_in_result(result))
             circuits = self._counts(result)
             self._results, self._status = list(chain(*circuits)), JobStatus.DONE
             if len(circuits) < len(self._layouts):
@@ -206,6 +209,14 @@ def forgive_other_jobs(data: ExperimentData) -> None:
             add_result(data, patient_result(job, threading.Event()), job.job_id())
 
     replace_job_futures(data, lambda job: not isinstance(job, CountsJob), recover)
+
+
+def time_other_jobs(data: ExperimentData) -> None:
+    """Record when the jobs that the user retrieved ran, which the framework does not keep."""
+    for job in data.jobs():
+        if job is not None and not isinstance(job, CountsJob):
+            own = (one for one in data.data() if one.get("job_id") == job.job_id())
+            stamp_execution((one.get("metadata") or {} for one in own), time_in_metrics(job))
 
 
 def _cancel_unfinished(jobs: list[CountsJob]) -> None:

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Mapping
 from contextlib import suppress
+from datetime import UTC, datetime
 from typing import Any
 
 from qiskit.providers import Backend
@@ -138,6 +139,30 @@ def tagged_job(source: Any, tag: str) -> Any:
     with suppress(AttributeError):
         return next(iter(getattr(source, "service", source).jobs(job_tags=[tag])), None)
     return None
+
+
+def time_in_result(result: Any) -> float | None:
+    """Return when a job began to run, in POSIX seconds, if its result says so, as IBM's do."""
+    with suppress(AttributeError, KeyError, TypeError, ValueError):
+        metadata = result.metadata
+        if "executor" in metadata:
+            spans = metadata["executor"].chunk_timing
+        else:
+            spans = metadata["execution"]["execution_spans"]
+        return min(_posix(span.start) for span in spans)
+    return None
+
+
+def time_in_metrics(job: Any) -> float | None:
+    """Return when a job began to run, if its provider answers that, as IBM's service does."""
+    with suppress(Exception):  # Each provider has its own errors, and the counts matter more.
+        return _posix(datetime.fromisoformat(job.metrics()["timestamps"]["running"]))
+    return None
+
+
+def _posix(moment: datetime) -> float:
+    """Return POSIX seconds. A provider's time without a zone is in UTC."""
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
 
 
 def _has_verbatim(backend: Any) -> bool:

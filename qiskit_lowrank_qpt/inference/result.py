@@ -11,6 +11,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 from uncertainties import UFloat, ufloat
 
+from ..data.provenance import Provenance
 from ..data.readout import ReadoutModel
 from ..fitting.method import Method
 from ..operators import distances
@@ -44,6 +45,7 @@ class Result(JsonFields, ABC):
         experiment: The name of the experiment that took the counts, if it is known.
         compiled_as: The gates that ran as the process, if they are not those that were written.
         device_qubits: The device qubit on which each qubit was measured, if that is known.
+        provenance: The job of each row of the data, and the backend, date and durations of the run.
         version: The version of the package that made it.
     """
 
@@ -62,6 +64,7 @@ class Result(JsonFields, ABC):
     experiment: str | None = None
     compiled_as: str | None = None
     device_qubits: tuple[int, ...] | None = None
+    provenance: Provenance | None = None
     version: str = field(default=__version__)
 
     # The module that draws this kind of result. It is imported only when a figure is wanted.
@@ -71,7 +74,10 @@ class Result(JsonFields, ABC):
         # JSON turns tuples into lists, and whole-number keys into strings.
         scores = {int(rank): float(score) for rank, score in self.rank_scores.items()}
         object.__setattr__(self, "rank_scores", scores)
-        object.__setattr__(self, "device_qubits", self.device_qubits and tuple(self.device_qubits))
+        if (own := getattr(self.data, "provenance", None)) is not None:
+            object.__setattr__(self, "provenance", own)
+        qubits = self.device_qubits or getattr(self.provenance, "device_qubits", None)
+        object.__setattr__(self, "device_qubits", qubits and tuple(qubits))
         for name in "warnings", "run_warnings":
             object.__setattr__(self, name, notices(getattr(self, name)))
         if missing := [one for one in self.run_warnings if one not in self.data.warnings]:
@@ -100,6 +106,7 @@ class Result(JsonFields, ABC):
         qubits = self.device_qubits or ()
         order = " (the first is rightmost in Pauli labels)" * (len(qubits) > 1)
         last = {
+            "Measured": None if self.provenance is None else self.provenance.describe(),
             "Device qubits": ", ".join(map(str, qubits)) + order,
             "Compiled to": self.compiled_as,
             "Experiment": self.experiment or "not recorded with these counts",
@@ -133,6 +140,13 @@ class Result(JsonFields, ABC):
 
 
 AnyResult = TypeVar("AnyResult", bound=Result)
+
+
+def provenance_of(result: Result) -> Provenance | None:
+    """Return the record of a result's run. One from an earlier format has only its qubits."""
+    if result.provenance is None and result.device_qubits:
+        return Provenance.unknown(len(result.data), device_qubits=result.device_qubits)
+    return result.provenance
 
 
 def with_run_warnings(result: AnyResult, warnings: Sequence[Any]) -> AnyResult:

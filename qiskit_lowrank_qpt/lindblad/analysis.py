@@ -1,11 +1,12 @@
 """The analysis that learns a Lindbladian."""
 
+from dataclasses import replace
 from typing import Any, ClassVar
 
 from qiskit_experiments.framework import ExperimentData
 
 from ..data.metadata import METADATA_KEY, SETTING_ROLE
-from ..data.records import Records, as_process_data
+from ..data.records import Records, as_process_data, positions
 from ..data.time_series import TimeSeriesData
 from ..framework.analysis import TomographyAnalysis
 from ..inference.result import with_run_warnings
@@ -61,6 +62,8 @@ class LindbladAnalysis(TomographyAnalysis):
             time_offset=self.options.time_offset,
             **self._arguments(experiment_data),
         )
+        circuits = positions(records.with_role(SETTING_ROLE))
+        result = replace(result, provenance=records.provenance(circuits, result.data.num_qubits))
         return with_run_warnings(result, records.warnings)
 
     def _require_usable(self, experiment_data: ExperimentData, records: Records) -> None:
