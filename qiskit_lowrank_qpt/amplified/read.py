@@ -10,10 +10,12 @@ import numpy as np
 
 from ..files.archive import load
 from ..files.source import FilePath, decodings, read_bytes
+from ..files.tables.headers import LOSS_NAMES
 from ..inference.result import Result, provenance_of
 from ..support.checks import Array
 from ..support.notices import Notice
 from .data import MAX_QUBITS, SequenceData, Word
+from .outcomes import LOST
 from .syntax import parse_circuit, simple_labels
 
 # Early versions of pyGSTi named the outcomes of their standard gate sets so.
@@ -41,6 +43,8 @@ def read_sequences(path: FilePath) -> SequenceData:
     - Columns of counts, ``## Columns = 0 count, 1 count``. With a total, one outcome may be left
       out: ``## Columns = 1 frequency, count total``.
     - Outcomes on each line, ``Gx 0:48 1:52``. Those with time stamps are added up.
+    - Outcomes in which a ``2`` marks a leaked qubit, such as ``02``. Or one outcome ``lost``, also
+      called ``leaked`` or ``erased``, for shots that were lost or flagged as a whole.
     - Early pyGSTi's outcomes: ``plus`` for 1, ``minus`` for 0, and ``upup`` for 00.
     """
     data = quiet_sequences(path)
@@ -130,15 +134,22 @@ class _Reader:
             self._rows.append(_Row(number, self._plain(word, number), *self._counts(cells[1:])))
 
     def data(self) -> SequenceData:
-        outcomes = {outcome for row in self._rows for outcome in row.counts}
-        if not outcomes:
+        outcomes = dict.fromkeys(outcome for row in self._rows for outcome in row.counts)
+        strings = [outcome for outcome in outcomes if outcome != LOST]
+        if not strings:
             raise ValueError(f"{self._path} holds no counts of sequences. Fill them in.")
-        size = len(self._qubits or next(iter(next(row.counts for row in self._rows if row.counts))))
+        size = len(self._qubits or strings[0])
         if size > MAX_QUBITS:
             raise ValueError(
                 f"{self._path} has {size} qubits, and a gate set can have {MAX_QUBITS}."
             )
-        counts = np.array([self._dense(row, size) for row in self._rows])
+        leaked = [outcome for outcome in outcomes if _is_leaked(outcome)]
+        if LOST in leaked and len(leaked) > 1:
+            raise ValueError(
+                f"{self._path} has both lost shots and outcomes with a 2, and a fit takes only one "
+                f"kind. Add the counts of the outcomes with a 2 to those of '{LOST}'."
+            )
+        counts = np.array([self._dense(row, size, leaked) for row in self._rows])
         found = []
         if not (kept := counts.any(axis=1)).all():
             text = f"This sequence has no counts. {np.sum(~kept)} such sequences were left out."
@@ -149,10 +160,14 @@ class _Reader:
                 for row in self._rows
             ]
         )
-        if (
-            wrong := np.flatnonzero(kept & (abs(counts.sum(axis=1) - stated) > _ROUNDING * stated))
-        ).size:
-            text = "The counts do not add up to their total, and were taken as they stand."
+        # Whole counts must add up exactly: a few missing shots may be all the leakage there is.
+        rounded = any(kind == "frequency" for _, kind in self._columns or ()) or (counts % 1).any()
+        allowed = _ROUNDING * stated if rounded else 0
+        if (wrong := np.flatnonzero(kept & (abs(counts.sum(axis=1) - stated) > allowed))).size:
+            text = (
+                "The counts do not add up to their total, and were taken as they stand. If the "
+                f"other shots were lost, give them in a column '{LOST} count'."
+            )
             found.append(Notice("shots-mismatch", f"{self._place(wrong[0])}: {text}"))
         if not kept.any():
             raise ValueError(f"{self._path} holds no counts of sequences. Fill them in.")
@@ -163,7 +178,12 @@ class _Reader:
             )
         words = [row.word for row, keep in zip(self._rows, np.ravel(kept), strict=True) if keep]
         return SequenceData(
-            words, counts[kept], self._qubits or self._named(size), {}, self._places, found
+            words,
+            counts[kept],
+            self._qubits or self._named(size),
+            places=self._places,
+            warnings=found,
+            leaked_outcomes=[name if name == LOST else name[::-1] for name in leaked],
         )
 
     def _directive(self, key: str, value: str) -> None:
@@ -178,7 +198,8 @@ class _Reader:
             name, _, kind = column.rpartition(" ")
             if column != _TOTAL and kind not in ("count", "frequency"):
                 raise ValueError(
-                    f"the column {column!r} is not like '0 count', '0 frequency' or '{_TOTAL}'"
+                    f"the column {column!r} is not like '0 count', '0 frequency', '{LOST} count' "
+                    f"or '{_TOTAL}'"
                 )
             self._columns.append(("", kind) if column == _TOTAL else (_outcome(name), kind))
         names, kinds = zip(*self._columns, strict=True)
@@ -253,15 +274,17 @@ class _Reader:
                     self._places[plain[-1]] = f"{self._path}, line {number}"
         return tuple(plain)
 
-    def _dense(self, row: _Row, size: int) -> Array:
+    def _dense(self, row: _Row, size: int, leaked: list[str]) -> Array:
+        """Return the counts of each string of bits, and then those of the ``leaked`` outcomes."""
         dense, named = np.zeros(2**size), np.zeros(2**size, bool)
         for outcome, count in row.counts.items():
-            if len(outcome) != size:
+            if outcome != LOST and len(outcome) != size:
                 raise ValueError(
                     f"{self._path}, line {row.number}: the outcome {outcome} does not have one bit "
                     f"for each of {size} qubit(s)."
                 )
-            dense[index := int(outcome[::-1], 2)], named[index] = count, True
+            if not _is_leaked(outcome):
+                dense[index := int(outcome[::-1], 2)], named[index] = count, True
         if row.rest is not None and np.sum(~named) == 1:
             dense[~named] = max(row.rest, 0)
         elif self._columns and row.counts and not row.series and not named.all():
@@ -269,7 +292,7 @@ class _Reader:
                 f"{self._path}, line {row.number}: some outcomes have no column. Give a column for "
                 f"each, or for all but one and a '{_TOTAL}'."
             )
-        return dense
+        return np.append(dense, [row.counts.get(outcome, 0.0) for outcome in leaked])
 
     def _named(self, size: int) -> list[str]:
         """Return the qubits that the gates name, in the order in which pyGSTi sorts them."""
@@ -295,11 +318,18 @@ class _Reader:
 
 
 def _outcome(name: str) -> str:
-    if not re.fullmatch("[01]+", bits := _OLD_OUTCOMES.get(name, name)):
+    if name.lower() in LOSS_NAMES.split():
+        return LOST
+    if not re.fullmatch("[012]+", digits := _OLD_OUTCOMES.get(name, name)):
         raise ValueError(
-            f"the outcome {name!r} is no string of bits. Name it by its bits, such as 01"
+            f"the outcome {name!r} is no string of bits. Name it by its bits, such as 01, with a 2 "
+            f"for a leaked qubit, or name it '{LOST}'"
         )
-    return bits
+    return digits
+
+
+def _is_leaked(outcome: str) -> bool:
+    return outcome == LOST or "2" in outcome
 
 
 def _number(cell: str) -> float:
