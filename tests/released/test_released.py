@@ -12,18 +12,25 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from qiskit_experiments.framework import ExperimentDecoder
+from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_lowrank_qpt as qpt
+from qiskit_lowrank_qpt.amplified import GateSetReconstruction, reconstruct_gate_set
+from qiskit_lowrank_qpt.device import DeviceReconstruction, reconstruct_device
 from tests.oracles import value_of
 
 HERE = Path(__file__).parent
+# The fidelities in expected.json have nine decimals.
+ROUNDING = 1e-9
 
 
 def released(pattern):
     paths = sorted(HERE.glob(f"*/{pattern}"))
     assert paths
-    return pytest.mark.parametrize("path", paths, ids=lambda path: path.name)
+    return pytest.mark.parametrize(
+        "path", paths, ids=lambda path: f"{path.parent.name}/{path.name}"
+    )
 
 
 def expected(path):
@@ -34,6 +41,10 @@ def decoded(path):
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)  # The decoder only warns of a lost class.
         return json.loads(gzip.decompress(path.read_bytes()), cls=ExperimentDecoder)
+
+
+def encoded_again(value):
+    return json.loads(json.dumps(value, cls=ExperimentEncoder), cls=ExperimentDecoder)
 
 
 def projection(array):
@@ -48,7 +59,13 @@ def check(loaded, facts):
         elif isinstance(fact, str):
             assert type(getattr(loaded, name)).__name__ == fact
         elif name == "process_fidelity":
-            assert [loaded.process_fidelity.n, loaded.process_fidelity.s] == pytest.approx(fact)
+            fidelity = loaded.process_fidelity
+            assert [fidelity.n, fidelity.s] == pytest.approx(fact, abs=ROUNDING)
+        elif name == "gates":
+            found = {str(key): gate.process_fidelity.n for key, gate in loaded.gates.items()}
+            assert found == pytest.approx(fact, abs=ROUNDING)
+        elif name == "jobs":
+            assert [job["id"] for job in loaded.jobs] == fact
         elif name == "warnings":
             assert len(loaded.warnings) == fact
         elif name == "generator_norm":
@@ -58,11 +75,44 @@ def check(loaded, facts):
             assert projection(array) == pytest.approx(fact, abs=1e-6)
 
 
+def gates_of(result):
+    """Return the results of single gates that ``result`` holds, which may be only itself."""
+    return getattr(result, "gates", {None: result})
+
+
+def check_budgets(result):
+    for gate in gates_of(result).values():
+        if hasattr(gate, "error_budget") and gate.process_fidelity is not None:
+            budget = gate.error_budget()
+            whole = budget.infidelity + budget.unresolved_infidelity
+            if (given := getattr(gate, "fidelity_given_survival", None)) is not None:
+                assert whole < 1 - given.n + given.s  # A budget leaves out what the loss costs.
+            else:
+                assert abs(1 - gate.process_fidelity.n - whole) <= budget.std.infidelity
+            assert 0 <= budget.coherent_fraction <= 1
+
+
 def check_agreement(again, result):
+    """Compare within error bars, since a later version may fit another model."""
     assert type(again) is type(result)
-    assert np.abs(again.channel.weights[0] - result.channel.weights[0]) < 0.02
-    if result.process_fidelity is not None:
-        assert abs(again.process_fidelity.n - result.process_fidelity.n) < result.process_fidelity.s
+    assert gates_of(again).keys() == gates_of(result).keys()
+    for key, before in gates_of(result).items():
+        now = gates_of(again)[key]
+        assert np.abs(now.channel.weights[0] - before.channel.weights[0]) < 0.02
+        if (fidelity := before.process_fidelity) is not None:
+            assert abs(now.process_fidelity.n - fidelity.n) < fidelity.s
+
+
+def fitted_again(result):
+    if isinstance(result, DeviceReconstruction):
+        return reconstruct_device(result.data)
+    if isinstance(result, GateSetReconstruction):
+        whole = reconstruct_gate_set(result.data)
+        return whole.gates[result.label] if hasattr(result, "label") else whole
+    evolution = hasattr(result, "lindbladian")
+    fit = qpt.lindblad.reconstruct_lindbladian if evolution else qpt.reconstruct
+    shared = {name: getattr(result, name) for name in ("target", "method", "readout", "seed")}
+    return fit(result.data, **shared)
 
 
 @released("*.saved.json")
@@ -70,14 +120,14 @@ def test_a_saved_file_opens_whole_and_can_be_analysed_again(path, tmp_path):
     loaded = qpt.load(path)
     check(loaded, expected(path))
     qpt.save(loaded, tmp_path / "again.json")
-    check(qpt.load(tmp_path / "again.json"), expected(path))
+    copy = qpt.load(tmp_path / "again.json")
+    check(copy, expected(path))
     if not hasattr(loaded, "summary"):
         return
-    assert loaded.summary()
-    evolution = hasattr(loaded, "lindbladian")
-    fit = qpt.lindblad.reconstruct_lindbladian if evolution else qpt.reconstruct
-    shared = {name: getattr(loaded, name) for name in ("target", "method", "readout", "seed")}
-    again = fit(loaded.data, **shared)
+    assert copy.summary() == loaded.summary() != ""
+    assert any(axes.has_data() for axes in qpt.plot(loaded).axes)
+    check_budgets(loaded)
+    again = fitted_again(loaded)
     # Compilation takes its fidelity from some of the rows, which a plain fit cannot tell apart.
     if path.name.startswith("Compilation"):
         assert again.channel.weights[0] == pytest.approx(loaded.channel.weights[0], abs=0.02)
@@ -85,20 +135,57 @@ def test_a_saved_file_opens_whole_and_can_be_analysed_again(path, tmp_path):
         check_agreement(again, loaded)
 
 
+@released("*Data.saved.json")
+def test_saved_data_can_be_fitted(path):
+    data = qpt.load(path)
+    if isinstance(data, qpt.amplified.SequenceData):
+        assert reconstruct_gate_set(data).gates.keys() == data.uses().keys()
+    else:
+        method = qpt.MaximumLikelihood if isinstance(data, qpt.ProcessData) else qpt.ALS
+        result = qpt.reconstruct(data, method=method(rank=1), error_bars=False, seed=1)
+        assert (result.channel.dim, len(result.data)) == (data.dim, len(data))
+
+
+@released("DeviceTomography.saved.json")
+def test_a_saved_map_gives_its_table_and_its_noise_model(path):
+    device = qpt.load(path)
+    table = device.table()
+    fidelities = dict(zip(map(str, table.coupler), 1 - table.infidelity, strict=True))
+    assert fidelities == pytest.approx(expected(path)["gates"], abs=ROUNDING)
+    assert device.to_noise_model().noise_qubits == sorted(set().union(*device.gates))
+
+
+@released("Ticket.saved.json")
+def test_a_ticket_gives_its_circuits_and_its_analysis(path):
+    ticket = qpt.load(path)
+    assert all(ticket.layouts(index) for index in range(len(ticket.jobs)))
+    assert type(ticket.new_analysis()).__name__ == ticket.analysis
+
+
 @released("*[!g].encoder.json.gz")
 def test_experiment_data_opens_whole_and_can_be_analysed_again(path):
-    data = decoded(path)
-    assert len(data.data()) == expected(path)["circuits"]
-    check(value_of(data), expected(path)["result"])
+    data, facts = decoded(path), expected(path)
+    name = facts.get("name", "reconstruction")
+    for one in data, encoded_again(data):
+        assert len(one.data()) == facts["circuits"]
+        check(value_of(one, name), facts["result"])
+    result = value_of(data, name)
+    assert result.summary()
+    check_budgets(result)
     again = data.experiment.analysis.run(data, plot=False)
-    check_agreement(value_of(again), value_of(data))
+    check_agreement(value_of(again, name), result)
 
 
 @released("*.config.encoder.json.gz")
 def test_a_configuration_builds_its_experiment(path):
     experiment = decoded(path).experiment()
-    assert isinstance(experiment, qpt.TomographyExperiment)
-    assert experiment.circuits()
+    copy = encoded_again(experiment.config()).experiment()
+    if isinstance(experiment, qpt.DeviceTomography):  # A configuration holds no backend.
+        experiment.backend = copy.backend = FakeManilaV2()
+    else:
+        assert isinstance(experiment, qpt.TomographyExperiment)
+    assert type(copy) is type(experiment)
+    assert len(copy.circuits()) == len(experiment.circuits()) > 0
 
 
 @released("surface.json")
