@@ -10,7 +10,6 @@ from qiskit.circuit.library import RZGate, SXGate
 from ..circuits.builder import CircuitBuilder
 from ..circuits.device import Device
 from ..circuits.process import Process
-from ..circuits.reported import reported_infidelity
 from ..circuits.setting import Setting
 from ..support.checks import Array
 from .data import PULSE
@@ -39,7 +38,7 @@ class AmplifiedBuilder(CircuitBuilder):
 
     def pulse_infidelity(self) -> float:
         """Return the process infidelity that the backend reports for a pulse on every qubit."""
-        return reported_infidelity(self._device.target, self._device.placed(self._pulse))
+        return self._device.infidelity(self._pulse)
 
     def durations(self) -> dict[str, float]:
         """Return the seconds of the process and of a pulse on every qubit, where they are known."""

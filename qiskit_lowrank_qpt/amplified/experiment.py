@@ -38,12 +38,13 @@ class AmplifiedTomography(TomographyExperiment):
     One circuit in seven leaves the gate out, and measures the pulses alone.
 
     Args:
-        circuit: A unitary gate, or a short circuit.
+        circuit: A unitary gate, a short circuit, or a ``Delay``, which acts on all the qubits.
         target: The ideal action, which is needed. The fit starts there and shrinks towards it.
         mitigate_readout: The readout is always fitted, so this cannot be False.
         num_settings: The number of circuits. By default, 128 for each qubit.
         max_repetitions: The most uses of the gate in a circuit. By default, about one over the
-            infidelity that the backend reports, from 8 to 1024. Where it reports none, 256.
+            infidelity that the backend reports, from 8 to 1024. Where it reports none, 256. That
+            of a delay follows from T1 and T2.
 
     `TomographyExperiment` describes the other arguments. The last two are experiment options.
     """

@@ -15,7 +15,7 @@ from ..support.notices import Notice, notices
 from .as_written import gate_names, kept_measurements, listed
 from .device import Compiled, Device
 from .process import Process, as_process
-from .reported import Placed, dead_gates, reported_infidelity
+from .reported import Placed, dead_gates
 from .setting import Setting, describe, is_labels
 
 
@@ -70,7 +70,7 @@ class CircuitBuilder:
 
     def reported_infidelity(self) -> float:
         """Return the process infidelity that the backend's own errors imply."""
-        return reported_infidelity(self._device.target, self.process_gates)
+        return self._device.infidelity(self._body)
 
     def durations(self) -> dict[str, float]:
         """Return the seconds that the process takes, under its label, if that is known."""

@@ -1,6 +1,7 @@
 """Compiling the parts of a circuit for a device. This is the only place that transpiles."""
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
@@ -18,7 +19,7 @@ from ..support.checks import Array
 from ..support.notices import Notice
 from .as_written import NoisyGates, replaced_gates
 from .process import active_qubits
-from .reported import Placed
+from .reported import Placed, idle_infidelity, reported_infidelity
 from .timing import delay_seconds, scheduled_seconds
 
 TRANSPILE_OPTIONS = (
@@ -170,6 +171,18 @@ class Device:
         """Return the name and the qubits of each instruction but barriers."""
         real = (item for item in instructions if item.name != "barrier")
         return [(item.name, tuple(map(self.register.index, item.qubits))) for item in real]
+
+    def infidelity(self, instructions: list[CircuitInstruction]) -> float:
+        """Return the process infidelity from the reported gate errors, and T1 and T2 in delays."""
+        waits: dict[int, float] = defaultdict(float)
+        for item in instructions:
+            if item.name == "delay":
+                seconds = delay_seconds(item.operation, self.target)
+                waits[self.register.index(item.qubits[0])] += seconds or 0.0
+        kept = 1 - reported_infidelity(self.target, self.placed(instructions))
+        for qubit, seconds in waits.items():
+            kept *= 1 - idle_infidelity(self.target, qubit, seconds)
+        return 1 - kept
 
     def durations(self, parts: Mapping[str, list[CircuitInstruction]]) -> dict[str, float]:
         """Return the seconds that each part takes, by its label, where that is known."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import ClassicalRegister, Instruction
+from qiskit.circuit import ClassicalRegister, Delay, Instruction
 
 from ..operators import circuit_action
 from ..operators.channel import LowRankChannel
@@ -47,8 +47,10 @@ def as_process(
     """Check a user's circuit, gate or operator, and bring it into the form of a `Process`.
 
     A transpiled circuit stays on the qubits that it was compiled for, and its layout says where
-    the qubits of the original circuit enter and leave.
+    the qubits of the original circuit enter and leave. A ``Delay`` acts on all physical qubits.
     """
+    if isinstance(circuit, Delay) and physical_qubits is not None:
+        circuit = _idle(circuit, len(qubit_list("physical_qubits", physical_qubits)))
     if not isinstance(circuit, QuantumCircuit | Instruction):
         if not hasattr(circuit, "to_instruction"):
             raise TypeError(
@@ -113,6 +115,12 @@ def qubit_list(name: str, qubits: Any, size: int | None = None) -> tuple[int, ..
     if size is not None and max(checked) >= size:
         raise ValueError(f"{name} is {checked}, but there are only the qubits 0 to {size - 1}.")
     return checked
+
+
+def _idle(delay: Delay, num_qubits: int) -> QuantumCircuit:
+    circuit = QuantumCircuit(num_qubits)
+    circuit.append(delay, [range(num_qubits)])
+    return circuit
 
 
 def _ends(

@@ -1,5 +1,6 @@
 """What a backend reports of the gates that an experiment will use."""
 
+import math
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
@@ -31,6 +32,18 @@ def reported_infidelity(target: Any, gates: Iterable[Placed]) -> float:
     for name, qubits in gates:
         kept *= max(1 - reported_error(target, name, qubits) * (1 + 2.0 ** -len(qubits)), 0.0)
     return 1 - kept
+
+
+def idle_infidelity(target: Any, qubit: int, seconds: float) -> float:
+    """Return the process infidelity of a wait, 1 - (1 + exp(-t/T1) + 2 exp(-t/T2)) / 4.
+
+    A time that ``target`` does not report adds no error.
+    """
+    reported = getattr(target, "qubit_properties", None)
+    properties = reported[qubit] if reported else None
+    t1 = getattr(properties, "t1", None) or math.inf
+    t2 = min(getattr(properties, "t2", None) or math.inf, 2 * t1)
+    return 1 - (1 + math.exp(-seconds / t1) + 2 * math.exp(-seconds / t2)) / 4
 
 
 def dead_gates(target: Any, gates: Iterable[Placed]) -> Notice | None:

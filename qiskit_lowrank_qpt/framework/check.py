@@ -91,7 +91,7 @@ class Check:
             rows.append(
                 (
                     "Reported infidelity",
-                    f"{self.reported_infidelity:.2g}, from the backend's gate errors",
+                    f"{self.reported_infidelity:.2g}, from the backend's {self._error_sources()}",
                 )
             )
         if self.expected_error is not None:
@@ -103,6 +103,10 @@ class Check:
                 )
             )
         return rows
+
+    def _error_sources(self) -> str:
+        waits = any(name == "delay" for name, _ in self.gates)
+        return "gate errors, T1 and T2" if waits else "gate errors"
 
 
 def device_seconds(

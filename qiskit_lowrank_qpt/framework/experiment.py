@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import Delay
 from qiskit.providers import Backend
 from qiskit_experiments.framework import BaseAnalysis, Options
 
@@ -173,6 +174,9 @@ class TomographyExperiment(CheckedExperiment):
         arguments = stored_arguments(self)[1]
         if self._chooses_ancillas:  # The same qubits must come back, with or without the backend.
             arguments["ancillas"] = list(ancillas)
+        for given in stored_arguments(self):
+            if isinstance(given.get("circuit"), Delay):  # Alone, it would come back on one qubit.
+                given["circuit"] = self._process.circuit
         if arguments.get("seed") is not None:
             arguments["seed"] = self.experiment_options.seed
         if arguments.get("target") is not None and not isinstance(arguments["target"], str):
