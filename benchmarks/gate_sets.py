@@ -1,6 +1,6 @@
 """Good gates with known errors, and the counts of their sequences from Qiskit's operators alone."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 
 import numpy as np
@@ -90,6 +90,11 @@ class Device:
 
     def measure(self, seed, num_settings=None, shots=1000, longest=256):
         """Return the counts of the product's own design."""
+        rng = np.random.default_rng(seed)
+        return sampled(self.expected(rng, num_settings, shots, longest), rng)
+
+    def expected(self, seed, num_settings=None, shots=1000, longest=256):
+        """Return the counts that the product's own design has on average."""
         rng, size = np.random.default_rng(seed), self.num_qubits
         words = [
             as_word(one) for one in random_steps(size, num_settings or 128 * size, longest, rng)
@@ -101,7 +106,7 @@ class Device:
             channels["gate"] = turn(rng.normal(0, self.jitter, size)) @ channels["gate"]
             rows.append(readout @ populations(word, channels, state))
         targets = {"gate": Operator(self.gate).data}
-        return SequenceData(words, rng.multinomial(shots, rows), targets=targets)
+        return SequenceData(words, shots * np.array(rows), targets=targets)
 
     def simulator(self):
         """Return Aer with this noise, apart from the starting state, crosstalk and jitter."""
@@ -121,6 +126,12 @@ class Device:
     def distance(self, channel):
         """Return the Frobenius distance of a channel's transfer matrix from the gate's."""
         return np.linalg.norm(PTM(channel).data - PTM(SuperOp(self.channels["gate"])).data)
+
+
+def sampled(expected, rng):
+    """Return one draw of expected counts."""
+    shots = expected.shots.round().astype(int)
+    return replace(expected, counts=rng.multinomial(shots, expected.frequencies))
 
 
 def turn(angles):

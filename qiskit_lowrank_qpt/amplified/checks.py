@@ -1,59 +1,99 @@
-"""What can be wrong with a fitted gate set, in sentences with a remedy."""
+"""What can be wrong with a fitted gate set, in sentences with a remedy. Each kind is said once."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
-from scipy.linalg import orth
 
-from ..inference.goodness import GoodnessOfFit, large_misfit
+from ..inference.diagnostics import not_converged
+from ..inference.goodness import large_misfit
+from ..inference.terms import CLEAR
 from ..support.checks import Array
-from ..support.notices import Notice
-from .data import GATE, PULSE
-from .ends import PER_QUBIT
-from .search import GateSetFit
-from .terms import RATE, all_terms
+from ..support.notices import Notice, notices
+from .blocks.block import Numbers
+from .data import GATE, PULSE, SequenceData
+from .gates import is_idle
+from .probes import unexplained_error
+from .refine import GateSetFit
+from .undetermined import open_gates
 
 # Beyond this infidelity, the error is no longer small beside the gate, and a search may go astray.
 _FAR = 0.15
+# No slow noise or crosstalk leaves this much error in each gate unexplained.
+_ASTRAY = 0.08
 # The ladder is too short if its longest sequence loses less than this share of its signal.
 _LITTLE_DECAY = 0.05
 # That is reported only if the infidelity's relative error is above this.
 _ROUGH = 0.2
 # The ladder is too long if the gate's median sequence lasts this many lifetimes.
 _LIFETIMES = 3.0
-# The data says nothing of a direction whose standard error, in radians or as a rate, is above this.
-_UNSEEN = 0.2
-# Such a direction is reported if this share of it remains after the nearest gauge is subtracted.
-_BEYOND_GAUGE = 0.3
-# This many of the exact Z rotations fix the gauge as well as all of them.
-_TURNS = 4
+# With fewer shots in the median sequence, a misfit may be the search's fault.
+_FEW_SHOTS = 40
+_LISTED = 6
+_REMEDY = "Check the targets, and add short sequences, from which the search starts."
 
 
-def not_markovian(goodness: GoodnessOfFit, dim: int) -> Notice | None:
-    """Warn where no fixed channel for each gate explains the counts."""
-    if (size := large_misfit(goodness, dim)) is None:
+def warnings_of(
+    data: SequenceData, fit: GateSetFit, numbers: Numbers, chances: Array
+) -> tuple[Notice, ...]:
+    """Return the warnings of a fit, given its ``numbers`` and the ``chances`` of its ends."""
+    found = [_no_gate_fits(data, fit) or _far_from_target(fit, numbers), _inverted_ends(chances)]
+    if not any(found):  # Otherwise, these would only repeat that the fit has failed.
+        opened = open_gates(fit)
+        studied = {label: numbers[label] for label in numbers if label not in (PULSE, *opened)}
+        found += [_left_open(opened), _too_long(data, studied), _too_short(data, studied)]
+        found.append(_misfit(data, fit))
+    return notices([*found, not_converged(fit.converged, _REMEDY)])
+
+
+def _misfit(data: SequenceData, fit: GateSetFit) -> Notice | None:
+    """Warn where the model does not explain the counts."""
+    if (size := large_misfit(fit.goodness, data.dim)) is None:
         return None
+    if (shots := np.median(data.shots)) < _FEW_SHOTS:
+        return Notice(
+            "too-few-shots",
+            f"The fit does not explain the counts: {size}. With only {shots:.0f} shots a sequence, "
+            "its search may have lost its way, so do not trust it. Take 100 shots or more.",
+        )
     return Notice(
         "not-markovian",
-        f"No fixed channel for each gate explains the counts: {size}. The usual causes are drift, "
-        "slow noise, loss, leakage and crosstalk with other qubits. Read the result as an average. "
-        "Its error bars follow the scatter between the sequences, and may still be too narrow.",
+        f"Fixed errors do not explain the counts: {size}. A further "
+        f"error of {unexplained_error(fit):.2g} in each gate would. The usual causes are noise "
+        "that changes between circuits, and crosstalk with other qubits. Read the result as an "
+        "average. Its error bars follow the scatter between the sequences, and may still be too "
+        "narrow.",
     )
 
 
-def far_from_target(label: str, infidelity: Array) -> Notice | None:
-    """Warn where the error is too large for a search that starts at the target."""
-    if infidelity[0] < _FAR:
+def _no_gate_fits(data: SequenceData, fit: GateSetFit) -> Notice | None:
+    """Warn where even the shortest sequences contradict the fit, as with a wrong target."""
+    if (size := large_misfit(fit.goodness, data.dim)) is None or unexplained_error(fit) < _ASTRAY:
         return None
     return Notice(
         "far-from-target",
-        f"The fit of {_named(label)} has an infidelity of {infidelity[0]:.2f}. That is too far "
-        "from its target for this method, so the fit may be wrong. Check the target and the order "
-        "of its qubits, or measure the gate with LowRankProcessTomography.",
+        f"No gates near the targets explain the counts: {size}, even in short sequences. Do not "
+        "trust the fit. Check each target and the order of its qubits, or measure the gate with "
+        "LowRankProcessTomography.",
     )
 
 
-def inverted_ends(chances: Array) -> Notice | None:
+def _far_from_target(fit: GateSetFit, numbers: Numbers) -> Notice | None:
+    """Warn where the error, Z phases aside, is too large for a search from the target."""
+    errors = {label: 1 - own["fidelity_up_to_z"][0] for label, own in numbers.items()}
+    if not fit.goodness.is_certain:  # A long wait is far from the identity, and rightly so.
+        errors = {one: errors[one] for one in errors if not is_idle(fit.model.targets[one])}
+    if not (far := [label for label, error in errors.items() if error >= _FAR]):
+        return None
+    return Notice(
+        "far-from-target",
+        f"The fit of {_named(far)} has an infidelity of {'up to ' * (len(far) > 1)}"
+        f"{max(errors.values()):.2f}, Z phases aside. That is too far from its target for this "
+        "method, so the fit may be wrong. Check the target and the order of its qubits, or measure "
+        "the gate with LowRankProcessTomography.",
+    )
+
+
+def _inverted_ends(chances: Array) -> Notice | None:
     """Warn where a qubit's start or readout is wrong about as often as it is right."""
     contrasts = (1 - 2 * chances[:, 0]) * (1 - chances[:, 1] - chances[:, 2])
     if contrasts.min() > _FAR:
@@ -65,68 +105,57 @@ def inverted_ends(chances: Array) -> Notice | None:
     )
 
 
-def ladder_warning(label: str, uses: Array, numbers: Mapping[str, Array]) -> Notice | None:
-    """Warn where the sequences repeat a gate too seldom or too often for its error."""
-    infidelity, error = numbers["infidelity"]
-    decay, middle = infidelity - numbers["coherent_infidelity"][0], np.median(uses[uses > 0])
-    if decay * middle > _LIFETIMES:
-        return Notice(
-            "ladder-too-long",
-            f"The sequences are too long for {_named(label)}: half of them repeat it {middle:.0f} "
-            "times or more, and have lost their signal. Measure again with at most "
-            f"{max(round(1 / decay), 1)} repetitions (max_repetitions) for narrower error bars.",
-        )
-    if infidelity * uses.max() > _LITTLE_DECAY or error < _ROUGH * infidelity:
+def _too_long(data: SequenceData, numbers: Numbers) -> Notice | None:
+    """Warn where most sequences repeat a gate so often that they have lost their signal."""
+    uses = data.uses()
+    middles = {label: np.median(uses[label][uses[label] > 0]) for label in numbers}
+    decays = {label: _decay(own) for label, own in numbers.items()}
+    if not (spent := [one for one in numbers if decays[one] * middles[one] > _LIFETIMES]):
+        return None
+    return Notice(
+        "ladder-too-long",
+        f"The sequences are too long for {_named(spent)}: half of them have "
+        f"{min(map(middles.__getitem__, spent)):.0f} uses or more, and have lost their signal. "
+        f"Measure again with at most {max(round(1 / max(decays.values())), 1)} repetitions "
+        "(max_repetitions) for narrower error bars.",
+    )
+
+
+def _decay(numbers: Mapping[str, Array]) -> float:
+    """Return the infidelity that no rotation causes. It is that of the Pauli rates and leakage."""
+    return float(numbers["pauli_errors"][0].sum() + numbers.get("leakage", [0.0])[0])
+
+
+def _too_short(data: SequenceData, numbers: Numbers) -> Notice | None:
+    """Warn where the sequences repeat a gate too seldom to resolve its error."""
+    longest, limits = 0.0, {}
+    for label, own in numbers.items():
+        (infidelity, error), most = own["infidelity"], data.uses()[label].max()
+        if infidelity * most <= _LITTLE_DECAY and error >= _ROUGH * infidelity:
+            longest, limits[label] = max(longest, most), infidelity + CLEAR * error
+    if not limits:
         return None
     return Notice(
         "ladder-too-short",
-        f"The sequences are too short to resolve the error of {_named(label)}, whose infidelity "
-        f"is below {infidelity + 2 * error:.2g}: they repeat it at most {uses.max():.0f} times. "
-        f"Measure again with at least {4 * uses.max():.0f} repetitions (max_repetitions).",
+        f"The sequences are too short to resolve the error of {_named(limits)}, whose infidelity "
+        f"is below {max(limits.values()):.2g}: they have at most {longest:.0f} uses. Measure again "
+        f"with at least {4 * longest:.0f} repetitions (max_repetitions).",
     )
 
 
-def left_open(fit: GateSetFit) -> Notice | None:
-    """Warn where some change of the angles and rates changes no count, and is no gauge."""
-    model = fit.model
-    main = [
-        part.start + np.flatnonzero(terms.kind <= RATE)
-        for terms, part in zip(model.terms, model.slices, strict=False)
-    ]
-    free = np.concatenate([*main, model.slices[-1].start + np.arange(PER_QUBIT * model.num_qubits)])
-    values, vectors = np.linalg.eigh(fit.information[np.ix_(free, free)])
-    unseen = np.split(vectors[:, values < _UNSEEN**-2], np.cumsum(list(map(len, main))))[:-1]
-    changes = [
-        terms.basis[: len(part)].T @ part for terms, part in zip(model.terms, unseen, strict=True)
-    ]
-    # A gauge X changes the generator of a gate G by X - G X G^-1, and must leave exact turns alone.
-    every = all_terms(model.num_qubits)
-    gauges = every[every.kind <= RATE].basis.toarray().reshape(-1, *model.ideals[0].shape)
-    turns = model.exact[1:][:: max(len(model.exact) // _TURNS, 1)]
-    moves = np.hstack(
-        [
-            (gauges - one @ gauges @ one.T).reshape(len(gauges), -1)
-            for one in (*model.ideals, *turns)
-        ]
-    )
-    span = orth(moves.T)
-    left = np.pad(np.vstack(changes), [(0, len(span) - len(changes) * gauges[0].size), (0, 0)])
-    left = (left - span @ (span.T @ left)) / np.linalg.norm(gauges[0])
-    by_gate = np.linalg.norm(left.reshape(len(model.ideals) + len(turns), -1), axis=1)
-    opened = [
-        _named(label)
-        for label, size in zip(model.labels, by_gate, strict=False)
-        if size > _BEYOND_GAUGE
-    ]
+def _left_open(opened: list[str]) -> Notice | None:
     if not opened:
         return None
     return Notice(
         "undetermined",
-        f"The sequences leave part of {' and of '.join(opened)} open: some errors would change no "
+        f"The sequences leave part of {_named(opened)} open: some errors would change no "
         "count. Those are taken to be zero, and the error bars do not cover them. Add sequences "
         "that repeat each gate between other preparations and bases, and with other gates.",
     )
 
 
-def _named(label: str) -> str:
-    return {GATE: "the gate", PULSE: "the pulses"}.get(label, label)
+def _named(labels: Iterable[str]) -> str:
+    *first, last = ({GATE: "the gate", PULSE: "the pulses"}.get(one, one) for one in labels)
+    if len(first) > _LISTED:
+        first, last = first[:_LISTED], f"{len(first) + 1 - _LISTED} more gates"
+    return f"{', '.join(first)} and {last}" if first else last

@@ -20,6 +20,7 @@ Word: TypeAlias = tuple[Any, ...]
 """Steps in the order of time. Each is a label, or a pair of a word and how often it repeats."""
 
 MAX_QUBITS = 3
+_MOST_USED = 4
 # The labels of our own design, beside GATE. A turn, such as "rz;0.3;1.2", is an exact Z rotation of
 # each qubit.
 PULSE, TURN = "pulse", "rz;"
@@ -184,6 +185,16 @@ def steps(word: Word, times: int = 1) -> Iterator[tuple[str, int]]:
             yield step, times
         else:
             yield from steps(step[0], times * step[1])
+
+
+def lengths(uses: Mapping[str, Array]) -> Array:
+    """Return how many gates each sequence has, from the `uses` of each gate."""
+    return np.asarray(np.sum(list(uses.values()), axis=0))
+
+
+def most_used(uses: Mapping[str, Array]) -> list[str]:
+    """Return the few labels that sequences repeat most often, whose errors they show best."""
+    return sorted(uses, key=lambda label: -uses[label].max())[:_MOST_USED]
 
 
 def turn_label(angles: Any) -> str:

@@ -11,7 +11,8 @@ from ..inference.result import with_error
 from ..inference.terms import by_label, resolved
 from ..plotting.style import BLUE, GREY, ORANGE, SKY, SMALL_TEXT, VERMILION, new_figure, set_title
 from ..support.checks import Array, check_choice
-from .data import GATE, PULSE
+from .budget import decay_parts
+from .data import GATE, PULSE, SequenceData, lengths
 from .result import GateReconstruction, GateSetReconstruction
 
 FIDELITY_NAME = "Process fidelity"
@@ -23,7 +24,7 @@ _CAPTIONS = {
     "recalibration could remove the rotations. Single terms are shown where they are resolved.",
     "depth": "The signal is the distance of a sequence's outcomes from even odds. It decays with "
     "the repetitions, and the fit should follow it. A misfit that grows with them means noise that "
-    "is not Markovian.",
+    "the model lacks.",
 }
 
 
@@ -73,10 +74,8 @@ def _draw_budget(axes: Axes, gate: GateReconstruction) -> None:
     ]
     for label, angle in list(resolved(numbers["rotations"]).items())[:_SHOWN_TERMS]:
         bars.append((label, [angle.n**2 / 4, abs(angle.n) * angle.s / 2], ORANGE))
-    for name, share in ("relaxation", 0.5), ("dephasing", 1.0):
-        pairs = zip(qubits, share * numbers[name].T, strict=True)
-        bars += [(f"{name.capitalize()}, {qubit}", pair, BLUE) for qubit, pair in pairs]
-    bars.append(("Other Pauli errors", numbers["other_total"], BLUE))
+    for part in decay_parts(numbers, qubits):
+        bars.append((part.title, [part.size, part.error], BLUE))
     others = list(resolved(numbers["other_errors"]).items())[:_SHOWN_TERMS]
     bars += [(label, [rate.n, rate.s], SKY) for label, rate in others]
     names, estimates, colours = zip(*bars, strict=True)
@@ -103,11 +102,12 @@ def _draw_rotations(axes: Axes, gate: GateReconstruction) -> None:
 
 
 def _draw_signal(axes: Axes, result: GateSetReconstruction) -> None:
-    data = result.data
+    data, even = _fitted_data(result), 1 / result.data.dim
+    seen, predicted = data.frequencies[:, : data.dim], result.probabilities[:, : data.dim]
     # Shot noise adds to a squared distance, and this much of it is taken off.
-    noise = (1 - np.sum(data.frequencies**2, axis=1)) / np.maximum(data.shots - 1, 1)
-    measured = np.sum((data.frequencies - 1 / data.dim) ** 2, axis=1) - noise
-    fitted = np.sum((result.probabilities - 1 / data.dim) ** 2, axis=1)
+    noise = np.sum(seen * (1 - seen), axis=1) / np.maximum(data.shots - 1, 1)
+    measured = np.sum((seen - even) ** 2, axis=1) - noise
+    fitted = np.sum((predicted - even) ** 2, axis=1)
     depths, groups = _by_depth(axes, result)
     sizes = [[np.sqrt(max(one[rows].mean(), 0)) for rows in groups] for one in (fitted, measured)]
     axes.plot(depths, sizes[0], color=BLUE, label="Fitted")
@@ -118,8 +118,9 @@ def _draw_signal(axes: Axes, result: GateSetReconstruction) -> None:
 
 
 def _draw_misfit(axes: Axes, result: GateSetReconstruction) -> None:
-    deviances = row_deviances(result.data, result.probabilities)
-    expected = np.maximum(shot_noise_deviance(result.data.shots, result.probabilities)[0], 0.5)
+    data = _fitted_data(result)
+    deviances = row_deviances(data, result.probabilities)
+    expected = np.maximum(shot_noise_deviance(data.shots, result.probabilities)[0], 0.5)
     depths, groups = _by_depth(axes, result)
     misfits = [deviances[rows].sum() / expected[rows].sum() for rows in groups]
     axes.plot(depths, misfits, "o", color=BLUE)
@@ -128,10 +129,16 @@ def _draw_misfit(axes: Axes, result: GateSetReconstruction) -> None:
     set_title(axes, "Misfit against depth")
 
 
+def _fitted_data(result: GateSetReconstruction) -> SequenceData:
+    """Return the counts, without the flagged shots if the fit left those out."""
+    whole = result.probabilities.shape == result.data.counts.shape
+    return result.data if whole else result.data.postselected()
+
+
 def _by_depth(axes: Axes, result: GateSetReconstruction) -> tuple[Array, list[Array]]:
     """Return the depths with the rows of each, and label the axis of the depths."""
     uses = result.data.uses()
-    depth = uses[GATE] if GATE in uses else np.sum(list(uses.values()), axis=0)
+    depth = uses[GATE] if GATE in uses else lengths(uses)
     if len(np.unique(depth)) > _MOST_DEPTHS:
         depth = np.where(depth > 0, 2 ** np.round(np.log2(np.maximum(depth, 1))), 0)
     # Circuits that repeat only pulses have no place on this axis.

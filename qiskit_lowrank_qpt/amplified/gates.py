@@ -16,6 +16,7 @@ from ..operators.paulis import PAULIS
 from ..support.checks import Array
 from .data import PULSE, SequenceData
 from .syntax import simple_labels
+from .terms import pauli_transfer
 
 _QUARTER = np.pi / 2
 _ROTATIONS = {"x": library.RXGate, "y": library.RYGate, "z": library.RZGate}
@@ -74,6 +75,23 @@ def gate_targets(data: SequenceData, given: Mapping[str, Any] | None) -> dict[st
         except ValueError as error:
             raise ValueError(f"{data.places.get(label, 'data')}: {error}") from None
     return targets
+
+
+def is_idle(unitary: Array) -> bool:
+    """Return whether a target does nothing."""
+    return bool(np.isclose(abs(np.trace(unitary)), len(unitary), rtol=1e-12))
+
+
+def own_transfer(unitary: Array, qubit: int) -> Array:
+    """Return how a gate maps the Bloch vector of one qubit to itself (3, 3)."""
+    places = np.array([1, 2, 3]) * 4**qubit
+    return pauli_transfer(unitary)[np.ix_(places, places)]
+
+
+def is_local(unitary: Array, qubit: int) -> bool:
+    """Return whether a gate leaves this qubit unentangled with the others."""
+    own = own_transfer(unitary, qubit)
+    return np.allclose(own @ own.T, np.eye(3))
 
 
 def _unitary(name: str, gate: Any) -> Array:

@@ -9,9 +9,9 @@ from scipy.special import ndtr, ndtri
 
 from ..support.checks import Array
 
-# Gibbs sampling in a few dimensions forgets its start within a few sweeps. This many chains know a
-# spread to 2%.
-_CHAINS, _SWEEPS = 1000, 8
+# Gibbs sampling in a few dimensions forgets its start within a few sweeps. The later sweeps of this
+# many chains know a spread to 3%.
+_CHAINS, _FIRST_SWEEPS, _LATER_SWEEPS = 160, 4, 5
 # True rates are often zero, which is an edge of the allowed range. The edges of a flat range lie
 # 1.7 standard deviations from its middle. Widening by this factor brings them to 1.3 error bars.
 _AT_AN_EDGE = 1.3
@@ -26,20 +26,28 @@ def narrowed_directions(values: Array, noise: Array, spread: Array) -> tuple[Arr
         spread: Their covariance (m, m) from the prior.
 
     Returns:
-        The map (m, k) from their errors to k coordinates of unit variance, and the second moments
-        (k, k) of those coordinates where no parameter is negative.
+        The map (m, k) from their errors to k coordinates of unit variance, and the root (k, k) of
+        the second moments of those coordinates where no parameter is negative.
     """
     variances, vectors = np.linalg.eigh(spread / np.outer(noise, noise))
     vectors, deviations = vectors[:, variances > 1], np.sqrt(variances[variances > 1])
-    moves, room = (vectors * deviations).T, np.tile(values / noise + 1, (_CHAINS, 1))
+    samples = _gibbs_samples((vectors * deviations).T, values / noise + 1)
+    moments, axes = np.linalg.eigh(_AT_AN_EDGE**2 * samples @ samples.T / samples.shape[1])
+    return vectors / deviations / noise[:, None], axes * np.sqrt(moments.clip(0, 1)) @ axes.T
+
+
+def _gibbs_samples(moves: Array, room: Array) -> Array:
+    """Return standard normal z (k, samples), given that room + z @ ``moves`` is not negative."""
     # The seed is fixed, so that equal counts give equal error bars.
-    rng, samples = np.random.default_rng(0), np.zeros((len(moves), _CHAINS))
-    for _ in range(_SWEEPS):
-        for move, sample in zip(moves, samples, strict=True):
-            room -= sample[:, None] * move
-            low = ndtr(np.max(-room[:, move > 0] / move[move > 0], axis=1, initial=-8))
-            high = ndtr(np.min(-room[:, move < 0] / move[move < 0], axis=1, initial=8))
+    rng, chains, kept = np.random.default_rng(0), np.zeros((len(moves), _CHAINS)), []
+    rooms = np.tile(room[:, None], _CHAINS)
+    for _ in range(_FIRST_SWEEPS + _LATER_SWEEPS):
+        for move, sample in zip(moves[:, :, None], chains, strict=True):
+            rooms -= move * sample
+            rising, falling = move[:, 0] > 0, move[:, 0] < 0
+            low = ndtr(np.max(rooms[rising] / -move[rising], axis=0, initial=-8))
+            high = ndtr(np.min(rooms[falling] / -move[falling], axis=0, initial=8))
             sample[:] = ndtri(low + (high - low) * rng.random(_CHAINS))
-            room += sample[:, None] * move
-    moments, axes = np.linalg.eigh(_AT_AN_EDGE**2 * samples @ samples.T / _CHAINS)
-    return vectors / deviations / noise[:, None], axes * moments.clip(max=1) @ axes.T
+            rooms += move * sample
+        kept.append(chains.copy())
+    return np.hstack(kept[_FIRST_SWEEPS:])

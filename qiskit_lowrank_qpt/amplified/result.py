@@ -9,14 +9,16 @@ from uncertainties import UFloat
 
 from ..inference.goodness import GoodnessOfFit
 from ..inference.result import GAP, Result, with_error, with_std
-from ..inference.terms import bounded, coherent_row, recalibration, resolved, term_rows
+from ..inference.terms import bounded
 from ..operators.channel import LowRankChannel
 from ..operators.lindbladian import Lindbladian
 from ..support.checks import Array, check_integer
-from .budget import GateBudget
+from . import summary
+from .budget import GateBudget, with_heating
 from .data import GATE, PULSE, SequenceData
+from .lifetimes import Rate, decay_rates
+from .parameters import Parameters
 
-_SHOWN_TERMS = 8
 _GAUGE = "no counts can fully tell preparation from readout errors; the error bars allow for that"
 
 
@@ -29,9 +31,12 @@ class GateSetReconstruction(Result):
     Attributes:
         targets: The unitary of each gate, by its label.
         generators: The error generator L of each gate, which is its target followed by exp(L).
+            Slow noise is in it as the dephasing of one use, and leakage as depolarising noise.
         numbers: For each gate, the values and standard errors behind its budget, as arrays.
         chances: Likewise (2, qubits, 3) behind `preparation_errors` and `readout_errors`.
-        probabilities: What the fit predicts (sequences, d).
+        probabilities: What the fit predicts (sequences, outcomes).
+        parameters: The fitted values with their covariance, which gives a derived number its error
+            bar. It is None in a result from release 0.2.0.
     """
 
     targets: Mapping[str, Array]
@@ -39,6 +44,7 @@ class GateSetReconstruction(Result):
     numbers: Mapping[str, Mapping[str, Array]]
     chances: Array
     probabilities: Array
+    parameters: Parameters | None = None
     goodness_of_fit: GoodnessOfFit
     data: SequenceData
     process_fidelity: UFloat | None = None
@@ -49,6 +55,11 @@ class GateSetReconstruction(Result):
     rank_scores: Mapping[int, float] = field(default_factory=dict)
 
     _figures = "amplified.figure"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        numbers = {label: with_heating(own) for label, own in self.numbers.items()}
+        object.__setattr__(self, "numbers", numbers)
 
     @cached_property
     def gates(self) -> dict[str, "GateReconstruction"]:
@@ -77,8 +88,8 @@ class GateSetReconstruction(Result):
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = []
-        for label, gate in self.gates.items():
-            (_, first), *others = gate._error_rows()
+        for label in self.gates:
+            (_, first), *others = summary.error_rows(self.numbers[label], self._qubit_names)
             rows += [
                 (label, f"infidelity {first}"),
                 *((f"  {name}", text) for name, text in others),
@@ -132,7 +143,7 @@ class GateReconstruction(GateSetReconstruction):
 
     @cached_property
     def channel(self) -> LowRankChannel:
-        """The gate as it runs."""
+        """One use of the gate, averaged over shots. Depolarising noise stands for any leakage."""
         return LowRankChannel(self.lindbladian.channel(1.0).kraus @ self.targets[self.label])
 
     @property
@@ -155,6 +166,24 @@ class GateReconstruction(GateSetReconstruction):
         """The Z rotation that the gate adds to each qubit. ``rz`` of its negative corrects it."""
         return [with_std(*pair) for pair in self.numbers[self.label]["z_angles"].T]
 
+    @property
+    def t1(self) -> list[UFloat | None] | None:
+        """Each qubit's T1 during the gate in seconds, or None where the duration is unknown.
+
+        A qubit whose decay is not resolved has None, and the summary gives its lower limit.
+        """
+        return self._times("t1")
+
+    @property
+    def t2(self) -> list[UFloat | None] | None:
+        """The echo T2, likewise. It leaves out slow noise, and includes the gate's own errors."""
+        return self._times("t2")
+
+    @property
+    def t2_star(self) -> list[UFloat | None] | None:
+        """T2*, likewise. Slow noise alone makes a Ramsey signal decay as exp(-(t / T2*)^2)."""
+        return self._times("t2_star")
+
     def error_budget(self, num_terms: int | None = None) -> GateBudget:
         """Return where the infidelity comes from, with all terms or the ``num_terms`` largest."""
         size = None if num_terms is None else check_integer("num_terms", num_terms)
@@ -173,46 +202,32 @@ class GateReconstruction(GateSetReconstruction):
         )
 
     def _rows(self) -> list[tuple[str, str]]:
+        numbers, qubits = self.numbers[self.label], self._qubit_names
+        if not summary.is_determined(numbers):
+            return [*summary.error_rows(numbers, qubits), *self._shared_rows()]
+        steps = summary.next_steps(numbers)
+        if self.warnings:
+            steps = ["Read the warnings before you use these numbers."]
         rows = [
             ("Process fidelity", with_error(self.process_fidelity)),
             ("Average gate fidelity", with_error(self.average_gate_fidelity)),
-            *self._error_rows(),
-            ("Next step", self._next_step()),
+            *summary.error_rows(numbers, qubits),
+            *summary.time_rows(self._rates, qubits),
+            *(("" if place else "Next step", step) for place, step in enumerate(steps)),
             GAP,
             ("Channel known to", f"about {self.channel_error:.2g} in trace distance"),
             ("Fidelity up to Z rotations", with_error(self.fidelity_up_to_z)),
-            ("Z angles to undo", self._each(self.z_angles, with_error) + " rad"),
+            ("Z angles to undo", summary.for_each(qubits, map(with_error, self.z_angles)) + " rad"),
         ]
         if self.label == GATE and PULSE in self.numbers:
             pulses = bounded(with_std(*self.numbers[PULSE]["infidelity"]))
             rows.append(("One sx on every qubit", f"infidelity {pulses}, not counted above"))
         return rows + self._shared_rows()
 
-    def _next_step(self) -> str:
-        if self.warnings:
-            return "Read the warnings before you use these numbers."
-        numbers = self.numbers[self.label]
-        if resolved(numbers["rotations"]):
-            return recalibration(numbers)
-        return "No rotation is resolved, so a recalibration is unlikely to help."
+    @property
+    def _rates(self) -> dict[str, list[Rate]]:
+        duration = self.provenance and self.provenance.durations.get(self.label)
+        return decay_rates(self.numbers[self.label], duration) if duration else {}
 
-    def _error_rows(self) -> list[tuple[str, str]]:
-        numbers = self.numbers[self.label]
-        infidelity, rest = (with_std(*numbers[name]) for name in ("infidelity", "other_total"))
-        lasting = (
-            [with_std(*pair) for pair in numbers[name].T] for name in ("relaxation", "dephasing")
-        )
-        relaxation, dephasing = (self._each(rates, bounded) for rates in lasting)
-        return [
-            ("Process infidelity", with_error(infidelity)),
-            coherent_row(numbers),
-            *term_rows("Rotation", numbers["rotations"], " rad", _SHOWN_TERMS),
-            ("Relaxation (duration / T1)", relaxation),
-            ("Dephasing (Z errors)", dephasing),
-            ("Other Pauli errors, in all", bounded(rest)),
-            *term_rows("  Single error", numbers["other_errors"], "", _SHOWN_TERMS),
-        ]
-
-    def _each(self, values: list[UFloat], show: Any) -> str:
-        pairs = zip(self._qubit_names, values, strict=True)
-        return "; ".join(f"{qubit}: {show(value)}" for qubit, value in pairs)
+    def _times(self, name: str) -> list[UFloat | None] | None:
+        return [rate.time for rate in self._rates[name]] if name in self._rates else None

@@ -1,183 +1,148 @@
-"""The fit of a gate set: ever longer sequences, then the prior, all terms and positivity."""
+"""The search for the right valley, by ever longer sequences, so that no phase is wrong by a turn.
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+It frees few parameters, and keeps rates positive. Its prior has heavy tails: most errors are taken
+to be small, which keeps noisy counts from leading it astray, yet a few may be of any size.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations, product
 
 import numpy as np
-from scipy.special import xlogy
 
-from ..optimize.gauss_newton import (
-    gauss_newton,
-    nearest_in_cone,
-    penalised,
-    shortened,
-)
+from ..operators.paulis import pauli_label
+from ..optimize.cone import orthant
+from ..optimize.gauss_newton import Objective, posterior_root
 from ..support.checks import Array
-from ..support.memory import require_memory
-from ..support.progress import announce
-from ..support.threads import shared_gram
-from .data import PULSE, SequenceData
+from ..support.progress import advance, announce
+from .blocks.block import Tier
+from .data import PULSE, lengths, most_used
 from .model import GateSetModel
-from .prior import Prior
-from .terms import RATE, all_terms
+from .scoring import Scoring
 
-# In the weights of the fit, an outcome's expected count is at least this.
-_LEAST_COUNT = 0.5
-# A stage only has to reach the right valley. The last steps go on to a small part of an error bar.
-_STAGE_GAIN, _STAGE_STEPS, _FINAL_GAIN, _FINAL_STEPS = 30.0, 25, 2.0, 30
-# The most updates of the prior's widths while the fit has few terms.
-_FIRST_ROUNDS = 12
-# The most updates in each of the first steps with all terms.
-_LATER_ROUNDS = (3, 1)
-# Beyond this many parameters, the gates keep only the terms that the search uses.
-_MOST_PARAMETERS = 4500
-
-
-@dataclass(frozen=True)
-class GateSetFit:
-    """A physical gate set, with the linear model about it from which error bars come.
-
-    Attributes:
-        model: The model.
-        point: Its parameters.
-        unconstrained: The parameters that the fit would have, were negative rates allowed.
-        widths: The widths of the prior.
-        covariance: That of the posterior, were the noise shot noise.
-        jacobian: The gradients (sequences, d - 1, parameters), in units of shot noise.
-        residuals: The residuals (sequences, d - 1), likewise.
-        information: The Fisher information.
-        converged: Whether the search ended by its own criterion.
-    """
-
-    model: GateSetModel
-    point: Array
-    unconstrained: Array
-    widths: Array
-    covariance: Array
-    jacobian: Array
-    residuals: Array
-    information: Array
-    converged: bool
+# The prior is Student's, with about this many degrees of freedom.
+_TAIL = 2.0
+# A sequence pulls less once its deviance is this many times that of shot noise.
+_TOLERATED = 5.0
+# A stage only has to reach the right valley.
+_STAGE_GAIN, _STAGE_STEPS = 4.0, 15
+# A stage fits poorly if its objective is this many standard deviations above that of shot noise.
+_POOR = 3.0
+# Z phases are scanned while no sequence has more uses of the gate than this.
+_SCANNED_USES = 4
+# The scan has this many phases for each qubit, and this many of its best points are followed.
+_PHASES, _FOLLOWED = 6, 3
+# After a poor stage, a thorough search tries this many starts, drawn from the stage before.
+_RESTARTS = 4
+# How much wider than the usual sizes each search's prior is, and whether that search is thorough.
+_SEARCHES = ((1.0, False), (1.0, True), (5.0, True), (0.25, True))
+# Another start must gain this much. It may only be another gauge of the same gates.
+CLEAR_GAIN = 6.0
 
 
-class Scoring:
-    """The deviance of a gate set's counts, with the linear model for Fisher's method of scoring.
-
-    A search may pass through negative probabilities. So below half a count, the deviance goes on as
-    a parabola.
-    """
-
-    def __init__(self, model: GateSetModel) -> None:
-        self._model, self._rows = model, np.sort(model.rows)
-        self._shots = model.data.shots[self._rows, None]
-        self._seen = model.data.frequencies[self._rows]
-        self._last: tuple[Array | None, Array] = None, self._seen
-
-    def deviance(self, point: Array) -> float:
-        """Return the deviance. It is infinite where a negative rate has overflowed."""
-        with np.errstate(all="ignore"):
-            predicted, seen = self._predicted(point), self._seen
-            floored = np.maximum(predicted, _LEAST_COUNT / self._shots)
-            terms = 2 * (xlogy(seen, seen / floored) - seen + floored)
-            terms += ((predicted - seen) ** 2 - (floored - seen) ** 2) / floored
-            return float(np.nan_to_num(np.sum(self._shots * terms), nan=np.inf))
-
-    def linearised(self, point: Array) -> tuple[Array, Array]:
-        """Return the Jacobian and the residuals, as d - 1 numbers of unit variance a sequence."""
-        predicted = self._predicted(point)
-        roots = np.sqrt(np.maximum(predicted, _LEAST_COUNT / self._shots))
-        # Probabilities keep their sum. A Householder reflection takes that direction out.
-        normal = roots / np.linalg.norm(roots, axis=1, keepdims=True) + np.eye(1, roots.shape[1])
-        others = (
-            np.eye(roots.shape[1])[1:] - normal[:, 1:, None] * (normal / normal[:, :1])[:, None]
-        )
-        mixtures = np.zeros((len(self._model.data), *others.shape[1:]))
-        mixtures[self._rows] = others * (np.sqrt(self._shots) / roots)[:, None]
-        residuals = mixtures[self._rows] @ (self._seen - predicted)[:, :, None]
-        jacobian = self._model.jacobian(point, mixtures)
-        whole = len(self._rows) == len(jacobian)
-        return jacobian if whole else jacobian[self._rows], residuals[:, :, 0]
-
-    def quadratic(self, point: Array) -> tuple[Array, Array]:
-        """Return the Fisher information, and half the descent direction of the deviance."""
-        return _normal_equations(*self.linearised(point))
-
-    def _predicted(self, point: Array) -> Array:
-        if self._last[0] is None or not np.array_equal(point, self._last[0]):
-            self._last = point, self._model.predict(point)[self._rows]
-        return self._last[1]
+def searches(model: GateSetModel) -> Iterator[tuple[GateSetModel, Array]]:
+    """Yield the end of one search after another with its model, the quickest first."""
+    model = model.up_to(Tier.SEARCH)
+    # The seed is fixed, so that equal counts give equal results.
+    rng = np.random.default_rng(0)
+    for scale, thorough in _SEARCHES:
+        point, before = np.array([one.start for one in model.parameters]), None
+        for rows in _stages(model):
+            announce(f"Fitting {len(rows)} of {len(model.data)} sequences")
+            stage = _Stage(model.on_rows(rows).framed_at(point), scale)
+            start, point = point, stage.descend(point)
+            point = stage.with_phases(point, start, always=thorough)
+            if not np.array_equal(least := _least_phases(model, point), point):
+                point = stage.descend(least)
+            if thorough and before is not None and stage.is_poor(point):
+                point = stage.best_of(point, before.draws(start, rng))
+            before = stage
+        yield model, point
 
 
-def fit_gate_set(data: SequenceData, targets: Mapping[str, Array]) -> GateSetFit:
-    """Return the most probable physical gate set near ``targets``."""
-    every = all_terms(data.dim.bit_length() - 1)
-    usual = (every.kind <= RATE) | (every.weight == 1)
-    few = [usual & (every.weight <= 2) if label == PULSE else usual for label in targets]
-    many = [own | (label != PULSE) for own, label in zip(few, targets, strict=True)]
-    many = many if np.sum(many) <= _MOST_PARAMETERS else few
-    size = int(np.sum(many))
-    require_memory(
-        8 * size * (6 * size + 3 * data.counts.size),
-        f"A fit of {len(targets)} gates to {len(data)} sequences",
-        "Use fewer sequences, or fewer distinct gates and layers.",
-    )
-    model = GateSetModel(data, targets, [every[chosen] for chosen in many])
-    point = np.zeros(model.slices[-1].stop)
-    searched = [own[chosen] for own, chosen in zip(few, many, strict=True)]
-    searched.append(np.ones(len(point) - size, bool))
-    small, shared = model.with_terms([every[chosen] for chosen in few]), np.concatenate(searched)
-    point[shared] = _follow(small)
-    # The widths settle far faster without the many terms that only the last steps need.
-    prior, widths = Prior(small), np.full(len(point), np.nan)
-    prior.settle(*Scoring(small).quadratic(point[shared]), point[shared], _FIRST_ROUNDS)
-    widths[shared] = prior.widths
-    announce("Fitting all terms")
-    return _polish(model, point, Prior(model, widths))
+def _stages(model: GateSetModel) -> list[Array]:
+    """Return the rows of each stage, whose sequences are up to twice as long as the last one's."""
+    doublings = np.ceil(np.log2(np.maximum(lengths(model.data.uses()), 1)))
+    return [np.flatnonzero(doublings <= limit) for limit in np.unique(doublings)]
 
 
-def _follow(model: GateSetModel) -> Array:
-    """Add ever longer sequences, so that no phase is ever wrong by a turn."""
-    widths = Prior(model).widest
-    point = np.zeros(len(widths))
-    # A little noise at the start keeps every outcome possible.
-    point[model.chances] = 0.01
-    for stage in np.unique(model.stages):
-        announce(f"Fitting {np.sum(model.stages <= stage)} of {len(model.stages)} sequences")
-        staged = model.with_terms(model.terms, stage)
-        scoring, physical = Scoring(staged), staged.physical(point)
-        # Negative rates that short sequences allow may blow up in longer ones.
-        point = min(point, physical, key=scoring.deviance)
-        limits: Any = {"tolerance": _STAGE_GAIN, "max_iterations": _STAGE_STEPS}
-        point = gauss_newton(scoring.deviance, scoring.quadratic, point, widths, **limits).point
-    return point
+def _least_phases(model: GateSetModel, point: Array) -> Array:
+    """Return the point with the same Z phases in their simplest form, with each within pi."""
+    width, least = model.space.num_qubits, point.copy()
+    for label in model.targets:
+        for pair in combinations(range(width), 2):
+            places = [_phase_place(model, label, qubits) for qubits in (pair, pair[:1], pair[1:])]
+            # Half a turn about ZZ is half a turn about each Z.
+            least[places] -= np.pi * np.round(least[places[0]] / np.pi)
+        places = [_phase_place(model, label, [qubit]) for qubit in range(width)]
+        least[places] -= 2 * np.pi * np.round(least[places] / (2 * np.pi))
+    return least
 
 
-def _polish(model: GateSetModel, point: Array, prior: Prior) -> GateSetFit:
-    """Step to the best physical point of the linear model, until that gains nothing."""
-    scoring, converged = Scoring(model), False
-    for step in range(_FINAL_STEPS):
-        jacobian, residuals = scoring.linearised(point)
-        information, pull = _normal_equations(jacobian, residuals)
-        rounds = _LATER_ROUNDS[step] if step < len(_LATER_ROUNDS) else 0
-        mean, root = prior.settle(information, pull, point, rounds)
-        goal, widths = model.physical(nearest_in_cone(mean, root, model.cuts)), prior.widths
-        if not step:  # The search so far was not held to physical points.
-            point = goal
-            continue
-        before = penalised(scoring.deviance, point, widths)
-        move = goal - point
-        promised = np.sum((goal / widths) ** 2) + move @ (information @ move - 2 * pull)
-        promised += scoring.deviance(point)
-        point, after = shortened(scoring.deviance, point, move, widths, before)
-        # A step that gains as the linear model promised leaves little for the next.
-        left = min(before - after, abs(after - promised))
-        if converged := left < _FINAL_GAIN * max(np.mean(residuals**2), 1):
-            break
-    linear = (shared_gram(root.T), jacobian, residuals, information)
-    return GateSetFit(model, point, mean, widths, *linear, bool(converged))
+def _phase_place(model: GateSetModel, label: str, qubits: Sequence[int]) -> int:
+    """Return where a gate's rotation about Z on all of ``qubits`` stands in a point."""
+    pauli = pauli_label(sum(3 * 4**qubit for qubit in qubits), model.space.num_qubits)
+    return model.places[f"{label} rotation {pauli}"]
 
 
-def _normal_equations(jacobian: Array, residuals: Array) -> tuple[Array, Array]:
-    rows = jacobian.reshape(residuals.size, -1)
-    return shared_gram(rows), residuals.ravel() @ rows
+class _Stage:
+    """The search within the sequences that ``model`` predicts."""
+
+    def __init__(self, model: GateSetModel, scale: float) -> None:
+        self._model, free = model, model.data.counts.shape[1] - 1
+        self._num_values = free * len(model.rows)
+        self._scoring = Scoring(model, _TOLERATED * (free + 1))
+        self._usual = scale * np.array([one.group.usual for one in model.parameters])
+        self._nonnegative = np.array([one.nonnegative for one in model.parameters])
+
+    def descend(self, point: Array) -> Array:
+        """Return the nearest minimum. Each step takes the Gaussian prior that touches ours."""
+        cone, damping = orthant(self._nonnegative), 0.0
+        for _ in range(_STAGE_STEPS):
+            advance()
+            objective = Objective(self._scoring.deviance, self._widths(point), cone)
+            quadratic = self._scoring.linearised(point).quadratic
+            point, _, left, damping = objective.step(point, quadratic, _STAGE_GAIN, damping)
+            if left < _STAGE_GAIN or np.isinf(left):
+                break
+        return point
+
+    def value(self, point: Array) -> float:
+        """Return the objective."""
+        penalty = _TAIL * np.log1p((point / self._usual) ** 2 / _TAIL)
+        return self._scoring.deviance(point) + float(penalty.sum())
+
+    def is_poor(self, point: Array) -> bool:
+        """Return whether the true gates would fit better, were the model right."""
+        return self.value(point) > self._num_values + _POOR * np.sqrt(2 * self._num_values)
+
+    def best_of(self, point: Array, starts: list[Array]) -> Array:
+        """Return ``point``, unless the descent from one of ``starts`` ends clearly lower."""
+        best = min(map(self.descend, starts), key=self.value)
+        return best if self.value(best) < self.value(point) - CLEAR_GAIN else point
+
+    def draws(self, point: Array, rng: np.random.Generator) -> list[Array]:
+        """Return points that these sequences allow about as well as ``point``."""
+        information = self._scoring.linearised(point).quadratic[0]
+        root = posterior_root(information, self._widths(point))
+        drawn = point + rng.normal(size=(_RESTARTS, len(point))) @ root.T
+        return list(np.where(self._nonnegative, point, drawn))
+
+    def with_phases(self, point: Array, start: Array, always: bool) -> Array:
+        """Return ``point``, or a better one with other Z phases than this stage's ``start``."""
+        model, width = self._model, self._model.space.num_qubits
+        grid = np.array(list(product(np.fft.fftfreq(_PHASES), repeat=width))) * 2 * np.pi
+        uses = {label: counted[model.rows] for label, counted in model.data.uses().items()}
+        for label in most_used(model.data.uses()):
+            if label == PULSE or not 0 < uses[label].max() <= _SCANNED_USES:
+                continue
+            if not always and not self.is_poor(point):
+                break
+            starts = np.tile(start, (len(grid), 1))
+            starts[:, [_phase_place(model, label, [qubit]) for qubit in range(width)]] = grid
+            best = self.best_of(point, sorted(starts, key=self.value)[:_FOLLOWED])
+            if best is not point:
+                start = point = best
+        return point
+
+    def _widths(self, point: Array) -> Array:
+        return np.sqrt(self._usual**2 + point**2 / _TAIL)

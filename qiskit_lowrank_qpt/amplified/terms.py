@@ -15,9 +15,9 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.sparse import csr_array
 
-from ..operators.linalg import dagger, tensor_matrices
+from ..operators.linalg import dagger
 from ..operators.lindbladian import Lindbladian
-from ..operators.paulis import pauli_coefficients, pauli_sum
+from ..operators.paulis import pauli_coefficients, pauli_label, pauli_sum
 from ..support.checks import Array
 
 ANGLE, RATE, REAL, IMAGINARY = range(4)
@@ -25,6 +25,11 @@ ANGLE, RATE, REAL, IMAGINARY = range(4)
 _PHASES = np.array([[1, 1, 1, 1], [1, 1, 1j, -1j], [1, -1j, 1, 1j], [1, 1j, -1j, 1]])
 # With n nodes, the derivative of exp(L) errs by under 1e-7 while the norm of L is below entry n.
 _NODE_LIMITS = (5e-4, 0.07, 0.4, 1.0, 2.0)
+# Each further unit of the norm takes one more node. No gate that is worth fitting needs more.
+_MOST_FURTHER_NODES = 12
+# What a term of each kind adds to the upper triangle of Gamma, whose diagonal counts half.
+_IN_RATE_MATRIX = np.array([0, 0.5, 1, 1j])
+_KIND_NAMES = ("rotation", "rate", "real part", "imaginary part")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +49,25 @@ class Terms:
             self.num_qubits, self.kind[chosen], self.first[chosen], self.second[chosen]
         )
 
+    def names(self) -> list[str]:
+        """Return a name for each term, such as "rotation IZ" or "real part IX IY"."""
+        labels = [pauli_label(index, self.num_qubits) for index in range(4**self.num_qubits)]
+        return [
+            f"{_KIND_NAMES[kind]} {labels[first]}" + f" {labels[second]}" * (kind > RATE)
+            for kind, first, second in np.transpose([self.kind, self.first, self.second]).tolist()
+        ]
+
     @cached_property
     def weight(self) -> Array:
         """The number of qubits that each term acts on."""
         letters = (self.first | self.second)[:, None] >> 2 * np.arange(self.num_qubits) & 3
         return np.count_nonzero(letters, axis=1)
+
+    @cached_property
+    def is_diagonal(self) -> Array:
+        """Whether the first Pauli operator of each term has only I and Z."""
+        letters = self.first[:, None] >> 2 * np.arange(self.num_qubits) & 3
+        return np.asarray(np.isin(letters, [0, 3]).all(axis=1))
 
     @cached_property
     def basis(self) -> csr_array:
@@ -79,7 +98,7 @@ class Terms:
     def rate_matrix(self, values: Array) -> Array:
         """Return Gamma (D, D), whose row and column for the identity are zero."""
         upper = np.zeros((4**self.num_qubits,) * 2, complex)
-        np.add.at(upper, (self.first, self.second), np.array([0, 0.5, 1, 1j])[self.kind] * values)
+        np.add.at(upper, (self.first, self.second), _IN_RATE_MATRIX[self.kind] * values)
         return upper + dagger(upper)
 
     def cuts(self, values: Array) -> Array:
@@ -87,12 +106,15 @@ class Terms:
         rates, vectors = np.linalg.eigh(self.rate_matrix(values))
         negative = vectors.T[rates < -np.finfo(float).resolution * np.abs(rates).max()]
         products = negative[:, self.first].conj() * negative[:, self.second]
-        return np.real(np.array([0, 1, 2, 2j])[self.kind] * products)
+        return np.real(2 * _IN_RATE_MATRIX[self.kind] * products)
 
     def positive(self, values: Array) -> Array:
-        """Return ``values`` with just enough depolarising to make Gamma positive, at its trace."""
-        rates, is_rate = np.linalg.eigvalsh(self.rate_matrix(values)), self.kind == RATE
-        lifted = values + max(-rates[0], 0.0) * is_rate
+        """Return ``values`` with enough Pauli errors to make Gamma positive, at the same trace."""
+        (rates, vectors), is_rate = np.linalg.eigh(self.rate_matrix(values)), self.kind == RATE
+        # Either lift outweighs the negative part. The second stays within the terms that cause it.
+        sizes, lacking = np.abs(vectors), (-rates).clip(0)
+        lifts = np.full(len(rates), lacking.max()), sizes @ (lacking * sizes.sum(axis=0))
+        lifted = values + min(lifts, key=np.sum)[self.first] * is_rate
         scale = max(rates.sum(), 0.0) / (lifted[is_rate].sum() or 1.0)
         return np.where(self.kind == ANGLE, values, scale * lifted)
 
@@ -104,32 +126,40 @@ class Terms:
 
 
 class Exponential:
-    """The noisy operation exp(L) U as a transfer ``matrix``, and its derivatives in the terms."""
+    """The noisy operation exp(L) U as a transfer ``matrix``, and its derivatives.
 
-    def __init__(self, terms: Terms, values: Array, ideal: Array) -> None:
-        self._terms, self._ideal, self._generator = terms, ideal, terms.generator(values)
+    L is the sum of the flattened matrices ``basis`` (terms, D^2), each times one of ``values``.
+    """
+
+    def __init__(self, basis: csr_array, values: Array, ideal: Array) -> None:
+        self._basis, self._ideal = basis, ideal
+        self._generator = (basis.T @ values).reshape(ideal.shape)
         self.matrix = expm(self._generator) @ ideal
+        self._halves: list[tuple[Array, Array]] = []
+        self._derivatives: Array | None = None
+
+    def prepare(self) -> None:
+        """Do the work that all calls of `pull_back` share."""
+        if self._halves:
+            return
+        # The factors of d exp(L) = int_0^1 exp(s L) dL exp((1 - s) L) ds, by quadrature.
+        nodes, weights = _quadrature(_num_nodes(self._generator))
+        parts = expm(nodes[:, None, None] * self._generator)
+        lefts, rights = weights[:, None, None] * parts, parts[::-1] @ self._ideal
+        self._halves = list(zip(lefts, rights, strict=True))
+        # The cheaper way round: the derivative is applied to few terms, or its adjoint to slopes.
+        if self._basis.shape[0] <= 16 * len(self._ideal):
+            terms = self._basis.toarray().reshape(-1, *self._ideal.shape)
+            derivatives = sum(left @ terms @ right for left, right in self._halves)
+            self._derivatives = np.reshape(derivatives, (len(terms), -1))
 
     def pull_back(self, slopes: Array) -> Array:
         """Return the gradient (m, terms) of functions with these ``slopes`` (m, D, D)."""
-        # The cheaper way round: the derivative is applied to few terms, or its adjoint to slopes.
-        if len(self._terms) <= 16 * len(self._ideal):
+        self.prepare()
+        if self._derivatives is not None:
             return slopes.reshape(len(slopes), -1) @ self._derivatives.T
         pulled = sum(left.T @ slopes @ right.T for left, right in self._halves)
-        return (self._terms.basis @ np.reshape(pulled, (len(slopes), -1)).T).T
-
-    @cached_property
-    def _derivatives(self) -> Array:
-        terms = self._terms.basis.toarray().reshape(-1, *self._ideal.shape)
-        derivatives = sum(left @ terms @ right for left, right in self._halves)
-        return np.reshape(derivatives, (len(terms), -1))
-
-    @cached_property
-    def _halves(self) -> list[tuple[Array, Array]]:
-        """The factors of d exp(L) = int_0^1 exp(s L) dL exp((1 - s) L) ds, by quadrature."""
-        nodes, weights = _quadrature(1 + np.searchsorted(_NODE_LIMITS, _norm(self._generator)))
-        parts = expm(nodes[:, None, None] * self._generator)
-        return list(zip(weights[:, None, None] * parts, parts[::-1] @ self._ideal, strict=True))
+        return (self._basis @ np.reshape(pulled, (len(slopes), -1)).T).T
 
 
 @cache
@@ -149,16 +179,24 @@ def pauli_transfer(unitary: Array) -> Array:
     return np.ascontiguousarray(pauli_coefficients(unitary @ paulis @ dagger(unitary)).real.T)
 
 
-def z_transfers(angles: Array) -> Array:
-    """Return the transfer matrices (m, D, D) of rotations about Z by ``angles`` (m, qubits)."""
-    factors = np.tile(np.eye(4), (*angles.shape, 1, 1))
+def z_factors(angles: Array, components: int = 4) -> Array:
+    """Return each qubit's transfer matrix (m, qubits, c, c) for Z ``angles`` (m, qubits)."""
+    factors = np.tile(np.eye(components), (*angles.shape, 1, 1))
     factors[..., 1, 1] = factors[..., 2, 2] = np.cos(angles)
     factors[..., 2, 1], factors[..., 1, 2] = np.sin(angles), -np.sin(angles)
-    return tensor_matrices(factors)
+    return factors
 
 
-def _norm(generator: Array) -> float:
-    return float(np.abs(generator).sum(axis=0).max())
+@cache
+def rotation_signs(num_qubits: int) -> Array:
+    """Return s (D, D), for which a rotation about P takes the component Q to s_PQ (P xor Q)."""
+    return np.asarray(reduce(np.kron, [_PHASES] * num_qubits).imag)
+
+
+def _num_nodes(generator: Array) -> int:
+    norm = float(np.abs(generator).sum(axis=0).max())
+    beyond = np.clip(norm - _NODE_LIMITS[-1], 0, _MOST_FURTHER_NODES)
+    return int(1 + np.searchsorted(_NODE_LIMITS, norm) + beyond)
 
 
 @cache

@@ -87,11 +87,21 @@ def _gate_json(gate: GateReconstruction) -> dict[str, Any]:
         **with_errors("process_fidelity", gate.process_fidelity),
         **with_errors("fidelity_up_to_z", gate.fidelity_up_to_z),
         "channel_error": gate.channel_error,
-        "z_angles": [angle.n for angle in gate.z_angles],
-        "z_angles_std": [angle.s for angle in gate.z_angles],
+        **_listed("z_angles", gate.z_angles),
+        **_listed("t1", gate.t1),
+        **_listed("t2", gate.t2),
+        **_listed("t2_star", gate.t2_star),
         **{
             name + end: one[name]
             for name in budget
             for end, one in (("", budget), ("_std", errors))
         },
+    }
+
+
+def _listed(name: str, numbers: list[Any] | None) -> dict[str, Any]:
+    """Return the values and the errors of a number for each qubit, any of which may be None."""
+    return {
+        name + end: numbers and [None if one is None else getattr(one, part) for one in numbers]
+        for end, part in (("", "n"), ("_std", "s"))
     }

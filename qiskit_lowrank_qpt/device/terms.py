@@ -1,13 +1,15 @@
 """The errors of one coupler that stand out, allowing for how many couplers were looked at."""
 
+from ..amplified.budget import QUBIT_SHARES
 from ..amplified.data import GATE
 from ..amplified.result import GateReconstruction
 from ..inference.result import with_error, with_std
 from ..inference.terms import standing_out
 from ..operators.paulis import pauli_label
 
-# The terms that are looked at on each coupler: rotations, Pauli errors, and both qubits' decay.
-_TERMS = 15 + 15 + 4
+# The terms that are looked at on each coupler: rotations, Pauli errors, both qubits' decay, slow
+# noise and leakage.
+_TERMS = 15 + 15 + 4 + 3 + 1
 
 
 def named_terms(fit: GateReconstruction, num_couplers: int) -> dict[str, str]:
@@ -25,9 +27,17 @@ def named_terms(fit: GateReconstruction, num_couplers: int) -> dict[str, str]:
 
     for at, (angle, error) in enumerate(numbers["rotations"].T, 1):
         add(f"{pauli_label(at, 2)} rotation", angle, error, angle**2 / 4, " rad")
-    for name, share in ("relaxation", 0.5), ("dephasing", 1.0):
+    for name, share in QUBIT_SHARES.items():
         for qubit, (rate, error) in zip(fit.data.qubits, numbers[name].T, strict=True):
             add(f"{name} of qubit {qubit}", rate, error, share * rate)
+    if "leakage" in numbers:
+        leakage, error = numbers["leakage"]
+        add("leakage", leakage, error, leakage)
+        pairs = zip(numbers["slow_noise"].T, numbers["slow_variances"].T, strict=True)
+        for at, (deviation, (variance, error)) in enumerate(pairs, 1):
+            if variance > clear * error:
+                size = f"{with_error(with_std(*deviation))} rad"
+                found.append((variance / 4, f"slow {pauli_label(at, 2)} noise", size))
     total, total_error = numbers["other_total"]
     rest = total
     for at, (rate, error) in enumerate(numbers["other_errors"].T, 1):

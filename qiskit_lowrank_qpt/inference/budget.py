@@ -16,7 +16,7 @@ from ..support.checks import Array
 from .pauli_errors import pauli_errors
 from .terms import by_label
 
-_LABELLED = ("rotations", "pauli_errors", "other_errors")
+_LABELLED = ("rotations", "pauli_errors", "other_errors", "slow_noise")
 # An infidelity is divided into shares only from this many error bars above zero.
 _SHARED_OUT = 4.0
 

@@ -19,8 +19,14 @@ _MAX_ABSORBED = 0.75
 _MAX_EFFECTIVE_SHOTS = 1e12
 # A misfit with a p-value below this is no accident, and widens a bootstrap.
 _SIGNIFICANT = 1e-3
-# Every kind of result reports a misfit that is this certain and this large.
-_CERTAIN, _LARGE = 1e-4, 1.5
+# Every kind of result states a misfit that is this certain.
+_CERTAIN = 1e-4
+# From this size, physics that a model lacks moves the reported numbers by about an error bar.
+_MOVING = 1.2
+# A fit that leaves weak operators out on purpose may misfit this much more. Its bars cover that.
+_OF_LOW_RANK = 0.3
+# Zeros are suspect if they are this many times more common than expected.
+_TOO_MANY_ZEROS = 1.5
 # Weights have no shot noise to compare with. They warn if they scatter like this few shots.
 _IMPLAUSIBLE_SHOTS = 30
 # An outcome of weights is rare below this share of an even one.
@@ -64,14 +70,18 @@ class GoodnessOfFit(JsonFields):
             return None
         return max(self.ratio, 1.0) * (2 / self.expected_deviance) ** 0.5
 
+    @property
+    def is_certain(self) -> bool:
+        """Whether the misfit is more than shot noise could give, however small it is."""
+        return self.p_value is not None and self.p_value <= _CERTAIN
+
     def describe(self) -> str:
         """Return the size of the misfit in words."""
         if self.ratio is None:
             return f"a KL divergence of {self.kl:.2g}; the error bars come from this scatter"
         digits = max(2, -int(np.floor(np.log10(self.ratio_std or 1.0))))
-        return (
-            f"{self.ratio:.{digits}f} +/- {self.ratio_std:.{digits}f} times shot noise (1 is ideal)"
-        )
+        size = f"{self.ratio:.{digits}f} +/- {self.ratio_std:.{digits}f} times shot noise"
+        return f"{size} (1 is ideal)" + ", which is more than chance" * self.is_certain
 
 
 def goodness_of_fit(
@@ -103,14 +113,14 @@ def dispersion(data: ProcessData, goodness: GoodnessOfFit, num_parameters: int) 
     return max(goodness.deviance / free, float(np.max(data.shots)) / _MAX_EFFECTIVE_SHOTS)
 
 
-def large_misfit(goodness: GoodnessOfFit, dim: int) -> str | None:
-    """Return the size of a misfit in words, if it is large and certain. It must be reported."""
+def large_misfit(goodness: GoodnessOfFit, dim: int, *, low_rank: bool = False) -> str | None:
+    """Return the size of a misfit in words, if it is certain and can move the reported numbers."""
     if goodness.ratio is None or goodness.p_value is None:
         if 2 * goodness.kl * _IMPLAUSIBLE_SHOTS < dim - 1:
             return None
         shots = (dim - 1) / (2 * goodness.kl)
         return f"the data scatters about the fit as if each setting had {shots:.2g} shots"
-    if goodness.ratio < _LARGE or goodness.p_value > _CERTAIN:
+    if goodness.ratio < _MOVING + _OF_LOW_RANK * low_rank or not goodness.is_certain:
         return None
     return f"the misfit is {goodness.ratio:.3g} times that of shot noise"
 
@@ -128,7 +138,7 @@ def clipped(data: Counted, probabilities: Array) -> Notice | None:
     expected = np.exp(-shots * probabilities[rare]).sum()
     # Counts that were only rescaled have no value between zero and one count.
     between = shots * data.frequencies[data.counts > 0].min() < _PART_OF_A_COUNT
-    if not between or zeros < _LARGE * expected or pdtrc(zeros - 1, expected) > _CERTAIN:
+    if not between or zeros < _TOO_MANY_ZEROS * expected or pdtrc(zeros - 1, expected) > _CERTAIN:
         return None
     return Notice(
         "clipped-values",

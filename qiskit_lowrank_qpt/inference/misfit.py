@@ -35,7 +35,7 @@ def misfit_warning(
 ) -> Notice | None:
     """Return a warning for any `large_misfit`, with its likeliest cause."""
     data, rank = likelihood.data, estimate.channel.rank
-    if (size := large_misfit(goodness, data.dim)) is None:
+    if (size := large_misfit(goodness, data.dim, low_rank=rank < data.dim**2)) is None:
         return None
     if not data.has_shots:
         return Notice(

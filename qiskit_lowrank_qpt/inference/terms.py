@@ -15,6 +15,8 @@ from .result import with_error, with_std
 _FALSE_ALARM = 0.002
 # A single number is shown as a value from this many error bars, and as an upper limit below.
 CLEAR = 2.0
+# A range that is this many error bars wide on either side lies within a 95% interval.
+WITHIN = 1.95
 
 
 def standing_out(num_terms: int) -> float:
@@ -23,8 +25,12 @@ def standing_out(num_terms: int) -> float:
 
 
 def by_label(terms: Array, most: int | None = None) -> dict[str, UFloat]:
-    """Return the ``most`` largest of values and errors (2, 4^n - 1), by their Pauli label."""
-    return _labelled(terms, np.argsort(-np.abs(terms[0]), kind="stable")[:most])
+    """Return the ``most`` largest of values and errors (2, 4^n - 1), by their Pauli label.
+
+    A term that was not fitted has the value NaN, and is left out.
+    """
+    largest = np.argsort(-np.abs(terms[0]), kind="stable")
+    return _labelled(terms, largest[~np.isnan(terms[0, largest])][:most])
 
 
 def resolved(terms: Array, most: int | None = None) -> dict[str, UFloat]:
@@ -53,11 +59,16 @@ def term_rows(
     return rows
 
 
-def bounded(number: UFloat) -> str:
+def bounded(number: UFloat, ceiling: float = np.inf) -> str:
     """Return a number that cannot be negative, or its upper limit where it is not resolved."""
     if number.s != number.s or number.n > CLEAR * number.s:
         return with_error(number)
-    return f"below {max(number.n, 0) + CLEAR * number.s:.2g}"
+    return upper_bound(number, ceiling)
+
+
+def upper_bound(number: UFloat, ceiling: float = np.inf) -> str:
+    """Return the upper limit of a number that is not negative, and cannot exceed ``ceiling``."""
+    return f"below {min(max(number.n, 0) + CLEAR * number.s, ceiling):.2g}"
 
 
 def percentage(share: UFloat) -> str:
@@ -81,13 +92,13 @@ def coherent_part(numbers: Any) -> bool:
     return bool(resolved(numbers["rotations"], 1) or value > CLEAR * error)
 
 
-def coherent_row(numbers: Any) -> tuple[str, str]:
+def coherent_row(numbers: Any, ceiling: float = np.inf) -> tuple[str, str]:
     """Return the line of a summary for the coherent infidelity among a budget's ``numbers``."""
     coherent, share = (
         with_std(*numbers[f"coherent_{name}"]) for name in ("infidelity", "fraction")
     )
     if not coherent_part(numbers):
-        return "Coherent error", f"not resolved: below {coherent.n + CLEAR * coherent.s:.2g}"
+        return "Coherent error", f"not resolved: {upper_bound(coherent, ceiling)}"
     of_all = f", or {percentage(share)} of the infidelity" * (share.s < 1)
     return "Coherent error", with_error(coherent) + of_all
 

@@ -117,7 +117,7 @@ def time_dependent(
         for part, drift in zip(("Hamiltonian", "decay rate"), drifts, strict=False)
         if drift.p_value < _UNLIKELY and drift.size > _DRIFT_SIZE
     ]
-    findings += filter(None, [large_misfit(goodness, dim)])
+    findings += filter(None, [large_misfit(goodness, dim, low_rank=True)])
     if not findings:
         return None
     limited = "" if limit is None else f" with {limit} jump operator(s)"
@@ -132,7 +132,7 @@ def time_dependent(
 
 def unrefined(goodness: GoodnessOfFit, dim: int) -> Notice | None:
     """Warn where an estimate from derivatives alone does not explain the counts."""
-    if (misfit := large_misfit(goodness, dim)) is None:
+    if (misfit := large_misfit(goodness, dim, low_rank=True)) is None:
         return None
     return Notice(
         "misfit",

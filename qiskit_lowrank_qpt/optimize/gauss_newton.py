@@ -1,106 +1,112 @@
 """Gauss-Newton descent with a Gaussian prior, optionally within a convex cone."""
 
 from collections.abc import Callable
-from typing import TypeAlias
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, cholesky, lapack, solve_triangular
-from scipy.optimize import nnls
+from scipy.linalg import cholesky, lapack
 
 from ..support.checks import Array
-from ..support.progress import advance
-from ..support.threads import shared_product
-from .lbfgs import Minimum
+from .cone import Cone
 
-Quadratic: TypeAlias = Callable[[Array], tuple[Array, Array]]
-"""From a point to J^T J and J^T r, for the residuals r and the Jacobian J of their predictions."""
-
-_HALVINGS = 8
-# A cut that is violated by less than this many standard deviations is left alone.
-_SLIGHT = 0.03
-_MAX_CUT_ROUNDS = 25
-# Keeps nearly parallel cuts apart.
-_CUT_RIDGE = 1e-9
+# A step is taken if it gains at least this share of what the linear model promised.
+_SUFFICIENT = 0.1
+_HALVINGS = 2
+# Each damping is this many times the last, and a search gives up after this many.
+_DAMPING_FACTOR, _DAMPINGS = 10.0, 10
+# A goal within the cone may miss the best by this share of the tolerance.
+_CONE_SHARE = 0.25
+_ROUNDING = 1e-13
 
 
-def gauss_newton(
-    loss: Callable[[Array], float],
-    quadratic: Quadratic,
-    start: Array,
-    widths: Array,
-    *,
-    tolerance: float,
-    max_iterations: int,
-) -> Minimum:
-    """Minimise loss + |point / widths|^2, until a step gains as predicted, to ``tolerance``.
+class Step(NamedTuple):
+    """Where one step ends, with the objective there.
 
-    The linear model then holds, and another step would gain little.
+    Attributes:
+        left: What further steps may still gain. It is infinite after a stall.
+        damping: The damping with which the next step should begin.
     """
-    point, history = start, [penalised(loss, start, widths)]
-    for _ in range(max_iterations):
-        information, pull = quadratic(point)
-        advance()
-        scaled = widths[:, None] * information * widths + np.eye(len(point))
-        step = widths * cho_solve(cho_factor(scaled), widths * pull - point / widths)
-        promised = history[-1] - step @ (pull - point / widths**2)
-        point, value = shortened(loss, point, step, widths, history[-1])
-        history.append(value)
-        if min(history[-2] - value, abs(value - promised)) < tolerance:
-            return Minimum(point, history, True)
-    return Minimum(point, history, False)
+
+    point: Array
+    value: float
+    left: float
+    damping: float
 
 
-def penalised(loss: Callable[[Array], float], point: Array, widths: Array) -> float:
-    """Return the loss with the prior's penalty."""
-    return loss(point) + float(np.sum((point / widths) ** 2))
+@dataclass(frozen=True)
+class Objective:
+    """loss + |point / widths|^2, within ``cone`` if there is one."""
 
+    loss: Callable[[Array], float]
+    widths: Array
+    cone: Cone | None = None
 
-def shortened(
-    loss: Callable[[Array], float], point: Array, step: Array, widths: Array, ceiling: float
-) -> tuple[Array, float]:
-    """Halve ``step`` until it ends below ``ceiling``. Return where it ends, and the value there."""
-    for length in 0.5 ** np.arange(_HALVINGS):
-        if (value := penalised(loss, point + length * step, widths)) < ceiling:
-            return point + length * step, value
-    return point, ceiling
+    def __call__(self, point: Array) -> float:
+        """Return the loss with the prior's penalty."""
+        return self.loss(point) + float(np.sum((point / self.widths) ** 2))
+
+    def step(
+        self,
+        point: Array,
+        quadratic: tuple[Array, Array],
+        tolerance: float,
+        damping: float = 0.0,
+        root: Array | None = None,
+    ) -> Step:
+        """Take one step from a point of the cone, which never raises the objective.
+
+        A step that falls short of its promise is halved, and then damped (Levenberg's method).
+        That holds back the directions which the data hardly sees, and along which valleys bend.
+        ``quadratic`` holds J^T J and J^T r, for the residuals r and their Jacobian J at ``point``.
+        ``root`` is the `posterior_root`, if it is at hand.
+        """
+        information, before = quadratic[0], self(point)
+        pull = quadratic[1] - point / self.widths**2
+
+        def promised(move: Array) -> float:
+            return float(move @ (2 * pull - information @ move - move / self.widths**2))
+
+        def proposed(damping: float) -> Array:
+            own = root
+            if damping or own is None:
+                own = posterior_root(information, self.widths / np.sqrt(1 + damping))
+            goal = point + own @ (pull @ own)
+            if self.cone is not None:
+                goal = self.cone.nearest(goal, own, point, _CONE_SHARE * tolerance)
+            return goal - point
+
+        whole = proposed(0.0)
+        if (most := promised(whole)) < tolerance:  # This is the only way to be sure of a minimum.
+            after = self(point + whole)
+            return (
+                Step(point + whole, after, 0.0, 0.0)
+                if after < before
+                else Step(point, before, 0.0, 0.0)
+            )
+        for _ in range(_DAMPINGS):
+            move = proposed(damping) if damping else whole
+            for length in 0.5 ** np.arange(_HALVINGS + 1):
+                after, expected = self(point + length * move), promised(length * move)
+                if before - after > _SUFFICIENT * expected > 0:
+                    # Where a whole step gains as promised, the linear model holds at its end.
+                    left = abs(most - (before - after))
+                    eased = damping / _DAMPING_FACTOR if damping > _DAMPING_FACTOR else 0.0
+                    return Step(
+                        point + length * move, after, left, eased if length == 1 else damping
+                    )
+            damping = _DAMPING_FACTOR * max(damping, 1.0)
+        return Step(point, before, np.inf, 0.0)
 
 
 def posterior_root(information: Array, widths: Array) -> Array:
-    """Return a triangular R for which R R^T is the inverse of information + 1 / widths^2."""
+    """Return an upper triangular R for which R R^T is the inverse of information + 1 / widths^2."""
     scaled = information * widths
     scaled *= widths[:, None]
-    scaled.flat[:: len(scaled) + 1] += 1
+    # Where the information is huge, its rounding errors would outweigh the prior.
+    scaled.flat[:: len(scaled) + 1] = 1 + np.diagonal(scaled) * (1 + _ROUNDING)
     # The transpose is in Fortran's order, so nothing is copied.
     factor = cholesky(scaled.T, overwrite_a=True, check_finite=False)
     root = lapack.dtrtri(factor, overwrite_c=True)[0]
     root *= widths[:, None]
     return np.asarray(root)
-
-
-def nearest_in_cone(mean: Array, root: Array, cuts: Callable[[Array], Array]) -> Array:
-    """Return the likeliest point of a Gaussian within a convex cone, to a slight violation.
-
-    Its covariance is R R^T for the ``root`` R.
-    ``cuts`` gives rows g (m, size) with g . x >= 0 all over the cone, which its argument violates.
-    The rows that bind are gathered, and each round solves the dual problem on them.
-    """
-    point, gram = mean, np.zeros((0, 0))
-    # The cuts in coordinates where the Gaussian is round, and how far the mean lies within each.
-    rows, room = np.zeros((0, len(mean))), np.zeros(0)
-    for _ in range(_MAX_CUT_ROUNDS):
-        new = cuts(point)
-        white = shared_product(new, root)
-        deviations = np.linalg.norm(white, axis=1)
-        if not (violated := new @ point < -_SLIGHT * deviations).any():
-            break
-        new, white = (part[violated] / deviations[violated, None] for part in (new, white))
-        across = rows @ white.T
-        gram = np.block([[gram, across], [across.T, white @ white.T]])
-        rows, room = np.vstack([rows, white]), np.append(room, new @ mean)
-        factor = np.linalg.cholesky(gram + _CUT_RIDGE * np.eye(len(rows)))
-        wanted = solve_triangular(factor, -room, lower=True)
-        forces = nnls(factor.T, wanted, maxiter=50 * len(rows))[0]
-        point = mean + root @ (forces @ rows)
-        binding = forces > 0
-        rows, room, gram = rows[binding], room[binding], gram[binding][:, binding]
-    return point

@@ -22,6 +22,7 @@ _HOMES = {
     **dict.fromkeys(["Chip", "Coupler"], "device.chip"),
     "DeviceData": "device.data",
     "DeviceReconstruction": "device.result",
+    "Parameters": "amplified.parameters",
     "SequenceData": "amplified.data",
     "TimeSeriesData": "data.time_series",
     "LossyChannel": "operators.lossy",

@@ -1,0 +1,51 @@
+"""T1, the echo T2 and T2*, from the rates of one gate and its duration."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from uncertainties import UFloat
+
+from ..inference.result import with_std
+from ..inference.terms import CLEAR, standing_out
+from ..support.checks import Array
+
+
+class Rate(NamedTuple):
+    """One over a time in seconds, with its standard error and whether it stands out from zero."""
+
+    value: float
+    error: float
+    resolved: bool
+
+    @property
+    def time(self) -> UFloat | None:
+        """The time, if the rate is resolved."""
+        return with_std(1 / self.value, self.error / self.value**2) if self.resolved else None
+
+    @property
+    def shortest(self) -> float:
+        """The lower limit of the time."""
+        return 1 / (self.value + CLEAR * self.error)
+
+
+def decay_rates(numbers: Mapping[str, Array], duration: float) -> dict[str, list[Rate]]:
+    """Return the rates of each qubit under the names ``t1``, ``t2`` and ``t2_star``."""
+    if "decoherence" not in numbers:
+        return {}
+    jumps = numbers["relaxation"] + numbers["heating"] * [[1], [0]]
+    found = {
+        name: [Rate(value, error, value > CLEAR * error) for value, error in (pair / duration).T]
+        for name, pair in {"t1": jumps, "t2": numbers["decoherence"]}.items()
+    }
+    if "slow_noise" in numbers:
+        z_rows = 3 * 4 ** np.arange(jumps.shape[1]) - 1
+        values, errors = numbers["slow_noise"][:, z_rows] / (np.sqrt(2) * duration)
+        found["t2_star"] = list(map(Rate, values, errors, unsteady_angles(numbers)[z_rows]))
+    return found
+
+
+def unsteady_angles(numbers: Mapping[str, Array]) -> Array:
+    """Return which angles (4^n - 1,) have slow noise that stands out among those fitted."""
+    variances, errors = numbers["slow_variances"]
+    return np.asarray(variances > standing_out(np.isfinite(variances).sum()) * errors)

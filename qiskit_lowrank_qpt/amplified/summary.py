@@ -1,0 +1,133 @@
+"""The lines of a summary that describe the error of one gate."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from ..inference.result import with_error, with_std
+from ..inference.terms import (
+    CLEAR,
+    bounded,
+    by_label,
+    coherent_row,
+    recalibration,
+    resolved,
+    standing_out,
+    term_rows,
+    upper_bound,
+)
+from ..support.checks import Array
+from .budget import QUBIT_SHARES
+from .lifetimes import Rate, unsteady_angles
+
+Rows: TypeAlias = list[tuple[str, str]]
+
+_SHOWN_TERMS = 8
+# An infidelity with a wider error bar than this is no result.
+_WIDEST_BAR = 0.1
+# From this infidelity, the angles are too large for it to bound each of them.
+_SMALL = 0.25
+_QUBIT_RATES = {
+    "relaxation": "Relaxation (duration / T1)",
+    "heating": "Heating (jumps to 1)",
+    "dephasing": "Dephasing (Z errors)",
+}
+_TIMES = {"t1": "T1", "t2": "Echo T2", "t2_star": "T2* (slow noise alone)"}
+
+
+def is_determined(numbers: Mapping[str, Array]) -> bool:
+    """Return whether a gate's numbers are worth showing."""
+    return bool(numbers["infidelity"][1] < _WIDEST_BAR)
+
+
+def error_rows(numbers: Mapping[str, Array], qubits: Sequence[str]) -> Rows:
+    """Return the infidelity and its parts. No upper limit exceeds what that of the whole allows."""
+    if not is_determined(numbers):
+        return [("Process infidelity", "not determined by these counts")]
+    most = float(numbers["infidelity"] @ [1, CLEAR])
+    widest_angle = 2 * np.arcsin(np.sqrt(most)) if most < _SMALL else np.inf
+    rows = [
+        ("Process infidelity", with_error(with_std(*numbers["infidelity"]))),
+        coherent_row(numbers, most),
+        *term_rows("Rotation", numbers["rotations"], " rad", _SHOWN_TERMS, widest_angle),
+    ]
+    for name, title in _QUBIT_RATES.items():
+        texts = (bounded(with_std(*pair), most / QUBIT_SHARES[name]) for pair in numbers[name].T)
+        rows.append((title, for_each(qubits, texts)))
+    return [
+        *rows,
+        *_slow_rows(numbers, widest_angle),
+        *_leakage_rows(numbers, most),
+        ("Other Pauli errors, in all", bounded(with_std(*numbers["other_total"]), most)),
+        *term_rows("  Single error", numbers["other_errors"], "", _SHOWN_TERMS, most),
+    ]
+
+
+def time_rows(rates: Mapping[str, Sequence[Rate]], qubits: Sequence[str]) -> Rows:
+    """Return the lines for `decay_rates`, as times."""
+    return [(_TIMES[name], for_each(qubits, map(_time, own))) for name, own in rates.items()]
+
+
+def next_steps(numbers: Mapping[str, Array]) -> list[str]:
+    """Return what would help, in a sentence or two for each kind of error that is resolved."""
+    steps = ["No rotation is resolved, so a recalibration is unlikely to help."]
+    if resolved(numbers["rotations"]):
+        steps = [recalibration(numbers)]
+    if leaks(numbers):
+        share = numbers["leakage"][0] / numbers["infidelity"][0]
+        steps.append(
+            f"Leakage is {share:.0%} of the error. A smoother or longer pulse shape helps."
+        )
+    if slow_terms(numbers):
+        steps.append("Slow noise grows as the square of the depth. Echoes cancel it.")
+    return steps
+
+
+def leaks(numbers: Mapping[str, Array]) -> bool:
+    """Return whether a gate's leakage stands out from its noise."""
+    value, error = numbers.get("leakage", (0.0, 0.0))
+    return bool(value > standing_out(1) * error)
+
+
+def slow_terms(numbers: Mapping[str, Array]) -> dict[str, str]:
+    """Return the deviation of each angle whose slow noise stands out, by its Pauli label."""
+    if "slow_noise" not in numbers:
+        return {}
+    clear = by_label(np.where(unsteady_angles(numbers), numbers["slow_noise"], np.nan))
+    return {label: f"{with_error(deviation)} rad" for label, deviation in clear.items()}
+
+
+def for_each(qubits: Sequence[str], texts: Iterable[str]) -> str:
+    """Return one text for each qubit, in one line."""
+    return "; ".join(f"{qubit}: {text}" for qubit, text in zip(qubits, texts, strict=True))
+
+
+def _slow_rows(numbers: Mapping[str, Array], ceiling: float) -> Rows:
+    clear = slow_terms(numbers)
+    rows = [(f"Slow noise {label}", f"{text} from shot to shot") for label, text in clear.items()]
+    fitted = by_label(numbers["slow_noise"]) if "slow_noise" in numbers else {}
+    if others := [deviation for label, deviation in fitted.items() if label not in clear]:
+        limit = upper_bound(max(others, key=lambda one: one.n + CLEAR * one.s), ceiling)
+        name, opening = ("Slow noise not listed", "") if rows else ("Slow noise", "not resolved: ")
+        rows.append((name, f"{opening}each {limit} rad"))
+    return rows
+
+
+def _leakage_rows(numbers: Mapping[str, Array], ceiling: float) -> Rows:
+    if "leakage" not in numbers:
+        return []
+    leakage, seepage = with_std(*numbers["leakage"]), with_std(*numbers["seepage"])
+    rows = [("Leakage", f"not resolved: {upper_bound(leakage, ceiling)}")]
+    if leaks(numbers):
+        rows = [("Leakage", with_error(leakage)), ("Seepage (return)", bounded(seepage, 1))]
+    if "layer_leakage" in numbers:
+        mean = bounded(with_std(*numbers["layer_leakage"]))
+        rows.append(("Leakage of all gates", f"{mean} for each two-qubit gate"))
+    return rows
+
+
+def _time(rate: Rate) -> str:
+    if rate.time is None:
+        return f"above {float(f'{1e6 * rate.shortest:.2g}'):g} us"
+    return f"{with_error(1e6 * rate.time)} us"
