@@ -29,6 +29,7 @@ nav:
   - Methods:
       - methods/maximum-likelihood.md
       - methods/amplified.md
+      - methods/real-qubits.md
       - methods/blockwise-als.md
       - methods/lindbladian.md
       - methods/polar-iteration.md
@@ -42,6 +43,7 @@ nav:
   - Evidence:
       - evidence/error-bars.md
       - evidence/experiments.md
+      - evidence/real-qubits.md
       - evidence/scaling.md
   - Reference:
       - conventions.md

@@ -6,13 +6,16 @@ import numpy as np
 
 from ..inference.diagnostics import not_converged
 from ..inference.goodness import large_misfit
+from ..inference.result import with_error, with_std
 from ..inference.terms import CLEAR
+from ..operators.paulis import pauli_label
 from ..support.checks import Array
 from ..support.notices import Notice, notices
 from .blocks.block import Numbers
+from .blocks.drift import Angle, Drift
 from .data import GATE, PULSE, SequenceData
 from .gates import is_idle
-from .probes import unexplained_error
+from .probes import leaking_qubits, unexplained_error
 from .refine import GateSetFit
 from .undetermined import open_gates
 
@@ -28,6 +31,9 @@ _ROUGH = 0.2
 _LIFETIMES = 3.0
 # With fewer shots in the median sequence, a misfit may be the search's fault.
 _FEW_SHOTS = 40
+# Once drift is certain, a further angle is named from this many error bars, and from this share of
+# the first one's change. Less may be what the model's approximation leaves of that change.
+_MOVED, _BESIDE = 4.0, 0.25
 _LISTED = 6
 _REMEDY = "Check the targets, and add short sequences, from which the search starts."
 
@@ -41,6 +47,7 @@ def warnings_of(
         opened = open_gates(fit)
         studied = {label: numbers[label] for label in numbers if label not in (PULSE, *opened)}
         found += [_left_open(opened), _too_long(data, studied), _too_short(data, studied)]
+        found += [_drift(data, fit, numbers), _leakage(data, fit)]
         found.append(_misfit(data, fit))
     return notices([*found, not_converged(fit.converged, _REMEDY)])
 
@@ -57,7 +64,7 @@ def _misfit(data: SequenceData, fit: GateSetFit) -> Notice | None:
         )
     return Notice(
         "not-markovian",
-        f"Fixed errors do not explain the counts: {size}. A further "
+        f"Fixed errors, slow noise, leakage and drift do not explain the counts: {size}. A further "
         f"error of {unexplained_error(fit):.2g} in each gate would. The usual causes are noise "
         "that changes between circuits, and crosstalk with other qubits. Read the result as an "
         "average. Its error bars follow the scatter between the sequences, and may still be too "
@@ -151,6 +158,59 @@ def _left_open(opened: list[str]) -> Notice | None:
         f"The sequences leave part of {_named(opened)} open: some errors would change no "
         "count. Those are taken to be zero, and the error bars do not cover them. Add sequences "
         "that repeat each gate between other preparations and bases, and with other gates.",
+    )
+
+
+def _drift(data: SequenceData, fit: GateSetFit, numbers: Numbers) -> Notice | None:
+    """Name the angles that moved during the run, if the test for drift found any."""
+    if not any(isinstance(block, Drift) and block.moving for block in fit.model.blocks):
+        return None
+    ranges = {
+        Angle(label, at + 1): with_std(size, error)
+        for label, own in numbers.items()
+        for at, (size, error) in enumerate(np.transpose(own.get("drift", [])))
+        if error
+    }
+    first, *others = sorted(ranges, key=lambda angle: -ranges[angle].n / ranges[angle].s)
+    if ranges[first].n < CLEAR * ranges[first].s:
+        return None  # The test was misled by a fit that has since been bettered.
+    least = _BESIDE * ranges[first].n
+    moved = [one for one in others if ranges[one].n > max(_MOVED * ranges[one].s, least)]
+    changes = "; ".join(_change(data, angle, numbers) for angle in [first, *moved][:_LISTED])
+    return Notice(
+        "drift",
+        f"The gates changed during the run: {changes}. The result is the mean over the run, and "
+        "its error bars allow for the drift. A calibration will not stay better than that. Look at "
+        "what sets those angles, or measure in a shorter time.",
+    )
+
+
+def _change(data: SequenceData, angle: Angle, numbers: Numbers) -> str:
+    own = numbers[angle.label]
+    whole, steady = (with_std(*own[name][:, angle.pauli - 1]) for name in ("drift", "steady_drift"))
+    how = f"differed by {with_error(whole)} rad between jobs"
+    if abs(steady.n) > whole.n / 2:
+        how = f"{'rose' if steady.n > 0 else 'fell'} steadily by {with_error(whole)} rad"
+    return (
+        f"the {pauli_label(angle.pauli, len(data.qubits))} angle of {_named([angle.label])} {how}"
+    )
+
+
+def _leakage(data: SequenceData, fit: GateSetFit) -> Notice | None:
+    """Warn where the counts point to leakage, and the model has no leaked level."""
+    if fit.model.space.leaky:
+        return None
+    if flagged := data.counts[:, data.dim :].sum() / data.shots.sum():
+        sign = f"{flagged:.2%} of the shots are flagged as leaked or lost, and were left out"
+    elif qubits := leaking_qubits(fit):
+        names = " and ".join(f"qubit {data.qubits[qubit]}" for qubit in qubits)
+        sign = f"Longer sequences push {names} to one outcome in every basis, as leakage does"
+    else:
+        return None
+    return Notice(
+        "leakage",
+        f"{sign}. On three qubits the fit has no leaked level, so the infidelity may be too low "
+        "and the relaxation wrong. Amplify the one- and two-qubit gates, whose leakage is fitted.",
     )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
+from scipy.special import chdtri
 
 from ..fitting.deviance import row_deviances
 from ..inference.terms import standing_out
@@ -10,16 +11,22 @@ from ..support.checks import Array
 from ..support.memory import require_memory
 from ..support.progress import announce
 from .blocks.block import Block, Tier
+from .blocks.drift import Angle, Drift, Timeline
 from .blocks.ends import QubitEnds
 from .blocks.gate_error import GateError
+from .blocks.leakage import Leakage
+from .blocks.slow_noise import SlowNoise
 from .data import GATE, PULSE, SequenceData
 from .model import GateSetModel
+from .probes import FALSE_ALARM, drifting_angles
 from .refine import GateSetFit, refine
 from .search import CLEAR_GAIN, searches
 from .terms import all_terms
 
 # Beyond this many parameters, in all or for each measured value, the gates go without rare terms.
 _MOST_PARAMETERS, _PARAMETERS_PER_VALUE = 4500, 3
+# A leaked level on three qubits would double the size of a state, and take eight times as long.
+MOST_LEAKY_QUBITS = 2
 # A misfit with a p-value below this may be a false minimum, so other starts are tried.
 _DOUBTFUL = 0.02
 
@@ -35,7 +42,7 @@ def fit_gate_set(
         f"A fit of {len(targets)} gates to {len(data)} sequences",
         "Use fewer sequences, or fewer distinct gates and layers.",
     )
-    *_, fit = _better_fits(GateSetModel(data, targets, blocks).up_to(Tier.USUAL))
+    fit = _with_drift(GateSetModel(data, targets, blocks).up_to(Tier.USUAL))
     announce("Fitting all terms")
     return _widened(fit, fit.model.up_to(Tier.RARE))
 
@@ -47,7 +54,36 @@ def usual_blocks(data: SequenceData, targets: Mapping[str, Array]) -> list[Block
     most = min(_MOST_PARAMETERS, _PARAMETERS_PER_VALUE * len(data) * (data.dim - 1))
     rare_terms = len(targets.keys() - {PULSE}) * len(all_terms(width)) <= most
     blocks: list[Block] = [GateError(*gate, longest, rare_terms) for gate in targets.items()]
-    return [*blocks, QubitEnds(width)]
+    durations = {} if data.provenance is None else data.provenance.durations
+    blocks += [QubitEnds(width), SlowNoise(targets, uses, durations)]
+    if width <= MOST_LEAKY_QUBITS:
+        blocks.append(Leakage(data, targets, longest))
+    return blocks
+
+
+def _with_drift(model: GateSetModel) -> GateSetFit:
+    """Return the best fit, whose angles differ between jobs, and drift where they are seen to."""
+    timeline, moving = Timeline.of(model.data), []
+    for fit in _better_fits(model):
+        # Drift is a likelier cause of a misfit than a false minimum, and no other start mends it.
+        if moving := drifting_angles(fit, timeline):
+            break
+
+    def drifting(moving: list[Angle]) -> GateSetModel:
+        drift = Drift(model.data.uses(), model.space.num_qubits, timeline, moving)
+        return fit.model.with_blocks([*fit.model.all_blocks, drift])
+
+    if moving:
+        return [*_better_fits(drifting(moving))][-1]
+    if not timeline.jobs.size:
+        return fit
+    by_job = _widened(fit, drifting([]))
+    if _gain(by_job, fit) < chdtri(len(by_job.point) - len(fit.point), FALSE_ALARM):
+        return by_job
+    # The jobs differ by so much that the test for drift, which is a linear one, missed it.
+    model = drifting(drifting_angles(fit, timeline, at_least=1))
+    fits = [_widened(by_job, model), *_better_fits(model)]
+    return min(fits, key=lambda one: one.goodness.deviance)
 
 
 def _better_fits(model: GateSetModel) -> Iterator[GateSetFit]:
