@@ -1,4 +1,4 @@
-"""Amplified tomography: accuracy beside interleaved benchmarking, coverage, devices and speed."""
+"""Amplified tomography: accuracy, coverage, devices and speed."""
 
 import time
 from collections import Counter
@@ -8,7 +8,6 @@ import joblib
 import numpy as np
 from qiskit.circuit.library import CCXGate, CZGate, ECRGate, RZZGate, UnitaryGate
 from qiskit.quantum_info import SuperOp, random_unitary
-from qiskit_experiments.library import InterleavedRB
 
 from qiskit_lowrank_qpt import AmplifiedTomography
 from qiskit_lowrank_qpt.amplified import reconstruct_gate_set
@@ -25,8 +24,6 @@ from .harness import Table, in_fresh_process, timed
 
 # The model was developed on the seeds from 1000.
 FIRST_SEED = 5000
-# The same ladder as ours, in Clifford gates, each of which has about 1.5 two-qubit gates.
-RB_LENGTHS = [1, 2, 4, 8, 16, 32, 64, 128]
 
 
 def cases():
@@ -49,7 +46,7 @@ def cases():
 
 
 def run(quick):
-    yield accuracy(*((2, 0, 0) if quick else (100, 10, 10)))
+    yield accuracy(*((2, 0) if quick else (100, 10)))
     yield coverage(quick)
     if not quick:
         yield long_powers(100)
@@ -102,16 +99,7 @@ def warned(codes):
     return ", ".join(f"{times} `{code}`" for code, times in counted.items()) or "none"
 
 
-def interleaved(device, seed):
-    backend = device.simulator()
-    experiment = InterleavedRB(device.gate, (0, 1), RB_LENGTHS, backend, num_samples=16, seed=seed)
-    experiment.analysis.set_options(plot=False)
-    data = experiment.run(backend_run=True, shots=1000, seed_simulator=seed).block_for_results()
-    error = data.analysis_results("EPC", dataframe=True).value.iloc[0]
-    return 1.25 * error.n - true_terms(device.error)[0], 1.25 * error.s
-
-
-def accuracy(runs, on_aer, peers):
+def accuracy(runs, on_aer):
     table = Table(
         "A good two-qubit gate",
         "CZ with small rotations, 100 ns of relaxation and depolarising, whose infidelity is "
@@ -140,10 +128,6 @@ def accuracy(runs, on_aer, peers):
             )
     false = [one[-1] for one in trials]
     table.method += f" The summary named a rotation that is not there in {sum(false)} of them."
-    if peers:
-        pairs = np.array(in_parallel(interleaved, ((device, seed) for seed in seeds[:peers])))
-        numbers = rms(pairs[:, 0]), float(pairs[:, 1].mean()), covered(pairs)
-        table.add(f"{peers} of `InterleavedRB` on Aer", *numbers, *[None] * 5)
     return table
 
 
@@ -152,17 +136,24 @@ def coverage(quick):
         "Coverage on other gates and noise",
         "The same gate set, with one thing changed, and the share of 95% intervals that hold the "
         "truth.",
-        ["Case", "Runs", "Infidelity", "Its error", "Infidelity covered", "Angles", "Rates"],
+        [
+            "Case",
+            "Runs",
+            "Infidelity",
+            "Its error",
+            "Infidelity covered",
+            "Angles",
+            "Rates",
+            "Warnings",
+        ],
     )
-    chosen = [(name, device, 60) for name, device in cases().items()]
-    chosen.append(("Three qubits: Toffoli", Device(CCXGate(), reference_error(3)), 12))
+    chosen = [(name, device, 30 if device.jitter else 60) for name, device in cases().items()]
+    chosen.append(("Three qubits: Toffoli", Device(CCXGate(), reference_error(3)), 6))
     for name, device, runs in [(*chosen[3][:2], 1)] if quick else chosen:
         trials = in_parallel(trial, ((device, FIRST_SEED + run) for run in range(runs)))
         whole, angles, rates, _, codes, _ = zip(*trials, strict=True)
         first = float(true_terms(device.error)[0]), rms(np.array(whole)[..., 0])
-        table.add(name, runs, *first, *map(covered, (whole, angles, rates)))
-        if name.startswith(("Ten times worse", "Frequency")):
-            table.method += f" Warnings for {name.lower()}: {warned(codes)}."
+        table.add(name, runs, *first, *map(covered, (whole, angles, rates)), warned(codes))
     return table
 
 

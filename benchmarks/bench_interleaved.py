@@ -3,11 +3,14 @@
 import numpy as np
 from qiskit_experiments.library import InterleavedRB
 
-from .bench_amplified import RB_LENGTHS, covered, in_parallel, rms
+from .bench_amplified import covered, in_parallel, rms
 from .bench_transmons import FIRST_SEED
 from .harness import Table
 from .transmons import TransmonBackend
 from .transmons.cases import TYPICAL
+
+# The same ladder as ours, in Clifford gates, each of which has about 1.5 two-qubit gates.
+RB_LENGTHS = [1, 2, 4, 8, 16, 32, 64, 128]
 
 
 def trial(seed, lengths, samples):

@@ -1,5 +1,6 @@
 """Amplified tomography on simulated transmons, with slow noise, leakage and drift."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -31,8 +32,9 @@ def run(quick):
         return
     yield modelled(MODELLED, 60)
     yield unmodelled(60)
-    yield by_misfit(20)
-    yield three_qubits(40)
+    yield by_misfit(15)
+    yield three_qubits(32)
+    yield dropped(200)
     yield drifting(60)
     yield waiting(60)
 
@@ -170,17 +172,37 @@ def three_qubits(runs):
 def drifting(runs):
     table = Table(
         "Drift",
-        f"{runs} runs of each case on the Markovian CZ. An angle counts as named where the warning "
+        "Each case is on the Markovian CZ. An angle counts as named where the warning "
         "names it first.",
-        ["Case", "Right angle named", "Infidelity's error", "Mean bar", "Covered", "Warnings"],
+        ["Case", "Runs", "Angle named", "Infidelity's error", "Mean bar", "Covered", "Warnings"],
     )
     for name, (transmons, jobs) in DRIFTING.items():
-        found = trials(transmons, runs, jobs=jobs)
+        count = runs if jobs <= 2 else runs // 2
+        found = trials(transmons, count, jobs=jobs)
         opening = f"run: the {name.split()[0]} angle of the gate"
         named = sum(any(opening in text for text in texts) for texts in found["texts"])
         errors, bars = np.transpose(found["infidelity"])
         numbers = rms(errors), float(bars.mean()), covered(found["infidelity"])
-        table.add(name, named, *numbers, warned(found["codes"]))
+        table.add(name, count, named, *numbers, warned(found["codes"]))
+    return table
+
+
+def dropped_trial(leakage, seed):
+    transmons = replace(MODELLED["Typical, one qubit"], leakage=leakage, leaked_reads="lost")
+    data, rng = transmons.measure(seed).postselected(), np.random.default_rng(seed)
+    kept = rng.binomial(data.counts.astype(int), 0.95)
+    return [one.code for one in reconstruct_gate_set(replace(data, counts=kept)).warnings]
+
+
+def dropped(runs):
+    table = Table(
+        "Leaked shots that were dropped",
+        "One transmon whose leaked shots are left out of the counts, as are 5% of all at random.",
+        ["Chance to leak from 1", "Runs", "Warnings"],
+    )
+    for leakage, count in (0.0, runs), (0.001, runs // 10):
+        tasks = ((leakage, FIRST_SEED + run) for run in range(count))
+        table.add(leakage, count, warned(in_parallel(dropped_trial, tasks)))
     return table
 
 

@@ -7,13 +7,13 @@ import numpy as np
 from ..inference.diagnostics import not_converged
 from ..inference.goodness import large_misfit
 from ..inference.result import with_error, with_std
-from ..inference.terms import CLEAR
+from ..inference.terms import CLEAR, standing_out
 from ..operators.paulis import pauli_label
 from ..support.checks import Array
 from ..support.notices import Notice, notices
 from .blocks.block import Numbers
 from .blocks.drift import Angle, Drift
-from .data import GATE, PULSE, SequenceData
+from .data import GATE, PULSE, SequenceData, lengths
 from .gates import is_idle
 from .probes import leaking_qubits, unexplained_error
 from .refine import GateSetFit
@@ -34,6 +34,8 @@ _FEW_SHOTS = 40
 # Once drift is certain, a further angle is named from this many error bars, and from this share of
 # the first one's change. Less may be what the model's approximation leaves of that change.
 _MOVED, _BESIDE = 4.0, 0.25
+# So few distinct totals were chosen, and are not what some loss has left.
+_CHOSEN_TOTALS = 8
 _LISTED = 6
 _REMEDY = "Check the targets, and add short sequences, from which the search starts."
 
@@ -47,7 +49,7 @@ def warnings_of(
         opened = open_gates(fit)
         studied = {label: numbers[label] for label in numbers if label not in (PULSE, *opened)}
         found += [_left_open(opened), _too_long(data, studied), _too_short(data, studied)]
-        found += [_drift(data, fit, numbers), _leakage(data, fit)]
+        found += [_drift(data, fit, numbers), _leakage(data, fit) or _shots_missing(data)]
         found.append(_misfit(data, fit))
     return notices([*found, not_converged(fit.converged, _REMEDY)])
 
@@ -211,6 +213,21 @@ def _leakage(data: SequenceData, fit: GateSetFit) -> Notice | None:
         "leakage",
         f"{sign}. On three qubits the fit has no leaked level, so the infidelity may be too low "
         "and the relaxation wrong. Amplify the one- and two-qubit gates, whose leakage is fitted.",
+    )
+
+
+def _shots_missing(data: SequenceData) -> Notice | None:
+    """Warn where longer sequences kept fewer shots, as when leaked ones were dropped."""
+    gates, shots = lengths(data.uses()), data.shots.round(6)
+    if len(np.unique(shots)) <= _CHOSEN_TOTALS or not np.ptp(gates):
+        return None
+    if np.corrcoef(gates, shots)[0, 1] * np.sqrt(len(data)) > -standing_out(1):
+        return None
+    return Notice(
+        "leakage",
+        f"Longer sequences have fewer shots, down to {shots.min():,.0f} from {shots.max():,.0f}. "
+        "If leaked or lost shots were dropped, the infidelity and the leakage are too low by their "
+        "rate. Give those shots a column of their own, as leaked_outcomes=['lost'].",
     )
 
 

@@ -7,13 +7,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..fitting.deviance import row_deviances, shot_noise_deviance
-from ..inference.result import with_error
-from ..inference.terms import by_label, resolved
+from ..inference.result import with_error, with_std
+from ..inference.terms import bounded, by_label, resolved
 from ..plotting.style import BLUE, GREY, ORANGE, SKY, SMALL_TEXT, VERMILION, new_figure, set_title
 from ..support.checks import Array, check_choice
 from .budget import decay_parts
 from .data import GATE, PULSE, SequenceData, lengths
 from .result import GateReconstruction, GateSetReconstruction
+from .summary import leaks, slow_terms
 
 FIDELITY_NAME = "Process fidelity"
 _SHOWN_TERMS, _SHOWN_GATES = 5, 6
@@ -76,6 +77,12 @@ def _draw_budget(axes: Axes, gate: GateReconstruction) -> None:
         bars.append((label, [angle.n**2 / 4, abs(angle.n) * angle.s / 2], ORANGE))
     for part in decay_parts(numbers, qubits):
         bars.append((part.title, [part.size, part.error], BLUE))
+        if part.name == "leakage" and leaks(numbers):
+            seepage = bounded(with_std(*numbers["seepage"]), 1).replace(
+                "+/-", "\N{PLUS-MINUS SIGN}"
+            )
+            place = part.size + part.error, len(bars) - 1
+            axes.text(*place, f"  seepage {seepage}", va="center", fontsize=SMALL_TEXT)
     others = list(resolved(numbers["other_errors"]).items())[:_SHOWN_TERMS]
     bars += [(label, [rate.n, rate.s], SKY) for label, rate in others]
     names, estimates, colours = zip(*bars, strict=True)
@@ -90,13 +97,19 @@ def _draw_budget(axes: Axes, gate: GateReconstruction) -> None:
 
 
 def _draw_rotations(axes: Axes, gate: GateReconstruction) -> None:
-    terms = gate.numbers[gate.label]["rotations"]
-    clear, shown = resolved(terms), list(by_label(terms).items())[: 3 * _SHOWN_TERMS]
-    for place, (label, angle) in enumerate(shown):
-        colour = VERMILION if label in clear else GREY
+    numbers = gate.numbers[gate.label]
+    clear, unsteady = resolved(numbers["rotations"]), slow_terms(numbers)
+    shown = [
+        (label, angle, VERMILION if label in clear else GREY)
+        for label, angle in by_label(numbers["rotations"], 3 * _SHOWN_TERMS).items()
+    ]
+    if "slow_noise" in numbers:
+        for label, angle in by_label(numbers["slow_noise"], _SHOWN_TERMS).items():
+            shown.append((f"Slow {label}", angle, BLUE if label in unsteady else GREY))
+    for place, (_, angle, colour) in enumerate(shown):
         axes.errorbar(1e3 * angle.n, place, xerr=1e3 * angle.s, fmt="o", ms=4, color=colour)
     axes.axvline(0, color=GREY, linewidth=0.8)
-    axes.set_yticks(range(len(shown)), [label for label, _ in shown], fontsize=SMALL_TEXT)
+    axes.set_yticks(range(len(shown)), [label for label, *_ in shown], fontsize=SMALL_TEXT)
     axes.set(ylim=(len(shown) - 0.3, -0.7), xlabel="Angle in mrad; grey is not resolved")
     set_title(axes, "Rotations" + ("" if gate.label == GATE else f" of {gate.label}"))
 

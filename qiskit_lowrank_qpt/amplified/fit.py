@@ -75,7 +75,7 @@ def _with_drift(model: GateSetModel) -> GateSetFit:
 
     if moving:
         return [*_better_fits(drifting(moving))][-1]
-    if not timeline.jobs.size:
+    if not timeline.jobs.size or model.targets.keys() == {PULSE}:
         return fit
     by_job = _widened(fit, drifting([]))
     if _gain(by_job, fit) < chdtri(len(by_job.point) - len(fit.point), FALSE_ALARM):

@@ -102,7 +102,7 @@ def _unitary(name: str, gate: Any) -> Array:
 
 def _target(label: str, known: Mapping[str, Array], qubits: list[str]) -> Array:
     whole = Operator(np.eye(2 ** len(qubits)))
-    if label == PULSE:
+    if label == PULSE and label not in known:
         return reduce(np.kron, [library.SXGate().to_matrix()] * len(qubits))
     for part in [label] if label in known else simple_labels(label):
         name, *lines = part.split(":") if part[:1] != "[" else [part]

@@ -31,15 +31,14 @@ class Rate(NamedTuple):
 
 def decay_rates(numbers: Mapping[str, Array], duration: float) -> dict[str, list[Rate]]:
     """Return the rates of each qubit under the names ``t1``, ``t2`` and ``t2_star``."""
-    if "decoherence" not in numbers:
+    if "t1_rate" not in numbers:
         return {}
-    jumps = numbers["relaxation"] + numbers["heating"] * [[1], [0]]
     found = {
         name: [Rate(value, error, value > CLEAR * error) for value, error in (pair / duration).T]
-        for name, pair in {"t1": jumps, "t2": numbers["decoherence"]}.items()
+        for name, pair in {"t1": numbers["t1_rate"], "t2": numbers["t2_rate"]}.items()
     }
     if "slow_noise" in numbers:
-        z_rows = 3 * 4 ** np.arange(jumps.shape[1]) - 1
+        z_rows = 3 * 4 ** np.arange(len(found["t1"])) - 1
         values, errors = numbers["slow_noise"][:, z_rows] / (np.sqrt(2) * duration)
         found["t2_star"] = list(map(Rate, values, errors, unsteady_angles(numbers)[z_rows]))
     return found

@@ -12,7 +12,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, RelaxationNoisePass
 
 from ..support.checks import Array
-from .private import fake_noise_model, is_fake_backend, noise_passes
+from .private import fake_noise_model, has_fake_noise_model, noise_passes
 from .providers import is_ibm_backend
 
 _BELL = Operator(CXGate()) @ Operator(HGate()).expand(np.eye(2))
@@ -28,7 +28,7 @@ class LocalNoise:
     @classmethod
     def of(cls, backend: Any, options: Any) -> "LocalNoise | None":
         """Return the noise of a run, if it is local and spares ``rz`` and the measured state."""
-        fake = is_fake_backend(backend) and not is_ibm_backend(backend)
+        fake = has_fake_noise_model(backend) and not is_ibm_backend(backend)
         if not (fake or type(backend) is AerSimulator):
             return None
         if set(options) - {"shots", "seed_simulator", "noise_model", "meas_level", "meas_return"}:

@@ -62,6 +62,11 @@ def noise_passes(noise_model: Any) -> list[Any]:
     return list(noise_model._custom_noise_passes)
 
 
+def has_fake_noise_model(backend: Any) -> bool:
+    """Return whether `fake_noise_model` can read it. Qiskit's generic backend keeps its own."""
+    return is_fake_backend(backend) and hasattr(backend, "sim")
+
+
 def fake_noise_model(backend: Any) -> Any:
     """Return the noise model that a fake backend's simulator applies."""
     if backend.sim is None:

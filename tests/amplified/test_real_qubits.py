@@ -9,10 +9,12 @@ from itertools import product
 import numpy as np
 import pytest
 from qiskit.circuit import Delay
-from qiskit.circuit.library import CCXGate, CZGate, RXGate, RYGate
+from qiskit.circuit.library import CCXGate, CZGate, RXGate, RYGate, UnitaryGate
 from qiskit.quantum_info import Choi, Operator, process_fidelity, random_unitary
+from qiskit_aer.noise import thermal_relaxation_error
 from scipy.linalg import block_diag
 
+from benchmarks.gate_sets import Device, on_qubits
 from benchmarks.transmons import TransmonBackend, Transmons
 from benchmarks.transmons.cases import MODELLED, TYPICAL
 from qiskit_lowrank_qpt import AmplifiedTomography, load, plot, save
@@ -83,6 +85,9 @@ def test_the_channel_has_the_reported_fidelity_and_the_figure_all_parts(tmp_path
     )
     names = {label.get_text() for label in plot(gate, "budget").axes[0].get_yticklabels()}
     assert {"Slow noise", "Leakage"} <= names
+    budget, angles = plot(gate).axes[:2]
+    assert "seepage" in budget.texts[0].get_text()
+    assert "Slow IZ" in {label.get_text() for label in angles.get_yticklabels()}
     save(gate, tmp_path / "gate.json")
     assert load(tmp_path / "gate.json").error_budget() == gate.error_budget()
 
@@ -120,6 +125,29 @@ def test_shots_that_are_lost_at_a_steady_rate_do_not_hide_leakage():
         "gate"
     ]
     assert_unbiased(gate, ONE_QUBIT)
+
+
+def test_dropping_the_leaked_shots_warns_and_uneven_totals_do_not():
+    data = replace(ONE_QUBIT, leaked_reads="lost").measure(1, expected=True)
+    assert codes(reconstruct_gate_set(data.postselected())) == {"leakage"}
+    uneven = data.counts * np.random.default_rng(2).uniform(0.5, 1, (len(data), 1))
+    assert reconstruct_gate_set(replace(data, counts=uneven)).warnings == ()
+
+
+@pytest.mark.parametrize("lifetimes", [[(100, 80)], [(100, 80), (60, 90)]])
+def test_the_lifetimes_of_warm_qubits_that_wait(lifetimes):
+    size = len(lifetimes)
+    parts = [(thermal_relaxation_error(*one, 1, 0.2), [at]) for at, one in enumerate(lifetimes)]
+    data = Device(UnitaryGate(np.eye(2**size)), on_qubits(size, *parts)).expected(1, longest=64)
+    provenance = Provenance.unknown(len(data), durations={"gate": 1e-6})
+    gate = reconstruct_gate_set(replace(data, provenance=provenance)).gates["gate"]
+    found = [[time.n for time in times] for times in (gate.t1, gate.t2)]
+    assert 1e6 * np.transpose(found) == pytest.approx(np.array(lifetimes), rel=0.02)
+
+
+def test_pulses_alone_from_several_jobs_can_be_fitted():
+    data = ONE_QUBIT.measure(1, jobs=2, expected=True)
+    assert list(reconstruct_gate_set(data[data.uses()["gate"] == 0]).gates) == ["pulse"]
 
 
 def leaky_gate_set(leakage):

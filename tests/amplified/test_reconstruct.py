@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from qiskit.circuit.library import HGate, RZGate, UnitaryGate
+from qiskit.circuit.library import HGate, RZGate, UnitaryGate, XGate
 from qiskit.quantum_info import Choi, Kraus, Operator, SuperOp, process_fidelity, random_unitary
 from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 
@@ -137,6 +137,11 @@ def test_results_are_saved_drawn_and_reported(result, tmp_path):
         assert "Misfit against depth" in titles
         write_report(one, tmp_path / "report.html")
         assert (tmp_path / "report.html").read_text().count("<img") == 2
+
+
+def test_a_gate_that_is_labelled_as_our_pulse_keeps_its_own_target():
+    data = SequenceData([["pulse"] * n for n in range(4)], [[99, 1], [1, 99]] * 2)
+    assert np.allclose(reconstruct_gate_set(data, {"pulse": XGate()}).targets["pulse"], XGate())
 
 
 @pytest.mark.parametrize(

@@ -123,9 +123,7 @@ def test_a_derived_number_gets_the_bar_that_the_fit_would_give_it(result, tmp_pa
     # The rates are correlated, so their sum is known far better than their bars suggest.
     rates = [f"gate rate {label}" for label in ("IX", "IY", "IZ", "IZ")]
     decay = parameters.estimate(lambda values: sum(values[name] for name in rates))
-    assert (decay.n, decay.s) == pytest.approx(
-        result.numbers["gate"]["decoherence"][:, 0], rel=1e-4
-    )
+    assert (decay.n, decay.s) == pytest.approx(result.numbers["gate"]["t2_rate"][:, 0], rel=1e-4)
     total = parameters.estimate(
         lambda values: sum(values[f"gate rate {label}"] for label in budget.pauli_errors)
     )

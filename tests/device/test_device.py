@@ -91,6 +91,7 @@ def test_noise_that_may_join_the_pairs_is_not_simulated_apart():
     backend = devices.simulator(ERRORS)
     assert LocalNoise.of(backend, {})
     assert LocalNoise.of(FakeManilaV2(), {})
+    assert LocalNoise.of(GenericBackendV2(2, seed=1), {}) is None
     model = noise.NoiseModel()
     model.add_all_qubit_quantum_error(noise.depolarizing_error(0.1, 1), "rz")
     assert LocalNoise.of(backend, {"noise_model": model}) is None

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 from ...support.checks import Array
 from ..budget import QUBIT_SHARES
 from ..data import PULSE
+from ..gates import is_idle
 from ..space import StateSpace
 from ..terms import ANGLE, RATE, all_terms
 from .block import Block, Group, Numbers, Parameter, Rule, Std, Tier, linear
@@ -20,6 +21,8 @@ _LEAST_PHASE = 0.015
 _WIDEST_RATE = 0.03
 # Sequences usually go on until the signal has decayed, and several rates share in that.
 _USUAL_DECAY = 0.25
+# How fast an error with I, X, Y or Z on a qubit shrinks its Z, and its X and Y on average.
+_SHRINKS_Z, _SHRINKS_XY = np.array([[0, 2, 2, 0], [0, 1, 1, 2]])
 
 
 class GateError(Block):
@@ -45,7 +48,7 @@ class GateError(Block):
         kept = (tiers < Tier.RARE) | rare_terms
         if label == PULSE:
             kept = (tiers < Tier.RARE) & (every.weight <= 2)
-        self.label, self.terms = label, every[kept]
+        self.label, self.terms, self._is_idle = label, every[kept], is_idle(target)
         self._selection = csr_array(
             (np.ones(kept.sum()), np.flatnonzero(kept), np.arange(kept.sum() + 1)),
             shape=(kept.sum(), len(every)),
@@ -86,10 +89,15 @@ class GateError(Block):
             "rotations": angles,
             "pauli_errors": rates,
             "dephasing": rates[z_rows],
-            "decoherence": rates[x_rows] + rates[y_rows] + 2 * rates[z_rows],
+            "t1_rate": one_way,
+            "t2_rate": rates[x_rows] + rates[y_rows] + 2 * rates[z_rows],
             "other_errors": others,
             "other_total": others.sum(axis=0),
         }
+        if self._is_idle:  # A wait has no errors of its own, so all decay counts, however warm.
+            letters = np.arange(1, 4**terms.num_qubits) // (x_rows[:, None] + 1) % 4
+            sums["t1_rate"] = _SHRINKS_Z[letters] @ rates
+            sums["t2_rate"] = _SHRINKS_XY[letters] @ rates
         found = {name: linear(rows, values, std) for name, rows in sums.items()}
         found["relaxation"] = np.stack([falls.clip(0), fall_errors])
         found["heating"] = np.stack([(-falls).clip(0), fall_errors])
