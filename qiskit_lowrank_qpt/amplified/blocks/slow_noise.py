@@ -161,9 +161,7 @@ class SlowNoise(Block):
         for first, second in combinations(qubits, 2):
             zz_axis = paulis[3 * 4**first + 3 * 4**second]
             coupled = [
-                label
-                for label in weights
-                if label == GATE or is_idle(targets[label]) or not is_local(targets[label], first)
+                one for one in weights if one == GATE or _couples(targets[one], first, second)
             ]
             found[f"coupling {first} {second}"] = dict.fromkeys(coupled, zz_axis)
         return {name: turned for name, turned in found.items() if turned}
@@ -198,6 +196,11 @@ def _weights(labels: list[str], durations: Mapping[str, float]) -> dict[str, flo
     if all(durations.get(label) for label in labels):
         return {label: durations[label] / durations[labels[0]] for label in labels}
     return {label: _PULSE_SHARE if label == PULSE else 1.0 for label in labels}
+
+
+def _couples(unitary: Array, *pair: int) -> bool:
+    """Return whether a gate may turn a pair about ZZ: it entangles both qubits, or it waits."""
+    return is_idle(unitary) or not any(is_local(unitary, qubit) for qubit in pair)
 
 
 def _drive(unitary: Array, qubit: int) -> Array:
