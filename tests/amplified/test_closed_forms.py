@@ -10,6 +10,7 @@ from scipy.stats import chi2
 
 from qiskit_lowrank_qpt.amplified import SequenceData, probes, search
 from qiskit_lowrank_qpt.amplified.blocks.drift import Drift, Timeline
+from qiskit_lowrank_qpt.amplified.blocks.gate_error import GateError
 from qiskit_lowrank_qpt.amplified.blocks.slow_noise import SlowNoise
 from qiskit_lowrank_qpt.amplified.fit import usual_blocks
 from qiskit_lowrank_qpt.amplified.lifetimes import decay_rates
@@ -74,12 +75,12 @@ def test_an_angle_that_differs_between_jobs_costs_a_quarter_of_its_variance():
 
 
 def test_t1_counts_jumps_either_way_and_keeps_the_relative_error_of_its_rate():
+    block = GateError("cz", np.diag([1, 1, 1, -1]), 100, rare_terms=False)
+    # Qubit 0 falls at the rate 0.002, and qubit 1 rises at 0.005.
+    values = np.linalg.pinv(block.terms.relaxation) @ [0.002, -0.005]
+    rates = block.numbers(values, lambda rows: np.zeros(len(rows)))["cz"]["t1_rate"][0]
     bars = [1e-4, 2e-4]
-    numbers = {
-        "relaxation": np.array([[0.002, 0], bars]),
-        "heating": np.array([[0, 0.005], bars]),
-        "decoherence": np.array([[1e-4, 1e-4], bars]),
-    }
+    numbers = {"t1_rate": np.array([rates, bars]), "t2_rate": np.array([[1e-4, 1e-4], bars])}
     rates = decay_rates(numbers, 1e-7)
     times = [rate.time for rate in rates["t1"]]
     assert None not in times
