@@ -49,7 +49,7 @@ def run(quick):
     yield accuracy(*((2, 0) if quick else (100, 10)))
     yield coverage(quick)
     if not quick:
-        yield long_powers(100)
+        yield long_powers(50)
         yield devices()
     yield speed(quick)
 
@@ -147,8 +147,8 @@ def coverage(quick):
             "Warnings",
         ],
     )
-    chosen = [(name, device, 30 if device.jitter else 60) for name, device in cases().items()]
-    chosen.append(("Three qubits: Toffoli", Device(CCXGate(), reference_error(3)), 6))
+    chosen = [(name, device, 20 if device.jitter else 40) for name, device in cases().items()]
+    chosen.append(("Three qubits: Toffoli", Device(CCXGate(), reference_error(3)), 4))
     for name, device, runs in [(*chosen[3][:2], 1)] if quick else chosen:
         trials = in_parallel(trial, ((device, FIRST_SEED + run) for run in range(runs)))
         whole, angles, rates, _, codes, _ = zip(*trials, strict=True)

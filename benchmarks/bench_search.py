@@ -56,7 +56,7 @@ def run(quick):
         f"than {LOST} above that of the true gates. Coverage is that of 95% intervals.",
         ["Design", "Runs", "Lost", "Mean misfit", "Infidelity covered", "Angles", "Warnings"],
     )
-    runs = 1 if quick else 64
+    runs = 1 if quick else 60
     for name in ["Phase estimation on one qubit"] if quick else CASES:
         trials = in_parallel(trial, ((name, FIRST_SEED + run) for run in range(runs)))
         excesses, misfits, wholes, angles, codes = zip(*trials, strict=True)

@@ -14,8 +14,8 @@ from .harness import Table
 from .transmons import Transmons
 from .transmons.cases import MODELLED, UNMODELLED
 
-# The model was developed on seeds below 10,000.
-FIRST_SEED = 30_000
+# The model and its error bars were developed on lower seeds.
+FIRST_SEED = 40_000
 QUANTITIES = ("infidelity", "slow", "leakage", "t1")
 # Each has the number of its jobs.
 DRIFTING = {
@@ -30,11 +30,12 @@ def run(quick):
     if quick:
         yield modelled({"Typical, one qubit": MODELLED["Typical, one qubit"]}, 1)
         return
-    yield modelled(MODELLED, 60)
+    # Slow noise at the edge of what the counts resolve is the hardest case for the error bars.
+    yield modelled(MODELLED | {"T2* of 55 and 70 us": Transmons(t2_star=(55e-6, 70e-6))}, 60)
     yield unmodelled(60)
-    yield by_misfit(15)
-    yield three_qubits(32)
-    yield dropped(200)
+    yield by_misfit(10)
+    yield three_qubits(20)
+    yield dropped(100)
     yield drifting(60)
     yield waiting(60)
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..support.checks import Array
 from .blocks.block import Rule, Tier
+from .bounds import Bounds
 from .gauge import narrowed_directions
 from .parameters import Parameters
 from .refine import MOST_LEVERAGE, GateSetFit
@@ -19,7 +20,7 @@ class GateSetErrors:
     """
 
     def __init__(self, fit: GateSetFit) -> None:
-        self._fit = fit
+        self._fit, self._bounds = fit, Bounds(fit)
         self._residuals = fit.residuals / np.sqrt(1 - fit.leverages.clip(0, MOST_LEVERAGE))
         positive = np.flatnonzero([one.nonnegative for one in fit.model.parameters])
         pulls = fit.covariance[positive] / fit.widths
@@ -31,6 +32,10 @@ class GateSetErrors:
         """Return the variances (m,) of functions with the ``gradients`` (m, parameters)."""
         shot_noise, scatter, prior = (np.sum(part**2, axis=0) for part in self._parts(gradients))
         return np.maximum(shot_noise, scatter) + prior
+
+    def bounded_variances(self, gradients: Array) -> Array:
+        """Return them with what `Bounds` changes, for numbers that are not near those bounds."""
+        return self.variances(self._bounds.felt(gradients))
 
     def noise_variances(self, gradients: Array) -> Array:
         """Return the part of those variances that comes from the counts."""

@@ -10,18 +10,27 @@ from ..inference.result import with_std
 from ..inference.terms import CLEAR, standing_out
 from ..support.checks import Array
 
+# A rate gives a time from this many error bars. Nearer to zero, the time has no useful upper end.
+_RESOLVED = 3.0
+
 
 class Rate(NamedTuple):
-    """One over a time in seconds, with its standard error and whether it stands out from zero."""
+    """One over a time in seconds, with its standard error.
+
+    It is not ``resolved`` where a stricter test than that of its own bar has failed.
+    """
 
     value: float
     error: float
-    resolved: bool
+    resolved: bool = True
 
     @property
     def time(self) -> UFloat | None:
-        """The time, if the rate is resolved."""
-        return with_std(1 / self.value, self.error / self.value**2) if self.resolved else None
+        """The time, if the rate is resolved. Its bar is that of its interval's longer side."""
+        if not self.resolved or self.value <= _RESOLVED * self.error:
+            return None
+        slowest = self.value - CLEAR * self.error
+        return with_std(1 / self.value, self.error / (self.value * slowest))
 
     @property
     def shortest(self) -> float:
@@ -34,7 +43,7 @@ def decay_rates(numbers: Mapping[str, Array], duration: float) -> dict[str, list
     if "t1_rate" not in numbers:
         return {}
     found = {
-        name: [Rate(value, error, value > CLEAR * error) for value, error in (pair / duration).T]
+        name: [Rate(value, error) for value, error in (pair / duration).T]
         for name, pair in {"t1": numbers["t1_rate"], "t2": numbers["t2_rate"]}.items()
     }
     if "slow_noise" in numbers:

@@ -100,7 +100,7 @@ class _Gate:
         numbers, gradients, floors = map(np.array, zip(*quantities.values(), strict=True))
         # Where a true rate is zero, noise can only raise it. No bar is below what positivity added.
         lifts = gradients @ (self._fit.point - self._fit.unconstrained)
-        errors = np.sqrt(np.maximum(self._errors.variances(gradients), lifts**2) + floors)
+        errors = np.sqrt(np.maximum(self._errors.bounded_variances(gradients), lifts**2) + floors)
         # All of these lie between zero and one, so a wider bar would say nothing more.
         return dict(zip(quantities, np.column_stack([numbers, errors]).clip(0, 1), strict=True))
 

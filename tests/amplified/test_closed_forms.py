@@ -12,6 +12,7 @@ from qiskit_lowrank_qpt.amplified import SequenceData, probes, search
 from qiskit_lowrank_qpt.amplified.blocks.drift import Drift, Timeline
 from qiskit_lowrank_qpt.amplified.blocks.gate_error import GateError
 from qiskit_lowrank_qpt.amplified.blocks.slow_noise import SlowNoise
+from qiskit_lowrank_qpt.amplified.bounds import _spread_within_bounds
 from qiskit_lowrank_qpt.amplified.fit import usual_blocks
 from qiskit_lowrank_qpt.amplified.lifetimes import decay_rates
 from qiskit_lowrank_qpt.amplified.model import GateSetModel
@@ -74,7 +75,7 @@ def test_an_angle_that_differs_between_jobs_costs_a_quarter_of_its_variance():
     assert terms_of(block, "gate", values, 2) == pytest.approx({"rate ZI": variance / 4})
 
 
-def test_t1_counts_jumps_either_way_and_keeps_the_relative_error_of_its_rate():
+def test_t1_counts_jumps_either_way_and_has_the_interval_of_its_rate():
     block = GateError("cz", np.diag([1, 1, 1, -1]), 100, rare_terms=False)
     # Qubit 0 falls at the rate 0.002, and qubit 1 rises at 0.005.
     values = np.linalg.pinv(block.terms.relaxation) @ [0.002, -0.005]
@@ -85,7 +86,8 @@ def test_t1_counts_jumps_either_way_and_keeps_the_relative_error_of_its_rate():
     times = [rate.time for rate in rates["t1"]]
     assert None not in times
     assert [time.n for time in times] == pytest.approx([50e-6, 20e-6])
-    assert [time.s / time.n for time in times] == pytest.approx([0.05, 0.04])
+    # Two bars above a time lies that of the rate less two of its bars.
+    assert [time.n + 2 * time.s for time in times] == pytest.approx([1e-7 / 0.0018, 1e-7 / 0.0046])
     assert [rate.time for rate in rates["t2"]] == [None, None]
     assert [rate.shortest for rate in rates["t2"]] == pytest.approx([1e-7 / 3e-4, 1e-7 / 5e-4])
 
@@ -138,3 +140,8 @@ def test_the_simplest_phases_are_the_same_gate():
     found = [least[model.places[name]] for name in angles]
     assert process_fidelity(gate(*found), gate(*angles.values())) == pytest.approx(1)
     assert np.all(np.abs(found) <= [np.pi, np.pi, np.pi / 2])
+
+
+def test_a_bound_halves_the_mean_square_error_of_a_value_that_sits_on_it():
+    spread = _spread_within_bounds(np.diag([10.0, 3.0]), np.array([0.0, 50.0]))
+    assert spread == pytest.approx(np.diag([0.5**0.5, 1]), abs=1e-6)
