@@ -1,6 +1,5 @@
 """Amplified tomography: accuracy, coverage, devices and speed."""
 
-import time
 from collections import Counter
 from functools import partial
 
@@ -72,7 +71,7 @@ def trial(device, seed, on_aer=False):
     if on_aer:
         result = measured(AmplifiedTomography(device.circuit(), device.simulator(), seed=seed))
     else:
-        result = reconstruct_gate_set(device.measure(seed)).gates["gate"]
+        result = reconstruct_gate_set(device.measure(seed, chosen=True)).gates["gate"]
     budget, (infidelity, angles, rates) = result.error_budget(), true_terms(device.error)
     parts = [[(budget.infidelity - infidelity, budget.std.infidelity)]]
     for name, truth in ("rotations", angles), ("pauli_errors", rates):
@@ -208,17 +207,17 @@ def timing(num_qubits, num_settings):
     gate = [UnitaryGate(random_unitary(2, seed=7)), CZGate(), CCXGate()][num_qubits - 1]
     device = Device(gate, reference_error(num_qubits))
     experiment = AmplifiedTomography(device.circuit(), seed=1, num_settings=num_settings)
-    data, started = device.measure(1, num_settings), time.perf_counter()
-    experiment.circuits()
-    return time.perf_counter() - started, timed(reconstruct_gate_set, data)[1]
+    reconstruct_gate_set(Device().measure(1, 16, longest=2))  # This loads the compiled loops.
+    planning, building = timed(experiment.cost)[1], timed(experiment.circuits)[1]
+    data = device.measure(1, num_settings, chosen=True)
+    return planning, building, timed(reconstruct_gate_set, data)[1]
 
 
 def speed(quick):
     table = Table(
         "The time of an amplified run",
-        "Depths up to 256. Each row is the first call in a new process, and the memory is its "
-        "peak.",
-        ["Qubits", "Circuits", "Building them, s", "Analysis, s", "Memory, MB"],
+        "Depths up to 256. Each row has a process of its own, and the memory is its peak.",
+        ["Qubits", "Circuits", "Choosing them, s", "Building them, s", "Analysis, s", "Memory, MB"],
     )
     for size in [(1, 32)] if quick else [(1, 128), (2, 256), (2, 1024), (3, 384)]:
         seconds, peak = (timing(*size), None) if quick else in_fresh_process(timing, *size)

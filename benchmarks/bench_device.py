@@ -2,25 +2,38 @@
 
 import threading
 import time
+from dataclasses import replace
 
 import numpy as np
 import psutil
+from qiskit.circuit.library import RXGate, RZGate
 from qiskit.quantum_info import SuperOp, process_fidelity
-from qiskit_aer.noise import NoiseModel
+from qiskit_aer.noise import NoiseModel, coherent_unitary_error
 from qiskit_ibm_runtime.fake_provider import FakeLimaV2, FakeTorino
 
 from qiskit_lowrank_qpt import DeviceTomography
-from qiskit_lowrank_qpt.framework import limits
+from qiskit_lowrank_qpt.device import reconstruct_device
+from qiskit_lowrank_qpt.device.analysis import recorded_device
 
 from . import devices
+from .bench_amplified import covered
 from .harness import Table, timed
+from .transmons import Transmons
+
+# The map was developed on seed 1.
+SEED = 7
 
 
 def run(quick):
-    yield whole_device(FakeLimaV2() if quick else FakeTorino(), [1] if quick else [16, None])
-    if not quick:
-        yield faults(3)
-        yield predictions(3)
+    if quick:
+        yield from whole_device(FakeLimaV2(), [{"couplers": [(0, 1)]}])
+        return
+    backend = FakeTorino()
+    first = sorted({tuple(sorted(edge)) for edge in backend.coupling_map})[:36]
+    yield from whole_device(backend, [{"couplers": first}, {"precision": 0.1}, {}])
+    yield hidden_faults(backend)
+    yield faults(2)
+    yield predictions(3)
 
 
 def mapped(backend, **options):
@@ -48,50 +61,111 @@ class PeakMemory(threading.Thread):
             time.sleep(0.5)
 
 
-def whole_device(backend, sizes):
-    table = Table(
-        f"The couplers of {type(backend).__name__}",
-        "Default settings, on the first couplers and on all. The truth is the process infidelity "
-        "of each gate's error in Aer's noise model. Memory is the peak of all processes together. "
-        "The pairs are simulated apart. The last columns come from building every wide circuit.",
+def whole_device(backend, cases):
+    """Yield a table of the couplers and one of the qubits."""
+    name = type(backend).__name__
+    couplers = Table(
+        f"The couplers of {name}",
+        "On the first couplers and on all. The truth is the process infidelity of each gate's "
+        "error in Aer's noise model. The pairs are simulated apart. Memory is the peak of all "
+        "processes together, and the device time is that of `check`.",
         [
-            *("Couplers", "Dead", "Circuits", "Jobs", "95% intervals that include the truth"),
-            *("Median relative error", "Couplers that warn", "Simulation, s", "Analysis, s"),
-            *("Peak GB", "Building, s", "Valid circuits", "Fullest job, share of IBM's limits"),
+            *("Couplers", "Precision", "Circuits", "Shots", "Jobs", "Device time, s", "Covered"),
+            *("Median relative error", "Fits that warn", "Faults named", "Analysis, s", "Peak GB"),
         ],
     )
-    errors = NoiseModel.from_backend(backend)._local_quantum_errors
-    pairs = sorted({tuple(sorted(edge)) for edge in backend.coupling_map})
-    for size in sizes:
+    qubits = Table(
+        f"The qubits of {name}",
+        "From the maps of all couplers above. Each cell is the share of 95% intervals that hold "
+        "the truth, and the median error: relative, or in the column's unit where the truth is 0.",
+        ["Column"],
+    )
+    model, columns = NoiseModel.from_backend(backend), {}
+    for options in cases:
         (memory := PeakMemory(daemon=True)).start()
-        experiment, device, *seconds = mapped(backend, couplers=pairs[:size], seed=1)
-        found, cost = device.table(), experiment.cost()
-        exact = [
-            1 - process_fidelity(SuperOp(errors[r.gate][r.coupler])) for r in found.itertuples()
-        ]
-        misses = np.abs(found.infidelity - exact)
-        (valid, fullest), building = timed(built, experiment)
-        memory.watching = False
-        table.add(
-            *(len(found), len(device.left_out), cost.circuits, cost.jobs),
-            f"{np.mean(misses <= 1.96 * found.infidelity_std):.0%}",
-            f"{np.median(misses / exact):.1%}",
-            *(int(found.warnings.map(bool).sum()), *seconds, memory.peak / 1e9, building, valid),
-            f"{fullest:.0%}",
+        experiment, device, _, seconds = mapped(backend, seed=SEED, **options)
+        memory.watching, found, check = False, device.table(), experiment.check()
+        exact = [true_infidelity(model, row.gate, row.coupler) for row in found.itertuples()]
+        fits = [*device.gates.values(), *device.idle_fits, *device.flip_fits]
+        couplers.add(
+            *(len(found), options.get("precision"), *vars(check.cost).values(), check.seconds),
+            covered(np.transpose([found.infidelity - exact, found.infidelity_std])),
+            f"{np.median(np.abs(found.infidelity / exact - 1)):.1%}",
+            f"{sum(isinstance(fit, str) or bool(fit.warnings) for fit in fits)} of {len(fits)}",
+            *(len(device._faults), seconds, memory.peak / 1e9),
         )
+        if "couplers" not in options or len(cases) == 1:
+            title = f"Precision {options['precision']}" if "precision" in options else "Defaults"
+            columns[title] = qubit_cells(device, backend, model)
+    qubits.columns += list(columns)
+    for row in next(iter(columns.values())):
+        qubits.add(f"`{row}`", *(cells[row] for cells in columns.values()))
+    yield from (couplers, qubits)
+
+
+def true_infidelity(model, name, qubits):
+    return 1 - process_fidelity(SuperOp(model._local_quantum_errors[name][tuple(qubits)]))
+
+
+def qubit_cells(device, backend, model):
+    """Return the coverage and the median error of each column."""
+    table, times = device.qubit_table(), backend.target.qubit_properties
+    flips = np.array([model._local_readout_errors[qubit,].probabilities for qubit in table.qubit])
+    truths = {
+        "t1": [times[qubit].t1 for qubit in table.qubit],
+        "t2": [min(times[qubit].t2, 2 * times[qubit].t1) for qubit in table.qubit],
+        "sx_infidelity": [true_infidelity(model, "sx", [qubit]) for qubit in table.qubit],
+        "x_infidelity": [true_infidelity(model, "x", [qubit]) for qubit in table.qubit],
+        "readout_0_as_1": flips[:, 0, 1],
+        "readout_1_as_0": flips[:, 1, 0],
+        **dict.fromkeys(["detuning", "sx_angle", "x_angle", "static_zz", "leakage", "slow_noise"]),
+    }
+    cells = {}
+    for name, truth in truths.items():
+        own = table if name in table else device.table()
+        errors, known = own[name] - (0 if truth is None else truth), own[name].notna()
+        size = f"{errors.abs().median():.2g}"
+        if truth is not None:
+            size = f"{(errors / truth).abs().median():.1%}"
+        pairs = np.transpose([errors[known], own[f"{name}_std"][known]])
+        cells[name] = f"{covered(pairs)}, {size}" + f" ({sum(~known)} unresolved)" * (
+            not all(known)
+        )
+    return cells | {"t2_star": f"falsely resolved on {table.t2_star.notna().sum()} of {len(table)}"}
+
+
+def with_hidden_faults(backend, detuned, overturned, leaky, **options):
+    """Return the map of a backend with one detuned qubit, one wrong sx and one leaky coupler."""
+    experiment = DeviceTomography(backend, **options)
+    delay = next(one.task for one in experiment._rounds() if one.task.operation[0] == "delay")
+    phase = 2 * np.pi * 20e3 * delay.operation[1] * backend.dt
+    model = NoiseModel.from_backend(backend)
+    model.add_quantum_error(coherent_unitary_error(RZGate(phase)), "delay", [detuned])
+    model.add_quantum_error(
+        coherent_unitary_error(RXGate(0.02)), "sx", [overturned], warnings=False
+    )
+    data = experiment.run(analysis=None, noise_model=model).block_for_results()
+    data, rng = recorded_device(data), np.random.default_rng(SEED)
+    # Aer cannot leak, so the three-level simulator plays that coupler's circuits.
+    at = [set(coupler.pair) for coupler in data.chip.couplers].index(set(leaky))
+    chances = Transmons(rotations={}, overrotation=0, leakage=0.008).probabilities(
+        data.sequences[at].sequences
+    )
+    sequences = list(data.sequences)
+    sequences[at] = replace(sequences[at], counts=rng.multinomial(1000, chances))
+    return reconstruct_device(replace(data, sequences=sequences))
+
+
+def hidden_faults(backend):
+    table = Table(
+        f"Hidden faults on {type(backend).__name__}",
+        "Qubit 40 is detuned by 20 kHz while it waits, the `sx` of qubit 65 turns 0.02 rad too "
+        "far, and the coupler (99, 100) leaks 0.002. This is all that is called worth mending.",
+        ["Where", "What"],
+    )
+    for fault in with_hidden_faults(backend, 40, 65, (99, 100), seed=SEED + 1)._faults:
+        table.add(fault.where, fault.text)
     return table
-
-
-def built(experiment):
-    """Return the circuits that the Target accepts, and the greatest share of a limit in one job."""
-    target, valid, fullest = experiment.backend.target, 0, 0.0
-    for job in experiment._submitter(None).batches(experiment._built(experiment._rounds())):
-        fullest = max(fullest, sum(map(limits._share, job)).max())
-        for circuit in job:
-            index = {qubit: at for at, qubit in enumerate(circuit.qubits)}
-            used = {(item.name, item.qubits) for item in circuit.data if item.name != "barrier"}
-            valid += all(target.instruction_supported(n, tuple(map(index.get, q))) for n, q in used)
-    return valid, fullest
 
 
 def faults(runs):
@@ -105,7 +179,7 @@ def faults(runs):
     )
     errors, truth, (twisted, short, noisy) = devices.with_faults(4, 4)
     for seed in range(runs):
-        found = mapped(devices.simulator(errors), seed=seed)[1].table()
+        found = mapped(devices.simulator(errors), seed=seed, measure_qubits=False)[1].table()
         terms = dict(zip(found.coupler, found.terms, strict=True))
         leading = sorted({next(iter(terms[pair])) for pair in terms if short in pair})
         which = "the noisy one" if found.coupler[0] == noisy else "another"

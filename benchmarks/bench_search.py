@@ -12,22 +12,24 @@ from .gate_sets import sampled
 from .harness import Table
 from .sequence_designs import benchmarking, own_design, phase_estimation, phase_estimation_of_cz
 
-# The search was developed on seeds below 10,000.
-FIRST_SEED = 20_000
+# The search was developed on lower seeds.
+FIRST_SEED = 21_000
 # The best fit scores less than the true gates. One that scores this much more has lost its way.
 LOST = 10
+chosen = partial(own_design, chosen=True)
 CASES = {
-    "Our design, 1000 shots": partial(own_design, shots=1000),
-    "Our design, 200 shots": partial(own_design, shots=200),
-    "Our design, 50 shots": partial(own_design, shots=50),
-    "Our design, 200 shots, rotations to 0.3 rad": partial(own_design, shots=200, largest=0.3),
-    "Our design, 200 shots, Z phases to pi": partial(own_design, shots=200, phases=np.pi),
+    "Our design, 1000 shots": partial(chosen, shots=1000),
+    "Our design, 200 shots": partial(chosen, shots=200),
+    "Our design, 50 shots": partial(chosen, shots=50),
+    "Our design, 200 shots, rotations to 0.3 rad": partial(chosen, shots=200, largest=0.3),
+    "Our design, 200 shots, Z phases to pi": partial(chosen, shots=200, phases=np.pi),
+    "Random circuits, 50 shots": partial(own_design, shots=50),
     "Phase estimation on one qubit": phase_estimation,
     "The same, rotations to 0.3 rad": partial(phase_estimation, largest=0.3),
     "Phase estimation of a CZ": phase_estimation_of_cz,
     "The same, Z phases to pi": partial(phase_estimation_of_cz, phases=np.pi),
     "Interleaved benchmarking": benchmarking,
-    "Our design, 20 shots": partial(own_design, shots=20),
+    "Our design, 20 shots": partial(chosen, shots=20),
 }
 
 

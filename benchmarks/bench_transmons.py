@@ -34,7 +34,7 @@ def run(quick):
     yield modelled(MODELLED | {"T2* of 55 and 70 us": Transmons(t2_star=(55e-6, 70e-6))}, 60)
     yield unmodelled(60)
     yield by_misfit(10)
-    yield three_qubits(20)
+    yield three_qubits(12)
     yield dropped(100)
     yield drifting(60)
     yield waiting(60)
@@ -42,7 +42,12 @@ def run(quick):
 
 def trial(transmons, seed, **design):
     """Return errors with their bars by quantity, the codes of warnings, and what was named."""
-    gate = reconstruct_gate_set(transmons.measure(seed, **design)).gates["gate"]
+    return scored(transmons, transmons.measure(seed, chosen=True, **design))
+
+
+def scored(transmons, data):
+    """Do as `trial` does, for these counts."""
+    gate = reconstruct_gate_set(data).gates["gate"]
     budget, rates = gate.error_budget(), transmons.gate_duration / np.array(transmons.t1)
     found = {
         "infidelity": [(budget.infidelity - transmons.infidelity, budget.std.infidelity)],
@@ -50,8 +55,13 @@ def trial(transmons, seed, **design):
             (budget.slow_noise[label] - truth, budget.std.slow_noise[label])
             for label, truth in transmons.slow_noise.items()
         ],
+        "angles": [
+            (budget.rotations[label] - truth, budget.std.rotations[label])
+            for label, truth in transmons.angles.items()
+        ],
         "leakage": [(budget.leakage - transmons.mean_leakage, budget.std.leakage)],
         "seepage": [(budget.seepage - transmons.seepage[0], budget.std.seepage)],
+        "relaxation": list(zip(budget.relaxation - rates, budget.std.relaxation, strict=True)),
         # A T1 that is not resolved is given as a limit, which is that of its rate.
         "t1": [
             (time.n - truth, time.s) if time else (rate - true_rate, bar)
@@ -161,7 +171,8 @@ def three_qubit_trial(leakage, seed):
 def three_qubits(runs):
     table = Table(
         "Leakage on three qubits",
-        "A Toffoli on three transmons, from 96 circuits to depth 64. The fit has no leaked level.",
+        "A Toffoli on three transmons, from 96 random circuits to depth 64. The fit has no leaked "
+        "level.",
         ["Chance to leak from 11", "Runs", "Warnings"],
     )
     for leakage, count in (0.0, runs), (0.01, runs // 4):
@@ -190,7 +201,7 @@ def drifting(runs):
 
 def dropped_trial(leakage, seed):
     transmons = replace(MODELLED["Typical, one qubit"], leakage=leakage, leaked_reads="lost")
-    data, rng = transmons.measure(seed).postselected(), np.random.default_rng(seed)
+    data, rng = transmons.measure(seed, chosen=True).postselected(), np.random.default_rng(seed)
     kept = rng.binomial(data.counts.astype(int), 0.95)
     return [one.code for one in reconstruct_gate_set(replace(data, counts=kept)).warnings]
 

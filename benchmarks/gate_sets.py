@@ -11,7 +11,9 @@ from qiskit_aer import AerSimulator, noise
 from scipy.linalg import expm, logm
 
 from qiskit_lowrank_qpt.amplified import SequenceData
-from qiskit_lowrank_qpt.amplified.design import as_word, random_steps
+from qiskit_lowrank_qpt.amplified.design import as_word
+
+from .plans import own_steps
 
 # T1 and T2 of each qubit, in microseconds.
 LIFETIMES = [(150, 100), (80, 40), (110, 130)]
@@ -88,24 +90,22 @@ class Device:
     def assignment(self):
         return np.array([[1 - self.flips[0], self.flips[1]], [self.flips[0], 1 - self.flips[1]]])
 
-    def measure(self, seed, num_settings=None, shots=1000, longest=256):
-        """Return the counts of the product's own design."""
+    def measure(self, seed, num_settings=None, shots=1000, longest=256, chosen=False):
+        """Return the counts of the product's own design, with random or ``chosen`` circuits."""
         rng = np.random.default_rng(seed)
-        return sampled(self.expected(rng, num_settings, shots, longest), rng)
+        return sampled(self.expected(rng, num_settings, shots, longest, chosen), rng)
 
-    def expected(self, seed, num_settings=None, shots=1000, longest=256):
+    def expected(self, seed, num_settings=None, shots=1000, longest=256, chosen=False):
         """Return the counts that the product's own design has on average."""
         rng, size = np.random.default_rng(seed), self.num_qubits
-        words = [
-            as_word(one) for one in random_steps(size, num_settings or 128 * size, longest, rng)
-        ]
+        targets = {"gate": Operator(self.gate).data}
+        words = list(map(as_word, own_steps(targets["gate"], rng, num_settings, longest, chosen)))
         state = reduce(np.kron, [np.diag([1 - one, one]) for one in self.excited[:size][::-1]])
         readout, rows = reduce(np.kron, [self.assignment] * size), []
         for word in words:
             channels = dict(self.channels)
             channels["gate"] = turn(rng.normal(0, self.jitter, size)) @ channels["gate"]
             rows.append(readout @ populations(word, channels, state))
-        targets = {"gate": Operator(self.gate).data}
         return SequenceData(words, shots * np.array(rows), targets=targets)
 
     def simulator(self):

@@ -37,7 +37,7 @@ def small_angles(size, rng, spread=0.003):
     return {label: rng.normal(0, spread) for label in pauli_basis(size).to_labels()[1:]}
 
 
-def own_design(rng, shots, largest=0.02, phases=0.0):
+def own_design(rng, shots, largest=0.02, phases=0.0, chosen=False):
     """Our design on a CZ. Three angles are up to ``largest``, and its Z phases to ``phases``."""
     angles = small_angles(2, rng)
     for label in rng.choice(list(angles), 3, replace=False):
@@ -45,7 +45,7 @@ def own_design(rng, shots, largest=0.02, phases=0.0):
     if phases:
         angles["IZ"], angles["ZI"] = rng.uniform(-phases, phases, 2)
     error, truth = error_of(angles, 0.002, rng)
-    return Device(error=error).expected(rng, shots=shots), {"gate": truth}
+    return Device(error=error).expected(rng, shots=shots, chosen=chosen), {"gate": truth}
 
 
 def expected_counts(words, channels, shots, rng):

@@ -35,6 +35,12 @@ def pytest_configure(config):
         sitecustomize.install()
 
 
+@pytest.fixture(autouse=True)
+def short_pauses(monkeypatch):
+    monkeypatch.setattr("qiskit_lowrank_qpt.framework.waiting.FIRST_PAUSE", 1e-4)
+    monkeypatch.setattr("qiskit_lowrank_qpt.framework.waiting.LONGEST_PAUSE", 1e-3)
+
+
 @pytest.fixture
 def ctrl_c():
     """Let SIGINT interrupt the test. A shell makes its background jobs ignore it."""

@@ -11,7 +11,8 @@ from ibm_quantum_schemas.common import CompressedTensorModel
 from ibm_quantum_schemas.executor import version_2_0 as schema
 from qiskit.primitives import StatevectorSampler
 from qiskit_ibm_runtime import IBMBackend, RuntimeJobV2
-from qiskit_ibm_runtime.exceptions import RuntimeJobNotFound
+from qiskit_ibm_runtime.api.exceptions import RequestsApiError
+from qiskit_ibm_runtime.exceptions import IBMRuntimeError, RuntimeJobNotFound
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 
@@ -21,12 +22,18 @@ def _device():
     return fake.configuration(), json.loads(Path(fake.dirname, fake.props_filename).read_text())
 
 
+def too_many_requests():
+    """Return the error that IBM's client raises when the service answers 429."""
+    cause = RequestsApiError("429 Client Error: Too Many Requests for url: /jobs", 429)
+    return IBMRuntimeError(f"Failed to run program: {cause}")
+
+
 class Server:
     """Both the service and its API client. Jobs run without noise, with seeded shots.
 
     ``event(name, number)`` is called at each request, where it may raise. The names are "submit",
     "accepted", "poll" and "fetch", and the number counts the job. With a ``file``, the jobs outlive
-    the process.
+    the process. As at IBM, the result of a private job can be read once.
     """
 
     is_local = False
@@ -48,6 +55,7 @@ class Server:
         number, self.requests = self.requests, self.requests + 1
         self.event("submit", number)
         job_id = f"job{number}"
+        options = {**options, "backend": None}  # A batch puts the device itself there.
         self.queue[job_id] = {"number": number, "options": options, "inputs": inputs}
         if self.file:
             self.file.write_bytes(pickle.dumps(self.queue))
@@ -87,6 +95,9 @@ class Server:
         entry = self.queue[job_id]
         self.event("fetch", entry["number"])
         with self._lock:
+            if entry.get("read") and entry["options"].get("private"):
+                return ""
+            entry["read"] = True
             program = self._program(entry)
             sampler = StatevectorSampler(seed=np.random.default_rng(entry["number"]))
             results = sampler.run(program.circuits.to_python(), shots=program.shots).result()

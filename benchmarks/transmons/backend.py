@@ -56,8 +56,8 @@ class TransmonBackend(BackendV2):
         seed = options.get("seed_simulator", self.options.seed_simulator)
         rng = self._rng if seed is None else np.random.default_rng(seed)
         moments = self._moments(len(circuits), rng)
-        results = [self._result(*one, shots, rng) for one in zip(circuits, moments, strict=True)]
-        return _Job(self, results)
+        pairs = zip(circuits, moments, strict=True)
+        return finished_job(self, [(one, self._counts(one, now, shots, rng)) for one, now in pairs])
 
     def _moments(self, size, rng):
         total = self._run_circuits or size
@@ -69,21 +69,31 @@ class TransmonBackend(BackendV2):
         fractions = places / max(total - 1, 1)
         return [moment(self.transmons, *one, scatter) for one in zip(fractions, sides, strict=True)]
 
-    def _result(self, circuit, now, shots, rng):
+    def _counts(self, circuit, now, shots, rng):
         timeline, counts = Timeline(self.transmons, circuit), Counter()
         chances = self.transmons.simulation.probabilities(timeline.schedule(), now, rng)
         drawn = rng.multinomial(shots, chances)[: 2**self.num_qubits]
         for outcome in np.flatnonzero(drawn).tolist():
             bits = sum((outcome >> qubit & 1) << bit for bit, qubit in timeline.measured.items())
-            counts[hex(bits)] += int(drawn[outcome])
+            counts[bits] += drawn[outcome]
+        return counts
+
+
+def finished_job(backend, results):
+    """Return a job with the result of some circuits, each given with its counts by number."""
+
+    def entry(circuit, counts):
         header = {
             "name": circuit.name,
             "metadata": circuit.metadata,
             "memory_slots": circuit.num_clbits,
             "creg_sizes": [[register.name, register.size] for register in circuit.cregs],
         }
-        data = {"counts": dict(counts)}
+        data = {"counts": {hex(outcome): int(count) for outcome, count in counts.items()}}
+        shots = sum(data["counts"].values())
         return {"shots": shots, "success": True, "meas_level": 2, "data": data, "header": header}
+
+    return _Job(backend, [entry(*one) for one in results])
 
 
 class _Job(JobV1):

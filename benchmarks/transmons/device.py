@@ -10,9 +10,10 @@ from qiskit.circuit.library import CZGate
 from qiskit.quantum_info import Operator, pauli_basis
 
 from qiskit_lowrank_qpt.amplified import SequenceData
-from qiskit_lowrank_qpt.amplified.design import as_word, random_steps
+from qiskit_lowrank_qpt.amplified.design import as_word
 from qiskit_lowrank_qpt.data.provenance import Provenance
 
+from ..plans import own_steps
 from . import channels, truths
 from .drift import SWITCHED_SHARE, Moment, run_moments
 from .flicker import phase_deviation
@@ -114,14 +115,20 @@ class Transmons:
     def __getstate__(self):
         return {one.name: getattr(self, one.name) for one in fields(self)}
 
-    def measure(self, seed, shots=1000, num_settings=None, longest=256, jobs=1, expected=False):
+    def measure(
+        self, seed, shots=1000, num_settings=None, longest=256, jobs=1, expected=False, chosen=False
+    ):
         """Return the counts of the product's design. The rows are shuffled, and run in that order.
 
         With ``expected``, they are the shots times the probabilities. A seed gives the same
-        circuits and the same drift either way.
+        circuits and the same drift either way. Circuits are random unless they are ``chosen``.
         """
-        rng, size = np.random.default_rng(seed), self.num_qubits
-        records = random_steps(size, num_settings or 128 * size, longest, rng)
+        rng = np.random.default_rng(seed)
+        records = own_steps(self.ideal, rng, num_settings, longest, chosen)
+        return self.counts_of(records, rng, shots, jobs, expected)
+
+    def counts_of(self, records, rng, shots=1000, jobs=1, expected=False):
+        """Do as `measure` does, for the metadata of some circuits."""
         words = [as_word(records[row]) for row in rng.permutation(len(records))]
         job_of = np.arange(len(words)) * jobs // len(words)
         chances = self._chances(words, run_moments(self, job_of, rng), rng)
@@ -136,7 +143,7 @@ class Transmons:
             shots * chances if expected else rng.multinomial(shots, chances),
             targets={"gate": self.ideal},
             provenance=provenance,
-            leaked_outcomes=channels.leaked_outcomes(size, self.leaked_reads),
+            leaked_outcomes=channels.leaked_outcomes(self.num_qubits, self.leaked_reads),
         )
 
     def probabilities(self, words, seed=0):

@@ -23,6 +23,8 @@ from .undetermined import open_gates
 _FAR = 0.15
 # No slow noise or crosstalk leaves this much error in each gate unexplained.
 _ASTRAY = 0.08
+# Half as much is enough, where the fit has also gone far from its target, if only by Z phases.
+_ASTRAY_AND_FAR = _ASTRAY / 2
 # The ladder is too short if its longest sequence loses less than this share of its signal.
 _LITTLE_DECAY = 0.05
 # That is reported only if the infidelity's relative error is above this.
@@ -44,7 +46,10 @@ def warnings_of(
     data: SequenceData, fit: GateSetFit, numbers: Numbers, chances: Array
 ) -> tuple[Notice, ...]:
     """Return the warnings of a fit, given its ``numbers`` and the ``chances`` of its ends."""
-    found = [_no_gate_fits(data, fit) or _far_from_target(fit, numbers), _inverted_ends(chances)]
+    found = [
+        _no_gate_fits(data, fit, numbers) or _far_from_target(fit, numbers),
+        _inverted_ends(chances),
+    ]
     if not any(found):  # Otherwise, these would only repeat that the fit has failed.
         opened = open_gates(fit)
         studied = {label: numbers[label] for label in numbers if label not in (PULSE, *opened)}
@@ -74,9 +79,11 @@ def _misfit(data: SequenceData, fit: GateSetFit) -> Notice | None:
     )
 
 
-def _no_gate_fits(data: SequenceData, fit: GateSetFit) -> Notice | None:
+def _no_gate_fits(data: SequenceData, fit: GateSetFit, numbers: Numbers) -> Notice | None:
     """Warn where even the shortest sequences contradict the fit, as with a wrong target."""
-    if (size := large_misfit(fit.goodness, data.dim)) is None or unexplained_error(fit) < _ASTRAY:
+    is_far = any(own["infidelity"][0] >= _FAR for own in numbers.values())
+    size = large_misfit(fit.goodness, data.dim)
+    if size is None or unexplained_error(fit) < (_ASTRAY_AND_FAR if is_far else _ASTRAY):
         return None
     return Notice(
         "far-from-target",

@@ -10,6 +10,7 @@ from qiskit.circuit.library import RZGate, SXGate
 from ..circuits.builder import CircuitBuilder
 from ..circuits.device import Device
 from ..circuits.process import Process
+from ..circuits.reported import reported_error
 from ..circuits.setting import Setting
 from ..support.checks import Array
 from .data import PULSE
@@ -40,6 +41,11 @@ class AmplifiedBuilder(CircuitBuilder):
         """Return the process infidelity that the backend reports for a pulse on every qubit."""
         return self._device.infidelity(self._pulse)
 
+    def readout_error(self) -> float:
+        """Return the mean chance that the backend reports for misreading a qubit."""
+        errors = [reported_error(self._device.target, "measure", (one,)) for one in self.inputs]
+        return sum(errors) / len(errors)
+
     def durations(self) -> dict[str, float]:
         """Return the seconds of the process and of a pulse on every qubit, where they are known."""
         return super().durations() | self._device.durations({PULSE: self._pulse})
@@ -49,10 +55,7 @@ class AmplifiedBuilder(CircuitBuilder):
         first, layer, last = map(self._layer, layers(record))
         circuit = self._circuit(self._template, first)
         step = self._circuit(self._template, self._body if record["with_gate"] else [], layer)
-        for place in range(record["depth"].bit_length()):  # Doubling takes few calls into Qiskit.
-            step = step.compose(step, copy=False) if place else step
-            if record["depth"] >> place & 1:
-                circuit.compose(step, inplace=True, copy=False)
+        repeated(circuit, step, record["depth"])
         return circuit.compose(self._circuit(self._template, last, self._readout), copy=False)
 
     def _layer(self, angles: Array) -> list[CircuitInstruction]:
@@ -64,3 +67,11 @@ class AmplifiedBuilder(CircuitBuilder):
                 self.turning_gates |= {item.name for item in turn} - {"rz"}
                 instructions += turn
         return instructions
+
+
+def repeated(circuit: QuantumCircuit, step: QuantumCircuit, times: int) -> None:
+    """Add ``step`` to ``circuit`` so many times. Doubling takes few calls into Qiskit."""
+    for place in range(times.bit_length()):
+        step = step.compose(step, copy=False) if place else step
+        if times >> place & 1:
+            circuit.compose(step, inplace=True, copy=False)

@@ -1,7 +1,8 @@
-"""The design: a Pauli state, a gate and a layer repeated many times, and a Pauli basis.
+"""The design: a product state, a gate and a layer repeated many times, and a product basis.
 
 Repeating one step amplifies only the errors that commute with it. The variety of the layers reaches
-all of them. A layer is a list of Z rotations of each qubit, with a pulse between each two.
+all of them. A layer is a list of Z rotations of each qubit, with a pulse between each two. A
+qubit's state or basis is a Pauli label, or the polar and azimuthal angles of a Bloch vector.
 """
 
 from collections.abc import Mapping
@@ -33,7 +34,7 @@ _PULSES = (0, 1, 2, 0, 1)
 # One circuit in this many leaves the gate out, and so measures the pulses alone.
 _WITHOUT_GATE = 7
 # Angles are recorded with this many decimals, which is what the circuits then use.
-_DECIMALS = 6
+DECIMALS = 6
 
 
 def longest_depth(infidelity: float | None) -> int:
@@ -56,7 +57,7 @@ def random_steps(num_qubits: int, size: int, longest: int, rng: np.random.Genera
     for row, (turn, rung) in enumerate(divmod(row, len(depths)) for row in range(size)):
         with_gate = bool(row % _WITHOUT_GATE)
         pulses = max(_PULSES[(turn + rung) % len(_PULSES)], not with_gate)
-        layer = rng.uniform(-np.pi, np.pi, (pulses + 1, num_qubits)).round(_DECIMALS)
+        layer = rng.uniform(-np.pi, np.pi, (pulses + 1, num_qubits)).round(DECIMALS)
         records.append(
             {
                 "prepare": rng.choice(PREPARATION_LABELS, num_qubits).tolist(),
@@ -71,8 +72,9 @@ def random_steps(num_qubits: int, size: int, longest: int, rng: np.random.Genera
 
 def layers(record: Mapping[str, Any]) -> tuple[Array, Array, Array]:
     """Return the angles (pulses + 1, qubits) that prepare, that repeat and that measure."""
-    first, last = (np.transpose(list(map(_angles, record[end]))) for end in ("prepare", "measure"))
-    return first, np.array(record["layer"]), last
+    first = [_angles(one) if isinstance(one, str) else _from_z(*one) for one in record["prepare"]]
+    last = [_angles(one) if isinstance(one, str) else _to_z(*one) for one in record["measure"]]
+    return np.transpose(first), np.array(record["layer"]), np.transpose(last)
 
 
 def as_word(record: Mapping[str, Any]) -> Word:
@@ -82,6 +84,16 @@ def as_word(record: Mapping[str, Any]) -> Word:
         for part in layers(record)
     )
     return (*first, ((GATE,) * record["with_gate"] + layer, record["depth"]), *last)
+
+
+def _from_z(polar: float, azimuth: float) -> tuple[float, float, float]:
+    """Return the Z rotations around two pulses, which take |0> to an axis."""
+    return 0.0, polar + np.pi, azimuth + np.pi
+
+
+def _to_z(polar: float, azimuth: float) -> tuple[float, float, float]:
+    """Return those that take an axis to |0>."""
+    return -azimuth, np.pi - polar, 0.0
 
 
 @cache

@@ -14,14 +14,15 @@ from ..framework.experiment import TomographyExperiment, shared_arguments
 from ..framework.providers import has_errors
 from ..operators.channel import LowRankChannel
 from ..operators.distances import as_unitary
-from ..support.checks import Seed, check_flag, check_integer
+from ..support.checks import Seed, check_flag
 from ..support.memory import CIRCUIT_BYTES, require_memory
 from ..support.notices import Notice
 from . import design
 from .analysis import AmplifiedAnalysis
 from .circuits import AmplifiedBuilder
 from .data import MAX_QUBITS
-from .forecast import expected_error
+from .nominal import Subject
+from .planned import PlannedExperiment
 
 _REAL_TURNS = Notice(
     "noisy-turns",
@@ -30,12 +31,12 @@ _REAL_TURNS = Notice(
 )
 
 
-class AmplifiedTomography(TomographyExperiment):
+class AmplifiedTomography(PlannedExperiment, TomographyExperiment):
     """Resolve the error of a good gate on 1 to 3 qubits, apart from preparation and readout.
 
-    Each circuit repeats the gate, with the same random layer of ``rz`` and ``sx`` gates after each
-    use. The gate's error grows with the repetitions, while preparation and readout errors do not.
-    One circuit in seven leaves the gate out, and measures the pulses alone.
+    Each circuit repeats the gate, with the same layer of ``rz`` and ``sx`` gates after each use.
+    The gate's error grows with the repetitions, while preparation and readout errors do not. Some
+    circuits leave the gate out, and measure the pulses alone.
 
     Args:
         circuit: A unitary gate, a short circuit, or a ``Delay``, which acts on all the qubits.
@@ -45,11 +46,14 @@ class AmplifiedTomography(TomographyExperiment):
         max_repetitions: The most uses of the gate in a circuit. By default, about one over the
             infidelity that the backend reports, from 8 to 1024. Where it reports none, 256. That
             of a delay follows from T1 and T2.
+        precision: The error bar wanted, as a share of the infidelity that the backend reports, such
+            as 0.1. It sets the number of circuits and the shots, or the one that is not given.
+        choose_circuits: Whether the circuits are chosen for what they tell, from the target, the
+            backend's reported errors and the seed. Otherwise they are random.
 
-    `TomographyExperiment` describes the other arguments. The last two are experiment options.
+    `TomographyExperiment` describes the other arguments. The last four are experiment options.
     """
 
-    _own_options = ("num_settings", "max_repetitions")
     _builder_class = AmplifiedBuilder
     _finer = "Take more shots, or raise max_repetitions."
 
@@ -64,6 +68,8 @@ class AmplifiedTomography(TomographyExperiment):
         mitigate_readout: bool = True,
         num_settings: int | None = None,
         max_repetitions: int | None = None,
+        precision: float | None = None,
+        choose_circuits: bool = True,
     ) -> None:
         if (width := as_process(circuit, physical_qubits).num_qubits) > MAX_QUBITS:
             raise ValueError(
@@ -85,19 +91,15 @@ class AmplifiedTomography(TomographyExperiment):
         self.set_experiment_options(**self._own_arguments(locals()))
 
     def settings(self, rng: np.random.Generator) -> list[Setting]:
-        """Return circuits of eight depths, each with its own state, layer and basis."""
-        options, width = self.experiment_options, self.num_process_qubits
-        longest = options.max_repetitions or design.longest_depth(self._reported_infidelity())
-        size = options.num_settings or design.SETTINGS_PER_QUBIT * width
+        """Return circuits of many depths, each with its own state, layer and basis."""
+        subject = self._subject()
+        size, longest, width = self._size(subject), subject.longest, subject.num_qubits
         require_memory(
             size * (CIRCUIT_BYTES + design.BYTES_PER_STEP * longest * width),
             f"Building {size} circuits of up to {longest} repetitions",
             "Lower max_repetitions or num_settings.",
         )
-        return [
-            Setting(record["prepare"], record["measure"], record, role=design.AMPLIFIED_ROLE)
-            for record in design.random_steps(width, size, longest, rng)
-        ]
+        return list(map(_setting, self._steps(subject, size, rng)))
 
     def _checked(self, name: str, value: Any) -> Any:
         if name == "mitigate_readout" and not check_flag(name, value):
@@ -105,21 +107,21 @@ class AmplifiedTomography(TomographyExperiment):
                 "Amplified tomography always fits the readout, and keeps its errors apart from the "
                 "gate's. Leave mitigate_readout (--no-mitigation) out."
             )
-        if name in self._own_options and value is not None:
-            return check_integer(
-                name, value, design.FEWEST_SETTINGS if name == "num_settings" else 1
-            )
         return super()._checked(name, value)
 
-    def _reported_infidelity(self) -> float | None:
-        target = self.transpile_options.get("target") or getattr(self.backend, "target", None)
-        builder = target and self._builder()
-        return builder and builder.reported_infidelity() + builder.pulse_infidelity()
+    def _subject(self) -> Subject:
+        unitary, longest = as_unitary(self._target), self.experiment_options.max_repetitions
+        if not (self.transpile_options.get("target") or getattr(self.backend, "target", None)):
+            return Subject.reported(unitary, longest)
+        builder = self._builder()
+        errors = builder.reported_infidelity(), builder.pulse_infidelity(), builder.readout_error()
+        return Subject.reported(unitary, longest, *errors, builder.durations())
+
+    def _recorded_settings(self, records: list[Any]) -> list[Setting]:
+        return list(map(_setting, records))  # The plan changes with each calibration.
 
     def _expected_error(self, builder: Any, settings: Sequence[Setting]) -> float | None:
-        records, readout = [one.metadata for one in settings], self._reported_readout(builder)
-        errors = builder.reported_infidelity(), builder.pulse_infidelity()
-        return expected_error(records, *errors, readout, self._shots())
+        return self._forecast()
 
     def _calibration(self, num_settings: int, rng: np.random.Generator) -> list[Setting]:
         return []
@@ -132,6 +134,10 @@ class AmplifiedTomography(TomographyExperiment):
             for circuit in circuits:
                 add_warning(circuit.metadata[METADATA_KEY], _REAL_TURNS)
         return circuits
+
+
+def _setting(record: Any) -> Setting:
+    return Setting(record["prepare"], record["measure"], record, role=design.AMPLIFIED_ROLE)
 
 
 def _ideal(process: Any) -> LowRankChannel | None:

@@ -29,6 +29,8 @@ _MOST_PARAMETERS, _PARAMETERS_PER_VALUE = 4500, 3
 MOST_LEAKY_QUBITS = 2
 # A misfit with a p-value below this may be a false minimum, so other starts are tried.
 _DOUBTFUL = 0.02
+# With fewer shots in all for each parameter, a false minimum may fit well. A second search is made.
+_SURE_SHOTS = 400
 
 
 def fit_gate_set(
@@ -89,6 +91,7 @@ def _with_drift(model: GateSetModel) -> GateSetFit:
 def _better_fits(model: GateSetModel) -> Iterator[GateSetFit]:
     """Yield ever better fits from one search after another, until one leaves no doubt."""
     best, ends = None, []
+    fewest = 1 + (model.data.shots.sum() < _SURE_SHOTS * len(model.parameters))
     for searched, point in searches(model):
         start = model.taken_from(searched, point)
         if best is not None and any(_same_valley(best, start - end) for end in ends):
@@ -100,7 +103,7 @@ def _better_fits(model: GateSetModel) -> Iterator[GateSetFit]:
             yield (best := fit)
             if (rival := _best_of_rivals(fit)) is not fit:
                 yield (best := rival)
-        if not _is_doubtful(best):
+        if len(ends) >= fewest and not _is_doubtful(best):
             return
 
 

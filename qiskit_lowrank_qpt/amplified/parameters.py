@@ -39,5 +39,10 @@ class Parameters(JsonFields):
             slopes[at] = (ahead - behind) / (2 * step) if step else 0.0
         return with_std(function(values), np.linalg.norm(self.factors @ slopes, axis=1).max())
 
+    def total(self, weights: Mapping[str, float]) -> UFloat:
+        """Return the sum of some values, each times its weight. Absent ones count as zero."""
+        slopes = np.array([weights.get(name, 0.0) for name in self.names])
+        return with_std(slopes @ self.values, np.linalg.norm(self.factors @ slopes, axis=1).max())
+
     def __repr__(self) -> str:
         return f"Parameters({len(self.names)} values)"

@@ -10,6 +10,7 @@ from ..support.checks import Array
 from .blocks.drift import Angle, Timeline
 from .data import PULSE, most_used
 from .refine import MOST_LEVERAGE, GateSetFit
+from .scoring import Scoring
 
 # The chance that noise alone gets drift named in one fit, and the same for leakage.
 FALSE_ALARM = 0.005
@@ -17,6 +18,8 @@ FALSE_ALARM = 0.005
 _MOST_MOVING = 3
 # A direction that the fit absorbs to this share of the best one is left out of a test.
 _ABSORBED = 1e-6
+# The counts are even in the angles if reversing them costs under this share of the linear cost.
+_EVEN = 0.1
 
 
 def drifting_angles(fit: GateSetFit, timeline: Timeline, at_least: int = 0) -> list[Angle]:
@@ -71,6 +74,17 @@ def _p_value(fit: GateSetFit, slopes: Array) -> float:
     by_sequence = np.einsum("so,sok->sk", held_out, directions)
     scatter = max(np.sum(by_sequence**2) / len(scores), 1.0)
     return float(chdtrc(len(scores), scores @ scores / scatter))
+
+
+def signs_are_open(fit: GateSetFit) -> bool:
+    """Return whether the counts see the angles mostly by their squares, as in benchmarking.
+
+    Reversing all of them then fits nearly as well, although the linear model rules that out.
+    """
+    is_angle = np.array([" rotation " in one.name for one in fit.model.parameters])
+    move, scoring = -2 * fit.point * is_angle, Scoring(fit.model)
+    loss = scoring.deviance(fit.point + move) - scoring.deviance(fit.point)
+    return bool(loss < min(fit.residuals.size, _EVEN * np.sum((fit.linear.jacobian @ move) ** 2)))
 
 
 def unexplained_error(fit: GateSetFit) -> float:

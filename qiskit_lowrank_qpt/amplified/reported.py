@@ -13,6 +13,7 @@ from ..support.checks import Array
 from .blocks.block import Numbers
 from .errors import GateSetErrors
 from .parameters import Parameters
+from .probes import signs_are_open
 from .refine import GateSetFit
 from .space import StateSpace
 from .terms import ANGLE, Exponential, all_terms
@@ -34,9 +35,12 @@ def reported_numbers(fit: GateSetFit) -> tuple[Numbers, Parameters]:
             found[label] |= numbers
     shares = {name: share for block in model.blocks for name, share in block.shares.items()}
     draws = errors.draws(_DRAWS)
+    unsigned = signs_are_open(fit)
     for label in model.targets:
         found[label] |= _Gate(fit, errors, label).numbers(found[label]["rotations"], draws)
         found[label] |= _within_total(found[label], shares | {"coherent_infidelity": 1.0})
+        if unsigned:
+            found[label] |= _either_sign(found[label])
     return dict(found), errors.parameters()
 
 
@@ -112,6 +116,15 @@ class _Gate:
 
         found = minimize(distance, start, tol=1e-7 * self._qubits.size).x
         return np.angle(np.exp(1j * found))
+
+
+def _either_sign(numbers: Mapping[str, Array]) -> dict[str, Array]:
+    """Return the angles with bars that reach their negatives, and the size of the gate's others."""
+    usual, found = np.sqrt(np.mean(numbers["rotations"][0] ** 2)), {}
+    for name in "rotations", "z_angles":
+        values, errors = numbers[name]
+        found[name] = np.stack([values, np.sqrt(errors**2 + values**2 + usual**2)])
+    return found
 
 
 def _within_total(numbers: Mapping[str, Array], shares: Mapping[str, float]) -> dict[str, Array]:

@@ -206,6 +206,8 @@ class GateReconstruction(GateSetReconstruction):
         if not summary.is_determined(numbers):
             return [*summary.error_rows(numbers, qubits), *self._shared_rows()]
         steps = summary.next_steps(numbers)
+        if self.label == GATE and PULSE in self.numbers:
+            steps = summary.pulse_steps(self.numbers[PULSE], qubits) + steps
         if self.warnings:
             steps = ["Read the warnings before you use these numbers."]
         rows = [

@@ -34,7 +34,7 @@ _PHASES, _FOLLOWED = 6, 3
 # After a poor stage, a thorough search tries this many starts, drawn from the stage before.
 _RESTARTS = 4
 # How much wider than the usual sizes each search's prior is, and whether that search is thorough.
-_SEARCHES = ((1.0, False), (1.0, True), (5.0, True), (0.25, True))
+_SEARCHES = ((1.0, False), (0.25, True), (1.0, True), (5.0, True))
 # Another start must gain this much. It may only be another gauge of the same gates.
 CLEAR_GAIN = 6.0
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
+from uncertainties import UFloat
 
 from ..inference.result import with_error, with_std
 from ..inference.terms import (
@@ -23,6 +24,8 @@ from .lifetimes import Rate, unsteady_angles
 
 Rows: TypeAlias = list[tuple[str, str]]
 
+# An error is worth mending from this share of its operation's infidelity.
+WORTH_MENDING = 0.05
 _SHOWN_TERMS = 8
 # An infidelity with a wider error bar than this is no result.
 _WIDEST_BAR = 0.1
@@ -71,7 +74,7 @@ def time_rows(rates: Mapping[str, Sequence[Rate]], qubits: Sequence[str]) -> Row
 
 def next_steps(numbers: Mapping[str, Array]) -> list[str]:
     """Return what would help, in a sentence or two for each kind of error that is resolved."""
-    steps = ["No rotation is resolved, so a recalibration is unlikely to help."]
+    steps = ["No rotation of the gate is resolved, so its recalibration is unlikely to help."]
     if resolved(numbers["rotations"]):
         steps = [recalibration(numbers)]
     if leaks(numbers):
@@ -82,6 +85,23 @@ def next_steps(numbers: Mapping[str, Array]) -> list[str]:
     if slow_terms(numbers):
         steps.append("Slow noise grows as the square of the depth. Echoes cancel it.")
     return steps
+
+
+def pulse_steps(numbers: Mapping[str, Array], qubits: Sequence[str]) -> list[str]:
+    """Name each qubit whose ``sx`` has a wrong angle that is worth mending."""
+    found = []
+    for at, qubit in enumerate(qubits):
+        angle = with_std(*numbers["rotations"][:, 4**at - 1])
+        matters = angle.n**2 / 4 > WORTH_MENDING * numbers["infidelity"][0] / len(qubits)
+        if matters and abs(angle.n) > standing_out(len(qubits)) * angle.s:
+            found.append(f"The sx of {qubit} {overturning(angle)}. Recalibrate its amplitude.")
+    return found
+
+
+def overturning(angle: UFloat) -> str:
+    """Say by how much a pulse misses its angle."""
+    size = with_error(with_std(abs(angle.n), angle.s))
+    return f"turns {size} rad too {'far' if angle.n > 0 else 'little'}"
 
 
 def leaks(numbers: Mapping[str, Array]) -> bool:

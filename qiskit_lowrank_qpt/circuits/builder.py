@@ -51,6 +51,10 @@ class CircuitBuilder:
             device.place(Measure(), [qubit], [bit])
             for qubit, bit in zip(self.outputs, bits, strict=True)
         ]
+        readouts = device.durations({str(at): [one] for at, one in enumerate(self._readout)})
+        if len(set(readouts.values())) > 1:
+            # A scheduler would let a quickly read qubit wait before its rotation, and so dephase.
+            self._readout.insert(0, device.place(Barrier(len(self.outputs)), self.outputs))
 
     @property
     def spare_qubits(self) -> list[int]:

@@ -36,7 +36,7 @@ def build_parser() -> ArgumentParser:
         ("run", "measure a circuit on a backend", [_circuit, _sampling, _target, _analysis]),
         (
             "map",
-            "measure every coupler of a device, for a noise model",
+            "measure every coupler and qubit of a device, for a noise model",
             [_device, _sampling, _results],
         ),
         ("collect", "fetch and analyse the jobs of a ticket", [_ticket, _target, _analysis]),
@@ -64,7 +64,7 @@ def _circuit(parser: ArgumentParser) -> None:
         help="low-rank, unless --method needs another. amplified resolves the error of a good "
         "gate, lindblad repeats the circuit, and idle measures T1, T2 and the detuning",
     )
-    add("--max-repetitions", type=_whole(1), metavar="N", help="of the gate, in an amplified run")
+    _amplifying(parser, "in an amplified run, ")
     add("--times", type=_times, metavar="1,2,4", help="repetitions for lindblad; seconds for idle")
     _submitting(parser)
 
@@ -75,8 +75,21 @@ def _device(parser: ArgumentParser) -> None:
     add(
         "--coupler", type=_qubits, action="append", metavar="0,1", help="only this; may be repeated"
     )
-    add("--max-repetitions", type=_whole(1), metavar="N", help="of each gate in one circuit")
+    add("--gate", dest="mapped_gate", metavar="GATE", help="the gate to map, such as 'rzz(0.3)'")
+    add("--couplers-only", action="store_true", help="leave out the qubits' idling and x gates")
+    _amplifying(parser, "")
     _submitting(parser)
+
+
+def _amplifying(parser: ArgumentParser, where: str) -> None:
+    add = parser.add_argument
+    add("--max-repetitions", type=_whole(1), metavar="N", help=f"{where}of a gate in one circuit")
+    add(
+        "--precision",
+        type=float,
+        metavar="0.1",
+        help=f"{where}the error bar wanted over the infidelity; it sets the circuits and shots",
+    )
 
 
 def _submitting(parser: ArgumentParser) -> None:
@@ -84,11 +97,15 @@ def _submitting(parser: ArgumentParser) -> None:
     add("--dry-run", action="store_true", help="check the run, and submit nothing")
     add("--ticket", metavar="FILE", help="where to record a device's jobs, for collect")
     add("--detach", action="store_true", help="return once the jobs are submitted")
+    add("--max-seconds", type=float, metavar="SECONDS", help="refuse a run of more device time")
     add("--max-execution-time", type=_whole(1), metavar="SECONDS", help="IBM's cap for each job")
 
 
 def _ticket(parser: ArgumentParser) -> None:
     parser.add_argument("ticket", help="the file that run wrote when it submitted the jobs")
+    parser.add_argument(
+        "--send-missing", action="store_true", help="first submit the jobs that never were"
+    )
 
 
 def _sampling(parser: ArgumentParser) -> None:
@@ -97,7 +114,7 @@ def _sampling(parser: ArgumentParser) -> None:
 
 
 def _num_settings(parser: ArgumentParser) -> None:
-    summary = "how many random settings to measure (default: 28 x 2^qubits; amplified: 128 a qubit)"
+    summary = "how many settings to measure (default: 28 x 2^qubits; amplified: 128 a qubit)"
     parser.add_argument("--num-settings", type=_whole(1), metavar="N", help=summary)
 
 

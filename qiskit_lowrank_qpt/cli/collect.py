@@ -6,7 +6,7 @@ from typing import Any
 
 from ..data.metadata import METADATA_KEY
 from ..framework.collect import fetched
-from ..framework.ticket import Ticket, read_ticket
+from ..framework.ticket import TicketWriter, read_ticket
 from .arguments import EXPERIMENTS
 from .finish import finish, method_for
 from .map import finish_map, refuse_map_options
@@ -24,7 +24,7 @@ def execute(options: Namespace) -> None:
     stem = command.get("stem") or Path(options.ticket).name.partition(".")[0]
     if recorded["experiment"] == "DeviceTomography":
         refuse_map_options(options)
-        return finish_map(_counts(ticket, options), options, stem)
+        return finish_map(_counts(options), options, stem)
     if options.experiment is None:  # The run was started from Python.
         names = (name for name, kind in EXPERIMENTS.items() if kind == recorded["experiment"])
         options.experiment = next(names, "low-rank")
@@ -32,10 +32,10 @@ def execute(options: Namespace) -> None:
         refuse_options(options, reading=False)
     method_for(options)
     seed = command.get("seed", recorded["analysis_seed"]) if options.seed is None else options.seed
-    finish(_counts(ticket, options), options, seed, stem, options.target)
+    finish(_counts(options), options, seed, stem, options.target)
 
 
-def _counts(ticket: Ticket, options: Namespace) -> Any:
+def _counts(options: Namespace) -> Any:
     check_outputs(options.output, options.report, force=options.force)
     with collectable(options.ticket):
-        return fetched(ticket, None)
+        return fetched(TicketWriter(options.ticket), None, send_missing=options.send_missing)

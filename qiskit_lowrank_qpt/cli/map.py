@@ -1,4 +1,4 @@
-"""``lowrank-qpt map``: from a backend to the errors of all its couplers."""
+"""``lowrank-qpt map``: from a backend to the errors of all its couplers and qubits."""
 
 import json
 from argparse import Namespace
@@ -9,6 +9,7 @@ from ..device.analysis import recorded_device
 from ..device.data import DeviceData
 from ..device.experiment import DeviceTomography
 from ..device.reconstruct import reconstruct_device
+from ..files.processes import standard_gate
 from ..support.checks import as_integer_seed
 from .advice import with_flags
 from .analyse import keep
@@ -22,12 +23,16 @@ def execute(options: Namespace) -> None:
     """Run the subcommand."""
     stem = options.backend
     check_outputs(options.output or free_name(stem, "counts"), options.report, force=options.force)
+    gate = options.mapped_gate and standard_gate(options.mapped_gate)
     experiment = DeviceTomography(
-        find_backend(options.backend),
+        find_backend(options.backend, fractional=bool(gate and gate.params)),
         couplers=options.coupler,
+        gate=gate,
         seed=as_integer_seed(options.seed),
         num_settings=options.num_settings,
         max_repetitions=options.max_repetitions,
+        precision=options.precision,
+        measure_qubits=not options.couplers_only,
     )
     if checked(experiment, options) and (data := measured(experiment, options, stem)) is not None:
         finish_map(data, options, stem)
@@ -46,12 +51,18 @@ def refuse_map_options(options: Namespace) -> None:
         raise ValueError("The target of each coupler is its native gate. Name no other.")
 
 
+def _without_nan(records: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Return the rows of a table with null for what was not measured, since JSON has no NaN."""
+    return [{name: None if one != one else one for name, one in row.items()} for row in records]
+
+
 def analyse_device(data: DeviceData, options: Namespace) -> None:
     """Fit ``data``, write the files that the options ask for, and print the result."""
     keep(result := replace(reconstruct_device(data), experiment="DeviceTomography"), options)
     result = with_flags(result)
     as_json = {
-        "couplers": result._records,
+        "couplers": _without_nan(result._records),
+        "qubits": _without_nan(result._qubit_records),
         "left_out": [{"coupler": pair, "reason": why} for pair, why in result.left_out.items()],
         "warnings": result.warnings,
         "warning_codes": [warning.code for warning in result.warnings],

@@ -32,7 +32,7 @@ def checked(experiment: Any, options: Namespace) -> bool:
         experiment.set_run_options(max_execution_time=cap)
     if getattr(options, "detach", False) and not _is_remote(options):
         raise ValueError("--detach needs a device. A simulator's jobs end with this command.")
-    check: Check = with_flags(experiment.check())
+    check: Check = with_flags(experiment.check(max_seconds=getattr(options, "max_seconds", None)))
     note(check.summary() + "\n")
     if (dry := getattr(options, "dry_run", False)) and options.json:
         print(json.dumps(_as_json(check), indent=2))

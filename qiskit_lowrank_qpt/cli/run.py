@@ -30,6 +30,7 @@ _ARGUMENTS = {
         "choi-state": "num_observables",
     },
     "max_repetitions": {"amplified": "max_repetitions"},
+    "precision": {"amplified": "precision"},
     "times": {"lindblad": "times", "idle": "times"},
 }
 

@@ -11,6 +11,7 @@ from ..circuits.ancillas import nearest_ancillas
 from ..circuits.process import Process, as_process
 from ..circuits.setting import Setting
 from ..framework.check import Cost
+from ..framework.delivery import Courier
 from ..framework.experiment import TomographyExperiment
 from ..framework.jobs import attach, our_jobs
 from ..framework.limits import circuits_per_job
@@ -159,6 +160,7 @@ class CompilationTomography(TomographyExperiment):
         resume: ExperimentData | None = None,
         progress: bool | None = None,
         ticket: Any = None,
+        max_seconds: float | None = None,
         **run_options: Any,
     ) -> ExperimentData:
         """Run the rounds, which blocks, and return the counts of all of them.
@@ -176,8 +178,9 @@ class CompilationTomography(TomographyExperiment):
         experiment._require_budget()
         submitter, writer = experiment._submitter(sampler), as_writer(ticket)
         check = experiment._prepare(submitter, analysis and experiment.analysis)[1]
+        check = experiment._priced(check, sampler, max_seconds)
         data, builder = experiment._starting_data(resume), experiment._builder()
-        experiment._begin(data, check, writer, resuming=resume is not None)
+        experiment._begin(data, check, writer, submitter, resuming=resume is not None)
 
         def submit(settings: list[Setting], part: int, timeout: float | None) -> list[Any]:
             rng = experiment._rng(SHUFFLE_STREAM, part)
@@ -185,7 +188,9 @@ class CompilationTomography(TomographyExperiment):
             shuffled = [plan[index] for index in rng.permutation(len(plan))]
             circuits = experiment._build(builder, shuffled, part)
             data.metadata["spare_qubits"] = builder.spare_qubits
-            jobs = submitter.submit(circuits, experiment._simulator_rng(part), writer)
+            jobs = Courier(submitter, experiment._simulator_rng(part), writer).send_circuits(
+                circuits
+            )
             attach(data, jobs, timeout)
             return jobs
 
@@ -201,6 +206,9 @@ class CompilationTomography(TomographyExperiment):
         if name == "circuit_budget" or (name in ("num_probes", "max_rounds") and value is not None):
             return check_integer(name, value)
         return super()._checked(name, value)
+
+    def _rebuilt(self, metadata: list[Any]) -> list[Any]:
+        raise ValueError("The rounds of compilation depend on each other. Use run(resume=data).")
 
     def _cost_of(self, circuits: Any, submitter: Any) -> Cost:
         return self.cost()

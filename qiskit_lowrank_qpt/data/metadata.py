@@ -12,7 +12,7 @@ from .states import GeneralStates, ProductStates, States, join_states
 
 # The key of a circuit's metadata under which all that we record stands, and its format's version.
 METADATA_KEY = "lowrank_qpt"
-METADATA_VERSION = 2
+METADATA_VERSION = 3
 
 SETTING_ROLE, CALIBRATION_ROLE, CHOI_ROLE = "setting", "calibration", "choi_state"
 # The label of the process under test.

@@ -189,6 +189,12 @@ def is_ours(result: Mapping[str, Any]) -> bool:
     return METADATA_KEY in (result.get("metadata") or {}) and bool(result.get("counts"))
 
 
+def require_known_version(record: Mapping[str, Any]) -> None:
+    """Refuse the record of a circuit that a later release made."""
+    if record["version"] > formats.METADATA_VERSION:
+        raise ValueError("The data comes from a newer qiskit-lowrank-qpt. Upgrade the package.")
+
+
 def as_process_data(records: list[Record]) -> ProcessData:
     """Return the data of circuits whose preparation and measurement were recorded."""
     states, bases = formats.recorded_settings([record.metadata for record in records])
@@ -207,8 +213,7 @@ def positions(records: list[Record]) -> Array:
 
 def _record(result: Mapping[str, Any], position: int) -> Record:
     metadata = result["metadata"][METADATA_KEY]
-    if metadata["version"] > formats.METADATA_VERSION:
-        raise ValueError("The data comes from a newer qiskit-lowrank-qpt. Upgrade the package.")
+    require_known_version(metadata)
     return Record(metadata, marginal_counts(result["counts"], metadata["clbits"]), position)
 
 

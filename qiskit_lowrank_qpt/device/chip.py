@@ -1,5 +1,6 @@
-"""A device's couplers: the gate of each, and the rounds in which they can run together."""
+"""A device's couplers and qubits, as its backend reports them."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -8,11 +9,13 @@ import numpy as np
 import rustworkx
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
-from ..circuits.reported import DEAD, reported_error, reported_infidelity
+from ..circuits.reported import DEAD, reported_error, reported_infidelity, reported_properties
 from ..support.checks import Array
 from ..support.serial import JsonFields
 
 Pair: TypeAlias = tuple[int, int]
+
+_NEEDED = ("rz", "sx", "measure")
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class Coupler(JsonFields):
     gate: str
     reported: float | None
     live: bool
+    angles: Sequence[float] = ()
 
     @property
     def pair(self) -> Pair:
@@ -32,98 +36,155 @@ class Coupler(JsonFields):
     @property
     def operation(self) -> Any:
         """Qiskit's gate."""
-        return get_standard_gate_name_mapping()[self.gate]
+        return standard_gate(self.gate, self.angles)
+
+
+@dataclass(frozen=True)
+class ReportedQubit(JsonFields):
+    """What the backend reports of a qubit: seconds, process infidelities and a readout error."""
+
+    index: int
+    live: bool
+    t1: float | None = None
+    t2: float | None = None
+    sx: float | None = None
+    x: float | None = None
+    readout: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Chip(JsonFields):
-    """The couplers that were asked for, and for a picture, all ``edges`` and each qubit's place."""
+    """The couplers that were asked for, and for a picture, all ``edges`` and each qubit's place.
+
+    A map from release 0.2.0 has no ``qubits``.
+    """
 
     name: str
     couplers: Sequence[Coupler]
     edges: Array
     positions: Array
+    qubits: Sequence[ReportedQubit] = ()
 
     @classmethod
-    def of(cls, backend: Any, pairs: Sequence[Sequence[int]]) -> "Chip":
-        """Describe these couplers of ``backend``."""
-        edges = np.array(all_pairs(backend))
-        couplers = [_coupler(backend.target, *pair) for pair in pairs]
-        return cls(backend.name, couplers, edges, _positions(backend, edges))
-
-    def rounds(self) -> list[list[Coupler]]:
-        """Return the live couplers in groups that share no qubit, as few as can be found."""
-        graph = _graph(
-            len(self.positions), [(*one.qubits, one) for one in self.couplers if one.live]
-        )
-        bipartite = rustworkx.is_bipartite(graph)
-        colour = (
-            rustworkx.graph_bipartite_edge_color
-            if bipartite
-            else rustworkx.graph_misra_gries_edge_color
-        )
-        colours = sorted(colour(graph).items())
-        return [
-            [graph.get_edge_data_by_index(edge) for edge, own in colours if own == wanted]
-            for wanted in sorted({own for _, own in colours})
+    def of(cls, backend: Any, pairs: Sequence[Sequence[int]], gate: Any = None) -> "Chip":
+        """Describe these couplers of ``backend``, each with ``gate`` or else with its best one."""
+        target, edges = backend.target, all_pairs(backend)
+        if unknown := sorted({(min(pair), max(pair)) for pair in pairs} - set(edges)):
+            raise ValueError(
+                "The backend has no fixed two-qubit gate on the qubits {} and {}. Name only pairs "
+                "of its coupling map in couplers.".format(*unknown[0])
+            )
+        gates = _gates(target, gate)
+        qubits = {index: _qubit(target, index) for index in sorted(set().union(*pairs))}
+        couplers = [
+            _coupler(target, qubits[first], qubits[second], gates) for first, second in pairs
         ]
+        positions = _positions(backend, edges)
+        return cls(backend.name, couplers, np.array(edges), positions, list(qubits.values()))
+
+
+def standard_gate(name: str, angles: Sequence[Any]) -> Any:
+    """Return one of Qiskit's gates."""
+    gate = get_standard_gate_name_mapping()[name]
+    return gate.base_class(*angles) if angles else gate
 
 
 def all_pairs(backend: Any) -> list[Pair]:
-    """Return each coupler of ``backend`` once."""
+    """Return each coupler of ``backend`` once, also those that its target omits as faulty."""
     if (coupling := backend.target.build_coupling_map()) is None or not coupling.get_edges():
         raise ValueError(
             f"The backend {backend.name} has no coupling map, so it has no couplers to map. Use a "
             "device, a fake backend, or AerSimulator.from_backend."
         )
-    return sorted({(min(edge), max(edge)) for edge in coupling.get_edges()})
+    built = [*coupling.get_edges(), *(getattr(_configuration(backend), "coupling_map", ()) or ())]
+    return sorted({(min(edge), max(edge)) for edge in built})
 
 
-def _coupler(target: Any, first: int, second: int) -> Coupler:
+def graph(size: int, edges: Sequence[tuple[Any, ...]]) -> Any:
+    """Return an undirected graph. Each edge is two nodes and what it carries."""
+    found: Any = rustworkx.PyGraph()
+    found.add_nodes_from(range(size))
+    found.add_edges_from(edges)
+    return found
+
+
+def _gates(target: Any, asked: Any) -> dict[str, list[float]]:
+    """Return the angles of each gate that a coupler may run, the commonest gate first."""
+    standard = get_standard_gate_name_mapping()
+    known = Counter(
+        {
+            name: len(target[name])
+            for name in sorted(standard.keys() & set(target.operation_names))
+            if standard[name].num_qubits == 2
+        }
+    )
+    names = [name for name, _ in known.most_common()]
+    if asked is None:
+        if fixed := [name for name in names if not standard[name].params]:
+            return {name: [] for name in fixed}
+        raise ValueError(
+            f"The backend has no fixed two-qubit gate. Choose one of {names} with its angle, as "
+            "in gate=RZZGate(0.3)."
+        )
+    name, *angles = asked
+    if name not in names:
+        raise ValueError(
+            f"gate is {name}, but the backend's two-qubit gates are {', '.join(names)}."
+        )
+    return {name: angles}
+
+
+def _qubit(target: Any, index: int) -> ReportedQubit:
+    has = {name: target.instruction_supported(name, (index,)) for name in _NEEDED}
+    if lacking := [name for name in _NEEDED if name not in target.operation_names]:
+        raise ValueError(
+            f"The backend lacks {lacking[0]}, and a map needs rz, sx and measure. Measure its "
+            "couplers one by one with AmplifiedTomography."
+        )
+    errors = {name: reported_error(target, name, (index,)) for name in ("sx", "measure")}
+    properties = target.qubit_properties[index] if target.qubit_properties else None
+    return ReportedQubit(
+        index,
+        all(has.values()) and max(errors.values()) < DEAD,
+        *(getattr(properties, name, None) for name in ("t1", "t2")),
+        *(reported_infidelity(target, [(name, (index,))]) or None for name in ("sx", "x")),
+        errors["measure"] or None,
+    )
+
+
+def _coupler(
+    target: Any, first: ReportedQubit, second: ReportedQubit, gates: dict[str, list[float]]
+) -> Coupler:
     """Return the gate with the least error, and among equals the one that is the quickest."""
-    fixed = {name for name, gate in get_standard_gate_name_mapping().items() if not gate.params}
+    asked = first.index, second.index
     options = [
         (
             reported_error(target, name, pair),
-            getattr(target[name].get(pair), "duration", 0) or 0,
+            getattr(reported_properties(target, name, pair), "duration", 0) or 0,
             at,
             name,
             pair,
         )
-        for at, pair in enumerate([(first, second), (second, first)])
-        for name in sorted(fixed & set(target.operation_names))
+        for at, pair in enumerate([asked, asked[::-1]])
+        for name in gates
         if target.instruction_supported(name, pair)
-        and target.operation_from_name(name).num_qubits == 2
     ]
-    if not options:
-        raise ValueError(
-            f"The backend has no fixed two-qubit gate on the qubits {first} and {second}. Name "
-            "only pairs of its coupling map in couplers."
-        )
+    if not options:  # IBM's targets leave out what is not operational.
+        name = next(iter(gates))
+        return Coupler(asked, name, None, False, gates[name])
     error, _, _, name, pair = min(options)
-    for qubit in pair:
-        if not all(target.instruction_supported(one, (qubit,)) for one in ("rz", "sx", "measure")):
-            raise ValueError(
-                f"Qubit {qubit} lacks rz, sx or measure, which a map needs. Measure its couplers "
-                "one by one with AmplifiedTomography."
-            )
-    own = [reported_error(target, one, (qubit,)) for qubit in pair for one in ("sx", "measure")]
     reported = reported_infidelity(target, [(name, pair)]) or None
-    return Coupler(pair, name, reported, max(error, *own) < DEAD)
+    return Coupler(pair, name, reported, error < DEAD and first.live and second.live, gates[name])
 
 
-def _graph(size: int, edges: list[tuple[Any, ...]]) -> Any:
-    graph: Any = rustworkx.PyGraph()
-    graph.add_nodes_from(range(size))
-    graph.add_edges_from(edges)
-    return graph
+def _configuration(backend: Any) -> Any:
+    return backend.configuration() if hasattr(backend, "configuration") else None
 
 
-def _positions(backend: Any, edges: Array) -> Array:
+def _positions(backend: Any, edges: list[Pair]) -> Array:
     """Return the places (qubits, 2) that the backend gives, or else ones that suit its graph."""
-    configuration = backend.configuration() if hasattr(backend, "configuration") else None
-    if np.shape(given := getattr(configuration, "coords", ())) == (backend.num_qubits, 2):
+    given = getattr(_configuration(backend), "coords", ())
+    if np.shape(given) == (backend.num_qubits, 2):
         return np.array(given, float) * [1, -1]
-    graph = _graph(backend.num_qubits, [(*edge, 1.0) for edge in edges.tolist()])
-    layout = rustworkx.kamada_kawai_layout(graph)
+    layout = rustworkx.kamada_kawai_layout(graph(backend.num_qubits, [(*e, 1.0) for e in edges]))
     return np.array([layout[qubit] for qubit in range(backend.num_qubits)])

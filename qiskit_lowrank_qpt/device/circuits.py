@@ -1,103 +1,76 @@
-"""The circuits of one round: every coupler in it is amplified at the same time."""
+"""A wide circuit of a map, built from its metadata alone.
 
-from collections.abc import Sequence
-from functools import cached_property
+No barrier spans two sites, so none waits for another. A scheduler starts the quicker ones later, or
+measures them sooner, and they still run while their neighbours do.
+"""
+
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit
-from qiskit.circuit.library import SXGate
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.circuit import Barrier, CircuitInstruction, Delay, Measure
+from qiskit.circuit.library import RZGate, SXGate
+from qiskit.quantum_info import Operator
 
-from ..amplified import design
-from ..amplified.circuits import AmplifiedBuilder
-from ..amplified.data import GATE, PULSE
-from ..circuits.device import Device
-from ..circuits.process import Process
-from ..circuits.reported import reported_infidelity
-from ..circuits.setting import Setting
-from ..data.job_stamps import DURATIONS
-from ..data.metadata import METADATA_KEY, METADATA_VERSION
+from ..amplified.circuits import repeated
+from ..amplified.design import layers
+from ..data.metadata import METADATA_KEY
 from ..data.parts import PARTS
-from .chip import Coupler, Pair
+from ..support.checks import Array
+from .chip import standard_gate
+
+# Under this key, a circuit's record has the name and the arguments of what it repeats.
+OPERATION = "operation"
+REGISTER = "tomography"
 
 
-class Round:
-    """Couplers that share no qubit, and their design on ``target``.
-
-    All pairs of a circuit have the same depth and the same number of pulses, so that none idles.
-    Their states, angles and bases are independent. Where circuits are ``scheduled``, as on any real
-    device, each gate lasts until the slowest of the round has ended.
-    """
-
-    def __init__(
-        self,
-        couplers: Sequence[Coupler],
-        target: Any,
-        size: int,
-        longest: int | None,
-        rng: np.random.Generator,
-        run: str,
-        *,
-        scheduled: bool = True,
-    ) -> None:
-        self.couplers, self._target, self._run = couplers, target, run
-        self._scheduled = scheduled
-        self.qubits = [qubit for coupler in couplers for qubit in coupler.qubits]
-        pulses = [
-            reported_infidelity(target, [("sx", (q,)) for q in one.qubits]) for one in couplers
-        ]
-        self.infidelities = np.array([[one.reported or 0.0 for one in couplers], pulses])
-        longest = longest or design.longest_depth(float(np.median(self.infidelities.sum(axis=0))))
-        self.steps = design.random_steps(len(self.qubits), size, longest, rng)
-
-    def metadata(self, index: int) -> dict[str, Any]:
-        """Return the metadata of a circuit, with a part for each coupler."""
-        step = self.steps[index]
-        parts = [
-            {
-                "qubits": list(coupler.qubits),
-                "clbits": [at, at + 1],
-                "prepare": step["prepare"][at : at + 2],
-                "measure": step["measure"][at : at + 2],
-                "layer": [row[at : at + 2] for row in step["layer"]],
-                DURATIONS: self._durations[coupler.pair],
-            }
-            for at, coupler in zip(range(0, len(self.qubits), 2), self.couplers, strict=True)
-        ]
-        shared = {"role": design.AMPLIFIED_ROLE, "version": METADATA_VERSION, "run": self._run}
-        shared |= {name: step[name] for name in ("depth", "with_gate")}
-        return {METADATA_KEY: {**shared, "index": index, "total": len(self.steps), PARTS: parts}}
-
-    def circuit(self, index: int) -> QuantumCircuit:
-        """Return a circuit on the whole device."""
-        step = self.steps[index]
-        setting = Setting(step["prepare"], step["measure"], step, role=design.AMPLIFIED_ROLE)
-        circuit = self._builder.build(setting)
-        circuit.metadata = self.metadata(index)
-        return circuit
-
-    def largest(self) -> int:
-        """Return the index of the circuit with the most gates."""
-        sizes = [one["depth"] * (2 * len(one["layer"]) + one["with_gate"]) for one in self.steps]
-        return int(np.argmax(sizes))
-
-    @cached_property
-    def _durations(self) -> dict[Pair, dict[str, float]]:
-        if self._scheduled:
-            return dict.fromkeys((one.pair for one in self.couplers), self._builder.durations())
-        device = Device(self._target, max(self.qubits) + 1)
-        return {one.pair: _own_durations(one, device) for one in self.couplers}
-
-    @cached_property
-    def _builder(self) -> AmplifiedBuilder:
-        layer, places = QuantumCircuit(len(self.qubits)), tuple(range(len(self.qubits)))
-        for at, coupler in enumerate(self.couplers):
-            layer.append(coupler.operation, [2 * at, 2 * at + 1])
-        process = Process(layer, tuple(self.qubits), places, places)
-        return AmplifiedBuilder(process, Device(self._target, max(self.qubits) + 1), self.qubits)
+def operation(recorded: Sequence[Any]) -> Any:
+    """Return the gate or the delay of a record."""
+    name, *arguments = recorded
+    return Delay(*arguments) if name == "delay" else standard_gate(name, arguments)
 
 
-def _own_durations(coupler: Coupler, device: Device) -> dict[str, float]:
-    gate = [device.place(coupler.operation, coupler.qubits)]
-    pulse = [device.place(SXGate(), [qubit]) for qubit in coupler.qubits]
-    return device.durations({GATE: gate, PULSE: pulse})
+def ideal(repeating: Any, num_qubits: int) -> Array:
+    """Return the unitary of an operation on a site."""
+    return np.eye(2**num_qubits) if isinstance(repeating, Delay) else Operator(repeating).data
+
+
+def places(repeating: Any, qubits: Sequence[Any]) -> list[Sequence[Any]]:
+    """Return the qubits of each instruction by which an operation acts on a site."""
+    return [[qubit] for qubit in qubits] if isinstance(repeating, Delay) else [qubits]
+
+
+def wide_circuit(metadata: Mapping[str, Any], num_qubits: int) -> QuantumCircuit:
+    """Return the circuit that ``metadata`` describes, on a device of ``num_qubits``."""
+    record = metadata[METADATA_KEY]
+    register, repeating = QuantumRegister(num_qubits, "q"), operation(record[OPERATION])
+    bits = ClassicalRegister(sum(len(part["clbits"]) for part in record[PARTS]), REGISTER)
+    circuit = QuantumCircuit(register, bits, name=REGISTER, metadata=dict(metadata))
+    step, end = circuit.copy_empty_like(), circuit.copy_empty_like()
+    for part in record[PARTS]:
+        qubits = [register[qubit] for qubit in part["qubits"]]
+        fence = CircuitInstruction(Barrier(len(qubits)), qubits)
+        pulse = [*(CircuitInstruction(SXGate(), [qubit]) for qubit in qubits), fence]
+        first, layer, last = layers(part)
+        _add_layer(circuit, first, qubits, pulse)
+        if record["with_gate"]:
+            for place in places(repeating, qubits):
+                step._append(CircuitInstruction(repeating, place))
+            step._append(fence)
+        _add_layer(step, layer, qubits, pulse)
+        _add_layer(end, last, qubits, pulse)
+        for qubit, bit in zip(qubits, part["clbits"], strict=True):
+            end._append(CircuitInstruction(Measure(), [qubit], [bits[bit]]))
+    repeated(circuit, step, record["depth"])
+    circuit.compose(end, inplace=True, copy=False)
+    return circuit
+
+
+def _add_layer(circuit: QuantumCircuit, angles: Array, qubits: list[Any], pulse: list[Any]) -> None:
+    for index, row in enumerate(angles.tolist()):
+        turns = (
+            CircuitInstruction(RZGate(a), [qubit]) for a, qubit in zip(row, qubits, strict=True)
+        )
+        for instruction in (*(pulse if index else ()), *turns):
+            circuit._append(instruction)  # Qiskit's documented fast path, for checked input

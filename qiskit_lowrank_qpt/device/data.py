@@ -1,4 +1,4 @@
-"""The counts of every coupler of a device."""
+"""The counts of every coupler and qubit of a device."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,15 +16,19 @@ class DeviceData(JsonFields):
     Attributes:
         chip: The couplers that were asked for.
         sequences: The counts of each of those couplers, or None where it has none.
+        idling: The counts of each pair, or lone qubit, that waited.
+        flips: The counts of each qubit's ``x`` gate.
     """
 
     chip: Chip
     sequences: Sequence[SequenceData | None]
+    idling: Sequence[SequenceData] = ()
+    flips: Sequence[SequenceData] = ()
 
     @property
     def provenance(self) -> Provenance | None:
         """The backend and the date. The rows and the durations are with each coupler's counts."""
-        records = (one.provenance for one in self.sequences if one is not None)
+        records = (one.provenance for one in (*self.sequences, *self.idling, *self.flips) if one)
         dates = [record.date for record in records if record is not None and record.date]
         return Provenance.unknown(0, backend=self.chip.name, date=min(dates)) if dates else None
 

@@ -1,242 +1,278 @@
-"""The experiment that amplifies every coupler of a device, many at a time."""
+"""The experiment that amplifies every coupler and qubit of a device, many at a time."""
 
 import io
-import uuid
 import zlib
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit, qpy
+from qiskit.circuit import Gate
+from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.providers import Backend
-from qiskit.result import Result
 
-from ..amplified import design
-from ..amplified.forecast import expected_error
+from ..amplified.nominal import Subject
+from ..amplified.planned import PlannedExperiment
 from ..data.job_stamps import stamp_submission
 from ..data.metadata import METADATA_KEY
-from ..data.parts import part_metadata
-from ..framework.check import Check, Cost, device_seconds
-from ..framework.checked import DESIGN, ORDER, CheckedExperiment
+from ..data.parts import PARTS, part_metadata
+from ..framework.check import Check, Cost
+from ..framework.checked import DESIGN, ORDER
+from ..framework.delivery import Courier, Outgoing
 from ..framework.execution import Submitter
-from ..framework.jobs import CountsJob, Layout, counts_result
-from ..framework.limits import circuits_per_job, copies_per_job
+from ..framework.jobs import CountsJob, Layout, counts_result, finished_job
+from ..framework.limits import limit_shares, packed
 from ..framework.local_noise import LocalNoise
 from ..framework.private import stored_arguments
-from ..framework.providers import runs_on_aer
-from ..support.checks import Seed, check_flag, check_integer
+from ..framework.spending import device_seconds
+from ..support.checks import Array, Seed, check_flag, check_integer
 from ..support.notices import Notice, notices
 from .analysis import CHIP_KEY, DeviceAnalysis
 from .chip import Chip, all_pairs
-from .circuits import Round
-from .simulation import NoisyPair
+from .circuits import REGISTER, operation, places, wide_circuit
+from .rounds import Round, coupler_tasks, qubit_tasks
+from .simulation import NoisySite
 
-# A job of this many wide circuits takes a few hundred megabytes while it is built and sent.
-_JOB_CIRCUITS = 64
-# One circuit of each depth stands for the size and the duration of all.
-_SAMPLE = slice(8, 16)
+# A job of this many instructions takes about 3 GB while it is built and sent.
+_JOB_INSTRUCTIONS = 20e6
+# The size of so many circuits of each round stands for that of all.
+_SAMPLE = 2
 
 
-class DeviceTomography(CheckedExperiment):
-    """Measure the error channel of every coupler, with the crosstalk of a real layer in it.
+class DeviceTomography(PlannedExperiment):
+    """Measure every coupler, with the crosstalk of a real layer in it, and every qubit.
 
     Couplers that share no qubit are amplified in the same circuits, as `AmplifiedTomography`
-    amplifies one. Each runs its native gate in its native direction. Dead couplers are left out.
-    Every qubit needs ``rz`` and ``sx``.
+    amplifies one. Each runs in its native direction, and waits for no other. Further rounds amplify
+    idling and the ``x`` gate. What the backend reports as dead is left out.
 
     Args:
-        backend: A device, a fake backend, or Aer with a coupling map.
+        backend: A device, a fake backend, or Aer with a coupling map. It needs ``rz`` and ``sx``.
         couplers: The pairs of qubits to measure. By default, all.
+        gate: The two-qubit gate to measure, such as ``"cz"`` or ``RZZGate(0.3)``. By default, each
+            coupler's fixed gate with the least reported error.
         seed: Fixes the design and a simulator's shot noise.
-        num_settings: The circuits of each round, 256 by default.
+        num_settings: The circuits of each round of couplers, 256 by default.
         max_repetitions: The most uses of a gate in a circuit. By default, about one over the median
-            infidelity that the backend reports for the round.
+            infidelity that the backend reports.
+        precision: The error bar wanted on the median coupler, as in `AmplifiedTomography`.
+        choose_circuits: Whether the circuits are chosen for what they tell, or random.
+        measure_qubits: Whether to measure idling and ``x``, in half as many circuits again.
         simulate_apart: On a simulator whose noise does not join the pairs, whether each pair is
             simulated alone. That gives counts of the same distribution, for a device of any size.
 
-    The last three are experiment options, as are ``seed`` and ``max_circuits`` (per job, 64 by
-    default). `TomographyExperiment` describes `run` and `check`.
+    From ``seed`` on, these are experiment options, as is ``max_circuits`` (per job).
+    `TomographyExperiment` describes `run` and `check`.
     """
 
-    _own_options = ("num_settings", "max_repetitions", "simulate_apart")
+    _own_options = (*PlannedExperiment._own_options, "measure_qubits", "simulate_apart")
+    _once_off = ("choose_circuits", "measure_qubits")
 
     def __init__(
         self,
         backend: Backend | None,
         *,
         couplers: Sequence[Sequence[int]] | None = None,
+        gate: Any = None,
         seed: Seed = None,
         num_settings: int | None = None,
         max_repetitions: int | None = None,
+        precision: float | None = None,
+        choose_circuits: bool = True,
+        measure_qubits: bool = True,
         simulate_apart: bool = True,
     ) -> None:
         # A saved experiment comes back with its couplers, and without its backend.
         if not isinstance(backend, Backend) and (backend is not None or couplers is None):
             raise TypeError(f"backend must be a Qiskit backend, not {type(backend).__name__}.")
         self._pairs = _checked_pairs(all_pairs(backend) if couplers is None else couplers)
+        self._gate = _checked_gate(gate)
         qubits = sorted({qubit for pair in self._pairs for qubit in pair})
         super().__init__(qubits, analysis=DeviceAnalysis(), backend=backend)
         self.set_experiment_options(seed=seed, **self._own_arguments(locals()))
         arguments = stored_arguments(self)[1]
-        arguments["couplers"] = self._pairs
+        arguments.update(couplers=self._pairs, gate=self._gate)
         arguments["seed"] = None if seed is None else self.experiment_options.seed
         if backend is not None:
             self._chip()
 
     def circuits(self) -> list[QuantumCircuit]:
         """Return all circuits, on the device's own qubits. `run` builds only a job at a time."""
-        return list(self._built(self._rounds()))
+        return self._built([(one, at) for one in self._rounds() for at in range(len(one.steps))])
 
     def cost(self, shots: int | None = None) -> Cost:
         """Return what a run with ``shots`` per circuit will take. Nothing is submitted."""
-        shots = self._shots() if shots is None else check_integer("shots", shots)
-        rounds = self._rounds()
-        circuits = sum(len(one.steps) for one in rounds)
-        return Cost(circuits, circuits * shots, -(-circuits // self._job_size(rounds, shots)))
+        return self._cost(self._rounds()) if shots is None else self._with_shots(shots).cost()
 
     def _checked(self, name: str, value: Any) -> Any:
-        if name == "simulate_apart":
-            return check_flag(name, value)
-        if name in self._own_options and value is not None:
-            return check_integer(
-                name, value, design.FEWEST_SETTINGS if name == "num_settings" else 1
-            )
-        return super()._checked(name, value)
+        is_flag = name in ("measure_qubits", "simulate_apart")
+        return check_flag(name, value) if is_flag else super()._checked(name, value)
 
     def _chip(self) -> Chip:
         if self.backend is None:
             raise ValueError("There is no backend. Pass one to the constructor or to run.")
-        chip = Chip.of(self.backend, self._pairs)
+        chip = Chip.of(self.backend, self._pairs, self._gate)
         if not any(coupler.live for coupler in chip.couplers):
             raise ValueError("The backend reports all of these couplers as dead. Choose others.")
         return chip
 
-    def _rounds(self) -> list[Round]:
-        options = self.experiment_options
-        size = options.num_settings or 2 * design.SETTINGS_PER_QUBIT
-        return [
-            Round(
-                couplers,
-                self.backend.target,
-                size,
-                options.max_repetitions,
-                self._rng(DESIGN, number),
-                f"{options.seed}-{size}-{number}",
-                scheduled=not runs_on_aer(self.backend),
-            )
-            for number, couplers in enumerate(self._chip().rounds())
-        ]
+    def _subject(self) -> Subject:
+        commonest = coupler_tasks(self._chip(), self.backend.target)[0]
+        return commonest.subject(self.experiment_options.max_repetitions)
 
-    def _built(self, rounds: list[Round]) -> Iterator[QuantumCircuit]:
-        """Yield the circuits of all rounds in random order, so that drift looks like noise."""
-        size = len(rounds[0].steps)
-        for place in self._rng(ORDER).permutation(len(rounds) * size).tolist():
-            yield rounds[place // size].circuit(place % size)
+    def _rounds(self) -> list[Round]:
+        options, chip, size = self.experiment_options, self._chip(), self._size(self._subject())
+        tasks = [(task, size) for task in coupler_tasks(chip, self.backend.target)]
+        if options.measure_qubits:
+            num_rounds = sum(len(task.groups) for task, _ in tasks)
+            tasks += qubit_tasks(chip, self.backend.target, num_rounds, size)
+        rounds: list[Round] = []
+        shots = self._shots()
+        for task, own_size in tasks:
+            subject = task.subject(options.max_repetitions, shots)
+            steps = self._steps(subject, own_size, self._rng(DESIGN))
+            for sites in task.groups:
+                rng, run = self._rng(ORDER, len(rounds)), f"{options.seed}-{size}-{len(rounds)}"
+                rounds.append(Round(task, sites, steps, rng, run))
+        return rounds
+
+    def _jobs(self, rounds: list[Round]) -> list[list[tuple[Round, int]]]:
+        """Return the circuits of each job. A round is split only if no job can hold it."""
+        size, pieces, shares = self._max_circuits(), [], []
+        for one in rounds:
+            own = np.array([[1 / size, *_shares(one, step)] for step in one.steps])
+            for piece in packed(own):
+                pieces.append([(one, at) for at in piece])
+                shares.append(own[piece].sum(axis=0))
+        return [[item for at in job for item in pieces[at]] for job in packed(np.array(shares))]
+
+    def _cost(self, rounds: list[Round]) -> Cost:
+        circuits = sum(len(one.steps) for one in rounds)
+        return Cost(circuits, circuits * self._shots(), len(self._jobs(rounds)))
+
+    def _built(self, circuits: list[tuple[Round, int]]) -> list[QuantumCircuit]:
+        return self._rebuilt([one.metadata(at) for one, at in circuits])
+
+    def _rebuilt(self, metadata: list[Any]) -> list[QuantumCircuit]:
+        return [wide_circuit(one, self.backend.num_qubits) for one in metadata]
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
         return self.circuits()
-
-    def _job_size(self, rounds: list[Round], shots: int) -> int:
-        most = min(copies_per_job(one.circuit(one.largest())) for one in rounds)
-        limit = min(self.experiment_options.max_circuits or _JOB_CIRCUITS, most)
-        return circuits_per_job(self.backend, shots, limit)
-
-    def _max_circuits(self, backend: Backend | None = None) -> int:
-        return self._job_size(self._rounds(), self._shots())
 
     def _prepare(
         self, submitter: Submitter, analysis: Any, *, whole: bool = False
     ) -> tuple[Any, Check]:
         if analysis and not isinstance(analysis, DeviceAnalysis) and hasattr(analysis, "_rehearse"):
             raise ValueError(f"{type(analysis).__name__} fits one process. Use DeviceAnalysis.")
-        chip, rounds, cost = self._chip(), self._rounds(), self.cost()
-        sample = [one.circuit(at) for one in rounds for at in range(16)[_SAMPLE]] if whole else []
-        gate, pulse = np.median(np.hstack([one.infidelities for one in rounds]), axis=1)
-        first = [
-            part_metadata(rounds[0].metadata(at))[0] for at in range(len(rounds[0].steps) * whole)
-        ]
-        records = [metadata[METADATA_KEY] for metadata in first]
+        chip, rounds = self._chip(), self._rounds()
+        cost, times = self._cost(rounds), [one.seconds() for one in rounds]
+        duration = None if None in times else sum(filter(None, times)) / cost.circuits
+        live = [one for one in chip.couplers if one.live]
         return rounds, Check(
             backend=self.backend.name,
-            qubits=sorted({qubit for one in rounds for qubit in one.qubits}),
+            qubits=sorted({qubit for one in rounds for site in one.sites for qubit in site}),
             spare_qubits=[],
-            gates={(one.gate, one.pair): 1 for one in chip.couplers if one.live},
+            gates={(one.gate, one.pair): 1 for one in live},
             cost=cost,
-            seconds=device_seconds(sample, self.backend, cost, submitter.rep_delay)
-            if whole
-            else None,
-            reported_infidelity=float(gate) or None,
-            expected_error=expected_error(records, gate, pulse, None, self._shots())
-            if whole
-            else None,
-            size=_size(sample, cost.circuits) if whole else None,
+            seconds=device_seconds(duration, self.backend, cost, submitter.rep_delay),
+            reported_infidelity=float(np.median([one.reported or 0.0 for one in live])) or None,
+            expected_error=self._forecast() if whole else None,
+            assumed_infidelity=self._assumed_infidelity(),
+            size=self._bulk(rounds) if whole else None,
             warnings=notices([_left_out(chip), *submitter.warnings]),
         )
 
+    def _bulk(self, rounds: list[Round]) -> tuple[int, float]:
+        """Return the gates of all circuits, and their megabytes once they are compressed."""
+        counted = [_instructions(one, step)[1] for one in rounds for step in one.steps]
+        gates = sum(own.total() - own["barrier"] for own in counted)
+        sample = self._built([(one, at) for one in rounds for at in range(_SAMPLE)])
+        qpy.dump(sample, buffer := io.BytesIO())
+        each = len(zlib.compress(buffer.getvalue())) / sum(one.size() for one in sample)
+        return int(float(f"{gates:.2g}")), each * gates / 1e6
+
     def _submit(self, circuits: Any, submitter: Submitter, ticket: Any) -> list[CountsJob]:
-        apart = self.experiment_options.simulate_apart and submitter.direct
-        if not (noise := apart and LocalNoise.of(self.backend, dict(self.run_options.items()))):
-            return super()._submit(self._built(circuits), submitter, ticket)
-        rng = self._simulator_rng()
-        return [_simulated(one, self.backend, noise, self._shots(), rng) for one in circuits]
+        apart, rng = self.experiment_options.simulate_apart, self._simulator_rng()
+        options = dict(self.run_options.items())
+        if noise := apart and submitter.direct and LocalNoise.of(self.backend, options):
+            shots = self._shots()
+            return [_simulated(one, self.backend, noise, shots, rng) for one in circuits]
+        outgoing = []
+        for job in self._jobs(circuits):
+            metadata = [one.metadata(at) for one, at in job]
+            outgoing.append(
+                Outgoing(list(map(_layout, metadata)), partial(self._rebuilt, metadata))
+            )
+        return Courier(submitter, rng, ticket).send(outgoing)
 
     def _metadata(self) -> dict[str, Any]:
         recorded = {"experiment": type(self).__name__, CHIP_KEY: self._chip()}
         return {**super()._metadata(), METADATA_KEY: recorded}
 
 
-class _Finished:
-    """A job that has its result from the start."""
+def _instructions(one: Round, step: Any) -> tuple[Counter[str], Counter[str]]:
+    """Return the instructions of a circuit by their names: on one qubit, and in all."""
+    name, width = one.task.operation[0], len(one.sites[0])
+    uses, pulses = step["depth"] * step["with_gate"], step["depth"] * (len(step["layer"]) - 1) + 4
+    own = Counter({"sx": pulses, "rz": pulses + step["depth"] + 2, "measure": 1})
+    on_site = Counter({kind: width * count for kind, count in own.items()})
+    on_site.update({name: uses * (width if name == "delay" else 1), "barrier": uses + pulses})
+    own[name] += uses
+    return own, Counter({kind: len(one.sites) * count for kind, count in on_site.items()})
 
-    def __init__(self, results: list[Any]) -> None:
-        self._results, self._id = results, str(uuid.uuid4())
 
-    def job_id(self) -> str:
-        return self._id
+def _shares(one: Round, step: Any) -> Array:
+    """Return the shares of a job's memory and of IBM's limits that a circuit takes."""
+    own, in_all = _instructions(one, step)
+    return np.r_[in_all.total() / _JOB_INSTRUCTIONS, limit_shares(own, in_all)]
 
-    def status(self) -> str:
-        return "DONE"
 
-    def result(self) -> Result:
-        return Result(
-            backend_name="",
-            backend_version="",
-            job_id=self._id,
-            success=True,
-            results=self._results,
-        )
+def _layout(metadata: Any) -> Layout:
+    bits = sum(len(part["clbits"]) for part in metadata[METADATA_KEY][PARTS])
+    return Layout(metadata, [REGISTER], bits)
 
 
 def _simulated(
     one: Round, backend: Backend, noise: LocalNoise, shots: int, rng: np.random.Generator
 ) -> CountsJob:
-    """Return a job with the counts of a round, for which each pair was simulated alone."""
-    pulse, parts = QuantumCircuit(2), []
-    pulse.sx([0, 1])
-    for coupler in one.couplers:
-        (gate := QuantumCircuit(2)).append(coupler.operation, [0, 1])
-        parts += [(gate, coupler.qubits), (pulse, coupler.qubits)]
-    actions = iter(noise.superoperators(parts))
-    pairs = [
-        NoisyPair(next(actions), next(actions), noise.readout(own.qubits)) for own in one.couplers
-    ]
+    """Return a job with the counts of a round, for which each site was simulated alone."""
+    width, repeating = len(one.sites[0]), operation(one.task.operation)
+    gate, pulse = QuantumCircuit(width), QuantumCircuit(width)
+    for place in places(repeating, range(width)):
+        gate.append(repeating, place)
+    pulse.sx(range(width))
+    actions = iter(
+        noise.superoperators([(own, site) for site in one.sites for own in (gate, pulse)])
+    )
+    sites = [NoisySite(next(actions), next(actions), noise.readout(site)) for site in one.sites]
     circuits = [one.metadata(index) for index in range(len(one.steps))]
     stamp_submission(circuits, backend)
-    layouts, results = [], []
+    results = []
     for whole in circuits:
-        for pair, metadata in zip(pairs, part_metadata(whole), strict=True):
-            counts = rng.multinomial(shots, pair.probabilities(metadata[METADATA_KEY])).tolist()
+        for site, metadata in zip(sites, part_metadata(whole), strict=True):
+            counts = rng.multinomial(shots, site.probabilities(metadata[METADATA_KEY])).tolist()
             results.append(
                 counts_result(metadata, {hex(at): n for at, n in enumerate(counts) if n})
             )
-            layouts.append(Layout(metadata, [], 2))
-    return CountsJob(_Finished(results), layouts)
+    return finished_job(results)
 
 
-def _size(sample: list[QuantumCircuit], num_circuits: int) -> tuple[int, float]:
-    qpy.dump(sample, buffer := io.BytesIO())
-    gates, scale = sum(circuit.size() for circuit in sample), num_circuits / len(sample)
-    return int(float(f"{scale * gates:.2g}")), scale * len(zlib.compress(buffer.getvalue())) / 1e6
+def _checked_gate(gate: Any) -> list[Any] | None:
+    """Return the name and the angles of the gate that was asked for."""
+    if gate is None or (isinstance(gate, list) and gate):  # A configuration holds that list.
+        return gate
+    known = get_standard_gate_name_mapping()
+    gate = known.get(gate, gate) if isinstance(gate, str) else gate
+    if not isinstance(gate, Gate) or gate.name not in known or gate.num_qubits != 2:
+        raise ValueError(
+            f"gate must be one of the backend's two-qubit gates, such as 'cz' or RZZGate(0.3), not "
+            f"{getattr(gate, 'name', gate)!r}."
+        )
+    if gate.is_parameterized():
+        raise ValueError(f"gate {gate.name} needs its angle, as in RZZGate(0.3).")
+    return [gate.name, *map(float, gate.params)]
 
 
 def _left_out(chip: Chip) -> Notice | None:

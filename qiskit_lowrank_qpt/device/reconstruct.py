@@ -9,28 +9,41 @@ from ..amplified.result import GateReconstruction
 from ..support.notices import Notice
 from ..support.parallel import run_tasks
 from ..support.progress import progress_bar
-from .chip import Pair
 from .data import DeviceData
-from .result import DeviceReconstruction, listed
+from .groups import Site
+from .qubits import site_of
+from .result import DeviceReconstruction
+from .summary import listed
 
 
 def reconstruct_device(data: DeviceData, *, progress: bool | None = None) -> DeviceReconstruction:
-    """Fit every coupler that has counts. One whose fit fails is reported, and the others are kept.
+    """Fit every site that has counts. One whose fit fails is reported, and the others are kept.
 
     The fits go to local cores, or wherever an enclosing ``joblib.parallel_config`` sends them.
     """
     if not isinstance(data, DeviceData):
         raise TypeError(f"data must be DeviceData, not {type(data).__name__}.")
-    tasks = [(one,) for one in data.sequences if one is not None]
-    with progress_bar(progress, "Fitting", total=len(tasks), unit="coupler"):
+    tasks = [(one,) for one in (*data.sequences, *data.idling, *data.flips) if one is not None]
+    with progress_bar(progress, "Fitting", total=len(tasks), unit="fit"):
         found = iter(run_tasks(_fit, tasks))
     fits: list[GateReconstruction | str] = []
     for coupler, sequences in zip(data.chip.couplers, data.sequences, strict=True):
         missing = "no counts came back" if coupler.live else "the backend reports it as dead"
         fits.append(missing if sequences is None else next(found))
-    converged = all(isinstance(fit, str) or fit.converged for fit in fits)
+    idle_fits, flip_fits = ([next(found) for _ in own] for own in (data.idling, data.flips))
+    couplers = zip(data.chip.couplers, fits, strict=True)
+    places = {
+        "On": {coupler.pair: fit for coupler, fit in couplers if coupler.live},
+        "In the idling of": dict(zip(map(site_of, data.idling), idle_fits, strict=True)),
+        "In the x gate of": dict(zip(map(site_of, data.flips), flip_fits, strict=True)),
+    }
     return DeviceReconstruction(
-        data=data, fits=fits, converged=converged, warnings=_warnings(data, fits)
+        data=data,
+        fits=fits,
+        idle_fits=idle_fits,
+        flip_fits=flip_fits,
+        converged=all(isinstance(fit, str) or fit.converged for fit in fits),
+        warnings=tuple(one for where in places.items() for one in _warnings(*where)),
     )
 
 
@@ -38,23 +51,24 @@ def _fit(sequences: SequenceData) -> GateReconstruction | str:
     try:
         fit = reconstruct_gate_set(sequences, progress=False).gates[GATE]
         return replace(fit, experiment="DeviceTomography")
-    except Exception as error:  # Whatever it was, the other couplers are worth keeping.
+    except Exception as error:  # Whatever it was, the other sites are worth keeping.
         return f"its fit failed: {error!r}"
 
 
-def _warnings(data: DeviceData, fits: list[GateReconstruction | str]) -> tuple[Notice, ...]:
-    """Return each kind of warning once, with the couplers that have it."""
-    kinds: dict[str, dict[Pair, str]] = defaultdict(dict)
-    for coupler, fit in zip(data.chip.couplers, fits, strict=True):
-        if not isinstance(fit, str):
-            for warning in fit.warnings:
-                kinds[warning.code][coupler.pair] = warning
-        elif coupler.live:
+def _warnings(opening: str, fits: dict[Site, GateReconstruction | str]) -> list[Notice]:
+    """Return each kind of warning once, with the sites that have it."""
+    kinds: dict[str, dict[Site, str]] = defaultdict(dict)
+    for site, fit in fits.items():
+        if isinstance(fit, str):
             text = f"It has no result, since {fit}. Measure it again with AmplifiedTomography."
-            kinds["coupler-failed"][coupler.pair] = text
-    return tuple(
-        Notice(
-            code, f"On {listed(list(texts))}. For {next(iter(texts))}: {next(iter(texts.values()))}"
+            kinds["coupler-failed"][site] = text
+        else:
+            for warning in fit.warnings:
+                kinds[warning.code][site] = warning
+    found = []
+    for code, texts in kinds.items():
+        first, text = next(iter(texts.items()))
+        found.append(
+            Notice(code, f"{opening} {listed(list(texts))}. For {listed([first])}: {text}")
         )
-        for code, texts in kinds.items()
-    )
+    return found

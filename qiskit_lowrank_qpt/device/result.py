@@ -5,29 +5,47 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from ..amplified.data import GATE
 from ..amplified.result import GateReconstruction
-from ..inference.result import Result, with_error
+from ..inference.result import Result
 from ..support.registry import module
+from . import summary, tables
 from .chip import Pair
 from .data import DeviceData
-from .terms import named_terms
+from .mending import Fault, faults
+from .qubits import QubitNumbers, qubit_numbers, static_couplings
+from .terms import Term, named_terms
 
-_WORST, _LISTED = 5, 8
+
+class EitherWay(dict[Pair, Any]):
+    """A dictionary by pairs of qubits, which finds a pair in either order."""
+
+    def __missing__(self, pair: Any) -> Any:
+        if pair not in self:
+            raise KeyError(pair)
+        return self[pair[::-1]]
+
+    def __contains__(self, pair: object) -> bool:
+        return isinstance(pair, tuple) and any(map(super().__contains__, (pair, pair[::-1])))
+
+    def get(self, pair: Any, default: Any = None) -> Any:
+        """Return the value of a pair, or ``default``."""
+        return self[pair] if pair in self else default  # noqa: SIM401
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DeviceReconstruction(Result):
-    """The error channel of each coupler. It has no fidelity of its own: each of `gates` has one.
+    """The errors of each coupler and qubit. It has no fidelity of its own, but `gates` have.
 
     Attributes:
         fits: For each coupler that was asked for, its result, or the reason why it has none.
-        warnings: Each kind of warning once, with the couplers that have it.
+        idle_fits: Likewise for each entry of ``data.idling``.
+        flip_fits: Likewise for each entry of ``data.flips``.
+        warnings: Each kind of warning once, with the couplers or qubits that have it.
     """
 
     fits: Sequence[GateReconstruction | str]
+    idle_fits: Sequence[GateReconstruction | str] = ()
+    flip_fits: Sequence[GateReconstruction | str] = ()
     data: DeviceData
     process_fidelity: Any = None
     goodness_of_fit: Any = None
@@ -41,25 +59,40 @@ class DeviceReconstruction(Result):
 
     @cached_property
     def gates(self) -> dict[Pair, GateReconstruction]:
-        """The result of each coupler, by its qubits in the direction that was run."""
+        """The result of each coupler, by its qubits in the direction that was run.
+
+        The other order finds the same result, whose qubit 0 is still the first that was run.
+        """
         pairs = zip(self.data.chip.couplers, self.fits, strict=True)
-        return {coupler.pair: fit for coupler, fit in pairs if not isinstance(fit, str)}
+        return EitherWay({one.pair: fit for one, fit in pairs if not isinstance(fit, str)})
 
     @cached_property
     def left_out(self) -> dict[Pair, str]:
         """Why each of the other couplers has no result."""
         pairs = zip(self.data.chip.couplers, self.fits, strict=True)
-        return {coupler.pair: fit for coupler, fit in pairs if isinstance(fit, str)}
+        return EitherWay({one.pair: fit for one, fit in pairs if isinstance(fit, str)})
 
     def table(self) -> Any:
         """Return a pandas ``DataFrame`` with a row for each of `gates`, the worst first.
 
         Infidelities are process infidelities, the backend's too. ``terms`` maps each error that
-        stands out to its size, and ``leading_term`` is the one that costs most.
+        stands out to its size, and ``leading_term`` is the one that costs most. ``slow_noise`` is
+        the deviation of the ZZ angle between shots in radians, and ``static_zz`` is in hertz.
         """
         import pandas as pd
 
         return pd.DataFrame(self._records)
+
+    def qubit_table(self) -> Any:
+        """Return a pandas ``DataFrame`` with a row for each qubit.
+
+        Times are in seconds, the detuning in hertz and angles in radians. Each number has its error
+        bar under ``_std``, and the backend's figure under ``reported_``. What was not measured or
+        not resolved is NaN. A qubit's estimates from its several fits are combined.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self._qubit_records)
 
     def to_noise_model(self) -> Any:
         """Return an Aer ``NoiseModel`` with the learned errors of gates, pulses and readout.
@@ -79,53 +112,34 @@ class DeviceReconstruction(Result):
         return f"DeviceReconstruction(couplers={len(self.gates)}, warnings={len(self.warnings)})"
 
     @cached_property
+    def _terms(self) -> dict[Pair, list[Term]]:
+        return {pair: named_terms(fit, len(self.gates)) for pair, fit in self.gates.items()}
+
+    @cached_property
+    def _qubits(self) -> dict[int, QubitNumbers]:
+        return qubit_numbers(self.fits, self.idle_fits, self.flip_fits)
+
+    @cached_property
+    def _static_zz(self) -> EitherWay:
+        return EitherWay(static_couplings(self.idle_fits))
+
+    @cached_property
+    def _faults(self) -> list[Fault]:
+        return faults(self.gates, self._terms, self._qubits, self._static_zz)
+
+    @cached_property
     def _records(self) -> list[dict[str, Any]]:
-        records = []
-        for coupler in self.data.chip.couplers:
-            if (fit := self.gates.get(coupler.pair)) is None:
-                continue
-            terms, share = named_terms(fit, len(self.gates)), fit.numbers[GATE]["coherent_fraction"]
-            records.append(
-                {
-                    "coupler": coupler.pair,
-                    "gate": coupler.gate,
-                    "infidelity": 1 - fit.process_fidelity.n,
-                    "infidelity_std": fit.process_fidelity.s,
-                    "reported_infidelity": coupler.reported,
-                    "coherent_fraction": float(share[0]),
-                    "coherent_fraction_std": float(share[1]),
-                    "leading_term": next(iter(terms), None),
-                    "terms": terms,
-                    "warnings": [warning.code for warning in fit.warnings],
-                }
-            )
+        records = [
+            tables.coupler_record(one, fit, self._terms[one.pair], self._static_zz.get(one.pair))
+            for one in self.data.chip.couplers
+            if (fit := self.gates.get(one.pair)) is not None
+        ]
         return sorted(records, key=lambda record: -record["infidelity"])
 
+    @cached_property
+    def _qubit_records(self) -> list[dict[str, Any]]:
+        reported = {one.index: one for one in self.data.chip.qubits}
+        return [tables.qubit_record(at, own, reported.get(at)) for at, own in self._qubits.items()]
+
     def _rows(self) -> list[tuple[str, str]]:
-        records = self._records
-        rows = [("Couplers", f"{len(records)} measured on {self.data.chip.name}")]
-        if records:
-            best, median, worst = np.quantile([one["infidelity"] for one in records], [0, 0.5, 1])
-            rows.append(
-                ("Process infidelity", f"median {median:.3g}, from {best:.3g} to {worst:.3g}")
-            )
-        for place, record in enumerate(records[:_WORST]):
-            text = with_error(1 - self.gates[record["coupler"]].process_fidelity)
-            text += (
-                f" (backend: {reported:.3g})" if (reported := record["reported_infidelity"]) else ""
-            )
-            text += f", largest part: {leading}" if (leading := record["leading_term"]) else ""
-            rows.append(("" if place else "Worst couplers", f"{record['coupler']}: {text}"))
-        turned = [one["coupler"] for one in records if any("rotation" in t for t in one["terms"])]
-        if turned:
-            rows.append(("Worth recalibrating", f"{listed(turned)}, with a resolved rotation"))
-        for reason in dict.fromkeys(self.left_out.values()):
-            pairs = [pair for pair, own in self.left_out.items() if own == reason]
-            rows.append(("Left out", f"{listed(pairs)}: {reason}"))
-        return rows
-
-
-def listed(pairs: list[Pair]) -> str:
-    """Return the first few couplers, and how many more there are."""
-    more = f" and {len(pairs) - _LISTED} more" if len(pairs) > _LISTED else ""
-    return ", ".join(map(str, pairs[:_LISTED])) + more
+        return summary.rows(self)

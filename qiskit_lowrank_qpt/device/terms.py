@@ -1,5 +1,7 @@
 """The errors of one coupler that stand out, allowing for how many couplers were looked at."""
 
+from typing import NamedTuple
+
 from ..amplified.budget import QUBIT_SHARES
 from ..amplified.data import GATE
 from ..amplified.result import GateReconstruction
@@ -12,8 +14,16 @@ from ..operators.paulis import pauli_label
 _TERMS = 15 + 15 + 4 + 3 + 1
 
 
-def named_terms(fit: GateReconstruction, num_couplers: int) -> dict[str, str]:
-    """Return the size of each such error by its name, the greatest infidelity first.
+class Term(NamedTuple):
+    """One error: the infidelity that it costs, its name and its size."""
+
+    cost: float
+    name: str
+    size: str
+
+
+def named_terms(fit: GateReconstruction, num_couplers: int) -> list[Term]:
+    """Return each such error, the greatest infidelity first.
 
     Pauli labels have the coupler's first qubit rightmost.
     """
@@ -48,4 +58,4 @@ def named_terms(fit: GateReconstruction, num_couplers: int) -> dict[str, str]:
             rest -= rate
             total_error = (total_error**2 + error**2) ** 0.5
     add("depolarising", rest, total_error, rest)
-    return {name: size for _, name, size in sorted(found, reverse=True)}
+    return [Term(*one) for one in sorted(found, reverse=True)]

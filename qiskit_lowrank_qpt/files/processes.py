@@ -39,8 +39,8 @@ def read_target(name: str, dim: int) -> Any:
     """
     if not Path(name).exists():
         if placed := _PLACED.fullmatch(name):
-            return _placed(_standard_gate(placed[1]), placed[2], dim)
-        return np.eye(dim) if name.lower() in _IDENTITY_NAMES else _standard_gate(name)
+            return _placed(standard_gate(placed[1]), placed[2], dim)
+        return np.eye(dim) if name.lower() in _IDENTITY_NAMES else standard_gate(name)
     content = read_bytes(name)
     if content.startswith(_NPY_START):
         try:
@@ -109,7 +109,8 @@ def _placed(gate: Gate, listed: str, dim: int) -> Any:
     return circuit
 
 
-def _standard_gate(text: str) -> Gate:
+def standard_gate(text: str) -> Gate:
+    """Return the gate of a text such as ``cz`` or ``rzz(0.3)``."""
     gates = {
         name: gate
         for name, gate in get_standard_gate_name_mapping().items()

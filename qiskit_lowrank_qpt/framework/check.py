@@ -2,20 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
-
-from qiskit import QuantumCircuit
-from qiskit.exceptions import QiskitError
 
 from ..circuits.reported import Placed
 from ..inference.result import as_html, as_text
 from ..inference.terms import CLEAR
 from ..support.notices import Notice
 
-# The duration of so many circuits stands for that of all.
-_TIMED_CIRCUITS = 24
-# Roughly the time to load a job, and the usual wait between shots.
-_JOB_SECONDS, _REP_DELAY = 2.0, 250e-6
 _SHOWN_GATES, _SHOWN_QUBITS = 8, 16
 
 
@@ -41,6 +33,7 @@ class Check:
         seconds: The rough time on the device, or None where the backend reports no durations.
         reported_infidelity: The process infidelity that the backend's own errors imply, or None.
         expected_error: The standard error that the process fidelity should get, or None.
+        assumed_infidelity: Where none is reported, the infidelity for which that bar holds.
         size: For very large circuits, the gates in all and the rough megabytes that are sent.
         warnings: Sentences, each with a remedy and a ``code``.
     """
@@ -53,6 +46,7 @@ class Check:
     seconds: float | None
     reported_infidelity: float | None
     expected_error: float | None
+    assumed_infidelity: float = 0.0
     size: tuple[int, float] | None = None
     warnings: tuple[Notice, ...]
 
@@ -95,7 +89,9 @@ class Check:
                 )
             )
         if self.expected_error is not None:
-            basis = ", for a process without errors" * (not self.reported_infidelity)
+            basis = "" if self.reported_infidelity else ", for a process without errors"
+            if self.assumed_infidelity and not self.reported_infidelity:
+                basis = f", were the infidelity {self.assumed_infidelity:.2g}"
             rows.append(
                 (
                     "Expected error bar",
@@ -107,20 +103,6 @@ class Check:
     def _error_sources(self) -> str:
         waits = any(name == "delay" for name, _ in self.gates)
         return "gate errors, T1 and T2" if waits else "gate errors"
-
-
-def device_seconds(
-    circuits: Sequence[QuantumCircuit], backend: Any, cost: Cost, rep_delay: float | None
-) -> float | None:
-    """Return the rough time of a run whose circuits are like these, if ``backend`` can tell."""
-    sample = circuits[:: -(-len(circuits) // _TIMED_CIRCUITS)]
-    try:
-        each = sum(circuit.estimate_duration(backend.target) for circuit in sample) / len(sample)
-    except (AttributeError, QiskitError):
-        return None
-    if rep_delay is None:
-        rep_delay = getattr(backend, "default_rep_delay", None) or _REP_DELAY
-    return float(cost.shots * (each + rep_delay) + _JOB_SECONDS * cost.jobs) if each else None
 
 
 def too_good(infidelity: float, error: float | None, remedy: str) -> Notice | None:

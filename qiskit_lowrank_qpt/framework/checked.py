@@ -2,23 +2,26 @@
 
 import logging
 from abc import abstractmethod
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, Self, cast
 
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import Backend
 from qiskit_experiments.framework import BaseAnalysis, BaseExperiment, ExperimentData, Options
 
-from ..support.checks import as_integer_seed, check_integer
+from ..support.checks import as_integer_seed, check_integer, check_positive
 from ..support.registry import Registered
 from .check import Check
 from .config import TomographyConfig
+from .delivery import Courier
 from .execution import Submitter
 from .jobs import CountsJob, attach
 from .limits import circuits_per_job
 from .private import new_experiment_data
-from .providers import sampled_backend
+from .providers import runs_on_aer, sampled_backend
+from .spending import LONG_RUN, cost_notice, long_run
 from .ticket import as_writer
 
 LOG = logging.getLogger("qiskit_lowrank_qpt")
@@ -35,15 +38,20 @@ class CheckedExperiment(Registered, BaseExperiment):
     _own_options: tuple[str, ...] = ()
 
     def check(
-        self, backend: Backend | None = None, sampler: Any = None, **run_options: Any
+        self,
+        backend: Backend | None = None,
+        sampler: Any = None,
+        *,
+        max_seconds: float | None = None,
+        **run_options: Any,
     ) -> Check:
         """Return what `run` would do with these arguments, and its warnings. Nothing is submitted.
 
         Whatever `run` would refuse is refused here too.
         """
         experiment = self._for_run(backend, sampler, "default", run_options)
-        submitter = experiment._submitter(sampler)
-        return experiment._prepare(submitter, experiment.analysis, whole=True)[1]
+        check = experiment._prepare(experiment._submitter(sampler), experiment.analysis, whole=True)
+        return experiment._priced(check[1], sampler, max_seconds)
 
     def run(
         self,
@@ -54,11 +62,12 @@ class CheckedExperiment(Registered, BaseExperiment):
         backend_run: bool | None = None,
         *,
         ticket: Any = None,
+        max_seconds: float | None = None,
         **run_options: Any,
     ) -> ExperimentData:
         """Submit the circuits, and return data that fills in as the jobs and the analysis end.
 
-        The warnings of `check` are logged first.
+        The warnings of `check` are logged first, and on a real device so is the cost.
 
         Args:
             backend: A backend to use in place of the experiment's own.
@@ -69,13 +78,18 @@ class CheckedExperiment(Registered, BaseExperiment):
             backend_run: Accepted as in the framework. The backend decides how it is run.
             ticket: A new file in which to record each job as it is accepted. `collect` then
                 fetches and analyses the counts, in this program or in a later one.
+            max_seconds: The most device time to spend. A run whose estimate is above it is refused
+                before anything is sent.
             **run_options: Run options for this run, such as ``shots``.
         """
         experiment = self._for_run(backend, sampler, analysis, run_options)
         submitter, writer = experiment._submitter(sampler), as_writer(ticket)
         circuits, check = experiment._prepare(submitter, analysis and experiment.analysis)
-        data = new_experiment_data(experiment)
-        experiment._begin(data, check, writer)
+        check, data = (
+            experiment._priced(check, sampler, max_seconds),
+            new_experiment_data(experiment),
+        )
+        experiment._begin(data, check, writer, submitter)
         attach(data, experiment._submit(circuits, submitter, writer), timeout)
         return experiment.analysis.run(data) if analysis and experiment.analysis else data
 
@@ -119,6 +133,50 @@ class CheckedExperiment(Registered, BaseExperiment):
         experiment._finalize()
         return experiment
 
+    def _with_shots(self, shots: int) -> Self:
+        experiment = self.copy()
+        experiment.set_run_options(shots=shots)
+        return cast(Self, experiment)
+
+    def _priced(self, check: Check, sampler: Any, max_seconds: float | None) -> Check:
+        """Refuse a run that takes over ``max_seconds``, and warn of one that takes long."""
+
+        def seconds_of(other: Any) -> float:
+            return float(other._prepare(other._submitter(sampler), None)[1].seconds)
+
+        if max_seconds is not None:
+            limit = check_positive("max_seconds", max_seconds)
+            if check.seconds is None:
+                raise ValueError(
+                    f"{check.backend or 'The sampler'} does not report how long its instructions "
+                    "take, so max_seconds cannot be kept. Leave it out."
+                )
+            if check.seconds > limit:
+                raise ValueError(
+                    f"This run would take about {check.seconds:,.0f} s on the device, and "
+                    f"max_seconds is {limit:g}, so nothing was sent. "
+                    + self._what_fits(limit, check, seconds_of)
+                )
+        if check.seconds is None or check.seconds <= LONG_RUN:
+            return check
+        warning = long_run(check.seconds, self._what_is_cheaper(seconds_of))
+        return replace(check, warnings=(*check.warnings, warning))
+
+    def _what_fits(self, limit: float, check: Check, seconds_of: Callable[[Any], float]) -> str:
+        """Say how the run could take at most ``limit`` seconds."""
+        least, shots = seconds_of(self._with_shots(1)), self._shots()
+        if least > limit:
+            return f"Even with one shot for each circuit it takes {least:,.1f} s."
+        fitting = 1 + int((shots - 1) * (limit - least) / ((check.seconds or 0) - least))
+        return f"It would fit with {fitting:,} shots for each circuit, in place of {shots:,}."
+
+    def _what_is_cheaper(self, seconds_of: Callable[[Any], float]) -> str:
+        return "A quarter of the shots would double the error bars."
+
+    def _assumed_infidelity(self) -> float:
+        """Return the infidelity that the expected bar takes, where the backend reports none."""
+        return 0.0
+
     def _rng(self, stream: int, *more: int) -> np.random.Generator:
         return np.random.default_rng([self.experiment_options.seed, stream, *more])
 
@@ -130,7 +188,7 @@ class CheckedExperiment(Registered, BaseExperiment):
         return circuits_per_job(backend or self.backend, self._shots(), limit)
 
     def _run_jobs(self, circuits: list[QuantumCircuit], sampler: Any = None, **_: Any) -> list[Any]:
-        return self._submitter(sampler).submit(circuits, self._simulator_rng())
+        return Courier(self._submitter(sampler), self._simulator_rng()).send_circuits(circuits)
 
     def _submitter(self, sampler: Any) -> Submitter:
         options = {**dict(self.run_options.items()), "shots": self._shots()}
@@ -145,12 +203,19 @@ class CheckedExperiment(Registered, BaseExperiment):
         return self._rng(_SIMULATOR, part) if self._repeatable else np.random.default_rng()
 
     def _begin(
-        self, data: ExperimentData, check: Check, ticket: Any, resuming: bool = False
+        self,
+        data: ExperimentData,
+        check: Check,
+        ticket: Any,
+        submitter: Submitter,
+        resuming: bool = False,
     ) -> None:
         """Do what comes just before the first submission."""
         data.metadata["spare_qubits"] = list(check.spare_qubits)
         if ticket is not None:
-            ticket.open(self, data, resuming=resuming)
+            ticket.open(self, data, submitter.has_own_sampler, resuming=resuming)
+        if self.backend is not None and not runs_on_aer(self.backend):
+            LOG.warning(cost_notice(check))
         for warning in check.warnings:
             LOG.warning(warning)
 
@@ -158,10 +223,14 @@ class CheckedExperiment(Registered, BaseExperiment):
     def _prepare(
         self, submitter: Submitter, analysis: Any, *, whole: bool = False
     ) -> tuple[Any, Check]:
-        """Return the circuits and their check. Unless ``whole``, only its warnings are sure."""
+        """Return the circuits and their check, whose size and bar only a ``whole`` one has."""
 
     def _submit(self, circuits: Any, submitter: Submitter, ticket: Any) -> list[CountsJob]:
-        return submitter.submit(circuits, self._simulator_rng(), ticket)
+        return Courier(submitter, self._simulator_rng(), ticket).send_circuits(circuits)
+
+    @abstractmethod
+    def _rebuilt(self, metadata: list[Any]) -> list[QuantumCircuit]:
+        """Return the circuits that had this metadata in an earlier run."""
 
     @classmethod
     def _default_experiment_options(cls) -> Options:

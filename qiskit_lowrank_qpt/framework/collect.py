@@ -1,21 +1,20 @@
 """Fetching the counts of a run that was left, and analysing them."""
 
 import logging
-import time
-from functools import cached_property
+from functools import partial
 from typing import Any
 
+from qiskit.providers import Backend
 from qiskit_experiments.framework import BaseAnalysis, ExperimentData
 
 from ..files.source import FilePath
-from . import waiting
-from .jobs import CountsJob, add_late_counts, attach, wait_for_counts
-from .providers import retrieved_job, tagged_job
-from .ticket import Ticket, read_ticket
+from ..support.checks import check_flag
+from .delivery import Courier, Outgoing, Retrieved, located
+from .jobs import CountsJob, add_late_counts, attach, our_jobs, wait_for_counts
+from .private import forget_job
+from .ticket import Ticket, TicketWriter
 
 LOG = logging.getLogger("qiskit_lowrank_qpt")
-
-_SEARCHES = 4
 
 
 def collect(
@@ -24,8 +23,10 @@ def collect(
     *,
     analysis: Any = "default",
     progress: bool | None = None,
+    send_missing: bool = False,
+    sampler: Any = None,
 ) -> ExperimentData:
-    """Wait for the jobs of a run, and analyse their counts. Nothing is submitted.
+    """Wait for the jobs of a run, and analyse their counts.
 
     Args:
         run: The ticket that ``experiment.run(ticket=...)`` wrote. Or the data of a run in this
@@ -34,74 +35,99 @@ def collect(
             that is saved on this machine.
         analysis: Another analysis, or None to only fetch the counts.
         progress: Whether to show a progress bar. By default, on a terminal or in a notebook.
+        send_missing: Whether to first submit the jobs that the service never accepted. One that it
+            may have accepted is never sent again. Otherwise nothing is submitted.
+        sampler: The sampler for a ticket's missing jobs, if the run had one of your own.
 
     Returns:
         The data, with its analysis finished.
     """
+    sending = check_flag("send_missing", send_missing)
+    if sampler is not None and (not sending or isinstance(run, ExperimentData)):
+        raise ValueError("sampler only sends the missing jobs of a ticket, with send_missing=True.")
     if isinstance(run, ExperimentData):
         data, own = run, getattr(run.experiment, "analysis", None)
         wait_for_counts(data, progress)
+        if sending:
+            _send_again(data)
+            wait_for_counts(data, progress)
         add_late_counts(data, wait=True)
     else:
-        ticket = read_ticket(run)
-        data, own = fetched(ticket, backend, progress), ticket.new_analysis()
+        writer = TicketWriter(run)
+        data = fetched(writer, backend, progress, send_missing=sending, sampler=sampler)
+        own = writer.read().new_analysis()
     if analysis and not isinstance(analysis, BaseAnalysis) and (analysis := own) is None:
         LOG.warning("The run has no analysis of this package. Run yours on the data.")
     return analysis.run(data, replace_results=True).block_for_results() if analysis else data
 
 
-def fetched(ticket: Ticket, source: Any, progress: bool | None = None) -> ExperimentData:
+def fetched(
+    writer: TicketWriter,
+    source: Any,
+    progress: bool | None = None,
+    *,
+    send_missing: bool = False,
+    sampler: Any = None,
+) -> ExperimentData:
     """Return the counts of a ticket's jobs, once they have ended."""
-    if source is None and not str(ticket.backend).startswith("ibm"):
-        raise ValueError(f"The jobs ran on {ticket.backend}. Pass that backend to collect.")
-    source = _saved_account(ticket) if source is None else source
+    ticket = writer.read()
+    if source is None and not all("reading" in entry for entry in ticket.jobs):
+        source = _saved_account(ticket)
+    if send_missing and not all(entry["id"] for entry in ticket.jobs):
+        _send_missing(writer, source, sampler)
+        ticket = writer.read()
     data, jobs = ExperimentData(), []
     data.metadata.update(ticket.metadata)
     for index, entry in enumerate(ticket.jobs):
-        job = _Retrieved(source, entry["id"]) if entry["id"] else _by_tag(source, entry["tag"])
-        jobs.append(CountsJob(job, ticket.layouts(index), None if job else "It was not submitted."))
+        job, is_missing = located(source, entry)
+        if isinstance(job, Retrieved) and "reading" not in entry:
+            job.require_known()
+        elif job is not None and not entry["id"]:
+            writer.update(entry["tag"], id=job.job_id())
+        if is_missing and ticket.experiment and not send_missing:
+            LOG.warning("A job was never submitted. collect(..., send_missing=True) sends it.")
+        error = None if job else "It was not submitted."
+        jobs.append(CountsJob(job, ticket.layouts(index), error, writer.shelf(entry["tag"])))
     attach(data, jobs)
     wait_for_counts(data, progress)
     return data
 
 
-class _Retrieved:
-    """A job that is looked up when it is first needed, so that a failed look-up is tried again."""
-
-    def __init__(self, source: Any, job_id: str) -> None:
-        self._source, self._id = source, job_id
-        try:
-            self._job  # noqa: B018
-        except Exception as error:
-            # These will not mend: the wrong kind of source, or an id that it does not know.
-            if isinstance(error, TypeError | KeyError) or "NotFound" in type(error).__name__:
-                raise ValueError(f"The job {job_id} cannot be retrieved. {error}") from None
-
-    @cached_property
-    def _job(self) -> Any:
-        return retrieved_job(self._source, self._id)
-
-    def job_id(self) -> str:
-        return self._id
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in ("status", "result", "cancel"):
-            raise AttributeError(name)
-        return lambda: getattr(self._job, name)()
+def _send_again(data: ExperimentData) -> None:
+    for job in our_jobs(data):
+        if job.send_again is not None:
+            successor = job.send_again()
+            forget_job(data, job.job_id())
+            attach(data, [successor])
 
 
-def _by_tag(source: Any, tag: str) -> Any:
-    """Return the job whose submission was cut off, if the service accepted it all the same."""
-    for attempt in range(_SEARCHES):
-        try:
-            return tagged_job(source, tag)
-        except Exception as error:
-            LOG.warning("The search for a job with the tag %s failed: %s", tag, error)
-            time.sleep(waiting.FIRST_PAUSE * 2**attempt)
-    return None
+def _send_missing(writer: TicketWriter, source: Any, sampler: Any) -> None:
+    ticket = writer.read()
+    if ticket.own_sampler and sampler is None:
+        raise ValueError(
+            "The run used a sampler of your own, whose options the ticket does not hold. Pass one "
+            "like it, as collect(..., send_missing=True, sampler=...)."
+        )
+    backend = source if isinstance(source, Backend) else source.backend(ticket.backend)
+    experiment = ticket.new_experiment()._for_run(backend, sampler, None, {})
+    if experiment.backend.name != ticket.backend:
+        raise ValueError(
+            f"The run was on {ticket.backend}, so its missing jobs cannot go to "
+            f"{experiment.backend.name}. Pass that backend."
+        )
+    outgoing = {}
+    for index, entry in enumerate(ticket.jobs):
+        if not entry["id"]:
+            layouts = ticket.layouts(index)
+            build = partial(experiment._rebuilt, [one.metadata for one in layouts])
+            outgoing[entry["tag"]] = Outgoing(layouts, build)
+    courier = Courier(experiment._submitter(sampler), experiment._simulator_rng(), writer)
+    courier.send_missing(outgoing)
 
 
 def _saved_account(ticket: Ticket) -> Any:
+    if not str(ticket.backend).startswith("ibm"):
+        raise ValueError(f"The jobs ran on {ticket.backend}. Pass that backend to collect.")
     import qiskit_ibm_runtime
 
     try:

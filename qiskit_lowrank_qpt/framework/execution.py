@@ -1,11 +1,7 @@
-"""Submitting circuits to a backend or a sampler."""
+"""How circuits reach a backend or a sampler: the run options, and the split into jobs."""
 
-import logging
-import signal
-import threading
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
-from itertools import product
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext, suppress
 from numbers import Real
 from typing import Any
 
@@ -14,20 +10,16 @@ from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorSampler
 
 from ..circuits.process import active_qubits
-from ..data.job_stamps import stamp_submission
-from ..data.metadata import METADATA_KEY, add_warning
 from ..data.records import SHARED_NOISE_WARNING
-from .jobs import CountsJob, Layout
 from .limits import batches
 from .providers import (
     as_written_options,
     has_ibm_limits,
     is_ibm_backend,
+    new_batch,
     rewriting_warnings,
     runs_on_aer,
-    tagged_job,
 )
-from .ticket import TicketWriter
 
 # Aer seeds circuit i with seed + 2113 i. Where it simulates shot by shot, shot j gets that plus j,
 # so beyond this many shots the circuits of one job would share random streams.
@@ -47,9 +39,6 @@ _IBM_OPTIONS = {
 _OWN_OPTIONS = ("meas_level", "meas_return", "shots", "seed_simulator")
 
 
-LOG = logging.getLogger("qiskit_lowrank_qpt")
-
-
 class Submitter:
     """Sends circuits to ``sampler``, or else to ``backend``. Unusable options are refused at once.
 
@@ -65,8 +54,9 @@ class Submitter:
     def __init__(
         self, backend: Any, sampler: Any, options: Mapping[str, Any], job_size: int
     ) -> None:
-        self._backend, self._sampler, self._job_size = backend, sampler, job_size
+        self.backend, self._sampler, self._job_size = backend, sampler, job_size
         self._shots = options["shots"]
+        self._batch: Any = None
         self._extra = {name: value for name, value in options.items() if name not in _OWN_OPTIONS}
         self.warnings = list(rewriting_warnings(backend, sampler, self._extra))
         self.direct = sampler is None and not is_ibm_backend(backend)
@@ -79,88 +69,65 @@ class Submitter:
         elif _restarts_its_stream(backend, sampler):
             self.warnings.append(SHARED_NOISE_WARNING)
 
-    def batches(self, circuits: Iterable[QuantumCircuit]) -> Iterable[list[QuantumCircuit]]:
-        """Return the circuits of each job. Unless they come as a list, they are built as needed."""
+    def batches(self, circuits: list[QuantumCircuit]) -> list[list[QuantumCircuit]]:
+        """Return the circuits of each job."""
         size = self._job_size
-        if not isinstance(circuits, list):
-            return batches(circuits, size, has_ibm_limits(self._backend))
-        method = self.direct and _simulation_method(self._backend, circuits, self._extra)
+        method = self.direct and _simulation_method(self.backend, circuits, self._extra)
         if method == "density_matrix":
             self._extra["method"] = method
         if method and self._shots > _AER_SEED_STRIDE and _is_simulated_by_shot(method, circuits):
             size = 1
-        return list(batches(circuits, size, has_ibm_limits(self._backend)))
+        return batches(circuits, size, has_ibm_limits(self.backend))
 
-    def submit(
-        self,
-        circuits: Iterable[QuantumCircuit],
-        rng: np.random.Generator,
-        ticket: TicketWriter | None = None,
-    ) -> list[CountsJob]:
-        """Submit ``circuits``, none of them twice. ``rng`` gives each simulated job its own seed.
+    @property
+    def takes_tags(self) -> bool:
+        """Whether a job carries the tag that it is sent with, by which it can be found again."""
+        own = self._sampler is None or hasattr(_environment(self._sampler), "job_tags")
+        return own and is_ibm_backend(self.backend)
 
-        A failure of the first submission is raised. A later one is recorded as a failed job, so
-        that the jobs which are already queued are not lost.
-        """
-        jobs: list[CountsJob] = []
+    @property
+    def has_own_sampler(self) -> bool:
+        """Whether the user gave a sampler."""
+        return self._sampler is not None
+
+    @contextmanager
+    def together(self, num_jobs: int) -> Iterator[None]:
+        """Send the jobs of the block in one ``Batch``, if there are several and IBM grants one."""
+        wanted = num_jobs > 1 and self._sampler is None and not self.direct
+        self._batch = new_batch(self.backend) if wanted else None
         try:
-            for batch in self.batches(circuits):
-                self._submit(batch, rng, ticket, jobs)
-        except BaseException:
-            if ids := [job.job_id() for job in jobs if job.submitted]:
-                LOG.warning("These jobs were submitted, and go on: %s.", ", ".join(ids))
-            raise
-        return jobs
+            yield
+        finally:
+            batch, self._batch = self._batch, None
+            if batch is not None:
+                with suppress(Exception):  # One that stays open closes by itself.
+                    batch.close()
 
-    def _submit(
-        self, batch: list[QuantumCircuit], rng: Any, ticket: Any, jobs: list[CountsJob]
-    ) -> None:
-        for circuit, warning in product(batch, self.warnings):
-            add_warning(circuit.metadata.get(METADATA_KEY, {}), warning)
-        stamp_submission((circuit.metadata for circuit in batch), self._backend)
-        layouts = list(map(Layout.of, batch))
-        tag = ticket and ticket.announce(layouts)
-        with _uninterrupted():
-            try:
-                job = self._send(batch, rng, tag)
-            except Exception as error:
-                job = None
-                if tag and self._sampler is None and not self.direct:
-                    with suppress(Exception):  # Only the answer may have been lost.
-                        job = tagged_job(self._backend, tag)
-                if job is None and not jobs:
-                    raise
-                if job is None:
-                    LOG.warning("A job of %d circuits was not submitted: %s", len(batch), error)
-                    return jobs.append(CountsJob(None, layouts, f"Not submitted: {error}"))
-            jobs.append(CountsJob(job, layouts))
-            if ticket:
-                ticket.accept(job.job_id())
-
-    def _send(self, batch: list[QuantumCircuit], rng: np.random.Generator, tag: str | None) -> Any:
+    def send(self, circuits: list[QuantumCircuit], rng: np.random.Generator, tag: str) -> Any:
+        """Return the provider's job. ``rng`` gives a simulated one its own seed."""
         if self.direct:
             seed = {"seed_simulator": int(rng.integers(2**62))}
-            seeded = _takes_option(self._backend, "seed_simulator")
-            return self._backend.run(
-                batch, shots=self._shots, **self._extra, **(seed if seeded else {})
+            seeded = _takes_option(self.backend, "seed_simulator")
+            return self.backend.run(
+                circuits, shots=self._shots, **self._extra, **(seed if seeded else {})
             )
-        return (self._sampler or self._ibm_sampler(tag)).run(batch, shots=self._shots)
+        if self._sampler is None:
+            return self._ibm_sampler(tag).run(circuits, shots=self._shots)
+        with _tagging(self._sampler, tag) if self.takes_tags else nullcontext():
+            return self._sampler.run(circuits, shots=self._shots)
 
-    def _ibm_sampler(self, tag: str | None) -> Any:
-        if tag is None and "_untagged" in vars(self):
-            return self._untagged
+    def _ibm_sampler(self, tag: str) -> Any:
         import qiskit_ibm_runtime
 
-        tags = {"job_tags": [*self._extra.get("job_tags", ()), tag]} if tag else {}
+        tags = {"job_tags": [*self._extra.get("job_tags", ()), tag]}
         options: dict[str, Any] = {"execution": {}}
         for name, value in (self._extra | tags).items():
             group = _IBM_OPTIONS[name]
             (options.setdefault(group, {}) if group else options)[name] = value
-        self._untagged: Any = qiskit_ibm_runtime.SamplerV2(mode=self._backend, options=options)
-        return self._untagged
+        return qiskit_ibm_runtime.SamplerV2(mode=self._batch or self.backend, options=options)
 
     def _require_options(self) -> None:
-        backend, extra = self._backend, self._extra
+        backend, extra = self.backend, self._extra
         if self.direct:  # Other providers know their options better than their backends say.
             unknown = [name for name in extra if not _takes_option(backend, name)]
             if unknown and runs_on_aer(backend):
@@ -189,25 +156,19 @@ class Submitter:
 
 
 @contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Hold back one Ctrl-C until the block has ended. A second is not held back."""
-    before = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(before):
-        yield
-        return
-    held: list[Any] = []
-
-    def hold(*arguments: Any) -> None:
-        signal.signal(signal.SIGINT, before)
-        held.append(arguments)
-
-    signal.signal(signal.SIGINT, hold)
+def _tagging(sampler: Any, tag: str) -> Iterator[None]:
+    """Add a tag to those of the user's sampler, while the block runs."""
+    environment = _environment(sampler)
+    before = environment.job_tags
+    environment.job_tags = [*(before or ()), tag]
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, before)
-        if held:
-            before(*held[0])
+        environment.job_tags = before
+
+
+def _environment(sampler: Any) -> Any:
+    return getattr(getattr(sampler, "options", None), "environment", None)
 
 
 def _restarts_its_stream(backend: Any, sampler: Any) -> bool:

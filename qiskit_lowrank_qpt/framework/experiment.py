@@ -1,5 +1,6 @@
 """What the experiments on one process share. A subclass only chooses settings."""
 
+import json
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -23,10 +24,10 @@ from ..designs.calibration import calibration_bits, num_calibration_circuits
 from ..inference.forecast import expected_error
 from ..models.kraus import require_fit_memory
 from ..operators.channel import as_target
-from ..support.checks import Seed, as_integer_seed, check_flag, check_integer
+from ..support.checks import Seed, as_integer_seed, check_flag
 from ..support.notices import Notice, notices
 from .analysis import LowRankAnalysis, TomographyAnalysis
-from .check import Check, Cost, device_seconds, too_good
+from .check import Check, Cost, too_good
 from .checked import ANALYSIS, DESIGN, ORDER, CheckedExperiment
 from .execution import Submitter
 from .limits import batches, circuits_per_job
@@ -39,6 +40,7 @@ from .providers import (
     own_stages,
     runs_on_aer,
 )
+from .spending import device_seconds, mean_duration
 
 _SHARED_ARGUMENTS = (
     "circuit backend physical_qubits target seed mitigate_readout preparation_indices "
@@ -136,12 +138,13 @@ class TomographyExperiment(CheckedExperiment):
 
     def cost(self, shots: int | None = None) -> Cost:
         """Return what a run with ``shots`` per circuit will take. Nothing is submitted."""
-        shots = self._shots() if shots is None else check_integer("shots", shots)
-        circuits = len(self._plan())
+        if shots is not None:
+            return self._with_shots(shots).cost()
+        shots, circuits = self._shots(), len(self._plan())
         job_size = circuits_per_job(self.backend, shots, self.experiment_options.max_circuits)
         jobs = -(-circuits // job_size)
         if has_ibm_limits(self.backend):
-            jobs = sum(1 for _ in batches(self._transpiled_circuits(), job_size, ibm=True))
+            jobs = len(batches(self._transpiled_circuits(), job_size, ibm=True))
         return Cost(circuits, circuits * shots, jobs)
 
     def set_transpile_options(self, **fields: Any) -> None:
@@ -248,6 +251,24 @@ class TomographyExperiment(CheckedExperiment):
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
         return self._build(self._builder(), self._plan())
 
+    def _rebuilt(self, metadata: list[Any]) -> list[QuantumCircuit]:
+        builder, records = self._builder(), [one[METADATA_KEY] for one in metadata]
+        circuits = list(map(builder.build, self._recorded_settings(records)))
+        for circuit, record in zip(circuits, records, strict=True):
+            own = json.loads(json.dumps(circuit.metadata[METADATA_KEY], default=np.ndarray.tolist))
+            if any(record.get(name) != value for name, value in own.items()):
+                raise ValueError(
+                    "The backend's figures have changed since the run, and with them its circuits. "
+                    "Collect it as it is, or run it again."
+                )
+            circuit.metadata = {METADATA_KEY: record}
+        return circuits
+
+    def _recorded_settings(self, records: list[Any]) -> list[Setting]:
+        """Return the settings of some circuits of an earlier run."""
+        settings = self._plan()
+        return [settings[record["index"] % len(settings)] for record in records]
+
     def _prepare(
         self, submitter: Submitter, analysis: Any, *, whole: bool = False
     ) -> tuple[Any, Check]:
@@ -260,6 +281,7 @@ class TomographyExperiment(CheckedExperiment):
         )
         cost, infidelity = self._cost_of(circuits, submitter), builder.reported_infidelity()
         error = self._expected_error(builder, settings) if whole or infidelity else None
+        duration = mean_duration(circuits, self.backend)
         recorded = circuits[0].metadata[METADATA_KEY].get("warnings", ())
         warnings = [*recorded, *submitter.warnings, found, too_good(infidelity, error, self._finer)]
         return circuits, Check(
@@ -268,16 +290,15 @@ class TomographyExperiment(CheckedExperiment):
             spare_qubits=builder.spare_qubits,
             gates=dict(Counter(builder.process_gates)),
             cost=cost,
-            seconds=device_seconds(circuits, self.backend, cost, submitter.rep_delay)
-            if whole
-            else None,
+            seconds=device_seconds(duration, self.backend, cost, submitter.rep_delay),
             reported_infidelity=infidelity or None,
             expected_error=error,
+            assumed_infidelity=0.0 if infidelity else self._assumed_infidelity(),
             warnings=notices(warnings),
         )
 
     def _cost_of(self, circuits: list[QuantumCircuit], submitter: Submitter) -> Cost:
-        jobs = sum(1 for _ in submitter.batches(circuits))
+        jobs = len(submitter.batches(circuits))
         return Cost(len(circuits), len(circuits) * self._shots(), jobs)
 
     def _expected_error(self, builder: Any, settings: Sequence[Setting]) -> float | None:

@@ -3,10 +3,10 @@
 import logging
 import threading
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from qiskit import QuantumCircuit
 from qiskit.primitives import BitArray
@@ -18,7 +18,7 @@ from qiskit_experiments.framework import ExperimentData
 
 from ..data.job_stamps import stamp_execution
 from ..data.metadata import METADATA_KEY
-from ..data.parts import has_parts, split
+from ..data.parts import has_parts, part_metadata, split
 from ..support.progress import advance, progress_bar
 from .private import add_result, replace_job_futures
 from .providers import time_in_metrics, time_in_result
@@ -40,16 +40,51 @@ class Layout(NamedTuple):
         return cls(circuit.metadata, [one.name for one in circuit.cregs], circuit.num_clbits)
 
 
+class Reading(NamedTuple):
+    """What one job gave.
+
+    Attributes:
+        counts: For each circuit, the counts of each of its parts. A circuit that failed has none.
+        executed: When the job began to run, in POSIX seconds.
+        status: What the result says of itself.
+    """
+
+    counts: list[list[dict[str, int]]]
+    executed: float | None
+    status: str | None
+
+
+class Shelf(Protocol):
+    """A place for the `Reading` of one job, which outlasts the program."""
+
+    def get(self) -> Reading | None:
+        """Return the reading, if it was kept."""
+
+    def put(self, reading: Reading) -> None:
+        """Keep the reading."""
+
+
 class CountsJob:
     """Stands for a backend's or a sampler's job, or for the ``error`` that stopped its submission.
 
     The framework would store every shot of a sampler's result as a string. This job hands it a
     plain result of counts instead, and then lets go of the original. Until the original has given
-    its result or has failed, it stays attached.
+    its result or has failed, it stays attached. Whoever reads that result first puts its counts on
+    the ``shelf``, where all others look first.
+
+    Attributes:
+        send_again: For a job that was not submitted, what tries again and returns its successor.
     """
 
-    def __init__(self, job: Any, layouts: Sequence[Layout], error: str | None = None) -> None:
-        self._job, self._layouts, self._error = job, layouts, error
+    def __init__(
+        self,
+        job: Any,
+        layouts: Sequence[Layout],
+        error: str | None = None,
+        shelf: Shelf | None = None,
+    ) -> None:
+        self._job, self._layouts, self._error, self._shelf = job, layouts, error, shelf
+        self.send_again: Callable[[], CountsJob] | None = None
         self.submitted = job is not None
         self._id = job.job_id() if self.submitted else f"unsubmitted-{uuid.uuid4()}"
         self._status = JobStatus.QUEUED if self.submitted else JobStatus.ERROR
@@ -102,13 +137,13 @@ class CountsJob:
 
     def _collect(self) -> None:
         try:
-            result = patient_result(self._job, self._released)
-            stamp_execution((one.metadata for one in self._layouts), time_in_result(result))
-            circuits = self._counts(result)
-            self._results, self._status = list(chain(*circuits)), JobStatus.DONE
-            if len(circuits) < len(self._layouts):
-                cause = getattr(result, "status", None) or "Some circuits returned no counts."
-                self._error, self._status = str(cause), JobStatus.ERROR
+            reading = self._kept() or patient_result(self._job, self._released, self._read)
+            stamp_execution((one.metadata for one in self._layouts), reading.executed)
+            self._results = list(chain(*map(_results, self._layouts, reading.counts)))
+            self._status = JobStatus.DONE
+            if sum(map(bool, reading.counts)) < len(self._layouts):
+                self._error = reading.status or "Some circuits returned no counts."
+                self._status = JobStatus.ERROR
         except JobFailedError as error:
             self._error, self._status = str(error), error.status
         except Exception as error:  # The counts may exist, so the job is kept.
@@ -122,21 +157,47 @@ class CountsJob:
             return self.release()
         self._job, self._layouts = None, []
 
-    def _counts(self, result: Any) -> list[list[ExperimentResult]]:
-        """Return the counts of each circuit that has any: its own, or those of its parts."""
-        converted = []
+    def _kept(self) -> Reading | None:
+        return self._shelf.get() if self._shelf else None
+
+    def _read(self) -> Reading | None:
+        if kept := self._kept():
+            return kept
+        if (result := self._job.result()) is None:
+            return None
         entries = result.results if isinstance(result, Result) else result
-        for entry, (metadata, registers, num_clbits) in zip(entries, self._layouts, strict=False):
-            if isinstance(result, Result):  # Some providers give None for a circuit that failed.
-                counts = getattr(entry.data, "counts", None) if entry and entry.success else None
-            else:
-                bits = BitArray.concatenate_bits([entry.data[name] for name in registers])
-                counts = {hex(key): int(count) for key, count in bits.get_int_counts().items()}
-            if counts and has_parts(metadata):
-                converted.append([counts_result(*part) for part in split(metadata, counts)])
-            elif counts:
-                converted.append([counts_result(metadata, counts, num_clbits)])
-        return converted
+        counts = [_counts(result, *pair) for pair in zip(entries, self._layouts, strict=False)]
+        status = getattr(result, "status", None)
+        reading = Reading(counts, time_in_result(result), status and str(status))
+        if self._shelf:
+            self._shelf.put(reading)
+        return reading
+
+
+def finished_job(results: list[ExperimentResult]) -> CountsJob:
+    """Return a job that has its results from the start."""
+    job = CountsJob(None, [])
+    job.submitted, job._id, job._status = True, str(uuid.uuid4()), JobStatus.DONE
+    job._results = results
+    return job
+
+
+def _counts(result: Any, entry: Any, layout: Layout) -> list[dict[str, int]]:
+    """Return the counts of one circuit: its own, or those of its parts."""
+    if isinstance(result, Result):  # Some providers give None for a circuit that failed.
+        counts = getattr(entry.data, "counts", None) if entry and entry.success else None
+    else:
+        bits = BitArray.concatenate_bits([entry.data[name] for name in layout.registers])
+        counts = {hex(key): int(count) for key, count in bits.get_int_counts().items()}
+    if counts and has_parts(layout.metadata):
+        return [own for _, own in split(layout.metadata, counts)]
+    return [counts] if counts else []
+
+
+def _results(layout: Layout, counts: list[dict[str, int]]) -> list[ExperimentResult]:
+    if has_parts(layout.metadata):
+        return list(map(counts_result, part_metadata(layout.metadata), counts))
+    return [counts_result(layout.metadata, own, layout.num_clbits) for own in counts]
 
 
 def counts_result(metadata: Any, counts: Any, num_clbits: int | None = None) -> ExperimentResult:

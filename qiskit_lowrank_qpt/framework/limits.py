@@ -1,7 +1,6 @@
 """Splitting circuits into jobs. The figures are those of IBM's guide "Job limits"."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -42,48 +41,49 @@ def circuits_per_job(backend: Any, shots: int, limit: int | None) -> int:
     return int(min(value for value in limits if value))
 
 
-def batches(
-    circuits: Iterable[QuantumCircuit], size: int, ibm: bool
-) -> Iterator[list[QuantumCircuit]]:
-    """Yield jobs of at most ``size`` circuits, and for ``ibm`` within its limits on gates."""
-    batch: list[QuantumCircuit] = []
-    used = np.zeros(len(_LIMITS))
-    for circuit in circuits:
-        share = _share(circuit) if ibm else 0 * used
-        if (used + share).max() > 1:
-            yield batch
-            batch, used = [], 0 * used
-        batch.append(circuit)
-        used += share
-        if len(batch) == size:
-            yield batch
-            batch, used = [], 0 * used
-    if batch:
-        yield batch
+def batches(circuits: list[QuantumCircuit], size: int, ibm: bool) -> list[list[QuantumCircuit]]:
+    """Return jobs of at most ``size`` circuits, and for ``ibm`` within its limits on gates."""
+    most = min(size, len(circuits))
+    shares = [[1 / size, *(_circuit_shares(one, most) if ibm else ())] for one in circuits]
+    return [[circuits[at] for at in job] for job in packed(np.array(shares))]
 
 
-def copies_per_job(circuit: QuantumCircuit) -> int:
-    """Return how many circuits of this size stay within IBM's limits on gates."""
-    return int(1 / _share(circuit).max())
+def packed(shares: Array) -> list[range]:
+    """Return the fewest runs of items, whose ``shares`` (items, limits) add up to at most one."""
+    starts, used = [0], np.zeros(shares.shape[1:])
+    for at, share in enumerate(shares):
+        if at and (used + share).max() > 1 + 1e-9:
+            starts.append(at)
+            used = 0 * used
+        used = used + share
+    return [range(*ends) for ends in zip(starts, [*starts[1:], len(shares)], strict=True)]
 
 
-def _share(circuit: QuantumCircuit) -> Array:
-    """Return the share of each limit that ``circuit`` takes."""
-    names, limits = Counter(circuit.count_ops()), np.array(list(_LIMITS.values()))
-    pairs = sum(names[name] for name in _TWO_QUBIT)
-    # Counting the instructions of all qubits as if on one is quick, and errs on the safe side.
-    busiest = sum(count * _INSTRUCTIONS.get(name, _OTHER) for name, count in names.items())
-    if busiest + _START > limits[0]:
-        loads: Counter[Any] = Counter()
-        for item in circuit.data:
-            loads.update(dict.fromkeys(item.qubits, _INSTRUCTIONS.get(item.name, _OTHER)))
-        busiest = max(loads.values())
-    sizes = np.array(
-        [busiest + _START, names["rz"], names["sx"], pairs, pairs * ("if_else" in names)]
-    )
+def limit_shares(on_busiest: Counter[str], in_all: Counter[str]) -> Array:
+    """Return the share of each limit that a circuit takes, from its instructions by name."""
+    pairs, limits = sum(in_all[name] for name in _TWO_QUBIT), np.array(list(_LIMITS.values()))
+    controlled = pairs * ("if_else" in in_all)
+    sizes = np.array([_load(on_busiest), in_all["rz"], in_all["sx"], pairs, controlled])
     if (over := sizes > limits).any():
         raise ValueError(
             f"One circuit has {sizes[over][0]:,} {list(_LIMITS)[over.argmax()]}, and IBM allows "
             f"{limits[over][0]:,.0f} in a job. Use a shorter process, or fewer repetitions."
         )
     return sizes / limits
+
+
+def _circuit_shares(circuit: QuantumCircuit, copies: int) -> Array:
+    """Return the `limit_shares` of a circuit, of which a job may hold so many ``copies``."""
+    names = Counter(circuit.count_ops())
+    # Counting by qubit is slow, and needless where all instructions would fit on one.
+    if copies * _load(names) <= _LIMITS["control instructions on one qubit"]:
+        return limit_shares(names, names)
+    by_qubit: dict[Any, Counter[str]] = {qubit: Counter() for qubit in circuit.qubits}
+    for (name, qubits), count in Counter((one.name, one.qubits) for one in circuit.data).items():
+        for qubit in qubits:
+            by_qubit[qubit][name] += count
+    return limit_shares(max(by_qubit.values(), key=_load), names)
+
+
+def _load(names: Counter[str]) -> int:
+    return _START + sum(count * _INSTRUCTIONS.get(name, _OTHER) for name, count in names.items())

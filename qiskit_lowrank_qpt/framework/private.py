@@ -35,6 +35,20 @@ def is_fake_backend(backend: Any) -> bool:
     return hasattr(backend, "_setup_sim")
 
 
+def is_in_session() -> bool:
+    """Return whether the user has a ``Session`` or a ``Batch`` open, which jobs then join."""
+    from qiskit_ibm_runtime.utils.default_session import get_cm_session
+
+    return get_cm_session() is not None
+
+
+def forget_job(experiment_data: Any, job_id: str) -> None:
+    """Remove a job that was never submitted."""
+    for known in experiment_data._jobs, experiment_data._job_futures:
+        if job_id in known:
+            del known[job_id]
+
+
 def add_result(experiment_data: Any, result: Any, job_id: str) -> None:
     """Add the result of a job that is attached already."""
     experiment_data._add_result_data(result, job_id)

@@ -1,6 +1,8 @@
 """What differs between backends, learnt from their interfaces and without importing them."""
 
 import inspect
+import logging
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -9,10 +11,15 @@ from typing import Any
 from qiskit.providers import Backend
 
 from ..support.notices import Notice, notices
-from .private import is_fake_backend, sampler_backend
+from .private import is_fake_backend, is_in_session, sampler_backend
+
+LOG = logging.getLogger("qiskit_lowrank_qpt")
 
 # Braket's own simulators, which take no verbatim box.
 _BRAKET_SIMULATORS = ("sv1", "dm1", "tn1")
+# How a service says that it limits the rate of requests. IBM's client passes on only the text.
+_TOO_MANY = 429
+_RATE_LIMIT = re.compile(r"\b429 client error|too many (requests|429)|rate.?limit", re.IGNORECASE)
 
 
 def is_aer(runner: Any) -> bool:
@@ -28,6 +35,11 @@ def runs_on_aer(backend: Any) -> bool:
 def is_ibm_backend(backend: Any) -> bool:
     """Return whether ``backend`` is a device of IBM's service, without importing the runtime."""
     return any(base.__name__ == "IBMBackend" for base in type(backend).__mro__)
+
+
+def is_ibm_job(job: Any) -> bool:
+    """Return whether ``job`` is one of IBM's service, whose result may be private."""
+    return any(base.__name__ == "RuntimeJobV2" for base in type(job).__mro__)
 
 
 def has_ibm_limits(backend: Any) -> bool:
@@ -136,9 +148,33 @@ def retrieved_job(source: Any, job_id: str) -> Any:
 
 def tagged_job(source: Any, tag: str) -> Any:
     """Return the job that IBM's service accepted with this tag, or None if there is none."""
-    with suppress(AttributeError):
-        return next(iter(getattr(source, "service", source).jobs(job_tags=[tag])), None)
-    return None
+    return next(iter(getattr(source, "service", source).jobs(job_tags=[tag])), None)
+
+
+def can_search(source: Any) -> bool:
+    """Return whether a backend or a service can be asked for `tagged_job`."""
+    return callable(getattr(getattr(source, "service", source), "jobs", None))
+
+
+def new_batch(backend: Any) -> Any:
+    """Return a ``Batch`` on an IBM device, unless the account has none or a session is open."""
+    import qiskit_ibm_runtime
+
+    try:
+        batch = None if is_in_session() else qiskit_ibm_runtime.Batch(backend)
+    except Exception as error:  # The service refuses in several ways, and single jobs still work.
+        LOG.warning("No Batch was granted, so the jobs queue one by one: %s", error)
+        return None
+    return batch
+
+
+def is_refused_for_now(error: BaseException | None) -> bool:
+    """Return whether a service answered that it gets too many requests, and so took no job."""
+    while error is not None:
+        if getattr(error, "status_code", None) == _TOO_MANY or _RATE_LIMIT.search(str(error)):
+            return True
+        error = error.__cause__ or error.__context__
+    return False
 
 
 def time_in_result(result: Any) -> float | None:

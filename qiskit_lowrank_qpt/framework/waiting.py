@@ -1,11 +1,16 @@
 """Waiting for a provider's job. It has failed only when its own status says so."""
 
 import logging
+import signal
 import threading
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
+from contextlib import contextmanager
 from typing import Any
 
 from qiskit.providers import JobStatus
+
+from .providers import is_ibm_job
 
 LOG = logging.getLogger("qiskit_lowrank_qpt")
 
@@ -41,12 +46,16 @@ def status_of(job: Any) -> JobStatus | None:
     return JobStatus.__members__.get(str(getattr(status, "name", status)).upper(), JobStatus.DONE)
 
 
-def patient_result(job: Any, stop: threading.Event) -> Any:
-    """Return the result of ``job``, trying again after any error that is not its own failure."""
+def patient_result(job: Any, stop: threading.Event, read: Callable[[], Any] | None = None) -> Any:
+    """Return the result of ``job``, trying again after any error that is not its own failure.
+
+    ``read`` stands in for ``job.result``. Once the job has ended, it is never cut off, since a
+    result may be readable only once.
+    """
     pause, errors = FIRST_PAUSE, 0
     while True:
         try:
-            if (result := _unless_stopped(job.result, stop)) is not None:
+            if (result := _read(job, stop, read or job.result)) is not None:
                 return result
             cause = "The provider returned no result"
         except WaitEndedError:
@@ -64,6 +73,38 @@ def patient_result(job: Any, stop: threading.Event) -> Any:
         )
         stop.wait(pause)
         pause = min(2 * pause, LONGEST_PAUSE)
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Hold back one Ctrl-C until the block has ended. A second is not held back."""
+    before = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(before):
+        yield
+        return
+    held: list[Any] = []
+
+    def hold(*arguments: Any) -> None:
+        signal.signal(signal.SIGINT, before)
+        held.append(arguments)
+
+    signal.signal(signal.SIGINT, hold)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+        if held:
+            before(*held[0])
+
+
+def _read(job: Any, stop: threading.Event, read: Callable[[], Any]) -> Any:
+    if hasattr(job, "original"):
+        job = _unless_stopped(job.original, stop)
+    if not is_ibm_job(job):
+        return _unless_stopped(read, stop)
+    _unless_stopped(job.wait_for_final_state, stop)
+    with uninterrupted():
+        return read()
 
 
 def _unless_stopped(function: Any, stop: threading.Event) -> Any:

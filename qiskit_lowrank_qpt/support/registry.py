@@ -19,7 +19,7 @@ _HOMES = {
     **dict.fromkeys(["SavedCircuit", "TomographyConfig"], "framework.config"),
     **dict.fromkeys(["Idle", "Repeat", "Tabulated"], "lindblad.evolutions"),
     **dict.fromkeys(["GateSetReconstruction", "GateReconstruction"], "amplified.result"),
-    **dict.fromkeys(["Chip", "Coupler"], "device.chip"),
+    **dict.fromkeys(["Chip", "Coupler", "ReportedQubit"], "device.chip"),
     "DeviceData": "device.data",
     "DeviceReconstruction": "device.result",
     "Parameters": "amplified.parameters",

@@ -100,3 +100,11 @@ def test_a_wrong_target_is_blamed_and_not_the_device():
     assert codes(reconstruct_gate_set(data, {"gate": SXdgGate()})) - {"not-converged"} == {
         "far-from-target"
     }
+
+
+def test_benchmarking_sequences_do_not_claim_the_sign_of_an_angle():
+    rng = np.random.default_rng(1)
+    expected, truths = benchmarking(rng)
+    ((label, (_, angles)),) = truths.items()
+    budget = reconstruct_gate_set(sampled(expected, rng)).gates[label].error_budget()
+    assert all(abs(budget.rotations[one]) < budget.std.rotations[one] for one in angles)

@@ -63,7 +63,8 @@ def test_the_noise_model_predicts_better_than_depolarising_noise(device):
 
 def test_hidden_faults_are_named():
     errors, truth, (twisted, short, noisy) = devices.with_faults(1, 4)
-    table = value_of(DeviceTomography(devices.simulator(errors), seed=1).run(), "device").table()
+    experiment = DeviceTomography(devices.simulator(errors), seed=1, measure_qubits=False)
+    table = value_of(experiment.run(), "device").table()
     terms = dict(zip(table.coupler, table.terms, strict=True))
     assert "ZZ rotation" in terms[twisted]
     assert f"relaxation of qubit {short}" in terms[2, 3]
@@ -81,10 +82,15 @@ def test_wide_circuits_give_the_counts_of_pairs_simulated_apart():
         )
         for flag, shots in [(False, 2000), (True, 10**7)]
     )
-    for one, other in zip(wide.sequences, apart.sequences, strict=True):
+    wide, apart = ([*one.sequences, *one.idling, *one.flips] for one in (wide, apart))
+    assert len(wide) == 3 + 3 + 4
+    for one, other in zip(wide, apart, strict=True):
         assert one.sequences == other.sequences
         expected = other.counts * (2000 / 10**7)
-        assert chi2.sf(np.sum((one.counts - expected) ** 2 / expected), 3 * len(one)) > 1e-6
+        assert (
+            chi2.sf(np.sum((one.counts - expected) ** 2 / expected), (one.dim - 1) * len(one))
+            > 1e-6
+        )
 
 
 def test_noise_that_may_join_the_pairs_is_not_simulated_apart():
@@ -105,7 +111,8 @@ def test_a_large_device_takes_three_rounds_of_valid_circuits(kind):
     experiment = DeviceTomography(backend, **SMALL | {"num_settings": 16})
     check = experiment.check()
     live = {pair for _, pair in check.gates}
-    assert (check.cost.circuits, codes(check)) == (48, {"couplers-left-out"})
+    assert codes(check) == {"couplers-left-out"}
+    assert sum(one.task.operation[0] in ("cz", "ecr") for one in experiment._rounds()) == 3
     errors = next(backend.target[name] for name in ("cz", "ecr") if name in backend.target)
     assert max(errors[pair].error for pair in live) < 1
     assert len(live) > 125
@@ -121,13 +128,13 @@ def test_a_large_device_takes_three_rounds_of_valid_circuits(kind):
 
 def test_an_odd_ring_takes_three_rounds_of_disjoint_pairs():
     backend = GenericBackendV2(5, coupling_map=CouplingMap.from_ring(5), seed=1)
-    rounds = DeviceTomography(backend)._rounds()
-    assert sorted(len(set(one.qubits)) for one in rounds) == [2, 4, 4]
+    rounds = DeviceTomography(backend, measure_qubits=False, **SMALL)._rounds()
+    assert sorted(len(set().union(*one.sites)) for one in rounds) == [2, 4, 4]
 
 
 def test_a_device_s_jobs_keep_marginal_counts_and_can_be_collected(tmp_path):
     server, ticket = Server(failing=[1]), tmp_path / "ticket.json"
-    experiment = DeviceTomography(server.device, **SMALL)
+    experiment = DeviceTomography(server.device, measure_qubits=False, **SMALL)
     experiment.set_experiment_options(max_circuits=16)
     data = experiment.run(analysis=None, ticket=ticket, shots=50).block_for_results()
     assert len(server.queue) == experiment.cost().jobs == 4
@@ -148,7 +155,7 @@ def test_a_failed_fit_leaves_the_others(device, monkeypatch):
         return device.gates[1, 2]
 
     monkeypatch.setattr(reconstruct, "reconstruct_gate_set", fit)
-    partial = reconstruct_device(device.data)
+    partial = reconstruct_device(replace(device.data, idling=(), flips=()))
     assert list(partial.gates) == [(1, 2)]
     assert "singular" in partial.left_out[0, 1]
     assert "coupler-failed" in codes(partial)
@@ -169,10 +176,11 @@ def test_dask_reaches_the_analysis_class(data, device):
 def test_a_map_is_saved_drawn_and_reported(data, device, tmp_path):
     save(device, tmp_path / "map.json")
     assert load(tmp_path / "map.json").table().equals(device.table())
+    assert load(tmp_path / "map.json").qubit_table().equals(device.qubit_table())
     decoded = json.loads(json.dumps(data, cls=ExperimentEncoder), cls=ExperimentDecoder)
     assert value_of(decoded, "device").summary() == device.summary()
     assert recorded_device(decoded).sequences == device.data.sequences
-    assert len(plot(device).axes[0].texts) == 3
+    assert [text.get_text() for text in plot(device).axes[0].texts[:3]] == ["0", "1", "2"]
     couplers = [replace(one, reported=0.004) for one in device.data.chip.couplers]
     chip = replace(device.data.chip, couplers=couplers)
     write_report(replace(device, data=replace(device.data, chip=chip)), tmp_path / "map.html")

@@ -23,7 +23,8 @@ def names(fit, **values):
     numbers = {name: np.zeros_like(pair[0]) for name, pair in fit.numbers["gate"].items()} | values
     gate = {name: np.stack([one, np.full(np.shape(one), BAR)]) for name, one in numbers.items()}
     data = replace(fit.data, qubits=("7", "4"))
-    return list(named_terms(replace(fit, numbers={**fit.numbers, "gate": gate}, data=data), 1))
+    changed = replace(fit, numbers={**fit.numbers, "gate": gate}, data=data)
+    return [term.name for term in named_terms(changed, 1)]
 
 
 def test_errors_are_named_after_their_qubits(cz_fit):

@@ -21,7 +21,7 @@ from qiskit_lowrank_qpt import (
     MaximumLikelihood,
     collect,
 )
-from tests.ibm_server import Server
+from tests.ibm_server import Server, too_many_requests
 from tests.oracles import asymmetric_circuit, value_of
 
 GATE = asymmetric_circuit(1)
@@ -98,7 +98,7 @@ def test_a_timeout_cancels_more_jobs_than_the_framework_has_threads():
     assert {server.status(job_id) for job_id in server.queue} == {"Cancelled"}
 
 
-def test_a_ticket_gives_the_result_of_the_run_and_holds_no_run_option(tmp_path):
+def test_a_ticket_gives_the_result_of_the_run_and_holds_no_tag_of_the_user(tmp_path):
     server, ticket = Server(), tmp_path / "ticket.json"
     tomography = experiment(server)
     tomography.analysis.set_options(method=MaximumLikelihood(rank=2))
@@ -109,9 +109,16 @@ def test_a_ticket_gives_the_result_of_the_run_and_holds_no_run_option(tmp_path):
     assert "a-secret" not in ticket.read_text()
     with pytest.raises(ValueError, match="exists"):
         tomography.run(ticket=ticket)
-    with pytest.raises(ValueError, match="job0 cannot be retrieved"):
-        collect(ticket, Server())
+    assert value_of(collect(ticket)).summary() == direct.summary()  # It holds the counts by now.
     assert server.requests == tomography.cost().jobs
+
+
+def test_a_ticket_of_another_service_is_refused(tmp_path):
+    data = experiment(Server(held=True)).run(ticket=tmp_path / "ticket.json", analysis=None)
+    for job in data.jobs():
+        job.release()
+    with pytest.raises(ValueError, match="job0 cannot be retrieved"):
+        collect(tmp_path / "ticket.json", Server())
 
 
 def test_an_amplified_run_is_collected(tmp_path):
@@ -140,16 +147,20 @@ def test_the_rounds_of_compilation_survive_a_lost_connection(tmp_path, caplog):
 
 
 class Faults:
-    """Loses requests and answers at random, and interrupts the run at one of its steps."""
+    """Loses requests and answers at random, limits their rate, and interrupts the run once."""
 
     def __init__(self, rng):
         self.rng, self.rate, self.lock = rng, rng.choice([0.1, 0.4]), threading.Lock()
         self.steps_left, self.outage = rng.integers(14), rng.random() < 0.15
+        self.refusing = rng.choice([0.0, 0.7, 0.97])
 
     def __call__(self, name, number):
         with self.lock:
             self.steps_left -= 1
             interrupt, lost = self.steps_left == -1, self.rng.random() < self.rate
+            refused = name == "submit" and self.rng.random() < self.refusing
+        if refused:
+            raise too_many_requests()
         if interrupt and name in ("submit", "accepted"):
             raise KeyboardInterrupt
         if lost or (self.outage and name == "poll"):
@@ -157,15 +168,15 @@ class Faults:
 
 
 def test_no_random_fault_loses_or_repeats_a_circuit(tmp_path):
-    rng, ends = np.random.default_rng(1), []
+    rng, ends, resent = np.random.default_rng(1), [], 0
     server = Server()
     tomography = experiment(server, size=1, num_settings=3, mitigate_readout=False)
     for run in range(200):
         server.queue, server.requests, server.event = {}, 0, Faults(rng)
         server.failing = np.flatnonzero(rng.random(3) < 0.2)
         ticket, reached = tmp_path / f"{run}.json", None
-        with suppress(KeyboardInterrupt, ConnectionError):
-            data = tomography.run(analysis=None, ticket=ticket, shots=4)
+        with suppress(KeyboardInterrupt, ConnectionError, type(too_many_requests())):
+            data = tomography.run(analysis=None, ticket=ticket, shots=4, private=True)
             if rng.random() < 0.8:  # Otherwise the program ends while it waits.
                 reached = indices(data.block_for_results())
             for job in data.jobs():
@@ -175,6 +186,13 @@ def test_no_random_fault_loses_or_repeats_a_circuit(tmp_path):
         server.event = failing(["poll", "fetch"], rng.integers(4))
         assert indices(collect(ticket, server, analysis=None)) == finished
         assert server.indices() == submitted == sorted(set(submitted))
+        if len(submitted) < 3:
+            resent += 1
+            completed = collect(ticket, server, analysis=None, send_missing=True)
+            assert server.indices() == [0, 1, 2]
+            assert indices(completed) == server.indices("Completed")
+        assert all(one["options"]["private"] for one in server.queue.values())
+    assert resent >= 20
     assert min(map(ends.count, ["cut off", True, False])) >= 5
 
 

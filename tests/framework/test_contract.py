@@ -41,7 +41,7 @@ def make(name, backend, **options):
 
 def infidelity(data):
     result = value_of(data)
-    if hasattr(result, "t1"):
+    if isinstance(result, qpt.lindblad.LindbladReconstruction):
         return 1 - fidelity(result.lindbladian.channel(1.0), SuperOp(Operator(evolution(1.0))))
     return 1 - fidelity(value_of(data, "channel"), SuperOp(asymmetric_circuit(1)))
 

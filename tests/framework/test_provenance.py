@@ -122,8 +122,7 @@ def test_each_coupler_of_a_map_has_its_record(on_device):
         record = sequences.provenance
         assert (record.backend, record.device_qubits) == (backend.name, pair)
         assert sorted(record.positions) == sorted(record.order()) == list(range(16))
-        # On a device, the barrier makes each pair wait for the slowest.
-        assert record.durations["gate"] == pytest.approx(max(own) if on_device else seconds)
+        assert record.durations["gate"] == pytest.approx(seconds)
     assert data.provenance.date == record.date
 
 

@@ -113,7 +113,8 @@ def test_ibm_devices_get_the_runtimes_sampler_in_jobs_under_the_limit():
         tomography.run(shots=200_000, rep_delay=3e-4, analysis=None).block_for_results()
         with pytest.raises(ValueError, match="at most 10000000"):
             tomography.run(shots=10**7 + 1)
-    made.assert_called_once_with(mode=backend, options={"execution": {"rep_delay": 3e-4}})
+    assert made.call_args.kwargs["options"]["execution"] == {"rep_delay": 3e-4}
+    assert made.call_args.kwargs["mode"].backend() == backend.name
     assert [len(call.args[0]) for call in sampler.run.call_args_list] == [50, 50, 28]
     assert {call.kwargs["shots"] for call in sampler.run.call_args_list} == {200_000}
     cost = tomography.cost(200_000)

@@ -73,14 +73,22 @@ class GateError(Block):
         return self.terms.positive(values)
 
     def numbers(self, values: Array, std: Std) -> Numbers:
+        falls, fall_errors = linear(self.terms.relaxation, values, std)
+        sums = self.sums(np.sign(falls))
+        found = {name: linear(rows, values, std) for name, rows in sums.items()}
+        found["relaxation"] = np.stack([falls.clip(0), fall_errors])
+        found["heating"] = np.stack([(-falls).clip(0), fall_errors])
+        return {self.label: found}
+
+    def sums(self, downwards: Array) -> dict[str, Array]:
+        """Return the reported sums (..., parameters), given the sign of each qubit's relaxation."""
         terms = self.terms
         by_pauli = np.arange(1, 4**terms.num_qubits)[:, None] == terms.first
         angles = 1.0 * (by_pauli & (terms.kind == ANGLE))
         rates = 1.0 * (by_pauli & (terms.kind == RATE))
         x_rows, y_rows, z_rows = np.outer([1, 2, 3], 4 ** np.arange(terms.num_qubits)) - 1
         # Equal jumps up and down are X and Y errors. What exceeds them goes one way or the other.
-        falls, fall_errors = linear(terms.relaxation, values, std)
-        one_way = np.sign(falls)[:, None] * terms.relaxation
+        one_way = downwards[:, None] * terms.relaxation
         others = rates.copy()
         others[z_rows] = 0
         others[x_rows] -= one_way / 4
@@ -98,10 +106,7 @@ class GateError(Block):
             letters = np.arange(1, 4**terms.num_qubits) // (x_rows[:, None] + 1) % 4
             sums["t1_rate"] = _SHRINKS_Z[letters] @ rates
             sums["t2_rate"] = _SHRINKS_XY[letters] @ rates
-        found = {name: linear(rows, values, std) for name, rows in sums.items()}
-        found["relaxation"] = np.stack([falls.clip(0), fall_errors])
-        found["heating"] = np.stack([(-falls).clip(0), fall_errors])
-        return {self.label: found}
+        return sums
 
     def _groups(self, usual_rate: float, diagonal: bool) -> list[Group]:
         """Return the group of each term. Gates share groups, so the gauge favours none of them."""
