@@ -26,7 +26,7 @@ class Bounds:
         # The change of the gradient in these parameters, for each unit of covariance with them.
         self._change = np.zeros((len(places), len(places)))
         if len(places):
-            root = np.linalg.qr(fit.root[places].T, "r").T
+            root = np.transpose(np.linalg.qr(fit.root[places].T, "r"))
             whiten = solve_triangular(root, np.eye(len(places)), lower=True)
             spread = _spread_within_bounds(whiten, fit.point[places])
             self._change = whiten.T @ (spread - np.eye(len(places))) @ whiten

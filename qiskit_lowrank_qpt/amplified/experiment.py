@@ -110,7 +110,8 @@ class AmplifiedTomography(PlannedExperiment, TomographyExperiment):
         return super()._checked(name, value)
 
     def _subject(self) -> Subject:
-        unitary, longest = as_unitary(self._target), self.experiment_options.max_repetitions
+        target: Any = self._target  # The constructor has refused any but a unitary one.
+        unitary, longest = target.nearest_unitary(), self.experiment_options.max_repetitions
         if not (self.transpile_options.get("target") or getattr(self.backend, "target", None)):
             return Subject.reported(unitary, longest)
         builder = self._builder()

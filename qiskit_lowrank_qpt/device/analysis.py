@@ -57,7 +57,7 @@ def recorded_device(experiment_data: ExperimentData) -> DeviceData:
         if (kind, site) in results:
             records = Records(results[kind, site])
             with suppress(ValueError):  # None of its circuits with the gate came back.
-                return replace(recorded_sequences(records, unitary), qubits=site)
+                return replace(recorded_sequences(records, unitary), qubits=list(map(str, site)))
         return None
 
     def all_of(kind: str) -> list[SequenceData]:

@@ -145,10 +145,12 @@ def _qubit(target: Any, index: int) -> ReportedQubit:
     properties = target.qubit_properties[index] if target.qubit_properties else None
     return ReportedQubit(
         index,
-        all(has.values()) and max(errors.values()) < DEAD,
-        *(getattr(properties, name, None) for name in ("t1", "t2")),
-        *(reported_infidelity(target, [(name, (index,))]) or None for name in ("sx", "x")),
-        errors["measure"] or None,
+        live=all(has.values()) and max(errors.values()) < DEAD,
+        t1=getattr(properties, "t1", None),
+        t2=getattr(properties, "t2", None),
+        sx=reported_infidelity(target, [("sx", (index,))]) or None,
+        x=reported_infidelity(target, [("x", (index,))]) or None,
+        readout=errors["measure"] or None,
     )
 
 

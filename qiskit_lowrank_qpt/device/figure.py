@@ -85,9 +85,10 @@ def _draw_chip(figure: Figure, axes: Axes, result: DeviceReconstruction) -> None
     errors = {
         one["coupler"]: max(one["infidelity"], one["infidelity_std"]) for one in result._records
     }
-    axes.scatter(*places.T, s=270, color="white", edgecolors=GREY, zorder=2)
+    axes.scatter(places[:, 0], places[:, 1], s=270, color="white", edgecolors=GREY, zorder=2)
     if times:
-        nodes = axes.scatter(*places[list(times)].T, s=270, edgecolors=GREY, zorder=3)
+        known = places[list(times)]
+        nodes = axes.scatter(known[:, 0], known[:, 1], s=270, edgecolors=GREY, zorder=3)
         # Only the lighter half of the colours leaves the qubits' numbers readable.
         nodes.set_cmap(ListedColormap(colormaps["Greens"](np.linspace(0.65, 0.1, 64))))
         _colour(figure, axes, nodes, list(times.values()), "Echo T2, us")
@@ -157,7 +158,7 @@ def _draw_beside(axes: Axes, quantity: str, series: dict[str, Array]) -> None:
     span = [0.8 * every.min(), 1.25 * every.max()]
     axes.plot(span, span, color=GREY, lw=1)
     for (label, points), colour in zip(series.items(), COLOURS, strict=False):
-        axes.errorbar(*points, fmt="o", ms=3, color=colour, label=label)
+        axes.errorbar(points[0], points[1], points[2], fmt="o", ms=3, color=colour, label=label)
     axes.set(xscale="log", yscale="log", xlabel=f"Reported {quantity}", ylabel="Measured")
     for axis in axes.xaxis, axes.yaxis:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))

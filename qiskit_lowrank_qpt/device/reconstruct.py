@@ -32,7 +32,7 @@ def reconstruct_device(data: DeviceData, *, progress: bool | None = None) -> Dev
         fits.append(missing if sequences is None else next(found))
     idle_fits, flip_fits = ([next(found) for _ in own] for own in (data.idling, data.flips))
     couplers = zip(data.chip.couplers, fits, strict=True)
-    places = {
+    places: dict[str, dict[Site, GateReconstruction | str]] = {
         "On": {coupler.pair: fit for coupler, fit in couplers if coupler.live},
         "In the idling of": dict(zip(map(site_of, data.idling), idle_fits, strict=True)),
         "In the x gate of": dict(zip(map(site_of, data.flips), flip_fits, strict=True)),

@@ -89,19 +89,17 @@ class Courier:
         for circuit, warning in product(circuits, self._submitter.warnings):
             add_warning(circuit.metadata.get(METADATA_KEY, {}), warning)
         self._wait(self._distance)
-        for refusals in range(1, _REFUSALS + 1):
-            if (error := self._attempt(tag, circuits, jobs)) is None:
-                self._distance = min(self._waited / max(self._sent, 1), waiting.LONGEST_PAUSE)
-                self._sent += 1
-                return
-            if not is_refused_for_now(error) or refusals == _REFUSALS:
-                break
+        refusals = 0
+        while (error := self._attempt(tag, circuits, jobs)) is not None:
+            if not is_refused_for_now(error) or (refusals := refusals + 1) == _REFUSALS:
+                if raising:
+                    raise error
+                return jobs.append(self._failed(tag, one, str(error), f"{error} {_HOW_TO_SEND}"))
             LOG.warning("The service takes no further job for now. Trying again in %g s.", pause)
             self._wait(pause)
             pause = min(2 * pause, waiting.LONGEST_PAUSE)
-        if raising:
-            raise error
-        jobs.append(self._failed(tag, one, str(error), f"{error} {_HOW_TO_SEND}"))
+        self._distance = min(self._waited / max(self._sent, 1), waiting.LONGEST_PAUSE)
+        self._sent += 1
 
     def _wait(self, seconds: float) -> None:
         time.sleep(seconds)

@@ -154,7 +154,7 @@ class TicketWriter(Ledger):
         return read_ticket(self._file)
 
     def add(self, jobs: Sequence[Sequence[Layout]]) -> list[str]:
-        entries = [_new_entry() | {"circuits": _as_bytes(layouts)} for layouts in jobs]
+        entries: list[Any] = [_new_entry() | {"circuits": _as_bytes(layouts)} for layouts in jobs]
         with self._lock("file"):
             self._write(ticket := self.read(), [*ticket.jobs, *entries])
         return [entry["tag"] for entry in entries]
