@@ -13,7 +13,7 @@ from .harness import Table
 from .sequence_designs import benchmarking, own_design, phase_estimation, phase_estimation_of_cz
 
 # The search was developed on lower seeds.
-FIRST_SEED = 21_000
+FIRST_SEED = 20_000
 # The best fit scores less than the true gates. One that scores this much more has lost its way.
 LOST = 10
 chosen = partial(own_design, chosen=True)

@@ -16,12 +16,13 @@ from .blocks.gate_error import GateError
 from .candidates import candidates
 from .data import GATE
 from .design import FEWEST_SETTINGS, SETTINGS_PER_QUBIT, ladder, random_steps
+from .gates import is_idle
 from .nominal import Nominal, Subject
 
 # Phases at depth are not known in advance, and a reported error is rough. So a circuit's worth is
 # a mean over three gates with their own rotations, whose errors are the reported one times these.
 _SCALES = (1.0, 0.6, 1.6)
-_CANDIDATES_PER_CIRCUIT = 6
+_CANDIDATES_PER_CIRCUIT, _FEWEST_CANDIDATES = 6, 576
 _RANDOM_SHARE = 1 / 4
 # Each of the shortest depths gets so many circuits a qubit for the search, but at most this share.
 _GUIDING_DEPTHS, _GUIDING_PER_QUBIT, _GUIDING_SHARE = 5, 4, 1 / 16
@@ -30,6 +31,8 @@ _WIDEST_RUNG = 4
 # How much the variances of each kind of number count, each over its variance with random circuits.
 _INFIDELITY, _LEAKAGE = 1.0, 0.15
 _BY_SUM = {"rotations": 0.3, "t1_rate": 0.15, "t2_rate": 0.05, "pauli_errors": 0.1}
+# A wait is measured for its lifetimes, so there these weights take the place of the others.
+_OF_A_WAIT = {"t1_rate": 3.0, "t2_rate": 3.0, "slow frequency": 0.5}
 _BY_GROUP = {
     "slow frequency": 0.07,
     "slow coupling": 0.03,
@@ -48,10 +51,13 @@ def chosen_steps(subject: Subject, size: int, rng: np.random.Generator) -> list[
 def _chosen(subject: Subject, size: int, rng: np.random.Generator) -> list[Any]:
     width = subject.num_qubits
     pool = random_steps(width, size, subject.longest, rng)
-    num_random = max(int(_RANDOM_SHARE * size), FEWEST_SETTINGS)
-    if size <= num_random:
+    if size <= FEWEST_SETTINGS:
         return pool
-    nominal, wanted = Nominal(subject, pool), (_CANDIDATES_PER_CIRCUIT - 1) * size
+    # A wait has few angles that matter, so one random circuit at each depth is enough to find them.
+    fewest = FEWEST_SETTINGS // (2 if is_idle(np.array(subject.unitary)) else 1)
+    num_random = max(int(_RANDOM_SHARE * size), fewest)
+    nominal = Nominal(subject, pool)
+    wanted = max(_CANDIDATES_PER_CIRCUIT * size, _FEWEST_CANDIDATES) - size
     pool += candidates(np.array(subject.unitary), wanted, subject.longest, rng)
     guiding = ladder(subject.longest)[:_GUIDING_DEPTHS]
     if (low := guiding[2]) * _WIDEST_RUNG < guiding[3]:
@@ -93,9 +99,12 @@ def _reported(nominal: Nominal) -> list[tuple[Array, float]]:
     groups = np.array([one.group.name for one in model.parameters])
     leaking = np.char.startswith(groups, "leakage")
     found = [(infidelity, _INFIDELITY), (infidelity * leaking, _LEAKAGE)]
-    found += [(np.eye(len(groups))[groups == name], weight) for name, weight in _BY_GROUP.items()]
+    own = _OF_A_WAIT if is_idle(model.targets[GATE]) else {}
+    for name, weight in _BY_GROUP.items():
+        found.append((np.eye(len(groups))[groups == name], own.get(name, weight)))
     for at, block in enumerate(model.blocks):
         if isinstance(block, GateError) and block.label == GATE:
             sums = block.sums(np.ones(model.space.num_qubits))
-            found += [(model.in_point(at, sums[name]), weight) for name, weight in _BY_SUM.items()]
+            for name, weight in _BY_SUM.items():
+                found.append((model.in_point(at, sums[name]), own.get(name, weight)))
     return found

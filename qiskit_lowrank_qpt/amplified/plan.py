@@ -23,6 +23,10 @@ _FINE = 0.05
 _STEPS = 5
 
 
+class OutOfReachError(ValueError):
+    """No usable number of shots gives the precision that was asked for."""
+
+
 class Plan:
     """``size`` circuits for a ``subject``, which are ``chosen`` or random."""
 
@@ -55,9 +59,9 @@ class Plan:
                 excess = self.expected_error(shots) / (precision * self._subject.gate)
                 shots = float(np.clip(shots * excess**2, 1, _MOST_SHOTS))
             if shots == _MOST_SHOTS:
-                raise ValueError(
+                raise OutOfReachError(
                     f"A precision of {precision:g} would take over {_MOST_SHOTS:,} shots of each "
-                    f"of {self._size} circuits. Ask for a coarser one."
+                    f"of {self._size} circuits. Ask for a coarser one, or raise max_repetitions."
                 )
             self._shots[precision] = int(float(f"{shots:.2g}"))
         return self._shots[precision]

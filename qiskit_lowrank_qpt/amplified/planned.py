@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..framework.check import Check
-from ..framework.checked import DESIGN, CheckedExperiment
+from ..framework.checked import DESIGN, LOG, CheckedExperiment
 from ..support.checks import check_flag, check_integer, check_positive
 from .design import FEWEST_SETTINGS, random_steps
 from .nominal import Subject
-from .plan import FEWEST_SHOTS, Plan, plan, size_for, usual_size
+from .plan import FEWEST_SHOTS, OutOfReachError, Plan, plan, size_for, usual_size
 
 # The precisions that advice names. The last is the coarsest that the fewest shots can follow.
 _ROUND_PRECISIONS = (
@@ -67,7 +67,7 @@ class PlannedExperiment(CheckedExperiment):
         if name == "precision" and value is not None:
             if (precision := check_positive(name, value)) >= 1:
                 raise ValueError(
-                    f"precision is {value!r}, but it is the error bar over the infidelity, and "
+                    f"The precision is {value:g}, but it is the error bar over the infidelity, and "
                     "must be below 1. For 10%, give 0.1."
                 )
             return precision
@@ -88,12 +88,17 @@ class PlannedExperiment(CheckedExperiment):
         options, shots = self.experiment_options, self.run_options.get("shots")
         if options.precision and options.num_settings and shots:
             raise ValueError(
-                "precision chooses the circuits and the shots, but num_settings and shots are both "
-                "given. Leave one of the three out."
+                "A precision chooses the number of circuits or the shots, but both are given. "
+                "Leave one of the three out."
             )
         size = options.num_settings or usual_size(subject.num_qubits, options.precision)
         if not (options.precision and shots):
             return int(size)
+        if shots < FEWEST_SHOTS:
+            raise ValueError(
+                f"With {shots} shots for each circuit, no precision can be promised. Give at least "
+                f"{FEWEST_SHOTS}, or leave the shots out."
+            )
         total = size * self._plan_of(subject, size).shots_for(options.precision)
         return size_for(total, shots, subject.num_qubits)
 
@@ -117,27 +122,26 @@ class PlannedExperiment(CheckedExperiment):
         now = self._forecast() / self._subject().gate
         # A bar goes as one over the root of the time, at best. Coarser ones are then tried in turn.
         least = 0.8 * now * np.sqrt((check.seconds or limit) / limit)
-        tried = [one for one in _ROUND_PRECISIONS if one >= least] or _ROUND_PRECISIONS[-1:]
-        for precision in tried:
-            if (seconds := seconds_of(self._at(precision))) <= limit:
+        for precision in [one for one in _ROUND_PRECISIONS if one >= least] or _ROUND_PRECISIONS[
+            -1:
+        ]:
+            if (seconds := self._seconds_at(precision, seconds_of)) <= limit:
                 return f"It would fit with {self._asked(precision)}, in about {seconds:,.0f} s."
-        fewer = (
-            ""
-            if self.experiment_options.precision
-            else super()._what_fits(limit, check, seconds_of)
-        )
+        if self.experiment_options.precision:
+            return f"No precision up to {precision:g} fits."
         return (
-            f"No precision fits: even {precision:g} takes about {seconds:,.1f} s. {fewer}".strip()
+            f"No precision up to {precision:g} fits. {super()._what_fits(limit, check, seconds_of)}"
         )
 
-    def _what_is_cheaper(self, seconds_of: Callable[[Any], float]) -> str:
-        if (self.experiment_options.precision or 0) >= _USUAL_PRECISION:
-            return super()._what_is_cheaper(seconds_of)
-        seconds = seconds_of(self._at(_USUAL_PRECISION))
-        return (
-            f"For error bars of {_USUAL_PRECISION:.0%}, {self._asked(_USUAL_PRECISION)} would take "
-            f"about {seconds:,.0f} s."
-        )
+    def _what_is_cheaper(self, check: Check, seconds_of: Callable[[Any], float]) -> str:
+        if (seconds := self._seconds_at(_USUAL_PRECISION, seconds_of)) < (check.seconds or 0):
+            return (
+                f"For error bars of {_USUAL_PRECISION:.0%}, {self._asked(_USUAL_PRECISION)} would "
+                f"take about {seconds:,.0f} s."
+            )
+        if self.experiment_options.precision:
+            return "Twice the error bar would take about a quarter of that."
+        return super()._what_is_cheaper(check, seconds_of)
 
     def _asked(self, precision: float) -> str:
         given = {
@@ -147,9 +151,21 @@ class PlannedExperiment(CheckedExperiment):
         replaced = " and ".join(name for name, value in given.items() if value)
         return f"precision={precision:g}" + f" in place of {replaced}" * bool(replaced)
 
-    def _at(self, precision: float) -> Any:
-        """Return this experiment, with the circuits and shots of ``precision``."""
+    def _seconds_at(self, precision: float, seconds_of: Callable[[Any], float]) -> float:
+        """Return the time of this run with the circuits and shots of ``precision``."""
         other = self.copy()
         other.set_experiment_options(precision=precision, num_settings=None)
         other.set_run_options(shots=None)
-        return other
+        try:
+            return seconds_of(other)
+        except OutOfReachError:
+            return np.inf
+
+    def _finalize(self) -> None:
+        if self.experiment_options.precision and not self._runs_itself:
+            LOG.warning(
+                "A composite experiment sets the shots itself, so precision=%g holds only if you "
+                "run it with shots=%d.",
+                self.experiment_options.precision,
+                self._shots(),
+            )

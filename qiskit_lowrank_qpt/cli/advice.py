@@ -24,7 +24,8 @@ _FLAGS = {
     ", or these values with ALS()": "",
     "rank='auto'": "--rank auto",
     "max_repetitions": "--max-repetitions",
-    "collect(..., send_missing=True)": "`lowrank-qpt collect --send-missing`",
+    "collect with send_missing=True (--send-missing)": "`lowrank-qpt collect --send-missing`",
+    "collect(..., send_missing=True, sampler=...)": "sampler to collect, in Python",
     "as leaked_outcomes=['lost']": "headed 'lost count'",
     "max_seconds": "--max-seconds",
     "precision=": "--precision ",
@@ -37,7 +38,7 @@ _FLAGS = {
     "or use refine=True": "or use --method likelihood",
     "Add its job, or set the analysis option readout": "Pass one with --calibration",
     "Look at job_errors(), or fetch jobs that ended later with collect": (
-        "Fetch jobs that end later with `lowrank-qpt collect`"
+        "Fetch later jobs with `lowrank-qpt collect`, and send missing ones with --send-missing"
     ),
     "or fit many pure pairs (protocol='pairs')": "or use --method likelihood",
     ", such as those of phase_probes": "",

@@ -78,6 +78,7 @@ def collectable(ticket: Any) -> Iterator[None]:
     except BaseException:
         if ticket and Path(ticket).exists():
             note(f"Any jobs that were submitted go on. {_to_collect(ticket)}")
+            note("With --send-missing, that first submits those that were not.")
         raise
 
 

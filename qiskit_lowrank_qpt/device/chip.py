@@ -20,18 +20,27 @@ _NEEDED = ("rz", "sx", "measure")
 
 @dataclass(frozen=True)
 class Coupler(JsonFields):
-    """Two qubits in the direction that is run, their gate, and its reported process infidelity."""
+    """Two qubits in the direction that is run, their gate, and its reported process infidelity.
+
+    One that is not ``live`` is dead, unless it only ``lacks`` the gate.
+    """
 
     qubits: Sequence[int]
     gate: str
     reported: float | None
     live: bool
     angles: Sequence[float] = ()
+    lacks: bool = False
 
     @property
     def pair(self) -> Pair:
         """The qubits, as a key."""
         return self.qubits[0], self.qubits[1]
+
+    @property
+    def why_not(self) -> str:
+        """Why a coupler that is not live is left out."""
+        return f"it has no {self.gate}" if self.lacks else "the backend reports it as dead"
 
     @property
     def operation(self) -> Any:
@@ -173,7 +182,8 @@ def _coupler(
     ]
     if not options:  # IBM's targets leave out what is not operational.
         name = next(iter(gates))
-        return Coupler(asked, name, None, False, gates[name])
+        has_others = bool({asked, asked[::-1]} & set(target.qargs or ()))
+        return Coupler(asked, name, None, False, gates[name], lacks=has_others)
     error, _, _, name, pair = min(options)
     reported = reported_infidelity(target, [(name, pair)]) or None
     return Coupler(pair, name, reported, error < DEAD and first.live and second.live, gates[name])

@@ -2,7 +2,7 @@
 
 import io
 import zlib
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -115,7 +115,10 @@ class DeviceTomography(PlannedExperiment):
             raise ValueError("There is no backend. Pass one to the constructor or to run.")
         chip = Chip.of(self.backend, self._pairs, self._gate)
         if not any(coupler.live for coupler in chip.couplers):
-            raise ValueError("The backend reports all of these couplers as dead. Choose others.")
+            first = chip.couplers[0]
+            raise ValueError(
+                f"None of these couplers can run. For {first.pair}, {first.why_not}. Choose others."
+            )
         return chip
 
     def _subject(self) -> Subject:
@@ -268,21 +271,25 @@ def _checked_gate(gate: Any) -> list[Any] | None:
     if not isinstance(gate, Gate) or gate.name not in known or gate.num_qubits != 2:
         raise ValueError(
             f"gate must be one of the backend's two-qubit gates, such as 'cz' or RZZGate(0.3), not "
-            f"{getattr(gate, 'name', gate)!r}."
+            f"{gate.name if isinstance(gate, Gate) else gate!r}."
         )
-    if gate.is_parameterized():
+    if gate.is_parameterized() or not np.isfinite(np.array(gate.params, float)).all():
         raise ValueError(f"gate {gate.name} needs its angle, as in RZZGate(0.3).")
     return [gate.name, *map(float, gate.params)]
 
 
 def _left_out(chip: Chip) -> Notice | None:
-    dead = [str(coupler.pair) for coupler in chip.couplers if not coupler.live]
-    if not dead:
+    reasons = defaultdict(list)
+    for coupler in chip.couplers:
+        if not coupler.live:
+            reasons[coupler.why_not].append(str(coupler.pair))
+    if not reasons:
         return None
+    listed = "; ".join(f"{', '.join(pairs)}: {reason}" for reason, pairs in reasons.items())
     return Notice(
         "couplers-left-out",
-        f"The backend reports {len(dead)} coupler(s) or their qubits as dead, so they are left "
-        f"out: {', '.join(dead)}. To measure one all the same, use LowRankProcessTomography.",
+        f"These couplers are left out. {listed}. To measure one all the same, use "
+        "LowRankProcessTomography.",
     )
 
 

@@ -85,7 +85,9 @@ def _of_qubit(qubit: int, numbers: QubitNumbers, clear: float) -> Iterator[Fault
     if (hertz := clearly.get("detuning")) is not None:
         cost = (2 * np.pi * hertz.n * _WAIT) ** 2 / 4
         if cost > WORTH_MENDING * _decay(numbers):
-            text = f"detuning of {with_error(hertz / 1e3)} kHz {_waiting(cost)}"
+            side = "above" if hertz.n > 0 else "below"
+            text = f"detuning of {with_error(hertz / 1e3)} kHz, with the drive {side} it"
+            text += f" {_waiting(cost)}"
             yield Fault(cost, (qubit,), "detuning", text)
 
 

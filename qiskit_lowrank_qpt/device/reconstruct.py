@@ -28,7 +28,7 @@ def reconstruct_device(data: DeviceData, *, progress: bool | None = None) -> Dev
         found = iter(run_tasks(_fit, tasks))
     fits: list[GateReconstruction | str] = []
     for coupler, sequences in zip(data.chip.couplers, data.sequences, strict=True):
-        missing = "no counts came back" if coupler.live else "the backend reports it as dead"
+        missing = "no counts came back" if coupler.live else coupler.why_not
         fits.append(missing if sequences is None else next(found))
     idle_fits, flip_fits = ([next(found) for _ in own] for own in (data.idling, data.flips))
     couplers = zip(data.chip.couplers, fits, strict=True)

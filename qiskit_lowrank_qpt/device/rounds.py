@@ -25,8 +25,8 @@ from .chip import Chip
 from .circuits import OPERATION, ideal, operation
 from .groups import Site, apart, disjoint
 
-# The longest wait lasts about the median T2. One step of it tells a detuning of up to 250 kHz.
-_STEPS_PER_T2, _LONGEST_WAIT, _USUAL_T2 = 128, 2e-6, 100e-6
+# The longest wait lasts about the median of T1 and T2. One step tells a detuning of up to 250 kHz.
+_STEPS_PER_LIFETIME, _LONGEST_WAIT, _USUAL_T2 = 128, 2e-6, 100e-6
 # The qubits' own circuits are this share of the couplers'. An idle round is at most half a round.
 _QUBIT_SHARE = 1 / 2
 # The search needs so many circuits in a round of x gates, and in one of idling.
@@ -195,8 +195,8 @@ def qubit_tasks(chip: Chip, target: Any, num_rounds: int, size: int) -> list[tup
 
 def _wait(chip: Chip, target: Any) -> tuple[Any, ...]:
     """Return the delay that the idle rounds repeat."""
-    t2 = np.median([one.t2 for one in chip.qubits if one.t2] or [_USUAL_T2])
-    seconds = min(float(t2) / _STEPS_PER_T2, _LONGEST_WAIT)
+    known = [time for one in chip.qubits for time in (one.t1, one.t2) if time]
+    seconds = min(float(np.median(known or [_USUAL_T2])) / _STEPS_PER_LIFETIME, _LONGEST_WAIT)
     if target.dt is None:
         return "delay", seconds, "s"
     return "delay", grid_samples(seconds, target), "dt"

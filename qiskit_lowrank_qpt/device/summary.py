@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..amplified.summary import Rows
-from ..inference.result import with_error
+from ..inference.result import with_error, with_std
+from ..inference.terms import bounded
 from .groups import Site
 
 _WORST, _LISTED, _FAULTS = 5, 8, 10
@@ -14,7 +15,7 @@ _WORST, _LISTED, _FAULTS = 5, 8, 10
 _QUBIT_ROWS = {
     "t1": ("T1", 1e6, " us", True),
     "t2": ("Echo T2", 1e6, " us", True),
-    "t2_star": ("T2* where resolved", 1e6, " us", True),
+    "t2_star": ("T2*", 1e6, " us", True),
     "sx_infidelity": ("sx infidelity", 1, "", False),
     "x_infidelity": ("x infidelity", 1, "", False),
     "readout_0_as_1": ("0 read as 1", 1, "", False),
@@ -66,10 +67,17 @@ def _coupler_rows(result: Any) -> Rows:
 def _qubit_rows(records: list[dict[str, Any]]) -> Rows:
     found = []
     for name, (title, scale, unit, more_is_better) in _QUBIT_ROWS.items():
-        values = {one["qubit"]: scale * one[name] for one in records if np.isfinite(one[name])}
+        values = {
+            one["qubit"]: scale * with_std(one[name], one[f"{name}_std"])
+            for one in records
+            if np.isfinite(one[name])
+        }
         if values:
-            worst = (min if more_is_better else max)(values, key=values.__getitem__)
-            median = np.median(list(values.values()))
-            text = f"median {median:.3g}{unit}, worst {values[worst]:.3g}{unit} on qubit {worst}"
-            found.append((title, text))
-    return [("Qubits", f"{len(records)} measured"), *found] if found else []
+            worst = (min if more_is_better else max)(values, key=lambda qubit: values[qubit].n)
+            median = sorted(values.values(), key=lambda one: one.n)[len(values) // 2]
+            text = f"median {bounded(median)}{unit}, worst {bounded(values[worst])}{unit}"
+            some = f" (known on {len(values)})" * (len(values) < len(records))
+            found.append((title, f"{text} on qubit {worst}{some}"))
+        elif name in ("t1", "t2"):
+            found.append((title, "not measured or not resolved"))
+    return [("Qubits", f"{len(records)} measured"), *found] if records else []

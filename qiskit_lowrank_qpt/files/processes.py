@@ -125,7 +125,7 @@ def standard_gate(text: str) -> Gate:
     angles = [_angle(part) for part in match[2].split(",")] if match[2] else []
     if len(angles) != len(gates[name].params):
         raise ValueError(
-            f"The target {name} takes {len(gates[name].params)} angle(s), as in 'rx(pi/2)', but "
+            f"The gate {name} takes {len(gates[name].params)} angle(s), as in 'rx(pi/2)', but "
             f"got {len(angles)}."
         )
     return gates[name].base_class(*angles)

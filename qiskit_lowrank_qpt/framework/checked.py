@@ -36,6 +36,8 @@ class CheckedExperiment(Registered, BaseExperiment):
 
     # The further experiment options of a subclass, whose constructor sets them.
     _own_options: tuple[str, ...] = ()
+    # False in a component of a composite experiment, which submits the jobs.
+    _runs_itself = False
 
     def check(
         self,
@@ -94,7 +96,7 @@ class CheckedExperiment(Registered, BaseExperiment):
         return experiment.analysis.run(data) if analysis and experiment.analysis else data
 
     def config(self) -> TomographyConfig:
-        """Return what rebuilds this experiment, with the same circuits."""
+        """Return what rebuilds this experiment. On the same backend, it has the same circuits."""
         return TomographyConfig(**vars(super().config()))
 
     def set_experiment_options(self, **fields: Any) -> None:
@@ -130,6 +132,7 @@ class CheckedExperiment(Registered, BaseExperiment):
         if isinstance(analysis, BaseAnalysis):
             experiment.analysis = analysis
         experiment.set_run_options(**run_options)
+        experiment._runs_itself = True
         experiment._finalize()
         return experiment
 
@@ -159,7 +162,7 @@ class CheckedExperiment(Registered, BaseExperiment):
                 )
         if check.seconds is None or check.seconds <= LONG_RUN:
             return check
-        warning = long_run(check.seconds, self._what_is_cheaper(seconds_of))
+        warning = long_run(check.seconds, self._what_is_cheaper(check, seconds_of))
         return replace(check, warnings=(*check.warnings, warning))
 
     def _what_fits(self, limit: float, check: Check, seconds_of: Callable[[Any], float]) -> str:
@@ -170,7 +173,7 @@ class CheckedExperiment(Registered, BaseExperiment):
         fitting = 1 + int((shots - 1) * (limit - least) / ((check.seconds or 0) - least))
         return f"It would fit with {fitting:,} shots for each circuit, in place of {shots:,}."
 
-    def _what_is_cheaper(self, seconds_of: Callable[[Any], float]) -> str:
+    def _what_is_cheaper(self, check: Check, seconds_of: Callable[[Any], float]) -> str:
         return "A quarter of the shots would double the error bars."
 
     def _assumed_infidelity(self) -> float:

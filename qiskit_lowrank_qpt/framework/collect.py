@@ -9,7 +9,7 @@ from qiskit_experiments.framework import BaseAnalysis, ExperimentData
 
 from ..files.source import FilePath
 from ..support.checks import check_flag
-from .delivery import Courier, Outgoing, Retrieved, located
+from .delivery import HOW_TO_SEND, Courier, Outgoing, Retrieved, located
 from .jobs import CountsJob, add_late_counts, attach, our_jobs, wait_for_counts
 from .private import forget_job
 from .ticket import Ticket, TicketWriter
@@ -85,7 +85,7 @@ def fetched(
         elif job is not None and not entry["id"]:
             writer.update(entry["tag"], id=job.job_id())
         if is_missing and ticket.experiment and not send_missing:
-            LOG.warning("A job was never submitted. collect(..., send_missing=True) sends it.")
+            LOG.warning("A job was never submitted. %s", HOW_TO_SEND)
         error = None if job else "It was not submitted."
         jobs.append(CountsJob(job, ticket.layouts(index), error, writer.shelf(entry["tag"])))
     attach(data, jobs)

@@ -24,7 +24,7 @@ LOG = logging.getLogger("qiskit_lowrank_qpt")
 # A job is given up after this many refusals, which take about a quarter of an hour.
 _REFUSALS = 20
 _SEARCHES = 4
-_HOW_TO_SEND = "collect(..., send_missing=True) sends it."
+HOW_TO_SEND = "collect with send_missing=True (--send-missing) sends it."
 
 
 class Outgoing(NamedTuple):
@@ -43,6 +43,8 @@ class Courier:
         self._submitter, self._rng, self._ledger = submitter, rng, ledger or Ledger()
         # Once the service has refused a job, the later ones keep the mean distance so far.
         self._distance, self._waited, self._sent = 0.0, 0.0, 0
+        # Why one job was given up. The others would only wait as long, for the same refusal.
+        self._given_up: str | None = None
 
     def send_circuits(self, circuits: list[QuantumCircuit]) -> list[CountsJob]:
         """Split ``circuits`` into jobs, and send those."""
@@ -70,6 +72,7 @@ class Courier:
     def send_missing(self, outgoing: Mapping[str, Outgoing]) -> list[CountsJob]:
         """Return a job for each tag. Only those are sent that the service is known to lack."""
         jobs: list[CountsJob] = []
+        self._given_up = None
         with self._ledger.sending(), self._submitter.together(len(outgoing)):
             for tag, one in outgoing.items():
                 entry, backend = self._ledger.entry(tag), self._submitter.backend
@@ -78,13 +81,15 @@ class Courier:
                     self._deliver(tag, one, jobs, raising=False)
                 elif job is None:
                     cause = "The service may have accepted it, so it is not sent again."
-                    jobs.append(self._failed(tag, one, cause, cause))
+                    jobs.append(self._failed(tag, one, cause, remedy=""))
                 else:
                     self._accepted(tag, job, one.layouts, jobs)
         return jobs
 
     def _deliver(self, tag: str, one: Outgoing, jobs: list[CountsJob], raising: bool) -> None:
         """Send one job, again while it is refused for now, and add it to ``jobs``."""
+        if self._given_up is not None:
+            return jobs.append(self._failed(tag, one, self._given_up))
         circuits, pause = one.build(), waiting.FIRST_PAUSE
         for circuit, warning in product(circuits, self._submitter.warnings):
             add_warning(circuit.metadata.get(METADATA_KEY, {}), warning)
@@ -94,7 +99,8 @@ class Courier:
             if not is_refused_for_now(error) or (refusals := refusals + 1) == _REFUSALS:
                 if raising:
                     raise error
-                return jobs.append(self._failed(tag, one, str(error), f"{error} {_HOW_TO_SEND}"))
+                self._given_up = str(error) if is_refused_for_now(error) else None
+                return jobs.append(self._failed(tag, one, str(error)))
             LOG.warning("The service takes no further job for now. Trying again in %g s.", pause)
             self._wait(pause)
             pause = min(2 * pause, waiting.LONGEST_PAUSE)
@@ -118,12 +124,11 @@ class Courier:
                 job = submitter.send(circuits, self._rng, tag)
             except Exception as error:
                 job = None
-                if is_refused_for_now(error):
-                    self._ledger.update(tag, unsent=True)
-                elif submitter.takes_tags:
+                if submitter.takes_tags:
                     with suppress(Exception):  # Only the answer may have been lost.
                         job = tagged_job(submitter.backend, tag)
                 if job is None:
+                    self._ledger.update(tag, unsent=is_refused_for_now(error))
                     return error
             self._accepted(tag, job, layouts, jobs)
         return None
@@ -134,8 +139,10 @@ class Courier:
         jobs.append(CountsJob(job, layouts, shelf=self._ledger.shelf(tag)))
         self._ledger.update(tag, id=job.job_id())
 
-    def _failed(self, tag: str, one: Outgoing, cause: str, said: str) -> CountsJob:
-        LOG.warning("A job of %d circuits was not submitted: %s", len(one.layouts), said)
+    def _failed(self, tag: str, one: Outgoing, cause: str, remedy: str = HOW_TO_SEND) -> CountsJob:
+        LOG.warning(
+            "A job of %d circuits was not submitted: %s %s", len(one.layouts), cause, remedy
+        )
         job = CountsJob(None, one.layouts, f"Not submitted: {cause}")
         job.send_again = partial(self._again, tag, one)
         return job
@@ -148,16 +155,16 @@ def located(source: Any, entry: Mapping[str, Any]) -> tuple[Any, bool]:
     """Return the provider's job for a ledger's entry, or None and whether it surely has none."""
     if entry["id"]:
         return Retrieved(source, entry["id"]), False
-    if entry.get("unsent") or not can_search(source):
+    if not can_search(source):
         return None, bool(entry.get("unsent"))
-    for attempt in range(_SEARCHES):  # The service may have accepted it, and the answer was lost.
+    for attempt in range(_SEARCHES):  # An answer may have been lost, or a copy of the ticket used.
         try:
             job = tagged_job(source, entry["tag"])
         except Exception as error:
             LOG.warning("The search for a job with the tag %s failed: %s", entry["tag"], error)
             time.sleep(waiting.FIRST_PAUSE * 2**attempt)
         else:
-            return job, job is None and bool(entry.get("tagged"))
+            return job, job is None and bool(entry.get("tagged") or entry.get("unsent"))
     return None, False
 
 

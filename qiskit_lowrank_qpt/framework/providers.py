@@ -173,7 +173,7 @@ def is_refused_for_now(error: BaseException | None) -> bool:
     while error is not None:
         if getattr(error, "status_code", None) == _TOO_MANY or _RATE_LIMIT.search(str(error)):
             return True
-        error = error.__cause__ or error.__context__
+        error = error.__cause__
     return False
 
 

@@ -12,15 +12,17 @@ from .check import Check, Cost
 
 # From this many seconds, a run is told how it could be cheaper.
 LONG_RUN = 600.0
-# The duration of so many circuits stands for that of all.
-_TIMED_CIRCUITS = 32
+# Circuits are timed up to about this many instructions, and within these numbers of circuits.
+_TIMED_INSTRUCTIONS, _TIMED_CIRCUITS, _MOST_TIMED = 200_000, 32, 128
 # Roughly the time to load a job, and the usual wait between shots.
 _JOB_SECONDS, _REP_DELAY = 2.0, 250e-6
 
 
 def mean_duration(circuits: Sequence[QuantumCircuit], backend: Any) -> float | None:
     """Return the seconds of a circuit, from a sample of all sizes, if ``backend`` can tell."""
-    by_size = np.array_split(np.argsort(list(map(len, circuits))), _TIMED_CIRCUITS)
+    sizes = list(map(len, circuits))
+    timed = min(int(_TIMED_INSTRUCTIONS / np.mean(sizes)), _MOST_TIMED)
+    by_size = np.array_split(np.argsort(sizes), max(timed, _TIMED_CIRCUITS))
     groups = [group for group in by_size if len(group)]
     try:
         seconds = [circuits[one[len(one) // 2]].estimate_duration(backend.target) for one in groups]

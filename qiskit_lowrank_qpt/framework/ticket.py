@@ -134,7 +134,7 @@ class TicketWriter(Ledger):
             if self._file.exists() and not resuming:
                 raise ValueError(
                     f"The ticket {self.path} exists, and may be the only record of other jobs. "
-                    "Choose another name, or remove it."
+                    "Choose another name, or finish that run with collect and send_missing=True."
                 )
             self._data = data
             ticket = Ticket(

@@ -104,6 +104,9 @@ def test_chosen_circuits_narrow_the_bars_as_foreseen(transmons):
     assert abs(chosen.infidelity - transmons.infidelity) < 0.3 * chosen.std.infidelity
     assert chosen.std.infidelity < random.std.infidelity / 1.6
     assert np.all(np.less(chosen.std.relaxation, random.std.relaxation))
+    if transmons is TYPICAL:
+        assert chosen.std.leakage < random.std.leakage / 1.4
+        assert all(chosen.std.slow_noise[one] < random.std.slow_noise[one] for one in ("IZ", "ZI"))
     for experiment, budget in zip(experiments, budgets, strict=True):
         assert 1 / 1.4 < experiment._forecast() / budget.std.infidelity < 1.4
 
@@ -122,12 +125,35 @@ def test_a_precision_sets_whichever_of_shots_and_circuits_is_not_given():
         planned(ONE_QUBIT, precision=0.05, num_settings=104),
     )
     costs = free.cost(), fixed.cost(), free.cost(shots=200)
-    assert (costs[1].circuits, costs[2].shots) == (64, 200 * costs[2].circuits)
+    assert (costs[1].circuits, costs[2].shots) == (104, 200 * costs[2].circuits)
     assert len({cost.circuits for cost in costs}) == 3
     for check in fixed.check(), free.check(shots=200):
         assert check.expected_error == pytest.approx(0.05 * check.reported_infidelity, rel=0.25)
     with pytest.raises(ValueError, match="Leave one of the three out"):
         fixed.check(shots=100)
+    with pytest.raises(ValueError, match="no precision can be promised"):
+        free.cost(shots=5)
+    with pytest.raises(ValueError, match="Leave shots out"):
+        planned(ONE_QUBIT, precision=0.005).cost(shots=30)
+    assert planned(ONE_QUBIT, precision=0.9).cost() == planned(ONE_QUBIT, precision=0.9).cost(30)
+    assert free.cost(shots=10**5).circuits == 96
+
+
+def test_a_deep_ladder_gets_a_rung_in_its_widest_gap():
+    experiment = AmplifiedTomography(SXGate(), seed=1, num_settings=48, max_repetitions=1024)
+    depths = sorted({one["depth"] for one in records_of(experiment)})
+    assert depths == [0, 2, 16, 45, 128, 256, 512, 1024]
+
+
+def test_a_poor_readout_widens_the_expected_bar():
+    poor = replace(ONE_QUBIT, flips=((0.1, 0.1),))
+    assert planned(poor)._forecast() > 1.2 * planned(ONE_QUBIT)._forecast()
+
+
+def test_changing_a_circuit_s_metadata_leaves_the_plan():
+    before = json.dumps(records_of(planned(ONE_QUBIT)))
+    planned(ONE_QUBIT).circuits()[0].metadata["lowrank_qpt"]["layer"].clear()
+    assert json.dumps(records_of(planned(ONE_QUBIT))) == before
 
 
 def test_without_a_precision_the_shots_are_as_before():

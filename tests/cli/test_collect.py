@@ -87,3 +87,17 @@ def test_a_map_is_detached_collected_and_fitted_again(command, server):
     assert max(one["infidelity"] for one in collected["couplers"]) < 0.01
     assert command("fit ibm_standin.counts.json --json").json == collected
     assert "does not apply" in command("fit ibm_standin.counts.json --rank 1").err
+
+
+def test_a_map_s_missing_jobs_are_sent_when_asked_for(command, server):
+    def refuse(name, number):
+        if name == "submit":
+            raise ConnectionError("The network is down")
+
+    server.event, flags = refuse, "--num-settings 16 --max-repetitions 2 --shots 50 --couplers-only"
+    failed = command(f"map --backend ibm_standin --coupler 0,1 --gate cx --ticket t.json {flags}")
+    assert (failed.status, "--send-missing" in failed.err) == (2, True)
+    server.event = lambda name, number: None
+    found = command("collect t.json --send-missing --json").json
+    assert (server.indices(), found["couplers"][0]["gate"]) == (list(range(16)), "cx")
+    assert [row["t1"] for row in found["qubits"]] == [None, None]

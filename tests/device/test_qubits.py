@@ -16,6 +16,7 @@ from qiskit_lowrank_qpt import DeviceTomography, plot, write_report
 from qiskit_lowrank_qpt.device import reconstruct_device
 from qiskit_lowrank_qpt.device.analysis import recorded_device
 from qiskit_lowrank_qpt.device.qubits import _combined, site_of
+from qiskit_lowrank_qpt.support.notices import Notice
 
 # By device qubit. The device's own durations are used, and its figures are not the truth.
 T1 = {2: 150e-6, 3: 90e-6, 4: 60e-6}
@@ -59,6 +60,8 @@ def coupler_gate(data):
     error = SuperOp(noise.depolarizing_error(0.008, 2))
     if 2 in site_of(data):
         error = error.compose(SuperOp(RZZGate(0.05)))
+    else:  # This rotation is resolved, but costs too little to be worth mending.
+        error = error.compose(SuperOp(RZZGate(0.01)))
     return SuperOp(np.kron(data.targets["gate"].conj(), data.targets["gate"])).compose(error)
 
 
@@ -139,6 +142,15 @@ def test_the_summary_leads_with_what_is_worth_mending_by_its_cost(device):
         assert words in line
     assert "The sx of device qubit 2 turns 0.0" in device.gates[2, 3].summary()
     assert "The sx of" not in device.gates[3, 4].summary()
+
+
+def test_a_fit_that_has_failed_says_nothing_of_its_qubit(device):
+    failed = [
+        replace(one, warnings=(Notice("far-from-target", "No."),)) for one in device.flip_fits
+    ]
+    table = replace(device, flip_fits=failed).qubit_table()
+    assert table.x_angle.isna().all()
+    assert list(table.warnings) == [["far-from-target"]] * 3
 
 
 def test_the_picture_and_the_report_show_the_qubits(device, tmp_path):

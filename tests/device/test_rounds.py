@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 from qiskit.circuit import Parameter
-from qiskit.circuit.library import CZGate, RZZGate
+from qiskit.circuit.library import CZGate, ECRGate, RZZGate
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import CouplingMap, InstructionProperties
 from qiskit.transpiler.passes import ALAPScheduleAnalysis, ASAPScheduleAnalysis
@@ -81,7 +81,7 @@ def test_other_experiments_wait_for_one_pulse_at_most_before_their_readout(kind)
     for circuit in kind(process, backend, (0, 1), **options)._transpiled_circuits()[:12]:
         # Qubit 0 is read 1 us sooner. It must wait after its rotation, where calibration sees it.
         assert [item.name for item in circuit.data[-3:]] == ["barrier", "measure", "measure"]
-        backend.target["measure"][0,].duration = 2e-6
+        circuit.data = circuit.data[:-2]
         assert hidden_waits(circuit, backend.target).max() < 33e-9
 
 
@@ -159,6 +159,15 @@ def with_rzz():
     model = noise.NoiseModel(["cz", "rzz", "rz", "sx", "x"])
     model.add_all_qubit_quantum_error(noise.depolarizing_error(0.016, 2), "rzz")
     return AerSimulator(target=target, noise_model=model)
+
+
+def test_a_coupler_that_lacks_the_gate_is_not_called_dead():
+    target = unequal_line().target
+    target.add_instruction(ECRGate(), {(0, 1): InstructionProperties(80e-9, 0.008)})
+    target["measure"][3,].error = 0.6
+    backend = AerSimulator(target=target)
+    for gate, reason in ("ecr", "(1, 2), (2, 3): it has no ecr"), ("cz", "(2, 3): the backend"):
+        assert reason in DeviceTomography(backend, gate=gate, **SMALL).check().warnings[0]
 
 
 def test_the_user_chooses_the_gate():

@@ -78,7 +78,7 @@ def small_gate(server):
 @pytest.mark.parametrize("make", [experiment, small_gate, small_map])
 def test_a_ticket_sends_the_very_circuits_that_were_never_accepted(make, tmp_path):
     whole, server, ticket = Server(), Server(), tmp_path / "ticket.json"
-    options = {"analysis": None, "shots": 7, "rep_delay": 3e-4}
+    options = {"analysis": None, "shots": 7, "rep_delay": 3e-4, "private": True}
     make(whole).run(**options).block_for_results()
     refusing_after(server, 1)
     make(server).run(ticket=ticket, **options).block_for_results()
@@ -92,6 +92,7 @@ def test_a_ticket_sends_the_very_circuits_that_were_never_accepted(make, tmp_pat
     assert {sum(result["counts"].values()) for result in data.data()} == {7}
     sent = [one["inputs"]["options"] for one in (*server.queue.values(), whole.queue["job0"])]
     assert all(one == sent[0] for one in sent)
+    assert all(one["options"]["private"] for one in server.queue.values())
 
 
 @pytest.mark.parametrize("with_ticket", [False, True])
@@ -125,6 +126,37 @@ def test_a_job_that_may_have_arrived_is_not_sent_again(tmp_path, caplog):
     del server.jobs
     data = collect(ticket, server, analysis=None, send_missing=True)
     assert (server.requests, indices(data)) == (sent, server.indices())
+
+
+def test_a_copy_of_a_ticket_sends_nothing_twice(tmp_path):
+    server, ticket, copy = Server(), tmp_path / "ticket.json", tmp_path / "copy.json"
+    refusing_after(server, 1)
+    experiment(server).run(analysis=None, ticket=ticket).block_for_results()
+    assert server.requests == 1 + 20  # The jobs after the one that was given up were not tried.
+    mend(server)
+    copy.write_bytes(ticket.read_bytes())
+    other = Server()
+    other.device.name = "ibm_other"
+    with pytest.raises(ValueError, match="cannot go to ibm_other"):
+        collect(ticket, other.device, send_missing=True)
+    for path in ticket, copy:
+        data = collect(path, server, analysis=None, send_missing=True)
+        assert indices(data) == server.indices() == list(range(experiment(server).cost().circuits))
+
+
+def test_a_refusal_after_a_job_was_accepted_does_not_send_it_twice():
+    def event(name, number):
+        if (name, number) == ("accepted", 1):
+            raise too_many_requests()
+
+    data = experiment(server := Server(event)).run(analysis=None).block_for_results()
+    assert indices(data) == server.indices() == list(range(experiment(server).cost().circuits))
+
+
+def test_a_job_that_went_without_its_tag_is_not_known_to_be_missing():
+    entry = {"id": None, "tag": "lost", "unsent": False}
+    assert delivery.located(Server(), entry | {"tagged": False}) == (None, False)
+    assert delivery.located(Server(), entry | {"tagged": True}) == (None, True)
 
 
 def test_two_programs_cannot_send_at_once(tmp_path):
@@ -196,6 +228,13 @@ def test_several_jobs_go_in_a_batch_where_one_is_granted(size, granted, batched,
     tomography.run(analysis=None, shots=5).block_for_results()
     assert len(server.queue) == tomography.cost().jobs
     assert (seen["jobs"], seen["closed"]) == (batched * len(server.queue), batched)
+
+
+def test_jobs_join_a_session_that_is_open(monkeypatch):
+    monkeypatch.setattr(qiskit_ibm_runtime, "Batch", pytest.fail)
+    with qiskit_ibm_runtime.Session((server := Server()).device):
+        experiment(server).run(analysis=None, shots=5).block_for_results()
+    assert len(server.queue) > 1
 
 
 @pytest.mark.parametrize("width", [1, 10])

@@ -5,6 +5,7 @@ import re
 import pytest
 from qiskit.circuit.library import SXGate
 from qiskit_aer import AerSimulator
+from qiskit_experiments.framework import ParallelExperiment
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_lowrank_qpt import (
@@ -60,12 +61,28 @@ def test_other_experiments_name_the_shots_that_fit(kind):
     [
         (AerSimulator(), 10, "does not report how long"),
         (FakeManilaV2(), -1, "must be a positive number"),
-        (FakeManilaV2(), 1, "No precision fits"),
+        (FakeManilaV2(), 1, "No precision up to 0.2 fits. Even with one shot"),
     ],
 )
 def test_a_limit_that_cannot_be_kept_is_refused(backend, limit, words):
     with pytest.raises(ValueError, match=words):
         amplified(backend).run(max_seconds=limit)
+
+
+def test_a_precision_that_is_out_of_reach_is_not_advised():
+    experiment = amplified(FakeManilaV2(), max_repetitions=1, num_settings=16)
+    assert "A quarter of the shots" in experiment.check(shots=200_000).warnings[-1]
+    with pytest.raises(ValueError, match="It would fit with 7"):
+        experiment.check(max_seconds=5)
+
+
+def test_a_composite_experiment_is_told_the_shots_of_a_precision(caplog):
+    parts = [amplified(FakeManilaV2(), precision=0.2, physical_qubits=[q]) for q in (0, 2)]
+    ParallelExperiment(parts)._finalize()
+    assert f"run it with shots={parts[1].cost().shots // 96}." in caplog.text
+    caplog.clear()
+    parts[0].check()
+    assert not caplog.text
 
 
 def test_the_cost_is_shown_on_a_real_device_alone(caplog):

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from ...support.checks import Array
 from ..budget import QUBIT_SHARES
-from ..data import PULSE
+from ..data import GATE, PULSE
 from ..gates import is_idle
 from ..space import StateSpace
 from ..terms import ANGLE, RATE, all_terms
@@ -16,6 +16,8 @@ from .block import Block, Group, Numbers, Parameter, Rule, Std, Tier, linear
 
 # The usual and the widest size of an angle, in radians.
 _ANGLES = 0.02, 0.2
+# The same for the phases of an amplified wait, which is far longer than a gate.
+_WAITING_PHASES = 0.08, 0.2
 # The prior allows at least this in a diagonal gate's phases, which no gauge changes much.
 _LEAST_PHASE = 0.015
 _WIDEST_RATE = 0.03
@@ -113,9 +115,10 @@ class GateError(Block):
         terms, rates = self.terms, (usual_rate, _WIDEST_RATE, usual_rate / 2)
         is_angle, is_rate = terms.kind == ANGLE, terms.kind == RATE
         local, relaxes = terms.weight == 1, terms.relaxation.any(axis=0)
+        phases = _WAITING_PHASES if self._is_idle and self.label == GATE else _ANGLES
         rules = {
             # The phases of a diagonal gate are set by calibration, and are often its largest error.
-            Group("phase", Rule.LOOSE, *_ANGLES, _LEAST_PHASE): is_angle
+            Group("phase", Rule.LOOSE, *phases, _LEAST_PHASE): is_angle
             & terms.is_diagonal
             & diagonal,
             Group("angle", Rule.LOOSE, *_ANGLES): is_angle,
