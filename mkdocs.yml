@@ -23,6 +23,7 @@ nav:
       - warnings.md
       - hardware.md
       - device.md
+      - next-steps.md
       - files.md
       - command-line.md
       - figures.md

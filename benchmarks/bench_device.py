@@ -1,4 +1,4 @@
-"""The map of a whole device: its accuracy and cost, the faults it names, and its predictions."""
+"""The map of a whole device: its accuracy and cost, and the faults that it names."""
 
 import threading
 import time
@@ -33,7 +33,6 @@ def run(quick):
     yield from whole_device(backend, [{"couplers": first}, {"precision": 0.1}, {}])
     yield hidden_faults(backend)
     yield faults(2)
-    yield predictions(3)
 
 
 def mapped(backend, **options):
@@ -186,21 +185,4 @@ def faults(runs):
         worst = f"{which}, {found.leading_term[0]}"
         false = sum(len(terms[pair].keys() - truth[pair]) for pair in terms)
         table.add(seed, terms[twisted].get("ZZ rotation"), ", ".join(leading), worst, false)
-    return table
-
-
-def predictions(runs):
-    table = Table(
-        "What the learned noise model predicts",
-        "Lines of 5 qubits. Beside their incoherent noise, gates have random ZZ and Z rotations of "
-        "about 0.05 and 0.04, and pulses over-rotate by about 0.01. Each cell is the mean total "
-        "variation error over 20 random circuits of 20 layers. The depolarising model has the true "
-        "infidelities and the true readout errors.",
-        ["Device", "Learned model", "Depolarising model", "Ratio"],
-    )
-    for seed in range(runs):
-        errors, pulses = devices.coherent_line(5, rng := np.random.default_rng(seed))
-        learned = mapped(devices.simulator(errors, pulses), seed=seed)[1].to_noise_model()
-        ours, plain = devices.prediction_errors(learned, errors, pulses, 20, rng)
-        table.add(seed, ours, plain, ours / plain)
     return table

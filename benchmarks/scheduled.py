@@ -3,10 +3,12 @@
 Qubits that share a gate or a static ZZ coupling are simulated together, as one density matrix.
 """
 
+from dataclasses import dataclass, field
 from functools import reduce
 
 import numpy as np
 import rustworkx
+from qiskit.circuit.library import RZGate
 from qiskit.providers import BackendV2, Options
 from qiskit.quantum_info import SuperOp, process_fidelity
 from qiskit.transpiler import PassManager
@@ -37,6 +39,15 @@ def hidden_waits(circuit, target, analysis=ALAPScheduleAnalysis):
     return waits(scheduled(circuit, target, analysis)) - waits(circuit)
 
 
+@dataclass
+class Hidden:
+    """A unitary after some gates, by name and qubits. By qubit, detunings and shorter T1 and T2."""
+
+    rotations: dict = field(default_factory=dict)
+    detunings: dict = field(default_factory=dict)
+    lifetimes: dict = field(default_factory=dict)
+
+
 class ScheduledBackend(BackendV2):
     """Runs circuits with the durations, T1 and T2 of ``target``.
 
@@ -44,11 +55,13 @@ class ScheduledBackend(BackendV2):
 
     Args:
         static_zz: By pair, the hertz by which one qubit's frequency rises if the other is in 1.
+        hidden: What the target does not report.
     """
 
-    def __init__(self, target, static_zz=None, seed=0):
+    def __init__(self, target, static_zz=None, seed=0, hidden=None):
         super().__init__(name="scheduled", backend_version="1")
         self._target, self._static_zz = target, static_zz or {}
+        self._hidden = hidden or Hidden()
         self._rng, self._channels = np.random.default_rng(seed), {}
 
     @property
@@ -68,7 +81,9 @@ class ScheduledBackend(BackendV2):
         reported = self.target[name][qubits]
         decays = (self._decay(qubit, reported.duration) for qubit in qubits)
         white = noise.depolarizing_error(reported.error / 2, len(qubits))
-        return reduce(SuperOp.expand, decays).compose(SuperOp(white))
+        error = reduce(SuperOp.expand, decays).compose(SuperOp(white))
+        turn = self._hidden.rotations.get((name, qubits))
+        return error if turn is None else error.compose(SuperOp(turn))
 
     def infidelity(self, name, qubits):
         """Return that of the gate alone, with its own pair's static ZZ and no neighbours."""
@@ -82,9 +97,18 @@ class ScheduledBackend(BackendV2):
     def run(self, circuits, shots=1000):
         return finished_job(self, [(one, self._counts(one, shots)) for one in circuits])
 
+    def distribution(self, circuit):
+        """Return the exact chances of a scheduled circuit that measures each qubit into its bit."""
+        qubits = range(circuit.num_qubits)
+        errors = [self.target["measure"][qubit,].error for qubit in qubits]
+        readout = reduce(np.kron, [[[1 - one, one], [one, 1 - one]] for one in errors[::-1]])
+        return readout @ self._chances(qubits, self._events(circuit)[0])
+
     def _decay(self, qubit, seconds):
         own = self.target.qubit_properties[qubit]
-        return SuperOp(noise.thermal_relaxation_error(own.t1, min(own.t2, 2 * own.t1), seconds))
+        t1, t2 = self._hidden.lifetimes.get(qubit, (own.t1, own.t2))
+        turn = RZGate(2 * np.pi * self._hidden.detunings.get(qubit, 0.0) * seconds)
+        return SuperOp(noise.thermal_relaxation_error(t1, min(t2, 2 * t1), seconds)).compose(turn)
 
     def _counts(self, circuit, shots):
         events, measured = self._events(scheduled(circuit, self.target))

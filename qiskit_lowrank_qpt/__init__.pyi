@@ -40,6 +40,7 @@ from .framework.collect import collect as collect
 from .framework.experiment import TomographyExperiment as TomographyExperiment
 from .framework.low_rank import LowRankProcessTomography as LowRankProcessTomography
 from .framework.stock import lowrank_fitter as lowrank_fitter
+from .inference.comparison import compare as compare
 from .inference.reconstruct import reconstruct as reconstruct
 from .inference.reconstruction import Reconstruction as Reconstruction
 from .lindblad.analysis import LindbladAnalysis as LindbladAnalysis

@@ -41,6 +41,20 @@ def short_pauses(monkeypatch):
     monkeypatch.setattr("qiskit_lowrank_qpt.framework.waiting.LONGEST_PAUSE", 1e-3)
 
 
+@pytest.fixture(scope="session")
+def planned():
+    from tests.device.known import planned_counts
+
+    return planned_counts()
+
+
+@pytest.fixture(scope="session")
+def known_map(planned):
+    from tests.device.known import expected_map
+
+    return expected_map(planned)
+
+
 @pytest.fixture
 def ctrl_c():
     """Let SIGINT interrupt the test. A shell makes its background jobs ignore it."""

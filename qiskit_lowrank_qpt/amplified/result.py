@@ -1,15 +1,22 @@
 """The results of amplified tomography: a whole gate set, and one gate of it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import PauliLindbladMap
 from uncertainties import UFloat
 
+from ..circuits.process import qubit_list
 from ..inference.goodness import GoodnessOfFit
+from ..inference.quantity import Quantity
 from ..inference.result import GAP, Result, with_error, with_std
-from ..inference.terms import bounded
+from ..inference.target_names import target_name
+from ..inference.terms import bounded, by_label
 from ..operators.channel import LowRankChannel
 from ..operators.lindbladian import Lindbladian
 from ..support.checks import Array, check_integer
@@ -18,6 +25,8 @@ from .budget import GateBudget, with_heating
 from .data import GATE, PULSE, SequenceData
 from .lifetimes import Rate, decay_rates
 from .parameters import Parameters
+from .quantities import gate_quantities, readout_quantities
+from .twirl import Twirled
 
 _GAUGE = "no counts can fully tell preparation from readout errors; the error bars allow for that"
 
@@ -96,6 +105,23 @@ class GateSetReconstruction(Result):
             ]
         return rows + self._shared_rows()
 
+    def _target_name(self) -> str:
+        return "the ideal gate of each label"
+
+    def _has_target_of(self, other: Any) -> bool:
+        shared = self.targets.keys() & other.targets.keys()
+        return all(self.gates[label]._has_target_of(other.gates[label]) for label in shared)
+
+    def _conflict(self, other: Any) -> str | None:
+        if not self.device_qubits and self.data.qubits != other.data.qubits:
+            return f"are of the qubits {other.data.qubits} and {self.data.qubits}"
+        return super()._conflict(other)
+
+    def _quantities(self, like: Any) -> list[Quantity]:
+        qubits = like.device_qubits or like.data.qubits
+        gates = (gate_quantities(own, label, qubits) for label, own in self.numbers.items())
+        return [*chain(*gates), *readout_quantities(self.chances, qubits)]
+
     @property
     def _qubit_names(self) -> list[str]:
         return [self._qubit_name(*pair) for pair in enumerate(self.data.qubits)]
@@ -167,6 +193,18 @@ class GateReconstruction(GateSetReconstruction):
         return [with_std(*pair) for pair in self.numbers[self.label]["z_angles"].T]
 
     @property
+    def correction(self) -> QuantumCircuit:
+        """The ``rz`` gates that undo `z_angles`, to follow the gate.
+
+        To measure the corrected gate, pass this result's ``target``. By default, the correction
+        would count as a part of what the gate should do.
+        """
+        circuit = QuantumCircuit(len(self.z_angles), name="correction")
+        for qubit, angle in enumerate(self.z_angles):
+            circuit.rz(-angle.n, qubit)
+        return circuit
+
+    @property
     def t1(self) -> list[UFloat | None] | None:
         """Each qubit's T1 during the gate in seconds, or None where the duration is unknown.
 
@@ -195,6 +233,52 @@ class GateReconstruction(GateSetReconstruction):
 
         return QuantumError(self.lindbladian.channel(1.0).to_quantumchannel())
 
+    def twirled_errors(self) -> dict[str, UFloat]:
+        """Return the chance of each Pauli error after the twirled gate, rotations included.
+
+        Labels have qubit 0 rightmost. The error bars include the gauge, which leaves some single
+        chances far less certain than their sum, the infidelity.
+        """
+        twirled = self._twirled
+        return by_label(np.stack([twirled.chances[1:], twirled.errors(self.numbers[self.label])]))
+
+    def to_pauli_lindblad_map(self) -> PauliLindbladMap:
+        """Return `twirled_errors` as Qiskit's map, on the gate's own qubits from 0."""
+        size = len(self.data.qubits)
+        return PauliLindbladMap.from_sparse_list(self._twirled.generators(range(size)), size)
+
+    def to_stim(self, qubits: Sequence[int] | None = None) -> str:
+        """Return `twirled_errors` as the instruction that follows the gate in a Stim circuit.
+
+        ``qubits`` are Stim's for each of the gate's. By default, they are the device's.
+        """
+        size = len(self.data.qubits)
+        places = self._places(self) if qubits is None else qubit_list("qubits", qubits)
+        if len(places) != size:
+            raise ValueError(f"qubits must name {size} qubit(s), one for each of the gate's.")
+        return self._twirled.stim(places)
+
+    @cached_property
+    def _twirled(self) -> Twirled:
+        return Twirled(self.lindbladian)
+
+    def _target_name(self) -> str:
+        return target_name(self.target, self._qubit_names)
+
+    def _has_target_of(self, other: Any) -> bool:
+        return Result._has_target_of(self, other)
+
+    def _quantities(self, like: Any) -> list[Quantity]:
+        qubits = self._places(like)
+        found = list(gate_quantities(self.numbers[self.label], qubits, qubits))
+        if self.label == GATE and PULSE in self.numbers:
+            angles = self.numbers[PULSE]["rotations"][:, 4 ** np.arange(len(qubits)) - 1]
+            for qubit, pair in zip(qubits, angles.T, strict=True):
+                found.append(
+                    Quantity("sx angle", (qubit,), with_std(*pair), 1, "rad", is_angle=True)
+                )
+        return [*found, *readout_quantities(self.chances, qubits)]
+
     def __repr__(self) -> str:
         return (
             f"GateReconstruction(label={self.label!r}, process_fidelity={self.process_fidelity}, "
@@ -205,7 +289,7 @@ class GateReconstruction(GateSetReconstruction):
         numbers, qubits = self.numbers[self.label], self._qubit_names
         if not summary.is_determined(numbers):
             return [*summary.error_rows(numbers, qubits), *self._shared_rows()]
-        steps = summary.next_steps(numbers)
+        steps = summary.next_steps(numbers, qubits)
         if self.label == GATE and PULSE in self.numbers:
             steps = summary.pulse_steps(self.numbers[PULSE], qubits) + steps
         if self.warnings:

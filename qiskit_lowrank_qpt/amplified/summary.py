@@ -72,11 +72,11 @@ def time_rows(rates: Mapping[str, Sequence[Rate]], qubits: Sequence[str]) -> Row
     return [(_TIMES[name], for_each(qubits, map(_time, own))) for name, own in rates.items()]
 
 
-def next_steps(numbers: Mapping[str, Array]) -> list[str]:
+def next_steps(numbers: Mapping[str, Array], qubits: Sequence[str]) -> list[str]:
     """Return what would help, in a sentence or two for each kind of error that is resolved."""
     steps = ["No rotation of the gate is resolved, so its recalibration is unlikely to help."]
     if resolved(numbers["rotations"]):
-        steps = [recalibration(numbers)]
+        steps = [recalibration(numbers), *_correcting(numbers, qubits)]
     if leaks(numbers):
         share = numbers["leakage"][0] / numbers["infidelity"][0]
         steps.append(
@@ -121,6 +121,23 @@ def slow_terms(numbers: Mapping[str, Array]) -> dict[str, str]:
 def for_each(qubits: Sequence[str], texts: Iterable[str]) -> str:
     """Return one text for each qubit, in one line."""
     return "; ".join(f"{qubit}: {text}" for qubit, text in zip(qubits, texts, strict=True))
+
+
+def _correcting(numbers: Mapping[str, Array], qubits: Sequence[str]) -> list[str]:
+    """Say which Z rotations to append, if any stands out, and how to see what they gain."""
+    clear = standing_out(numbers["rotations"].shape[1])
+    turns = [
+        f"rz({-angle:+.3g}) on {qubit}"
+        for qubit, (angle, error) in zip(qubits, numbers["z_angles"].T, strict=True)
+        if abs(angle) > clear * error
+    ]
+    if not turns:
+        return []
+    return [
+        f"Follow the gate with {' and '.join(turns)}, as result.correction does. That leaves an "
+        f"infidelity of {1 - numbers['fidelity_up_to_z'][0]:.3g}.",
+        "Measure the corrected gate with target=result.target, or the rz gates join the target.",
+    ]
 
 
 def _slow_rows(numbers: Mapping[str, Array], ceiling: float) -> Rows:

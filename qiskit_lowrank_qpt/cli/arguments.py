@@ -24,6 +24,15 @@ METHODS = {
     "riemannian": "RiemannianDescent",
     "corrupted-sensing": "CorruptedSensing",
 }
+# What each flag of export writes.
+EXPORTS = {
+    "couplers": "a map's table of couplers, as CSV",
+    "qubits": "a map's table of qubits, as CSV",
+    "noise_sources": "where the noise of each instruction of a map comes from, as CSV",
+    "stim": "the twirled error of a gate, or of each coupler, in Stim's language",
+    "pauli_lindblad": "that of a gate or a layer, as the JSON of a sparse PauliLindbladMap",
+    "correction": "the rz gates that correct a gate, as OpenQASM 2",
+}
 
 
 def build_parser() -> ArgumentParser:
@@ -42,13 +51,16 @@ def build_parser() -> ArgumentParser:
         ("collect", "fetch and analyse the jobs of a ticket", [_ticket, _target, _analysis]),
         ("design", "write a table of settings, to be filled in with counts", [_design]),
         ("fit", "analyse files of counts", [_tables, _target, _analysis]),
+        ("compare", "list what changed between two saved results", [_comparing]),
+        ("export", "write a saved gate or map in the forms that other tools take", [_exports]),
     ):
         command = commands.add_parser(
             name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
         )
         for add_arguments in parts:
             add_arguments(command)
-        command.add_argument("--seed", type=_whole(0), help="makes the result repeatable")
+        if name not in ("compare", "export"):
+            command.add_argument("--seed", type=_whole(0), help="makes the result repeatable")
         command.add_argument("--force", action="store_true", help="replace existing output files")
     return parser
 
@@ -106,6 +118,23 @@ def _ticket(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--send-missing", action="store_true", help="first submit the jobs that never were"
     )
+
+
+def _comparing(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("before", help="a saved result, or the counts of a map or of an amplified run")
+    add("after", help="a later one of the same kind")
+    add("--figure", metavar="FILE.png", help="draw the changes; also .pdf or .svg")
+    add("--json", action="store_true", help="print JSON in place of the summary")
+
+
+def _exports(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("result", help="a saved map or amplified gate, or its counts")
+    for name, summary in EXPORTS.items():
+        add(f"--{name.replace('_', '-')}", metavar="FILE", help=summary)
+    add("--coupler", type=_qubits, action="append", metavar="0,1", help="one pair of the layer")
+    add("--best-chain", type=_whole(2), metavar="N", help="print a map's best line of N qubits")
 
 
 def _sampling(parser: ArgumentParser) -> None:

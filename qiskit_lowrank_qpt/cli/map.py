@@ -15,7 +15,7 @@ from .advice import with_flags
 from .analyse import keep
 from .backends import find_backend
 from .measure import checked, measured
-from .outputs import check_outputs, free_name, save_counts
+from .outputs import check_outputs, free_name, save_counts, without_nan
 from .sequences import refuse_options
 
 
@@ -51,18 +51,13 @@ def refuse_map_options(options: Namespace) -> None:
         raise ValueError("The target of each coupler is its native gate. Name no other.")
 
 
-def _without_nan(records: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Return the rows of a table with null for what was not measured, since JSON has no NaN."""
-    return [{name: None if one != one else one for name, one in row.items()} for row in records]
-
-
 def analyse_device(data: DeviceData, options: Namespace) -> None:
     """Fit ``data``, write the files that the options ask for, and print the result."""
     keep(result := replace(reconstruct_device(data), experiment="DeviceTomography"), options)
     result = with_flags(result)
     as_json = {
-        "couplers": _without_nan(result._records),
-        "qubits": _without_nan(result._qubit_records),
+        "couplers": without_nan(result._records),
+        "qubits": without_nan(result._qubit_records),
         "left_out": [{"coupler": pair, "reason": why} for pair, why in result.left_out.items()],
         "warnings": result.warnings,
         "warning_codes": [warning.code for warning in result.warnings],

@@ -1,8 +1,10 @@
 """Where the command writes: results to standard output, and everything else to standard error."""
 
 import itertools
+import math
 import os
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +16,14 @@ def note(message: str) -> None:
     print(message, file=sys.stderr, flush=True)
 
 
-def check_outputs(*names: str | None, force: bool) -> None:
+def check_outputs(*names: str | None, force: bool, inputs: Sequence[str] = ()) -> None:
     """Refuse, before any work is done, output files that could not or should not be written."""
     paths = [Path(name) for name in names if name is not None]
     if len({path.resolve() for path in paths}) < len(paths):
         raise ValueError(f"{paths[0]} is named for two outputs. Give each its own file.")
     for path in paths:
+        if path.resolve() in {Path(name).resolve() for name in inputs}:
+            raise ValueError(f"{path} is an input. Write to another file.")
         if path.is_dir():
             raise ValueError(f"{path} is a folder. Name a file in it.")
         if path.is_file() and not force:
@@ -38,6 +42,15 @@ def save_counts(counts: Any, output: str | None, stem: str) -> None:
     """Save what a run measured. Its name is chosen only now, since another may have ended since."""
     save(counts, path := output or free_name(stem, "counts"))
     note(f"Saved the counts in {path}. To analyse them again: lowrank-qpt fit {path}")
+
+
+def without_nan(records: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Return the rows of a table with null for each number that JSON cannot hold."""
+
+    def plain(cell: Any) -> Any:
+        return None if isinstance(cell, float) and not math.isfinite(cell) else cell
+
+    return [{name: plain(cell) for name, cell in row.items()} for row in records]
 
 
 def free_name(stem: str, kind: str) -> str:

@@ -59,7 +59,13 @@ def analyse_sequences(data: SequenceData, options: Namespace, targets: Any = Non
         result = replace(result.gates[GATE], experiment=EXPERIMENTS["amplified"])
     keep(result, options)
     result = with_flags(result)
-    print(json.dumps(_as_json(result), indent=2) if options.json else result.summary())
+    print(json.dumps(_as_json(result), indent=2) if options.json else _summary(result))
+
+
+def _summary(result: GateSetReconstruction) -> str:
+    """Return the summary, whose next step is one that the command can take."""
+    text = result.summary().replace("result.correction", "`lowrank-qpt export --correction`")
+    return text.replace("target=result.target", "the plain gate as --target")
 
 
 def _as_json(result: GateSetReconstruction) -> dict[str, Any]:
@@ -82,12 +88,16 @@ def _as_json(result: GateSetReconstruction) -> dict[str, Any]:
 
 def _gate_json(gate: GateReconstruction) -> dict[str, Any]:
     budget = asdict(gate.error_budget())
-    errors = budget.pop("std")
+    errors, twirled = budget.pop("std"), gate.twirled_errors()
     return {
         **with_errors("process_fidelity", gate.process_fidelity),
         **with_errors("fidelity_up_to_z", gate.fidelity_up_to_z),
         "channel_error": gate.channel_error,
         **_listed("z_angles", gate.z_angles),
+        **{
+            f"twirled_errors{end}": {label: getattr(one, part) for label, one in twirled.items()}
+            for end, part in (("", "n"), ("_std", "s"))
+        },
         **_listed("t1", gate.t1),
         **_listed("t2", gate.t2),
         **_listed("t2_star", gate.t2_star),

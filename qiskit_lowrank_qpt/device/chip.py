@@ -10,8 +10,9 @@ import rustworkx
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
 from ..circuits.reported import DEAD, reported_error, reported_infidelity, reported_properties
-from ..support.checks import Array
+from ..support.checks import Array, check_integer
 from ..support.serial import JsonFields
+from .reported import ReportedTarget
 
 Pair: TypeAlias = tuple[int, int]
 
@@ -65,7 +66,7 @@ class ReportedQubit(JsonFields):
 class Chip(JsonFields):
     """The couplers that were asked for, and for a picture, all ``edges`` and each qubit's place.
 
-    A map from release 0.2.0 has no ``qubits``.
+    A map from release 0.2.0 has no ``qubits``, and no ``reported`` target.
     """
 
     name: str
@@ -73,6 +74,7 @@ class Chip(JsonFields):
     edges: Array
     positions: Array
     qubits: Sequence[ReportedQubit] = ()
+    reported: ReportedTarget | None = None
 
     @classmethod
     def of(cls, backend: Any, pairs: Sequence[Sequence[int]], gate: Any = None) -> "Chip":
@@ -89,7 +91,8 @@ class Chip(JsonFields):
             _coupler(target, qubits[first], qubits[second], gates) for first, second in pairs
         ]
         positions = _positions(backend, edges)
-        return cls(backend.name, couplers, np.array(edges), positions, list(qubits.values()))
+        own = list(qubits.values()), ReportedTarget.of(target)
+        return cls(backend.name, couplers, np.array(edges), positions, *own)
 
 
 def standard_gate(name: str, angles: Sequence[Any]) -> Any:
@@ -107,6 +110,20 @@ def all_pairs(backend: Any) -> list[Pair]:
         )
     built = [*coupling.get_edges(), *(getattr(_configuration(backend), "coupling_map", ()) or ())]
     return sorted({(min(edge), max(edge)) for edge in built})
+
+
+def checked_pairs(couplers: Any) -> list[list[int]]:
+    """Return the argument ``couplers`` as lists of two qubits."""
+    if np.ndim(np.array(couplers, object)) != 2 or np.shape(couplers)[1] != 2:
+        raise ValueError(f"couplers must be a list of pairs, such as [(0, 1)], not {couplers!r}.")
+    pairs = [
+        [check_integer("A qubit of couplers", qubit, 0) for qubit in pair] for pair in couplers
+    ]
+    if len(set(map(frozenset, pairs))) < len(pairs):
+        raise ValueError(
+            "couplers names a pair twice. Each is run in one direction, its native one."
+        )
+    return pairs
 
 
 def graph(size: int, edges: Sequence[tuple[Any, ...]]) -> Any:

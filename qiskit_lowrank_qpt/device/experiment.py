@@ -27,10 +27,10 @@ from ..framework.limits import limit_shares, packed
 from ..framework.local_noise import LocalNoise
 from ..framework.private import stored_arguments
 from ..framework.spending import device_seconds
-from ..support.checks import Array, Seed, check_flag, check_integer
+from ..support.checks import Array, Seed, check_flag
 from ..support.notices import Notice, notices
 from .analysis import CHIP_KEY, DeviceAnalysis
-from .chip import Chip, all_pairs
+from .chip import Chip, all_pairs, checked_pairs
 from .circuits import REGISTER, operation, places, wide_circuit
 from .rounds import Round, coupler_tasks, qubit_tasks
 from .simulation import NoisySite
@@ -87,7 +87,7 @@ class DeviceTomography(PlannedExperiment):
         # A saved experiment comes back with its couplers, and without its backend.
         if not isinstance(backend, Backend) and (backend is not None or couplers is None):
             raise TypeError(f"backend must be a Qiskit backend, not {type(backend).__name__}.")
-        self._pairs = _checked_pairs(all_pairs(backend) if couplers is None else couplers)
+        self._pairs = checked_pairs(all_pairs(backend) if couplers is None else couplers)
         self._gate = _checked_gate(gate)
         qubits = sorted({qubit for pair in self._pairs for qubit in pair})
         super().__init__(qubits, analysis=DeviceAnalysis(), backend=backend)
@@ -291,16 +291,3 @@ def _left_out(chip: Chip) -> Notice | None:
         f"These couplers are left out. {listed}. To measure one all the same, use "
         "LowRankProcessTomography.",
     )
-
-
-def _checked_pairs(couplers: Any) -> list[list[int]]:
-    if np.ndim(np.array(couplers, object)) != 2 or np.shape(couplers)[1] != 2:
-        raise ValueError(f"couplers must be a list of pairs, such as [(0, 1)], not {couplers!r}.")
-    pairs = [
-        [check_integer("A qubit of couplers", qubit, 0) for qubit in pair] for pair in couplers
-    ]
-    if len(set(map(frozenset, pairs))) < len(pairs):
-        raise ValueError(
-            "couplers names a pair twice. Each is run in one direction, its native one."
-        )
-    return pairs

@@ -8,6 +8,7 @@ from uncertainties import UFloat
 
 from ..amplified.result import GateReconstruction
 from ..amplified.summary import WORTH_MENDING, overturning
+from ..inference.quantity import WAIT
 from ..inference.result import with_error
 from ..inference.terms import standing_out
 from .chip import Pair
@@ -15,8 +16,6 @@ from .groups import Site
 from .qubits import QubitNumbers
 from .terms import Term
 
-# What a frequency costs is given for a wait of this many seconds.
-_WAIT = 1e-6
 # A qubit's two pulse angles and its detuning are looked at.
 _LOOKS_PER_QUBIT = 3
 
@@ -48,7 +47,7 @@ def faults(
     found = [one for pair, fit in gates.items() for one in _of_gate(pair, fit, terms[pair])]
     found += [one for qubit, own in qubits.items() for one in _of_qubit(qubit, own, clear)]
     for pair, hertz in static_zz.items():
-        cost, whole = (np.pi * hertz.n * _WAIT) ** 2 / 4, sum(_decay(qubits[q]) for q in pair)
+        cost, whole = (np.pi * hertz.n * WAIT) ** 2 / 4, sum(_decay(qubits[q]) for q in pair)
         if abs(hertz.n) > clear * hertz.s and cost > WORTH_MENDING * whole:
             text = f"static ZZ of {with_error(hertz / 1e3)} kHz {_waiting(cost)}"
             found.append(Fault(cost, pair, "static ZZ", text))
@@ -83,7 +82,7 @@ def _of_qubit(qubit: int, numbers: QubitNumbers, clear: float) -> Iterator[Fault
             text = f"{gate} {overturning(angle)} (costs {cost:.2g} a gate)"
             yield Fault(cost, (qubit,), f"{gate} angle", text)
     if (hertz := clearly.get("detuning")) is not None:
-        cost = (2 * np.pi * hertz.n * _WAIT) ** 2 / 4
+        cost = (2 * np.pi * hertz.n * WAIT) ** 2 / 4
         if cost > WORTH_MENDING * _decay(numbers):
             side = "above" if hertz.n > 0 else "below"
             text = f"detuning of {with_error(hertz / 1e3)} kHz, with the drive {side} it"
@@ -93,7 +92,7 @@ def _of_qubit(qubit: int, numbers: QubitNumbers, clear: float) -> Iterator[Fault
 
 def _decay(numbers: QubitNumbers) -> float:
     """Return the infidelity that T1 and T2 give a wait."""
-    return float(_WAIT * (numbers.values["t1_rate"].n + 2 * numbers.values["t2_rate"].n) / 4)
+    return float(WAIT * (numbers.values["t1_rate"].n + 2 * numbers.values["t2_rate"].n) / 4)
 
 
 def _waiting(cost: float) -> str:

@@ -65,7 +65,7 @@ def qubit_numbers(couplers: Fits, idling: Fits, flips: Fits) -> dict[int, QubitN
             own = [warning.code for warning in fit.warnings]
             for at, qubit in enumerate(site_of(fit.data)):
                 codes[qubit] += own if fits is not couplers else []
-                for read in readers if _is_usable(fit) else ():
+                for read in readers if is_usable(fit) else ():
                     for name, value in read(fit, at):
                         estimates[qubit][name].append(value)
     return {
@@ -85,11 +85,12 @@ def static_couplings(idling: Fits) -> dict[Any, UFloat]:
     return {
         site_of(fit.data): with_std(*fit.numbers[GATE]["rotations"][:, -1]) / (np.pi * _wait(fit))
         for fit in idling
-        if not isinstance(fit, str) and _is_usable(fit) and len(fit.data.qubits) == 2
+        if not isinstance(fit, str) and is_usable(fit) and len(fit.data.qubits) == 2
     }
 
 
-def _is_usable(fit: GateReconstruction) -> bool:
+def is_usable(fit: GateReconstruction) -> bool:
+    """Return whether a fit says something of its qubits."""
     return fit.parameters is not None and not _FAILED & {one.code for one in fit.warnings}
 
 

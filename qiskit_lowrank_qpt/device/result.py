@@ -5,13 +5,20 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+from qiskit.quantum_info import Operator, PauliLindbladMap
+
 from ..amplified.result import GateReconstruction
+from ..inference.quantity import Quantity
 from ..inference.result import Result
+from ..support.checks import check_integer
 from ..support.registry import module
-from . import summary, tables
-from .chip import Pair
+from . import chain, summary, tables
+from .chip import Coupler, Pair, checked_pairs
 from .data import DeviceData
+from .learned import Learned
 from .mending import Fault, faults
+from .quantities import conflict, map_quantities
 from .qubits import QubitNumbers, qubit_numbers, static_couplings
 from .terms import Term, named_terms
 
@@ -94,19 +101,94 @@ class DeviceReconstruction(Result):
 
         return pd.DataFrame(self._qubit_records)
 
-    def to_noise_model(self) -> Any:
-        """Return an Aer ``NoiseModel`` with the learned errors of gates, pulses and readout.
+    def to_backend(self, **options: Any) -> Any:
+        """Return an ``AerSimulator`` with `to_target` and `to_noise_model`, and Aer's ``options``.
 
-        - A measured gate, and ``cz`` in either direction, get the learned channel.
-        - ``sx`` gets the channel of its qubit, averaged over that qubit's couplers.
-        - ``measure`` gets the readout errors, with those of the preparation folded in.
-        - ``x``, and ``cx`` or ``ecr`` against the direction that was run, get depolarising noise
-          with the infidelity of ``sx`` or of the measured direction.
-        - A coupler that is left out gets its reported error as depolarising noise. A dead one
-          depolarises completely.
-        - Delays get no error, and neither do couplers and qubits that were not asked for.
+        Transpile for it with a ``scheduling_method``, or idle qubits will not decay.
         """
-        return module("device.noise").noise_model(self)
+        return module("device.noise").DeviceNoise(self).simulator(**options)
+
+    def to_noise_model(self) -> Any:
+        """Return an Aer ``NoiseModel`` with noise on every instruction of the device.
+
+        Measured instructions get what was learned, delays included. The others are logged, and
+        `noise_sources` lists them. A noise model does not route, so prefer `to_backend`.
+        """
+        return module("device.noise").DeviceNoise(self).model()
+
+    def noise_sources(self) -> Any:
+        """Return a ``DataFrame``: each ``instruction``, its ``qubits`` and its noise's ``source``.
+
+        That is ``"measured"``, ``"derived"`` from a measured gate, ``"reported"`` by the backend,
+        ``"assumed"`` like that of similar instructions, ``"exact"``, or ``"nothing"``.
+        """
+        import pandas as pd
+
+        sources = module("device.noise").DeviceNoise(self).sources
+        rows = [(*placed, source) for placed, source in sorted(sources.items())]
+        return pd.DataFrame(rows, columns=["instruction", "qubits", "source"])
+
+    def to_target(self) -> Any:
+        """Return the device's ``Target``, with the measured errors, T1 and T2 in it."""
+        return Learned(self).target()
+
+    def best_chain(self, length: int, *, with_readout: bool = False) -> list[int]:
+        """Return the line of ``length`` qubits with the highest product of coupler fidelities.
+
+        Only measured couplers count. ``with_readout`` adds the fidelity of each qubit's readout.
+        """
+        length, least = check_integer("length", length, 2), np.finfo(float).tiny
+        costs = {
+            pair: -np.log(max(fit.process_fidelity.n, least)) for pair, fit in self.gates.items()
+        }
+        qubits = np.zeros(len(self.data.chip.positions))
+        for qubit, flips in Learned(self).flips.items() if with_readout else ():
+            qubits[qubit] = -np.log(max(1 - flips.mean(), least))
+        if not costs or (found := chain.best_chain(costs, qubits, length)) is None:
+            raise ValueError(
+                f"No line of {length} qubits was found among the {len(costs)} measured couplers. "
+                "Ask for a shorter one."
+            )
+        return found
+
+    def to_pauli_lindblad_map(self, couplers: Sequence[Sequence[int]]) -> PauliLindbladMap:
+        """Return the twirled error after one layer of ``couplers``, on all the device's qubits.
+
+        Qubits that are in none of the couplers get no error.
+        """
+        layer = list(map(self._measured, checked_pairs(couplers)))
+        if len({qubit for one in layer for qubit in one.pair}) < 2 * len(layer):
+            raise ValueError(
+                "couplers share a qubit, so they are no layer. Export each layer alone."
+            )
+        terms = [
+            term for one in layer for term in self.gates[one.pair]._twirled.generators(one.pair)
+        ]
+        return PauliLindbladMap.from_sparse_list(terms, len(self.data.chip.positions))
+
+    def _measured(self, qubits: Sequence[int]) -> Coupler:
+        """Return the coupler whose gate on ``qubits``, in this order, was measured."""
+        if (pair := tuple(qubits)) not in self.gates:
+            reason = self.left_out.get(pair, "it is not in the map")
+            raise ValueError(f"The coupler {pair} has no result, since {reason}.")
+        coupler = next(one for one in self.data.chip.couplers if set(one.pair) == set(pair))
+        if pair != coupler.pair and (gate := Operator(coupler.operation)).reverse_qargs() != gate:
+            raise ValueError(
+                f"{coupler.gate} was measured as {coupler.pair}, and is another gate as {pair}. "
+                "Use the measured direction."
+            )
+        return coupler
+
+    def _target_name(self) -> str:
+        live = (one for one in self.data.chip.couplers if one.live)
+        gates = (one.gate + "".join(f"({angle:.6g})" for angle in one.angles) for one in live)
+        return f"{' or '.join(dict.fromkeys(gates))} on each coupler"
+
+    def _conflict(self, other: Any) -> str | None:
+        return conflict(self, other)
+
+    def _quantities(self, like: Any) -> list[Quantity]:
+        return list(map_quantities(self, like))
 
     def __repr__(self) -> str:
         return f"DeviceReconstruction(couplers={len(self.gates)}, warnings={len(self.warnings)})"

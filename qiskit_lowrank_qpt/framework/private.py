@@ -76,6 +76,11 @@ def noise_passes(noise_model: Any) -> list[Any]:
     return list(noise_model._custom_noise_passes)
 
 
+def add_noise_pass(noise_model: Any, noise_pass: Any) -> None:
+    """Let an Aer noise model run one more such pass."""
+    noise_model._custom_noise_passes.append(noise_pass)
+
+
 def has_fake_noise_model(backend: Any) -> bool:
     """Return whether `fake_noise_model` can read it. Qiskit's generic backend keeps its own."""
     return is_fake_backend(backend) and hasattr(backend, "sim")

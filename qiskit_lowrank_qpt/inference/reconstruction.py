@@ -24,6 +24,7 @@ from .bootstrap import Bootstrap, bootstrap
 from .budget import ErrorBudget, budget_numbers
 from .channel_errors import own_fidelity_error
 from .channel_summary import summary_rows
+from .quantity import Quantity, by_pauli
 from .result import Result, with_std
 from .terms import CLEAR
 from .transmissions import lossless_fidelity, probed_inputs, transmitted
@@ -197,6 +198,22 @@ class Reconstruction(Result):
             return bootstrap(
                 function, self.method, problem, self.channel, num_samples, self.goodness_of_fit
             )
+
+    def _quantities(self, like: Any) -> list[Quantity]:
+        where, found = self._places(like), []
+        if self.mean_loss is not None:
+            found.append(Quantity("loss", where, self.mean_loss))
+        if self.process_fidelity is not None:
+            found.append(Quantity("infidelity", where, 1 - self.process_fidelity))
+        if self.process_fidelity is not None and as_unitary(like.target) is not None and where:
+            angles, errors = self._budget["rotations"], self._budget["pauli_errors"]
+            found += by_pauli("{} rotation", where, angles, unit="rad", is_angle=True)
+            return [*found, *by_pauli("{} error", where, errors)]
+        # Without a unitary target there are no terms, but the channels may still be far apart.
+        distance = with_std(
+            distances.trace_distance(self.channel, like.channel), self.channel_error
+        )
+        return [*found, Quantity("distance from the second channel", where, distance)]
 
     def _rows(self) -> list[tuple[str, str]]:
         return summary_rows(self)

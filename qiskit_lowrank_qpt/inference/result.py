@@ -16,11 +16,14 @@ from ..data.readout import ReadoutModel
 from ..fitting.method import Method
 from ..operators import distances
 from ..support.notices import Notice, notices
+from ..support.registry import module
 from ..support.serial import JsonFields
 from ..support.version import __version__
 from .goodness import GoodnessOfFit
 
 _WIDTH, _MOST_DECIMALS = 100, 7
+# Targets within this trace distance differ only by rounding.
+_SAME_TARGET = 1e-6
 # The empty line between the findings of a summary and its diagnostics.
 GAP = ("", "")
 
@@ -106,6 +109,7 @@ class Result(JsonFields, ABC):
         qubits = self.device_qubits or ()
         order = " (the first is rightmost in Pauli labels)" * (len(qubits) > 1)
         last = {
+            "Target": self._target_name(),
             "Measured": None if self.provenance is None else self.provenance.describe(),
             "Device qubits": ", ".join(map(str, qubits)) + order,
             "Compiled to": self.compiled_as,
@@ -120,6 +124,36 @@ class Result(JsonFields, ABC):
         if self.method is None:
             return "gate set fit, with a prior at the ideal gates that the error bars allow for"
         return name + ", robust" * getattr(self.method, "robust", False)
+
+    def _target_name(self) -> str:
+        """Return the target in words."""
+        names = [self._qubit_name(at) for at in range(self.data.num_qubits or 0)]
+        return str(module("inference.target_names").target_name(self.target, names))
+
+    def _conflict(self, other: Any) -> str | None:
+        """Return how this and an ``other`` of its class measured different things, if they did."""
+        if self.data.dim != other.data.dim:
+            return f"have the dimensions {other.data.dim} and {self.data.dim}"
+        if self.device_qubits and other.device_qubits not in (None, self.device_qubits):
+            return f"are of the device qubits {other.device_qubits} and {self.device_qubits}"
+        if self._has_target_of(other):
+            return None
+        return (
+            f"have different targets: first {other._target_name()}, and then {self._target_name()}"
+        )
+
+    def _has_target_of(self, other: Any) -> bool:
+        if self.target is None or other.target is None:
+            return self.target is other.target
+        return distances.trace_distance(self.target, other.target) < _SAME_TARGET
+
+    def _quantities(self, like: Any) -> list[Any]:
+        """Return each `Quantity` for a comparison, named as those of the result ``like`` are."""
+        raise TypeError(f"A {type(self).__name__} cannot be compared.")
+
+    def _places(self, like: Any) -> tuple[int, ...]:
+        """Return the number of each qubit: on the device, if the result ``like`` knows it."""
+        return like.device_qubits or tuple(range(self.data.num_qubits or 0))
 
     def _qubit_name(self, at: int, label: Any = None) -> str:
         """Return the name of the qubit at this place, by its ``label`` unless it was moved."""

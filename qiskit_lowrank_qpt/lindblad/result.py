@@ -5,12 +5,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from qiskit.quantum_info import SuperOp
 from uncertainties import UFloat, ufloat
 
 from ..data.time_series import TimeSeriesData
 from ..inference.goodness import GoodnessOfFit
+from ..inference.quantity import Quantity
 from ..inference.result import Result, with_std
+from ..inference.target_names import target_name
 from ..operators.channel import LowRankChannel
 from ..operators.lindbladian import Lindbladian
 from ..support.checks import Array
@@ -19,6 +22,7 @@ from .summary import summary_rows
 
 # A summary gives times in microseconds where the longest has fewer seconds than this.
 _MICROSECOND, _SHORT_SECONDS = 1e-6, 0.1
+_TARGET_TERMS = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -111,6 +115,51 @@ class LindbladReconstruction(Result):
 
     def _rows(self) -> list[tuple[str, str]]:
         return summary_rows(self._for_display())
+
+    def _target_name(self) -> str:
+        if self.target is None:
+            return "none"
+        if not self.target.bandwidth:
+            return "no evolution"
+        if self.data.step:
+            names = [self._qubit_name(at) for at in range(self.data.num_qubits or 0)]
+            step = Lindbladian(self.target.hamiltonian).channel(self.data.step)
+            return f"in each step, {target_name(step, names)}"
+        terms = self.target.pauli_coefficients() if self.target.num_qubits else {}
+        largest = sorted(terms, key=lambda label: -abs(terms[label]))[:_TARGET_TERMS]
+        named = ", ".join(f"{terms[one]:.4g} {one}" for one in largest if abs(terms[one]) > 1e-12)
+        return "a Hamiltonian" + f" whose largest terms are {named}" * bool(named)
+
+    def _has_target_of(self, other: Any) -> bool:
+        if self.target is None or other.target is None:
+            return self.target is other.target
+        scale = 1e-7 / self.data.positive_times[0]
+        return np.allclose(self.target.hamiltonian, other.target.hamiltonian, rtol=0, atol=scale)
+
+    def _conflict(self, other: Any) -> str | None:
+        if (self.data.unit, self.data.step) != (other.data.unit, other.data.step):
+            return f"have different units of time: {other._per_time} and {self._per_time}"
+        return super()._conflict(other)
+
+    def _quantities(self, like: Any) -> list[Quantity]:
+        where, unit, time = self._places(like), self.data.unit or "", like.data.positive_times[0]
+        found = []
+        if "total" in self.errors:
+            total = with_std(self.lindbladian.rates.sum(), self.errors["total"][0])
+            found.append(
+                Quantity("sum of the rates", where, total, time / self.data.dim, self._per_time)
+            )
+        if not where:
+            return found
+        for label, value in self.coefficients.items():
+            angle = 2 * time, f"rad {self._per_time}"
+            found.append(Quantity(f"Hamiltonian {label}", where, value, *angle, is_angle=True))
+        values = relaxation_rates(self.lindbladian).values
+        rates = np.reshape(_ufloats(values, self.errors["relaxation"]), (2, -1))
+        for name, share, own in zip(("T1", "T2"), (time / 4, time / 2), rates, strict=True):
+            for qubit, rate in zip(where, own, strict=True):
+                found.append(Quantity(name, (qubit,), rate, share, unit, is_rate=True))
+        return found
 
     def _method_name(self) -> str:
         als, refined = hasattr(self.method, "refine"), getattr(self.method, "refine", True)

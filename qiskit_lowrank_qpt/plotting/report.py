@@ -10,6 +10,7 @@ from string import Template
 from typing import Any
 
 from ..files.atomic import write_atomically
+from ..inference.comparison import Comparison
 from ..inference.result import as_html, with_error
 from .figures import figures_of, plot
 from .style import VERMILION, as_png
@@ -71,6 +72,8 @@ def write_report(result: Any, path: str | os.PathLike[str], *, title: str | None
         path: The file to write. An earlier one is replaced only by a whole report.
         title: The heading, as plain text.
     """
+    if isinstance(result, Comparison):
+        raise TypeError("A comparison has no report. Use its summary() and table(), or plot it.")
     kinds = figures_of(result).captions(result)
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be the name of a file, such as 'report.html', not {path!r}.")

@@ -20,6 +20,7 @@ _HOMES = {
     **dict.fromkeys(["Idle", "Repeat", "Tabulated"], "lindblad.evolutions"),
     **dict.fromkeys(["GateSetReconstruction", "GateReconstruction"], "amplified.result"),
     **dict.fromkeys(["Chip", "Coupler", "ReportedQubit"], "device.chip"),
+    "ReportedTarget": "device.reported",
     "DeviceData": "device.data",
     "DeviceReconstruction": "device.result",
     "Parameters": "amplified.parameters",

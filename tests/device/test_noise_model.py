@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import CZGate, SXGate, XGate
-from qiskit.quantum_info import SuperOp, process_fidelity
+from qiskit.circuit.library import CZGate, RXGate, SXGate, XGate
+from qiskit.quantum_info import SuperOp
 from qiskit_aer import AerSimulator
 from scipy.linalg import expm
 
@@ -46,7 +46,8 @@ def known_fit(fit, pair):
         "pulse": Lindbladian(low[0] + high[0], [low[1], high[1]]),
     }
     chances = np.stack([ENDS[list(pair)], fit.chances[1]])
-    return replace(fit, generators=generators, chances=chances)
+    data = replace(fit.data, qubits=pair)
+    return replace(fit, generators=generators, chances=chances, data=data)
 
 
 @pytest.fixture(scope="module")
@@ -82,8 +83,10 @@ def test_each_qubit_gets_its_own_pulse_error(model, qubit):
     error = evolution(*PULSES[qubit])
     truth = placed(SuperOp(SXGate()).compose(error), [qubit])
     assert simulated(model, SXGate(), [qubit]).data == pytest.approx(truth.data, abs=1e-6)
-    of_x = process_fidelity(simulated(model, XGate(), [qubit]), placed(XGate(), [qubit]))
-    assert of_x == pytest.approx(process_fidelity(error))
+    # An x that was not measured has that error, and its wrong angle once more.
+    angle = PULSES[qubit][0][0, 1].real * 2
+    derived = placed(SuperOp(XGate()).compose(error).compose(RXGate(angle)), [qubit])
+    assert simulated(model, XGate(), [qubit]).data == pytest.approx(derived.data, abs=2e-3)
 
 
 @pytest.mark.parametrize("qubit", range(3))

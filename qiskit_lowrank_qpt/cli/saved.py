@@ -1,0 +1,22 @@
+"""Saved results, for the subcommands that go on from one."""
+
+from typing import Any
+
+from ..amplified.data import GATE, SequenceData
+from ..amplified.reconstruct import reconstruct_gate_set
+from ..device.data import DeviceData
+from ..device.reconstruct import reconstruct_device
+from ..files.archive import load
+from ..inference.result import Result
+
+
+def saved_result(path: str) -> Any:
+    """Return the result in a file. The counts of a map or of an amplified run are fitted."""
+    if isinstance(content := load(path), Result):
+        return content
+    if isinstance(content, DeviceData):
+        return reconstruct_device(content)
+    if isinstance(content, SequenceData):
+        whole = reconstruct_gate_set(content)
+        return whole.gates.get(GATE, whole)
+    raise ValueError(f"{path} holds no result. Make one with: lowrank-qpt fit FILE --output RESULT")
