@@ -58,7 +58,8 @@ class Twirled:
             chances = self.chances[letters @ 4 ** np.arange(self._width)][1:]
             arguments = ", ".join(map(repr, chances.tolist()))
             return f"PAULI_CHANNEL_{self._width}({arguments}) {' '.join(map(str, qubits))}"
-        lines, left = [], 1.0
+        lines: list[str] = []
+        left = 1.0
         for at, chance in enumerate(self.chances[1:].tolist(), 1):
             targets = (f"{p}{qubit}" for p, qubit in zip(*self._sparse(at, qubits), strict=True))
             name = "ELSE_CORRELATED_ERROR" if lines else "CORRELATED_ERROR"

@@ -8,6 +8,7 @@ from typing import Any
 from qiskit import qasm2
 
 from ..amplified.result import GateReconstruction
+from ..device.chip import checked_pairs
 from ..device.result import DeviceReconstruction
 from ..files.atomic import write_atomically
 from .arguments import EXPORTS
@@ -42,6 +43,7 @@ def _makers(result: Any, options: Namespace) -> dict[str, Callable[[], str]]:
     """Return what makes the text of each export that a result has."""
     if isinstance(result, DeviceReconstruction):
         pairs = options.coupler or list(result.gates)
+        checked_pairs(pairs)
         return {
             "couplers": lambda: _coupler_csv(result.table()),
             "qubits": lambda: _csv(result.qubit_table()),

@@ -56,7 +56,9 @@ class Learned:
     def target(self) -> Target:
         """Return the device's target, with our figures in place of the backend's."""
         target = self._reported.to_target()
-        errors = {("measure", (qubit,)): float(own.mean()) for qubit, own in self.flips.items()}
+        errors: dict[Placed, float] = {
+            ("measure", (qubit,)): float(own.mean()) for qubit, own in self.flips.items()
+        }
         for (name, qubits), (channel, _) in self.errors.items():
             errors[name, qubits] = infidelity(channel) / (1 + 2.0 ** -len(qubits))
         for (name, qubits), error in errors.items():

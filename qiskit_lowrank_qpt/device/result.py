@@ -168,7 +168,7 @@ class DeviceReconstruction(Result):
 
     def _measured(self, qubits: Sequence[int]) -> Coupler:
         """Return the coupler whose gate on ``qubits``, in this order, was measured."""
-        if (pair := tuple(qubits)) not in self.gates:
+        if (pair := (qubits[0], qubits[1])) not in self.gates:
             reason = self.left_out.get(pair, "it is not in the map")
             raise ValueError(f"The coupler {pair} has no result, since {reason}.")
         coupler = next(one for one in self.data.chip.couplers if set(one.pair) == set(pair))

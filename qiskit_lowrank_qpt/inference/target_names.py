@@ -36,10 +36,10 @@ def target_name(target: LowRankChannel | None, qubits: Sequence[str]) -> str:
 
 
 def _gate(unitary: Array, qubits: Sequence[str]) -> str | None:
-    near = []
+    near: list[Any] = []
     for name, gate in _standard(len(qubits), tuple(qubits)):
-        if (angles := _z_angles(unitary @ gate.conj().T)) is not None:
-            near.append((np.abs(angles).max(), name, angles))
+        if (own := _z_angles(unitary @ gate.conj().T)) is not None:
+            near.append((np.abs(own).max(), name, own))
     size, name, angles = min(near, key=lambda one: round(one[0], 6), default=(np.inf, "", []))
     if size < _ROUNDING:
         return name
