@@ -28,7 +28,7 @@ def execute(options: Namespace) -> None:
         "after": when(comparison.after),
         "changes": without_nan(comparison._records),
         "compared": len(comparison.differences),
-        "unmatched": comparison.unmatched,
+        "unmatched": [{"where": at, "names": own} for at, own in comparison.unmatched.items()],
         "warnings": comparison._warnings,
     }
     print(json.dumps(as_json, indent=2) if options.json else comparison.summary())

@@ -21,6 +21,8 @@ def execute(options: Namespace) -> None:
     paths = {name: path for name in EXPORTS if (path := getattr(options, name)) is not None}
     if not paths and options.best_chain is None:
         raise ValueError(f"Name what to export: {', '.join(map(_flag, EXPORTS))} or --best-chain.")
+    if options.coupler and not paths.keys() & {"stim", "pauli_lindblad"}:
+        raise ValueError("--coupler chooses pairs only for --stim and --pauli-lindblad.")
     check_outputs(*paths.values(), force=options.force, inputs=[options.result])
     result = saved_result(options.result)
     makers = _makers(result, options)

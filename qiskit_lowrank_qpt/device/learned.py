@@ -77,7 +77,7 @@ class Learned:
         backwards = coupler.gate, coupler.pair[::-1]
         if ideal.reverse_qargs() == ideal:  # The other direction is then the same gate.
             self.errors[backwards] = error.compose(_SWAP).dot(_SWAP), MEASURED
-        elif self._target.instruction_supported(*backwards):
+        else:
             size = max(infidelity(error), reported_infidelity(self._target, [backwards]))
             self.errors[backwards] = depolarising(size, 2), DERIVED
 

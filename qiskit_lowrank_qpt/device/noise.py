@@ -51,10 +51,15 @@ class DeviceNoise:
         self._idling = self._all_idling()
         flips = {qubit: self._add_readout(qubit) for (qubit,) in self.target["measure"]}
         for name in sorted(set(self.target.operation_names) - {"measure", "delay"}):
-            for qubits in filter(None, self.target[name]):
+            derived = (qubits for own, qubits in self._learned.errors if own == name)
+            for qubits in dict.fromkeys([*filter(None, self.target[name]), *derived]):
                 error, self.sources[name, qubits] = self._error(name, qubits, flips)
                 if error is not None:
                     self._model.add_quantum_error(QuantumError(error), name, qubits)
+            if getattr(self.target.operation_from_name(name), "num_qubits", 0) == 2:
+                # A circuit that was not routed may use a pair that is not coupled.
+                usual = QuantumError(depolarising(self._usual(2), 2))
+                self._model.add_all_qubit_quantum_error(usual, name, warnings=False)
         add_noise_pass(self._model, LocalNoisePass(_Wait(self._idling, self.target.dt), Delay))
 
     def model(self) -> NoiseModel:
@@ -69,14 +74,18 @@ class DeviceNoise:
         ]
         if parts:
             LOG.warning(
-                "These instructions were not measured, in so many places. %s. noise_sources() "
-                "lists them.",
+                "Not measured, with the number of places in brackets: %s. noise_sources() lists "
+                "them.",
                 "; ".join(parts),
             )
         return self._model
 
     def simulator(self, **options: Any) -> AerSimulator:
         """Return Aer with the target and the noise."""
+        if fixed := options.keys() & {"target", "noise_model"}:
+            raise ValueError(f"The map sets {min(fixed)}. For another, make an AerSimulator.")
+        if self.target["sx"] and not any(own.duration for own in self.target["sx"].values()):
+            LOG.warning("This map has no durations, so circuits cannot be scheduled on it.")
         return AerSimulator(target=self.target, noise_model=self.model(), **options)
 
     def _all_idling(self) -> dict[int, Idling]:

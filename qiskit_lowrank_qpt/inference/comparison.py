@@ -11,7 +11,7 @@ from .quantity import Quantity
 from .result import Result, as_html, as_text, with_error
 from .terms import standing_out
 
-_SHOWN = 20
+_SHOWN, _UNMATCHED = 20, 6
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Comparison:
         changes: What changed, the costliest first.
         differences: Those of all numbers that both results have, each over its standard error.
         threshold: From how many standard errors a difference counts, given how many there are.
-        unmatched: The places that only one of the results has numbers for.
+        unmatched: By place, the names of the numbers that only one of the results has.
     """
 
     before: Any
@@ -62,7 +62,7 @@ class Comparison:
     changes: list[Change]
     differences: list[float]
     threshold: float
-    unmatched: list[Hashable]
+    unmatched: dict[Hashable, list[str]]
 
     _figures: ClassVar[str] = "plotting.comparison"
 
@@ -94,18 +94,29 @@ class Comparison:
 
     @property
     def _warnings(self) -> tuple[str, ...]:
-        return tuple(
+        found = [
             f"The {which} result has warnings ({', '.join(dict.fromkeys(codes))}), so its error "
             "bars may be too narrow. Read its summary."
             for which, result in (("first", self.before), ("second", self.after))
             if (codes := [one.code for one in result.warnings])
-        )
+        ]
+        if self.unmatched:
+            places = list(self.unmatched.items())[:_UNMATCHED]
+            listed = [f"{names[0]}{' and more' * (len(names) > 1)} on {at}" for at, names in places]
+            found.append(
+                f"In {len(self.unmatched)} place(s), only one result has numbers, so they were not "
+                f"compared: {'; '.join(listed)}. A coupler may have died, or a fit failed."
+            )
+        first, second = self.before.provenance, self.after.provenance
+        if conflict := first is not None and second is not None and first.conflict(second):
+            found.append(f"The runs {conflict}. That alone may explain a change.")
+        return tuple(found)
 
     def _rows(self) -> list[tuple[str, str]]:
         lines = list(map(_line, self.changes[:_SHOWN])) or ["nothing beyond the error bars"]
         if len(self.changes) > _SHOWN:
             lines.append(f"and {len(self.changes) - _SHOWN} more, which table() has")
-        rows = [
+        return [
             ("Before", when(self.before)),
             ("After", when(self.after)),
             ("Target", self.after._target_name()),
@@ -116,9 +127,6 @@ class Comparison:
                 f"{self.threshold:.1f} error bars",
             ),
         ]
-        if self.unmatched:
-            rows.append(("Only in one result", ", ".join(map(str, self.unmatched))))
-        return rows
 
 
 def compare(before: Any, after: Any) -> Comparison:
@@ -151,14 +159,18 @@ def compare(before: Any, after: Any) -> Comparison:
         )
     threshold = standing_out(len(found))
     changes = [one for one in found if abs(one.error_bars) > threshold]
-    places = [dict.fromkeys(one.where for one in own) for own in (old, new)]
+    shared = {(one.name, one.where) for one, _ in pairs}
+    unmatched: dict[Hashable, list[str]] = {}
+    for one in (*old, *new):
+        if (one.name, one.where) not in shared:
+            unmatched.setdefault(one.where, []).append(one.name)
     return Comparison(
         before,
         after,
         sorted(changes, key=lambda one: -one.cost),
         [one.error_bars for one in found],
         threshold,
-        [where for where in places[0] | places[1] if (where in places[0]) != (where in places[1])],
+        unmatched,
     )
 
 

@@ -32,7 +32,7 @@ def target_name(target: LowRankChannel | None, qubits: Sequence[str]) -> str:
         return "the identity"
     if len(unitary) == 2 ** len(qubits) <= 2**_NAMED_QUBITS and (name := _gate(unitary, qubits)):
         return name
-    return f"a unitary that is no standard gate, with the fingerprint {_fingerprint(unitary)}"
+    return f"a unitary with the fingerprint {_fingerprint(unitary)}"
 
 
 def _gate(unitary: Array, qubits: Sequence[str]) -> str | None:

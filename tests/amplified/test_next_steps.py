@@ -31,6 +31,7 @@ def test_twirled_errors_include_the_rotations(gate):
     found = gate.twirled_errors()
     assert next(iter(found)) == "ZZ"
     assert all(abs(one.n - truths[label]) < 0.5 * one.s for label, one in found.items())
+    assert found["ZZ"].s == pytest.approx(gate.error_budget().std.pauli_errors["ZZ"], rel=0.25)
     assert sum(one.n for one in found.values()) == pytest.approx(1 - gate.process_fidelity.n)
     assert found["ZZ"].n > gate.error_budget().pauli_errors["ZZ"] + 0.003
 
@@ -63,6 +64,13 @@ def test_stim_and_error_cancellation_agree_with_the_twirled_truth(gate):
     )
     assert abs(found - aer) < 5 * np.hypot(by_aer, by_stim) < (1 - aer) / 4
     assert abs(1 - aer * layers.cancellation(gate)) < 0.2 * (1 - aer)
+
+
+def test_a_changed_readout_is_named_by_its_direction(gate):
+    chances = gate.chances.copy()
+    chances[0, 1, 2] += 0.05
+    (change,) = compare(gate, replace(gate, chances=chances)).changes
+    assert (change.name, change.where) == ("1 read as 0", (1,))
 
 
 def test_bad_exports_are_refused(gate):

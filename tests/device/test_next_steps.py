@@ -8,17 +8,20 @@ from itertools import pairwise, permutations
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import Parameter
+from qiskit.circuit import Delay, Parameter
 from qiskit.circuit.library import CXGate, IGate, RZZGate, XGate
-from qiskit.quantum_info import Choi, QubitSparsePauli, SuperOp, process_fidelity
+from qiskit.quantum_info import PTM, Choi, QubitSparsePauli, SuperOp, process_fidelity
 from qiskit.transpiler import CouplingMap, InstructionProperties
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+from scipy.stats import norm
 from uncertainties import ufloat
 
 from benchmarks.devices import distribution
 from qiskit_lowrank_qpt import compare, load, save
 from qiskit_lowrank_qpt.device import chain
+from qiskit_lowrank_qpt.device.learned import Idling
+from qiskit_lowrank_qpt.device.noise import _Wait
 from qiskit_lowrank_qpt.device.reported import ReportedTarget
 from tests.device.known import DETUNING, FLIPS, SX_ANGLE, T1, T2, WHITE, X_ANGLE
 
@@ -252,3 +255,56 @@ def test_two_maps_differ_where_the_device_did(known_map):
     fewer = replace(known_map.data.chip, couplers=known_map.data.chip.couplers[:1])
     with pytest.raises(ValueError, match=r"only one has \(3, 4\)"):
         compare(known_map, replace(known_map, data=replace(known_map.data, chip=fewer)))
+    failed = compare(known_map, replace(known_map, fits=[known_map.fits[0], "its fit failed"]))
+    assert [(sorted(at), names[0]) for at, names in failed.unmatched.items()] == [
+        ([3, 4], "infidelity")
+    ]
+    assert "only one result has numbers" in failed.summary()
+    assert failed.threshold == pytest.approx(norm.isf(0.001 / len(failed.differences)))
+
+
+def with_chip(device, **fields):
+    return replace(device, data=replace(device.data, chip=replace(device.data.chip, **fields)))
+
+
+def test_a_symmetric_gate_is_compared_across_its_directions(known_map):
+    couplers, fit = known_map.data.chip.couplers, known_map.fits[0]
+
+    def turned(place, reverse):
+        rotations = fit.numbers["gate"]["rotations"].copy()
+        rotations[0, place] += 0.05
+        numbers = {"gate": {**fit.numbers["gate"], "rotations": rotations}}
+        changed = replace(fit, numbers=fit.numbers | numbers)
+        own = [
+            replace(one, gate="cz", qubits=one.pair[:: -1 if reverse else 1]) for one in couplers
+        ]
+        return with_chip(replace(known_map, fits=[changed, known_map.fits[1]]), couplers=own)
+
+    def rotations(before, after):
+        return [one.name for one in compare(before, after).changes if "rotation" in one.name]
+
+    # IZ and ZI are the same qubit's, where the pair ran the other way round.
+    assert rotations(turned(2, False), turned(11, True)) == []
+    assert sorted(rotations(turned(2, False), turned(2, True))) == ["IZ rotation", "ZI rotation"]
+    with pytest.raises(ValueError, match=r"different targets on .*: cx and cz"):
+        compare(known_map, turned(2, False))
+
+
+def test_nothing_is_perfect_where_the_backend_reports_nothing(known_map):
+    rows = {name: one.copy() for name, one in ReportedTarget.of(MANILA).instructions.items()}
+    for name in "cx", "sx":
+        rows[name][:, -1] = np.nan
+    rows["cx"] = rows["cx"][[tuple(row[:2]) != (3, 2) for row in rows["cx"]]]
+    bare = ReportedTarget(rows, np.full((5, 2), np.nan), {"dt": MANILA.dt})
+    backend = with_chip(known_map, reported=bare).to_backend()
+    for pair in (0, 1), (3, 2), (2, 4):  # Not measured; not native; not coupled.
+        assert 0.007 < 1 - process_fidelity(acting(backend, CXGate(), pair), CXGate()) < 0.02
+    circuit = QuantumCircuit(5)
+    circuit.x(0)
+    circuit.delay(T1[3], 0, "s")
+    assert zeros(backend, circuit, 0) == pytest.approx(1 - np.exp(-1), abs=0.03)
+
+
+def test_slow_noise_shrinks_a_ramsey_signal_as_a_gaussian():
+    wait = _Wait({0: Idling(1.0, 1.0, t2_star=20e-6)}, None)(Delay(30, "us"), [0])
+    assert PTM(SuperOp(wait)).data[1, 1].real == pytest.approx(np.exp(-2.25), rel=1e-3)

@@ -10,7 +10,14 @@ from qiskit.quantum_info import Operator, SuperOp, random_unitary
 from qiskit_aer import noise
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
-from qiskit_lowrank_qpt import LindbladTomography, LowRankChannel, compare, plot, reconstruct
+from qiskit_lowrank_qpt import (
+    Lindbladian,
+    LindbladTomography,
+    LowRankChannel,
+    compare,
+    plot,
+    reconstruct,
+)
 from qiskit_lowrank_qpt.inference.target_names import target_name
 from qiskit_lowrank_qpt.lindblad import Idle
 from tests.oracles import asymmetric_circuit, sampled_data, value_of
@@ -62,6 +69,11 @@ def test_a_shorter_t1_shows_between_two_lindbladians(usual):
     assert (change.name, change.where) == ("T1", (2,))
     assert change.after.n == pytest.approx(40e-6, rel=0.1)
     assert "T1 on qubit 2: from 1" in comparison.summary()
+    turned = Lindbladian(
+        before.lindbladian.hamiltonian + 1e4 * np.diag([1, -1]), before.lindbladian.jump_operators
+    )
+    changes = compare(before, replace(before, lindbladian=turned)).changes
+    assert [one.name for one in changes] == ["Hamiltonian Z"]
     assert "no evolution" in before.summary()
     with pytest.raises(ValueError, match="LindbladReconstruction and after is a Reconstruction"):
         compare(before, usual)
