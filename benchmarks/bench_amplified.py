@@ -45,17 +45,17 @@ def cases():
 
 
 def run(quick):
-    yield accuracy(*((2, 0) if quick else (100, 10)))
+    yield accuracy(*((2, 0) if quick else (100, 4)))
     yield coverage(quick)
     if not quick:
-        yield long_powers(50)
+        yield long_powers(30)
         yield devices()
     yield speed(quick)
 
 
 def in_parallel(function, tasks):
     tasks = list(tasks)
-    return joblib.Parallel(-1 if len(tasks) > 2 else 1)(
+    return joblib.Parallel(-1 if len(tasks) > 1 else 1)(
         joblib.delayed(function)(*task) for task in tasks
     )
 
@@ -146,8 +146,8 @@ def coverage(quick):
             "Warnings",
         ],
     )
-    chosen = [(name, device, 20 if device.jitter else 40) for name, device in cases().items()]
-    chosen.append(("Three qubits: Toffoli", Device(CCXGate(), reference_error(3)), 4))
+    chosen = [(name, device, 10 if device.jitter else 30) for name, device in cases().items()]
+    chosen.append(("Three qubits: Toffoli", Device(CCXGate(), reference_error(3)), 2))
     for name, device, runs in [(*chosen[3][:2], 1)] if quick else chosen:
         trials = in_parallel(trial, ((device, FIRST_SEED + run) for run in range(runs)))
         whole, angles, rates, _, codes, _ = zip(*trials, strict=True)

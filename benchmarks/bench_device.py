@@ -32,7 +32,7 @@ def run(quick):
     first = sorted({tuple(sorted(edge)) for edge in backend.coupling_map})[:36]
     yield from whole_device(backend, [{"couplers": first}, {"precision": 0.1}, {}])
     yield hidden_faults(backend)
-    yield faults(2)
+    yield faults(1)
 
 
 def mapped(backend, **options):

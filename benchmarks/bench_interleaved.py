@@ -33,7 +33,7 @@ def run(quick):
         ["Shots in all", "Runs", "Infidelity's error", "Its bias", "Mean bar", "Covered"],
     )
     size = ([1, 4, 16, 32], 2) if quick else (RB_LENGTHS, 16)
-    for shots, runs in [(1000, 1)] if quick else [(1000, 60), (250, 30)]:
+    for shots, runs in [(1000, 1)] if quick else [(1000, 40), (4000, 20)]:
         tasks = ((FIRST_SEED + run, *size, shots) for run in range(runs))
         pairs = np.array(in_parallel(trial, tasks))
         means = map(float, pairs.mean(axis=0))

@@ -50,7 +50,7 @@ def own_gates(names, quick):
         "infidelity, and the bias is the median of the signed relative errors.",
         ["Device", "Couplers", "Gates, ns", "Covered", "Median bias", "Median error", "Warnings"],
     )
-    size = (2, {"num_settings": 32, "max_repetitions": 8}) if quick else (24, {})
+    size = (2, {"num_settings": 32, "max_repetitions": 8}) if quick else (20, {})
     found = in_parallel(own_gate_trial, ((name, *size) for name in names))
     for name, (pairs, truths, durations, couplers) in zip(names, found, strict=True):
         shares = pairs[:, 0] / truths

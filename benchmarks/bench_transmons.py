@@ -226,6 +226,7 @@ def waiting(runs):
         ["Time", "True, us", "Its error, us", "Mean bar, us", "Covered"],
     )
     found = trials(transmons, runs, longest=128)
+    table.method += f" Warnings: {warned(found['codes'])}."
     truths = transmons.t2[0], 20e-6
     pairs = [
         [(times[0].n - truth, times[0].s) for times, truth in zip(both, truths, strict=True)]

@@ -299,5 +299,7 @@ def test_other_experiments_run_on_the_backend():
     data = benchmark.run(backend_run=True, analysis=None).block_for_results().data()
     assert len(data) == 8
     assert min(one["counts"]["00"] for one in data) > 850
-    device = DeviceTomography(backend, seed=1, num_settings=16, max_repetitions=8)
+    device = DeviceTomography(
+        backend, seed=1, num_settings=16, max_repetitions=8, measure_qubits=False
+    )
     assert len(device.run(analysis=None).block_for_results().data()) == 16

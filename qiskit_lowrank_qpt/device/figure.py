@@ -90,7 +90,7 @@ def _draw_chip(figure: Figure, axes: Axes, result: DeviceReconstruction) -> None
         known = places[list(times)]
         nodes = axes.scatter(known[:, 0], known[:, 1], s=270, edgecolors=GREY, zorder=3)
         # Only the lighter half of the colours leaves the qubits' numbers readable.
-        nodes.set_cmap(ListedColormap(colormaps["Greens"](np.linspace(0.65, 0.1, 64))))
+        nodes.set_cmap(ListedColormap(colormaps["Greens"](np.linspace(0.7, 0.18, 64))))
         _colour(figure, axes, nodes, list(times.values()), "Echo T2, us")
     if errors:
         lines = LineCollection([places[list(pair)] for pair in errors], cmap="plasma_r", lw=7)

@@ -51,14 +51,15 @@ def test_a_gate_of_a_large_device(kind, gate):
     backend = kind()
     couplers = sorted(backend.target[gate.name].items(), key=lambda item: item[1].error)
     qubits = couplers[len(couplers) // 2][0]
-    experiment = AmplifiedTomography(gate, backend, qubits, seed=1, num_settings=128)
+    experiment = AmplifiedTomography(gate, backend, qubits, seed=1, num_settings=96)
     truth, depths = device_infidelity(backend, gate.name, qubits), []
     for circuit in experiment._transpiled_circuits():
         record, places = (
             circuit.metadata["lowrank_qpt"],
             {bit: at for at, bit in enumerate(circuit.qubits)},
         )
-        used = {(item.name, tuple(map(places.get, item.qubits))) for item in circuit.data}
+        items = {(item.name, item.qubits) for item in circuit.data}
+        used = {(name, tuple(map(places.get, bits))) for name, bits in items}
         assert all(
             backend.target.instruction_supported(*one) for one in used if one[0] != "barrier"
         )

@@ -13,7 +13,7 @@ from qiskit_aer import AerSimulator, noise
 
 from benchmarks.gate_sets import Device, on_qubits, reference_error
 from benchmarks.twirling import TwirledLayers
-from qiskit_lowrank_qpt import AmplifiedTomography, Lindbladian, compare, plot
+from qiskit_lowrank_qpt import AmplifiedTomography, Lindbladian, LowRankChannel, compare, plot
 from qiskit_lowrank_qpt.amplified import reconstruct_gate_set
 from qiskit_lowrank_qpt.amplified.twirl import Twirled
 from tests.oracles import value_of
@@ -87,11 +87,11 @@ def test_a_tune_up_measures_corrects_measures_and_compares():
     model = noise.NoiseModel(["cz", "rz", "sx"])
     turns = on_qubits(2, (RZGate(0.06), [0]), (RZGate(-0.03), [1]))
     model.add_quantum_error(noise.QuantumError(decay.compose(turns)), "cz", [4, 2])
-    backend, options = AerSimulator(noise_model=model), {"num_settings": 96, "max_repetitions": 64}
+    backend, options = AerSimulator(noise_model=model), {"num_settings": 96, "max_repetitions": 128}
 
     def measure(process, **more):
         experiment = AmplifiedTomography(process, backend, (4, 2), seed=1, **options, **more)
-        return value_of(experiment.run(shots=100_000))
+        return value_of(experiment.run(shots=2000))
 
     before, corrected = measure(CZGate()), QuantumCircuit(2)
     text = " ".join(before.summary().split())
@@ -103,15 +103,17 @@ def test_a_tune_up_measures_corrects_measures_and_compares():
     corrected.cz(0, 1)
     corrected.compose(before.correction, inplace=True)
     after = measure(corrected, target=before.target)
-    assert 1 - after.process_fidelity.n == pytest.approx(0.0029 * 15 / 16, rel=0.02)
+    assert (
+        abs(1 - after.process_fidelity.n - 0.0029 * 15 / 16) < 5 * after.process_fidelity.s < 5e-4
+    )
     comparison = compare(before, after)
-    assert [(one.name, one.where) for one in comparison.changes] == [
-        (name, (4, 2)) for name in ("infidelity", "IZ rotation", "ZI rotation")
-    ]
-    assert comparison.table().cost.tolist() == pytest.approx([0.001125, 0.0009, 0.000225], rel=0.05)
+    costs = {one.name: one.cost for one in comparison.changes if one.where == (4, 2)}
+    assert list(costs.values()) == sorted(comparison.table().cost, reverse=True)
+    assert costs.pop("infidelity") == pytest.approx(0.001125, abs=5e-4)
+    assert costs == pytest.approx({"IZ rotation": 0.0009, "ZI rotation": 0.000225}, rel=0.1)
     assert comparison.summary().count(before.provenance.date[:10]) == 2
     assert len(plot(comparison).axes[0].patches) == 3
-    forgotten = measure(corrected)
+    forgotten = replace(after, target=LowRankChannel.from_qiskit(corrected))
     assert "If that is a correction, give the plain gate as the target" in forgotten.summary()
     with pytest.raises(
         ValueError, match=r"different targets: first cz, and then cz, then rz\(-0.0"

@@ -70,8 +70,9 @@ def test_the_summary_names_slow_noise_and_leakage_only_where_they_are():
         summary = gate.summary()
         assert set(re.findall(r"Slow noise ([IXYZ]+) ", summary)) == unsteady
         assert ("Echoes" in summary, "pulse shape" in summary) == (bool(unsteady), leaks)
-        assert ("Seepage" in summary, "leakage" in named_terms(gate, 100)) == (leaks, leaks)
-        assert ("slow IZ noise" in named_terms(gate, 100)) == bool(unsteady)
+        named = [term.name for term in named_terms(gate, 100)]
+        assert ("Seepage" in summary, "leakage" in named) == (leaks, leaks)
+        assert ("slow IZ noise" in named) == bool(unsteady)
     assert clean.t2_star == [None, None]
     assert [time.n for time in slow.t2_star] == pytest.approx([10e-6, 14e-6], rel=0.02)
     assert [time.n for time in slow.t1] == pytest.approx([180e-6, 120e-6], rel=0.03)
@@ -248,7 +249,8 @@ def test_noise_that_scatters_whole_circuits_widens_the_bar_and_says_what_would_e
 
 def test_an_amplified_delay_measures_all_three_times(tmp_path, capsys):
     transmons = Transmons(Delay(2, "us"), t2_star=20e-6)
-    experiment = AmplifiedTomography(transmons.gate, TransmonBackend(transmons, seed=1), seed=1)
+    backend = TransmonBackend(transmons, seed=1)
+    experiment = AmplifiedTomography(transmons.gate, backend, seed=1, choose_circuits=False)
     gate = value_of(experiment.run(shots=10**6))
     times = [own[0].n for own in (gate.t1, gate.t2, gate.t2_star)]
     assert times == pytest.approx([180e-6, 130e-6, 20e-6], rel=0.03)
@@ -258,6 +260,15 @@ def test_an_amplified_delay_measures_all_three_times(tmp_path, capsys):
     assert [printed[name][0] for name in ("t1", "t2", "t2_star")] == pytest.approx(times)
     assert printed["slow_noise"]["Z"] == pytest.approx(2**0.5 / 10, rel=0.03)
     assert {"leakage_std", "seepage_std", "heating_std", "slow_noise_std"} <= printed.keys()
+
+
+def test_the_chosen_circuits_of_a_delay_give_all_three_times():
+    gate = expected_fit(Transmons(Delay(2, "us"), t2_star=20e-6), longest=64, chosen=True)
+    for (time,), truth in zip(
+        (gate.t1, gate.t2, gate.t2_star), (180e-6, 130e-6, 20e-6), strict=True
+    ):
+        assert abs(time.n - truth) < time.s < 0.05 * truth
+    assert not gate.warnings
 
 
 def test_a_long_delay_is_not_called_far_from_its_target():

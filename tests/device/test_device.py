@@ -141,7 +141,8 @@ def test_a_device_s_jobs_keep_marginal_counts_and_can_be_collected(tmp_path):
     assert {len(key) for result in data.data() for key in result["counts"]} == {2}
     direct = recorded_device(data).sequences
     assert sum(map(len, direct)) == 2 * 48
-    assert all(codes(one) == {"missing-circuits"} for one in direct)
+    # The failed job held half of one round, whose two couplers alone miss circuits.
+    assert sorted(len(one) for one in direct if codes(one) == {"missing-circuits"}) == [16, 16]
     assert recorded_device(collect(ticket, server, analysis=None)).sequences == direct
     retrieved = ExperimentData(experiment=experiment)
     retrieved.add_jobs([server.job(f"job{number}") for number in (0, 2, 3)])

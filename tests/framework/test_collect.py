@@ -21,6 +21,7 @@ from qiskit_lowrank_qpt import (
     MaximumLikelihood,
     collect,
 )
+from qiskit_lowrank_qpt.framework import delivery
 from tests.ibm_server import Server, too_many_requests
 from tests.oracles import asymmetric_circuit, value_of
 
@@ -152,7 +153,7 @@ class Faults:
     def __init__(self, rng):
         self.rng, self.rate, self.lock = rng, rng.choice([0.1, 0.4]), threading.Lock()
         self.steps_left, self.outage = rng.integers(14), rng.random() < 0.15
-        self.refusing = rng.choice([0.0, 0.7, 0.97])
+        self.refusing = rng.choice([0.0, 0.0, 0.4, 0.8])
 
     def __call__(self, name, number):
         with self.lock:
@@ -167,7 +168,8 @@ class Faults:
             raise ConnectionError("lost")
 
 
-def test_no_random_fault_loses_or_repeats_a_circuit(tmp_path):
+def test_no_random_fault_loses_or_repeats_a_circuit(tmp_path, monkeypatch):
+    monkeypatch.setattr(delivery, "_REFUSALS", 3)
     rng, ends, resent = np.random.default_rng(1), [], 0
     server = Server()
     tomography = experiment(server, size=1, num_settings=3, mitigate_readout=False)
