@@ -17,8 +17,8 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 
 @cache
-def _device():
-    fake = FakeManilaV2()
+def _device(kind):
+    fake = kind()
     return fake.configuration(), json.loads(Path(fake.dirname, fake.props_filename).read_text())
 
 
@@ -38,18 +38,21 @@ class Server:
 
     is_local = False
 
-    def __init__(self, event=lambda name, number: None, held=False, failing=(), file=None):
+    def __init__(
+        self, event=lambda name, number: None, held=False, failing=(), file=None, kind=FakeManilaV2
+    ):
+        self._kind = kind
         self.event, self.held, self.failing, self.file = event, held, failing, file
         self.queue = pickle.loads(file.read_bytes()) if file and file.exists() else {}
         self.requests, self._lock = 0, threading.Lock()
-        self.device = IBMBackend(_device()[0], self, self)
+        self.device = IBMBackend(_device(kind)[0], self, self)
         self.device.name = "ibm_standin"
 
     def backend(self, name, **_):
         return self.device
 
     def backend_properties(self, *_, **__):
-        return json.loads(json.dumps(_device()[1]))
+        return json.loads(json.dumps(_device(self._kind)[1]))
 
     def _run(self, program_id, options, inputs, **_):
         number, self.requests = self.requests, self.requests + 1
