@@ -14,24 +14,25 @@ from qiskit.circuit.library import SXGate
 
 from ..operators.paulis import pauli_coefficients
 from ..support.checks import Array
-from .design import DECIMALS, random_steps
+from .design import DECIMALS
+from .nominal import Subject
 
 # This share of the candidates are steady ones, whose depth is at least this share of the longest.
 _STEADY, _DEEP = 0.6, 0.25
 
 
-def candidates(unitary: Array, size: int, longest: int, rng: np.random.Generator) -> list[Any]:
+def candidates(subject: Subject, size: int, rng: np.random.Generator) -> list[Any]:
     """Return the metadata of about ``size`` circuits: random ones, and deep and steady ones."""
-    width, num_steady = len(unitary).bit_length() - 1, int(_STEADY * size)
+    unitary, num_steady = np.array(subject.unitary), int(_STEADY * size)
     # Half of the ladder is that deep.
-    drawn = random_steps(width, 2 * num_steady, longest, rng)
-    deep = [one for one in drawn if one["depth"] >= _DEEP * longest][:num_steady]
+    drawn = subject.random_steps(2 * num_steady, rng)
+    deep = [one for one in drawn if one["depth"] >= _DEEP * subject.longest][:num_steady]
     steady = [
         step
         for length in sorted({len(one["layer"]) for one in deep})
         for step in _steady(unitary, [one for one in deep if len(one["layer"]) == length], rng)
     ]
-    return random_steps(width, size - num_steady, longest, rng) + steady
+    return subject.random_steps(size - num_steady, rng) + steady
 
 
 def _steady(unitary: Array, records: list[Any], rng: np.random.Generator) -> list[Any]:

@@ -15,7 +15,7 @@ from .blocks.block import Tier
 from .blocks.gate_error import GateError
 from .candidates import candidates
 from .data import GATE
-from .design import FEWEST_SETTINGS, SETTINGS_PER_QUBIT, ladder, random_steps
+from .design import FEWEST_SETTINGS, SETTINGS_PER_QUBIT, ladder
 from .gates import is_idle
 from .nominal import Nominal, Subject
 
@@ -50,7 +50,7 @@ def chosen_steps(subject: Subject, size: int, rng: np.random.Generator) -> list[
 
 def _chosen(subject: Subject, size: int, rng: np.random.Generator) -> list[Any]:
     width = subject.num_qubits
-    pool = random_steps(width, size, subject.longest, rng)
+    pool = subject.random_steps(size, rng)
     if size <= FEWEST_SETTINGS:
         return pool
     # A wait has few angles that matter, so one random circuit at each depth is enough to find them.
@@ -58,11 +58,11 @@ def _chosen(subject: Subject, size: int, rng: np.random.Generator) -> list[Any]:
     num_random = max(int(_RANDOM_SHARE * size), fewest)
     nominal = Nominal(subject, pool)
     wanted = max(_CANDIDATES_PER_CIRCUIT * size, _FEWEST_CANDIDATES) - size
-    pool += candidates(np.array(subject.unitary), wanted, subject.longest, rng)
+    pool += candidates(subject, wanted, rng)
     guiding = ladder(subject.longest)[:_GUIDING_DEPTHS]
     if (low := guiding[2]) * _WIDEST_RUNG < guiding[3]:
         guiding.insert(3, round(np.sqrt(low * guiding[3])))
-        pool += [{**one, "depth": guiding[3]} for one in random_steps(width, size // 2, 1, rng)]
+        pool += [{**one, "depth": guiding[3]} for one in subject.random_steps(size // 2, rng)]
     points = nominal.draws(_SCALES, rng)
     slopes = nominal.slopes(pool, points)
     widths, root = nominal.posterior(slopes[0, :size], points[0])

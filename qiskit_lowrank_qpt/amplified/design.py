@@ -51,13 +51,20 @@ def ladder(longest: int) -> list[int]:
     return [0, *(max(round(rung), 1) for rung in rungs)]
 
 
-def random_steps(num_qubits: int, size: int, longest: int, rng: np.random.Generator) -> list[Any]:
-    """Return the metadata of ``size`` circuits. Depths and layers get their exact shares."""
+def random_steps(
+    num_qubits: int, size: int, longest: int, rng: np.random.Generator, lean: bool = False
+) -> list[Any]:
+    """Return the metadata of ``size`` circuits. Depths and layers get their exact shares.
+
+    A ``lean`` layer begins with its first pulse, and so has fewer gates.
+    """
     depths, records = ladder(longest), []
     for row, (turn, rung) in enumerate(divmod(row, len(depths)) for row in range(size)):
         with_gate = bool(row % _WITHOUT_GATE)
         pulses = max(_PULSES[(turn + rung) % len(_PULSES)], not with_gate)
         layer = rng.uniform(-np.pi, np.pi, (pulses + 1, num_qubits)).round(DECIMALS)
+        if lean and pulses:
+            layer[0] = 0
         records.append(
             {
                 "prepare": rng.choice(PREPARATION_LABELS, num_qubits).tolist(),

@@ -11,7 +11,7 @@ from ..support.checks import Array
 from ..support.progress import advance
 from .blocks.block import Tier
 from .data import GATE, SequenceData
-from .design import as_word, longest_depth
+from .design import as_word, longest_depth, random_steps
 from .fit import usual_blocks
 from .gates import gate_targets
 from .model import GateSetModel
@@ -42,6 +42,7 @@ class Subject:
         pulse: That of a pulse on every qubit.
         readout: The chance to misread a qubit.
         durations: The labels and the seconds of the gate and the pulse, where they are known.
+        lean: Whether layers go without a rotation before their first pulse.
     """
 
     unitary: tuple[tuple[complex, ...], ...]
@@ -50,6 +51,7 @@ class Subject:
     pulse: float
     readout: float
     durations: tuple[tuple[str, float], ...] = ()
+    lean: bool = False
 
     @classmethod
     def reported(
@@ -72,6 +74,10 @@ class Subject:
         gate, pulse, readout = np.minimum(errors, _WORST).tolist()
         rows = tuple(map(tuple, np.asarray(unitary, complex).tolist()))
         return cls(rows, longest, gate, pulse, readout, tuple((durations or {}).items()))
+
+    def random_steps(self, size: int, rng: np.random.Generator) -> list[Any]:
+        """Return the metadata of ``size`` random circuits."""
+        return random_steps(self.num_qubits, size, self.longest, rng, self.lean)
 
     @property
     def num_qubits(self) -> int:

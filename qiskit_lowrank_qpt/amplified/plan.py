@@ -9,7 +9,7 @@ from ..support.checks import Array
 from ..support.progress import progress_bar
 from ..support.threads import single_threaded_blas
 from .choice import chosen_steps
-from .design import SETTINGS_PER_QUBIT, random_steps
+from .design import SETTINGS_PER_QUBIT
 from .nominal import SHOTS, Nominal, Subject
 
 # The expected bar is a mean over so many gates, on none of which the circuits were chosen.
@@ -39,7 +39,7 @@ class Plan:
         """The metadata of each circuit, which must not be changed."""
         subject, rng = self._subject, np.random.default_rng(self._seed)
         if not self._chosen:
-            return random_steps(subject.num_qubits, self._size, subject.longest, rng)
+            return subject.random_steps(self._size, rng)
         with single_threaded_blas(), progress_bar(None, "Choosing the circuits"):
             return chosen_steps(subject, self._size, rng)
 

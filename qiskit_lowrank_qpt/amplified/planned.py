@@ -10,7 +10,7 @@ import numpy as np
 from ..framework.check import Check
 from ..framework.checked import DESIGN, LOG, CheckedExperiment
 from ..support.checks import check_flag, check_integer, check_positive
-from .design import FEWEST_SETTINGS, random_steps
+from .design import FEWEST_SETTINGS
 from .nominal import Subject
 from .plan import FEWEST_SHOTS, OutOfReachError, Plan, plan, size_for, usual_size
 
@@ -76,7 +76,7 @@ class PlannedExperiment(CheckedExperiment):
     def _steps(self, subject: Subject, size: int, rng: np.random.Generator) -> list[Any]:
         """Return the metadata of the circuits that measure ``subject``."""
         if not self.experiment_options.choose_circuits:
-            return random_steps(subject.num_qubits, size, subject.longest, rng)
+            return subject.random_steps(size, rng)
         return deepcopy(self._plan_of(subject, size, rng).steps)
 
     def _plan_of(self, subject: Subject, size: int, rng: np.random.Generator | None = None) -> Plan:

@@ -41,6 +41,11 @@ def places(repeating: Any, qubits: Sequence[Any]) -> list[Sequence[Any]]:
     return [[qubit] for qubit in qubits] if isinstance(repeating, Delay) else [qubits]
 
 
+def needs_fence(gate_qubits: int, pulses: int) -> bool:
+    """Return whether a barrier follows the gate. That of a pulse parts two-qubit gates too."""
+    return gate_qubits == 1 or not pulses
+
+
 def wide_circuit(metadata: Mapping[str, Any], num_qubits: int) -> QuantumCircuit:
     """Return the circuit that ``metadata`` describes, on a device of ``num_qubits``."""
     record = metadata[METADATA_KEY]
@@ -57,8 +62,9 @@ def wide_circuit(metadata: Mapping[str, Any], num_qubits: int) -> QuantumCircuit
         if record["with_gate"]:
             for place in places(repeating, qubits):
                 step._append(CircuitInstruction(repeating, place))
-            step._append(fence)
-        _add_layer(step, layer, qubits, pulse)
+            if needs_fence(repeating.num_qubits, len(layer) - 1):
+                step._append(fence)
+        _add_layer(step, layer, qubits, pulse, lean=not layer[0].any())
         _add_layer(end, last, qubits, pulse)
         for qubit, bit in zip(qubits, part["clbits"], strict=True):
             end._append(CircuitInstruction(Measure(), [qubit], [bits[bit]]))
@@ -67,8 +73,10 @@ def wide_circuit(metadata: Mapping[str, Any], num_qubits: int) -> QuantumCircuit
     return circuit
 
 
-def _add_layer(circuit: QuantumCircuit, angles: Array, qubits: list[Any], pulse: list[Any]) -> None:
-    for index, row in enumerate(angles.tolist()):
+def _add_layer(
+    circuit: QuantumCircuit, angles: Array, qubits: list[Any], pulse: list[Any], lean: bool = False
+) -> None:
+    for index, row in list(enumerate(angles.tolist()))[lean:]:
         turns = (
             CircuitInstruction(RZGate(a), [qubit]) for a, qubit in zip(row, qubits, strict=True)
         )

@@ -14,6 +14,7 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.providers import Backend
 
 from ..amplified.nominal import Subject
+from ..amplified.plan import usual_size
 from ..amplified.planned import PlannedExperiment
 from ..data.job_stamps import stamp_submission
 from ..data.metadata import METADATA_KEY
@@ -31,12 +32,10 @@ from ..support.checks import Array, Seed, check_flag
 from ..support.notices import Notice, notices
 from .analysis import CHIP_KEY, DeviceAnalysis
 from .chip import Chip, all_pairs, checked_pairs
-from .circuits import REGISTER, operation, places, wide_circuit
-from .rounds import Round, coupler_tasks, qubit_tasks
+from .circuits import REGISTER, needs_fence, operation, places, wide_circuit
+from .rounds import JOB_INSTRUCTIONS, Round, coupler_tasks, qubit_tasks
 from .simulation import NoisySite
 
-# A job of this many instructions takes about 3 GB while it is built and sent.
-_JOB_INSTRUCTIONS = 20e6
 # The size of so many circuits of each round stands for that of all.
 _SAMPLE = 2
 
@@ -56,7 +55,7 @@ class DeviceTomography(PlannedExperiment):
         seed: Fixes the design and a simulator's shot noise.
         num_settings: The circuits of each round of couplers, 256 by default.
         max_repetitions: The most uses of a gate in a circuit. By default, about one over the median
-            infidelity that the backend reports.
+            infidelity that the backend reports, or less if a round then fits into one job.
         precision: The error bar wanted on the median coupler, as in `AmplifiedTomography`.
         choose_circuits: Whether the circuits are chosen for what they tell, or random.
         measure_qubits: Whether to measure idling and ``x``, in half as many circuits again.
@@ -122,11 +121,16 @@ class DeviceTomography(PlannedExperiment):
         return chip
 
     def _subject(self) -> Subject:
-        commonest = coupler_tasks(self._chip(), self.backend.target)[0]
-        return commonest.subject(self.experiment_options.max_repetitions)
+        options, commonest = (
+            self.experiment_options,
+            coupler_tasks(self._chip(), self.backend.target)[0],
+        )
+        size = options.num_settings or usual_size(2, options.precision)
+        return commonest.subject(options.max_repetitions, size)
 
     def _rounds(self) -> list[Round]:
-        options, chip, size = self.experiment_options, self._chip(), self._size(self._subject())
+        options, chip, main = self.experiment_options, self._chip(), self._subject()
+        size = self._size(main)
         tasks = [(task, size) for task in coupler_tasks(chip, self.backend.target)]
         if options.measure_qubits:
             num_rounds = sum(len(task.groups) for task, _ in tasks)
@@ -134,7 +138,8 @@ class DeviceTomography(PlannedExperiment):
         rounds: list[Round] = []
         shots = self._shots()
         for task, own_size in tasks:
-            subject = task.subject(options.max_repetitions, shots)
+            is_main = task is tasks[0][0]
+            subject = main if is_main else task.subject(options.max_repetitions, own_size, shots)
             steps = self._steps(subject, own_size, self._rng(DESIGN))
             for sites in task.groups:
                 rng, run = self._rng(ORDER, len(rounds)), f"{options.seed}-{size}-{len(rounds)}"
@@ -219,9 +224,11 @@ def _instructions(one: Round, step: Any) -> tuple[Counter[str], Counter[str]]:
     """Return the instructions of a circuit by their names: on one qubit, and in all."""
     name, width = one.task.operation[0], len(one.sites[0])
     uses, pulses = step["depth"] * step["with_gate"], step["depth"] * (len(step["layer"]) - 1) + 4
-    own = Counter({"sx": pulses, "rz": pulses + step["depth"] + 2, "measure": 1})
+    turns = pulses + step["depth"] * any(step["layer"][0]) + 2
+    fences = uses * needs_fence(1 if name == "delay" else width, len(step["layer"]) - 1)
+    own = Counter({"sx": pulses, "rz": turns, "measure": 1})
     on_site = Counter({kind: width * count for kind, count in own.items()})
-    on_site.update({name: uses * (width if name == "delay" else 1), "barrier": uses + pulses})
+    on_site.update({name: uses * (width if name == "delay" else 1), "barrier": fences + pulses})
     own[name] += uses
     return own, Counter({kind: len(one.sites) * count for kind, count in on_site.items()})
 
@@ -229,7 +236,7 @@ def _instructions(one: Round, step: Any) -> tuple[Counter[str], Counter[str]]:
 def _shares(one: Round, step: Any) -> Array:
     """Return the shares of a job's memory and of IBM's limits that a circuit takes."""
     own, in_all = _instructions(one, step)
-    return np.r_[in_all.total() / _JOB_INSTRUCTIONS, limit_shares(own, in_all)]
+    return np.r_[in_all.total() / JOB_INSTRUCTIONS, limit_shares(own, in_all)]
 
 
 def _layout(metadata: Any) -> Layout:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -35,6 +35,15 @@ _FLIP_CIRCUITS, _FEWEST_IDLE = 48, 40
 _MANY_SHOTS = 300
 # The greatest depth of each such round: with few shots, and with many.
 _DEPTHS = {"delay": (32, 128), "x": (256, 1024)}
+# A job of this many instructions takes about 3 GB while IBM's client encodes it.
+JOB_INSTRUCTIONS = 7.8e6
+# The mean instructions of a site in a circuit, for each unit of the greatest depth: on one qubit,
+# and on two.
+_INSTRUCTIONS_PER_DEPTH = 1.6, 4.9
+# A round that would have to be shallower than this is split over several jobs.
+_SHALLOWEST = 64
+# Z rotations pass through these, so a layer needs only one between two pulses.
+_PASSING = ("cz", "cp", "rzz", "delay", "x")
 # Where keeping idle pairs apart takes more than this many times the rounds, they are not kept so.
 _MOST_APART = 3
 
@@ -66,8 +75,8 @@ class Task:
         """Return the reported duration of an instruction, or zero."""
         return getattr(reported_properties(self.target, name, site), "duration", None) or 0.0
 
-    def subject(self, longest: int | None, shots: int = _MANY_SHOTS) -> Subject:
-        """Return the median site. ``longest`` is the depth that the user chose, if any."""
+    def subject(self, longest: int | None, size: int, shots: int = _MANY_SHOTS) -> Subject:
+        """Return the median site of rounds of ``size``. ``longest`` is the user's depth, if any."""
         sites = list(self.durations)
         gate, pulse, readout = np.median(list(map(self._errors, sites)), axis=0).tolist()
         known = [label for label in (GATE, PULSE) if all(label in self.durations[s] for s in sites)]
@@ -76,12 +85,16 @@ class Task:
         }
         if self._wait and not gate:
             gate = 0.75 * len(sites[0]) * self._wait / _USUAL_T2
+        each = size * max(map(len, self.groups)) * _INSTRUCTIONS_PER_DEPTH[len(sites[0]) - 1]
+        fitting = max(8 * int(JOB_INSTRUCTIONS / each / 8), _SHALLOWEST)
         if (name := self.operation[0]) in _DEPTHS:
             # A wait is worth following until T1 and T2 have passed, which is twice as far.
             own = longest_depth((gate + pulse) / (2 if self._wait else 1))
-            longest = min(longest or own, own, _DEPTHS[name][shots >= _MANY_SHOTS])
+            longest = min(longest or own, own, fitting, _DEPTHS[name][shots >= _MANY_SHOTS])
+        longest = longest or min(longest_depth(gate + pulse), fitting)
         unitary = ideal(operation(self.operation), len(sites[0]))
-        return Subject.reported(unitary, longest, gate, pulse, readout, durations)
+        subject = Subject.reported(unitary, longest, gate, pulse, readout, durations)
+        return replace(subject, lean=name in _PASSING)
 
     def _errors(self, site: Site) -> tuple[float, float, float]:
         target = self.target

@@ -18,6 +18,7 @@ from qiskit_lowrank_qpt import AmplifiedTomography
 from qiskit_lowrank_qpt.amplified import reconstruct_gate_set
 from qiskit_lowrank_qpt.amplified.candidates import candidates
 from qiskit_lowrank_qpt.amplified.design import as_word, ladder
+from qiskit_lowrank_qpt.amplified.nominal import Subject
 from qiskit_lowrank_qpt.optimize.selection import Selection
 from tests.oracles import asymmetric_circuit
 
@@ -59,7 +60,7 @@ def test_a_pick_lowers_the_variances_as_much_as_any_would():
 def test_a_steady_circuit_of_one_qubit_has_a_certain_outcome():
     unitary = random_unitary(2, seed=1)
     channels = {"gate": SuperOp(unitary).data, "pulse": SuperOp(SXGate()).data}
-    drawn = candidates(unitary.data, 40, 64, np.random.default_rng(1))
+    drawn = candidates(Subject.reported(unitary.data, 64), 40, np.random.default_rng(1))
     steady = [one for one in drawn if not isinstance(one["prepare"][0], str)]
     zeros = [superoperator(as_word(one), channels)[0, 0].real for one in steady]
     assert len(steady) == 24
@@ -69,7 +70,7 @@ def test_a_steady_circuit_of_one_qubit_has_a_certain_outcome():
 def test_steady_circuits_of_two_qubits_have_more_certain_outcomes():
     unitary = random_unitary(4, seed=1)
     channels = {"gate": SuperOp(unitary).data, "pulse": SuperOp(SXGate()).tensor(SXGate()).data}
-    drawn = candidates(unitary.data, 300, 64, np.random.default_rng(1))
+    drawn = candidates(Subject.reported(unitary.data, 64), 300, np.random.default_rng(1))
     purities = [
         np.mean([np.sum(superoperator(as_word(one), channels)[::5, 0].real ** 2) for one in part])
         for part in (drawn[:120], drawn[120:])

@@ -96,10 +96,10 @@ def test_pairs_run_together_and_each_in_its_own_order():
 
 @pytest.mark.parametrize(("kind", "num_rounds"), [(FakeKingston, 3), (FakeMiami, 4)])
 def test_a_large_map_keeps_each_round_in_one_of_few_jobs(kind, num_rounds):
-    experiment = DeviceTomography(backend := kind(), seed=1, choose_circuits=kind is FakeKingston)
+    experiment = DeviceTomography(backend := kind(), seed=1)
     rounds = experiment._rounds()
     jobs = [Counter(one for one, _ in job) for job in experiment._jobs(rounds)]
-    assert len(jobs) <= 6
+    assert len(jobs) <= num_rounds + 3
     assert [size for job in jobs for size in job.values()] == [len(one.steps) for one in rounds]
     assert experiment.cost().circuits <= 1.5 * 256 * num_rounds
     live = {one.index for one in experiment._chip().qubits if one.live}
