@@ -67,7 +67,12 @@ def twirled_trial(seed):
         layers.on_stim(gate, 100_000),
     )
     left = abs(1 - aer * layers.cancellation(gate)) / (1 - aer)
-    return chances, (by_export - aer, np.hypot(by_aer, by_stim)), 1 - aer, 1 - left
+    return (
+        chances,
+        (by_export - aer, np.linalg.norm([by_aer, by_stim, layers.bar_of_export(gate)])),
+        1 - aer,
+        1 - left,
+    )
 
 
 def twirled(runs):
@@ -75,17 +80,25 @@ def twirled(runs):
         "Twirled errors",
         "The good CZ with a further ZZ rotation of 0.06, fitted anew in each run. A random "
         "Clifford circuit of 20 layers is twirled 100 times on Aer with the true noise, and run "
-        "100,000 times by Stim with the export. Their bars are those of that sampling alone. "
+        "100,000 times by Stim with the export. Their bar has that sampling, and the fit's bars. "
         "Cancellation applies the inverse of the exported `PauliLindbladMap` to Aer's value.",
         [
-            *("Runs", "Chances covered", "Observable's bias", "Stim less Aer", "Within their bars"),
+            *(
+                "Runs",
+                "Chances covered",
+                "Observable's bias",
+                "Stim less Aer",
+                "Mean bar",
+                "Within their bars",
+            ),
             *("Bias cancelled, mean", "Least"),
         ],
     )
-    trials = in_parallel(twirled_trial, ((FIRST_SEED + run,) for run in range(runs)))
+    trials = in_parallel(twirled_trial, ((FIRST_SEED + 100 + run,) for run in range(runs)))
     chances, gaps, biases, shares = zip(*trials, strict=True)
     table.add(
-        *(runs, covered(chances), float(np.mean(biases)), rms(np.array(gaps)[:, 0]), covered(gaps)),
+        *(runs, covered(chances), float(np.mean(biases)), rms(np.array(gaps)[:, 0])),
+        *(float(np.mean(gaps, axis=0)[1]), covered(gaps)),
         *(f"{np.mean(shares):.0%}", f"{min(shares):.0%}"),
     )
     return table

@@ -1,5 +1,7 @@
 """Twirled Clifford layers on Aer with the true noise, beside Stim and error cancellation."""
 
+import math
+
 import numpy as np
 import stim
 from qiskit import QuantumCircuit
@@ -61,6 +63,12 @@ class TwirledLayers:
         )
         mean = (1 - 2 * sampler.sample(shots).mean()) * (-1 if self.observable.phase else 1)
         return mean, np.sqrt((1 - mean**2) / shots)
+
+    def bar_of_export(self, gate):
+        """Return the standard error that those of a gate's twirled errors give the observable."""
+        chances = [(Pauli(label), one) for label, one in gate.twirled_errors().items()]
+        flips = (sum(one for p, one in chances if p.anticommutes(seen)) for seen in self._seen)
+        return math.prod(1 - 2 * one for one in flips).s
 
     def cancellation(self, gate):
         """Return the factor by which the inverse of a gate's exported map scales the observable."""

@@ -36,7 +36,7 @@ _MANY_SHOTS = 300
 # The greatest depth of each such round: with few shots, and with many.
 _DEPTHS = {"delay": (32, 128), "x": (256, 1024)}
 # A job of this many instructions takes about 3 GB while IBM's client encodes it.
-JOB_INSTRUCTIONS = 7.8e6
+JOB_INSTRUCTIONS = 6e6
 # The mean instructions of a site in a circuit, for each unit of the greatest depth: on one qubit,
 # and on two.
 _INSTRUCTIONS_PER_DEPTH = 1.6, 4.9
