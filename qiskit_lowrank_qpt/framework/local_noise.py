@@ -12,7 +12,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, RelaxationNoisePass
 
 from ..support.checks import Array
-from .private import fake_noise_model, has_fake_noise_model, noise_passes
+from .private import fake_noise_model, has_fake_noise_model, noise_passes, with_possible_t2
 from .providers import is_ibm_backend
 
 _BELL = Operator(CXGate()) @ Operator(HGate()).expand(np.eye(2))
@@ -40,7 +40,7 @@ class LocalNoise:
             type(one) is RelaxationNoisePass and _on_delays(one) for one in noise_passes(model)
         ):
             return None
-        noise = cls(model, backend.num_qubits)
+        noise = cls(with_possible_t2(model), backend.num_qubits)
         touched = {
             name for one in noise._errors if one["type"] != "roerror" for name in one["operations"]
         }

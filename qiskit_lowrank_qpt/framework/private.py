@@ -5,8 +5,11 @@ and the names that files/json_experiments.py reads from saved ``ExperimentData``
 """
 
 from concurrent.futures import Future
+from copy import copy
 from threading import Thread
 from typing import Any
+
+import numpy as np
 
 
 def stored_arguments(instance: Any) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -74,6 +77,19 @@ def replace_job_futures(experiment_data: Any, chosen: Any, recover: Any) -> None
 def noise_passes(noise_model: Any) -> list[Any]:
     """Return the transpiler passes by which an Aer noise model adds further noise."""
     return list(noise_model._custom_noise_passes)
+
+
+def with_possible_t2(noise_model: Any) -> Any:
+    """Return a model of relaxation passes whose T2 is at most 2 T1, as Aer's own would be.
+
+    The runtime's fake backends pass on what was reported, and Aer then refuses a delay.
+    """
+    model = copy(noise_model)
+    model._custom_noise_passes = list(map(copy, noise_model._custom_noise_passes))
+    for relaxation in model._custom_noise_passes:
+        relaxation._t2s = np.minimum(relaxation._t2s, 2 * relaxation._t1s)
+        relaxation._func = relaxation._thermal_relaxation_error
+    return model
 
 
 def add_noise_pass(noise_model: Any, noise_pass: Any) -> None:

@@ -189,3 +189,14 @@ def test_the_user_chooses_the_gate():
 def test_a_gate_that_cannot_be_mapped_is_refused(gate, words):
     with pytest.raises(ValueError, match=words):
         DeviceTomography(with_rzz(), gate=gate)
+
+
+def test_a_reported_t2_above_twice_t1_does_not_stop_a_simulated_map():
+    backend = FakeTorino()
+    times = enumerate(backend.target.qubit_properties)
+    qubit = next(at for at, own in times if own.t2 > 2 * own.t1)
+    pair = next(
+        pair for pair, own in backend.target["cz"].items() if qubit in pair and own.error < 1
+    )
+    data = DeviceTomography(backend, couplers=[pair], **SMALL).run(analysis=None, shots=10)
+    assert len(recorded_device(data.block_for_results()).idling) == 1
