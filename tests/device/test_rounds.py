@@ -192,11 +192,9 @@ def test_a_gate_that_cannot_be_mapped_is_refused(gate, words):
 
 
 def test_a_reported_t2_above_twice_t1_does_not_stop_a_simulated_map():
-    backend = FakeTorino()
-    times = enumerate(backend.target.qubit_properties)
-    qubit = next(at for at, own in times if own.t2 > 2 * own.t1)
-    pair = next(
-        pair for pair, own in backend.target["cz"].items() if qubit in pair and own.error < 1
-    )
-    data = DeviceTomography(backend, couplers=[pair], **SMALL).run(analysis=None, shots=10)
+    backend = FakeManilaV2()
+    model = noise.NoiseModel.from_backend(backend)
+    model._custom_noise_passes[0]._t2s[:] = 1.0  # As FakeTorino's own model has on some qubits
+    experiment = DeviceTomography(backend, couplers=[(0, 1)], **SMALL)
+    data = experiment.run(analysis=None, shots=10, noise_model=model)
     assert len(recorded_device(data.block_for_results()).idling) == 1
