@@ -146,8 +146,8 @@ def coverage(quick):
             "Warnings",
         ],
     )
-    chosen = [(name, device, 10 if device.jitter else 30) for name, device in cases().items()]
-    chosen.append(("Three qubits: Toffoli", Device(CCXGate(), reference_error(3)), 2))
+    chosen = [(name, device, 10 if device.jitter else 20) for name, device in cases().items()]
+    chosen.append(("Three qubits: Toffoli", Device(CCXGate(), reference_error(3)), 1))
     for name, device, runs in [(*chosen[3][:2], 1)] if quick else chosen:
         trials = in_parallel(trial, ((device, FIRST_SEED + run) for run in range(runs)))
         whole, angles, rates, _, codes, _ = zip(*trials, strict=True)

@@ -22,16 +22,19 @@ from .transmons import Transmons
 
 # The map was developed on seed 1.
 SEED = 7
+DETUNED, OVERTURNED, LEAKY = 40, 65, (99, 100)
 
 
 def run(quick):
     if quick:
-        yield from whole_device(FakeLimaV2(), [{"couplers": [(0, 1)]}])
+        yield whole_device(FakeLimaV2(), [{"couplers": [(0, 1)]}])
         return
     backend = FakeTorino()
     first = sorted({tuple(sorted(edge)) for edge in backend.coupling_map})[:36]
-    yield from whole_device(backend, [{"couplers": first}, {"precision": 0.1}, {}])
-    yield hidden_faults(backend)
+    yield whole_device(backend, [{"couplers": first}, {"precision": 0.1}, {}])
+    device = with_hidden_faults(backend, DETUNED, OVERTURNED, LEAKY, seed=SEED + 1)
+    yield hidden_faults(device)
+    yield qubits(device, backend)
     yield faults(1)
 
 
@@ -61,7 +64,6 @@ class PeakMemory(threading.Thread):
 
 
 def whole_device(backend, cases):
-    """Yield a table of the couplers and one of the qubits."""
     name = type(backend).__name__
     couplers = Table(
         f"The couplers of {name}",
@@ -73,13 +75,7 @@ def whole_device(backend, cases):
             *("Median relative error", "Fits that warn", "Faults named", "Analysis, s", "Peak GB"),
         ],
     )
-    qubits = Table(
-        f"The qubits of {name}",
-        "From the maps of all couplers above. Each cell is the share of 95% intervals that hold "
-        "the truth, and the median error: relative, or in the column's unit where the truth is 0.",
-        ["Column"],
-    )
-    model, columns = NoiseModel.from_backend(backend), {}
+    model = NoiseModel.from_backend(backend)
     for options in cases:
         (memory := PeakMemory(daemon=True)).start()
         experiment, device, _, seconds = mapped(backend, seed=SEED, **options)
@@ -93,22 +89,26 @@ def whole_device(backend, cases):
             f"{sum(isinstance(fit, str) or bool(fit.warnings) for fit in fits)} of {len(fits)}",
             *(len(device._faults), seconds, memory.peak / 1e9),
         )
-        if "couplers" not in options or len(cases) == 1:
-            title = f"Precision {options['precision']}" if "precision" in options else "Defaults"
-            columns[title] = qubit_cells(device, backend, model)
-    qubits.columns += list(columns)
-    for row in next(iter(columns.values())):
-        qubits.add(f"`{row}`", *(cells[row] for cells in columns.values()))
-    yield from (couplers, qubits)
+    return couplers
 
 
 def true_infidelity(model, name, qubits):
     return 1 - process_fidelity(SuperOp(model._local_quantum_errors[name][tuple(qubits)]))
 
 
-def qubit_cells(device, backend, model):
-    """Return the coverage and the median error of each column."""
-    table, times = device.qubit_table(), backend.target.qubit_properties
+def qubits(device, backend):
+    result = Table(
+        "The qubits of that map",
+        "Without the qubits of the three faults. The median error is relative, or in the column's "
+        "unit where the truth is 0. The last three columns are those of the couplers.",
+        ["Column", "Covered", "Median error", "Unresolved"],
+    )
+    faulty, model = {DETUNED, OVERTURNED, *LEAKY}, NoiseModel.from_backend(backend)
+    table, couplers, times = device.qubit_table(), device.table(), backend.target.qubit_properties
+    table, couplers = (
+        table[~table.qubit.isin(faulty)],
+        couplers[couplers.coupler.map(faulty.isdisjoint)],
+    )
     flips = np.array([model._local_readout_errors[qubit,].probabilities for qubit in table.qubit])
     truths = {
         "t1": [times[qubit].t1 for qubit in table.qubit],
@@ -119,18 +119,18 @@ def qubit_cells(device, backend, model):
         "readout_1_as_0": flips[:, 1, 0],
         **dict.fromkeys(["detuning", "sx_angle", "x_angle", "static_zz", "leakage", "slow_noise"]),
     }
-    cells = {}
     for name, truth in truths.items():
-        own = table if name in table else device.table()
+        own = table if name in table else couplers
         errors, known = own[name] - (0 if truth is None else truth), own[name].notna()
         size = f"{errors.abs().median():.2g}"
         if truth is not None:
             size = f"{(errors / truth).abs().median():.1%}"
         pairs = np.transpose([errors[known], own[f"{name}_std"][known]])
-        cells[name] = f"{covered(pairs)}, {size}" + f" ({sum(~known)} unresolved)" * (
-            not all(known)
-        )
-    return cells | {"t2_star": f"falsely resolved on {table.t2_star.notna().sum()} of {len(table)}"}
+        result.add(f"`{name}`", covered(pairs), size, sum(~known))
+    result.method += (
+        f" A T2* that is not there was resolved on {table.t2_star.notna().sum()} qubits."
+    )
+    return result
 
 
 def with_hidden_faults(backend, detuned, overturned, leaky, **options):
@@ -155,14 +155,14 @@ def with_hidden_faults(backend, detuned, overturned, leaky, **options):
     return reconstruct_device(replace(data, sequences=sequences))
 
 
-def hidden_faults(backend):
+def hidden_faults(device):
     table = Table(
-        f"Hidden faults on {type(backend).__name__}",
+        "Hidden faults on FakeTorino",
         "Qubit 40 is detuned by 20 kHz while it waits, the `sx` of qubit 65 turns 0.02 rad too "
         "far, and the coupler (99, 100) leaks 0.002. This is all that is called worth mending.",
         ["Where", "What"],
     )
-    for fault in with_hidden_faults(backend, 40, 65, (99, 100), seed=SEED + 1)._faults:
+    for fault in device._faults:
         table.add(fault.where, fault.text)
     return table
 
