@@ -22,7 +22,8 @@ from .nominal import Nominal, Subject
 # Phases at depth are not known in advance, and a reported error is rough. So a circuit's worth is
 # a mean over three gates with their own rotations, whose errors are the reported one times these.
 _SCALES = (1.0, 0.6, 1.6)
-_CANDIDATES_PER_CIRCUIT, _FEWEST_CANDIDATES = 6, 576
+# There are so many candidates for each circuit, within a range that keeps three qubits quick.
+_CANDIDATES_PER_CIRCUIT, _CANDIDATES = 6, (576, 1536)
 _RANDOM_SHARE = 1 / 4
 # Each of the shortest depths gets so many circuits a qubit for the search, but at most this share.
 _GUIDING_DEPTHS, _GUIDING_PER_QUBIT, _GUIDING_SHARE = 5, 4, 1 / 16
@@ -57,7 +58,7 @@ def _chosen(subject: Subject, size: int, rng: np.random.Generator) -> list[Any]:
     fewest = FEWEST_SETTINGS // (2 if is_idle(np.array(subject.unitary)) else 1)
     num_random = max(int(_RANDOM_SHARE * size), fewest)
     nominal = Nominal(subject, pool)
-    wanted = max(_CANDIDATES_PER_CIRCUIT * size, _FEWEST_CANDIDATES) - size
+    wanted = int(np.clip(_CANDIDATES_PER_CIRCUIT * size, *_CANDIDATES)) - size
     pool += candidates(subject, wanted, rng)
     guiding = ladder(subject.longest)[:_GUIDING_DEPTHS]
     if (low := guiding[2]) * _WIDEST_RUNG < guiding[3]:
