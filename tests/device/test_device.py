@@ -161,9 +161,8 @@ def test_a_failed_fit_leaves_the_others(device, monkeypatch):
     assert "singular" in partial.left_out[0, 1]
     assert "coupler-failed" in codes(partial)
     assert "singular" in partial.summary()
-    assert [0, 1] in [
-        list(one["gate_qubits"][0]) for one in partial.to_noise_model().to_dict()["errors"]
-    ]
+    errors = partial.to_noise_model().to_dict()["errors"]
+    assert [(0, 1)] in [one.get("gate_qubits") for one in errors]
 
 
 def test_dask_reaches_the_analysis_class(data, device):
