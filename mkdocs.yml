@@ -31,6 +31,7 @@ nav:
       - methods/maximum-likelihood.md
       - methods/amplified.md
       - methods/real-qubits.md
+      - methods/instrument.md
       - methods/blockwise-als.md
       - methods/lindbladian.md
       - methods/polar-iteration.md
@@ -45,6 +46,7 @@ nav:
       - evidence/error-bars.md
       - evidence/experiments.md
       - evidence/real-qubits.md
+      - evidence/instruments.md
       - evidence/scaling.md
   - Reference:
       - conventions.md

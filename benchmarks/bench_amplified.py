@@ -1,9 +1,7 @@
 """Amplified tomography: accuracy, coverage, devices and speed."""
 
-from collections import Counter
 from functools import partial
 
-import joblib
 import numpy as np
 from qiskit.circuit.library import CCXGate, CZGate, ECRGate, RZZGate, UnitaryGate
 from qiskit.quantum_info import SuperOp, random_unitary
@@ -19,7 +17,7 @@ from .gate_sets import (
     reference_error,
     true_terms,
 )
-from .harness import Table, in_fresh_process, timed
+from .harness import Table, covered, in_fresh_process, in_parallel, rms, timed, warned
 
 # The model was developed on the seeds from 1000.
 FIRST_SEED = 5000
@@ -53,13 +51,6 @@ def run(quick):
     yield speed(quick)
 
 
-def in_parallel(function, tasks):
-    tasks = list(tasks)
-    return joblib.Parallel(-1 if len(tasks) > 1 else 1)(
-        joblib.delayed(function)(*task) for task in tasks
-    )
-
-
 def measured(experiment):
     experiment.analysis.set_options(plot=False)
     data = experiment.run().block_for_results()
@@ -82,20 +73,6 @@ def trial(device, seed, on_aer=False):
         abs(angles[row.split()[1]]) < 1e-3 * max(map(abs, angles.values())) for row in false
     )
     return *parts, device.distance(result.channel), [one.code for one in result.warnings], false
-
-
-def rms(errors):
-    return float(np.sqrt(np.mean(np.square(errors))))
-
-
-def covered(pairs):
-    pairs = np.array(pairs)
-    return f"{np.mean(np.abs(pairs[..., 0]) < 1.96 * pairs[..., 1]):.0%}"
-
-
-def warned(codes):
-    counted = Counter(code for run in codes for code in set(run))
-    return ", ".join(f"{times} `{code}`" for code, times in counted.items()) or "none"
 
 
 def accuracy(runs, on_aer):

@@ -2,10 +2,13 @@
 
 import multiprocessing
 import time
+from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import joblib
+import numpy as np
 import psutil
 
 
@@ -55,6 +58,27 @@ def in_fresh_process(function, *arguments):
     """Return the result of a module-level function and the peak bytes of the process it ran in."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_with_peak, function, arguments).result()
+
+
+def in_parallel(function, tasks):
+    tasks = list(tasks)
+    return joblib.Parallel(-1 if len(tasks) > 1 else 1)(
+        joblib.delayed(function)(*task) for task in tasks
+    )
+
+
+def rms(errors):
+    return float(np.sqrt(np.mean(np.square(errors))))
+
+
+def covered(pairs):
+    pairs = np.array(pairs)
+    return f"{np.mean(np.abs(pairs[..., 0]) < 1.96 * pairs[..., 1]):.0%}"
+
+
+def warned(codes):
+    counted = Counter(code for run in codes for code in set(run))
+    return ", ".join(f"{times} `{code}`" for code, times in counted.items()) or "none"
 
 
 def _with_peak(function, arguments):

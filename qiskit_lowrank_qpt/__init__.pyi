@@ -3,6 +3,7 @@ from . import blockwise as blockwise
 from . import compilation as compilation
 from . import corrupted_sensing as corrupted_sensing
 from . import device as device
+from . import instrument as instrument
 from . import lindblad as lindblad
 from . import polar as polar
 from .amplified.analysis import AmplifiedAnalysis as AmplifiedAnalysis
@@ -43,6 +44,8 @@ from .framework.stock import lowrank_fitter as lowrank_fitter
 from .inference.comparison import compare as compare
 from .inference.reconstruct import reconstruct as reconstruct
 from .inference.reconstruction import Reconstruction as Reconstruction
+from .instrument.analysis import InstrumentAnalysis as InstrumentAnalysis
+from .instrument.experiment import InstrumentTomography as InstrumentTomography
 from .lindblad.analysis import LindbladAnalysis as LindbladAnalysis
 from .lindblad.experiment import LindbladTomography as LindbladTomography
 from .operators.channel import LowRankChannel as LowRankChannel

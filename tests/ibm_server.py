@@ -9,7 +9,9 @@ from pathlib import Path
 import numpy as np
 from ibm_quantum_schemas.common import CompressedTensorModel
 from ibm_quantum_schemas.executor import version_2_0 as schema
+from qiskit.circuit import Measure, Reset
 from qiskit.primitives import StatevectorSampler
+from qiskit_aer.primitives import SamplerV2 as AerSampler
 from qiskit_ibm_runtime import IBMBackend, RuntimeJobV2
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.exceptions import IBMRuntimeError, RuntimeJobNotFound
@@ -20,6 +22,19 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 def _device(kind):
     fake = kind()
     return fake.configuration(), json.loads(Path(fake.dirname, fake.props_filename).read_text())
+
+
+def _sampled(circuits, shots, seed):
+    rng = np.random.default_rng(seed)
+    if not any("measure_2" in circuit.count_ops() for circuit in circuits):
+        return StatevectorSampler(seed=rng).run(circuits, shots=shots).result()
+    results = []
+    for circuit in circuits:
+        for at, item in enumerate(circuit.data):
+            if own := {"measure_2": Measure(), "reset_2": Reset()}.get(item.name):
+                circuit.data[at] = item.replace(operation=own)
+        results += AerSampler(seed=int(rng.integers(2**31))).run([circuit], shots=shots).result()
+    return results
 
 
 def too_many_requests():
@@ -102,8 +117,7 @@ class Server:
                 return ""
             entry["read"] = True
             program = self._program(entry)
-            sampler = StatevectorSampler(seed=np.random.default_rng(entry["number"]))
-            results = sampler.run(program.circuits.to_python(), shots=program.shots).result()
+            results = _sampled(program.circuits.to_python(), program.shots, entry["number"])
         items = [
             {
                 "results": {

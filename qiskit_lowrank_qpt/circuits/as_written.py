@@ -5,11 +5,15 @@ from collections.abc import Container, Iterable, Iterator
 from typing import Any
 
 from qiskit import QuantumCircuit
-from qiskit.circuit import Barrier, Gate
+from qiskit.circuit import Barrier, Gate, Measure, Reset
 from qiskit.circuit.library import UnitaryGate
 from qiskit.quantum_info import Operator
 
+from ..data.records import OUTCOMES_IGNORED
+from ..operators.circuit_action import standard_name, written_bits
 from ..support.notices import Notice
+
+_STANDARD = {"measure": Measure(), "reset": Reset()}
 
 
 class NoisyGates:
@@ -110,6 +114,46 @@ def kept_measurements(circuit: QuantumCircuit) -> Notice | None:
         bits = {*item.qubits, *item.clbits}
         busy |= bits if item.name != "barrier" or bits & busy else set()
     return None
+
+
+def lost_outcomes(circuit: QuantumCircuit, kept: bool) -> Notice | None:
+    """Warn of measurements whose outcomes the result will know nothing of."""
+    written = Counter(written_bits(circuit))
+    if not kept:
+        return OUTCOMES_IGNORED if written else None
+    if not (twice := [bit for bit, times in written.items() if times > 1]):
+        return None
+    return Notice(
+        "outcome-overwritten",
+        f"The classical bit {twice[0]} is written by several measurements, so only its last value "
+        "is kept. To see each outcome, give each measurement a bit of its own.",
+    )
+
+
+def simulated_as_standard(circuit: QuantumCircuit) -> Notice | None:
+    """Warn of a backend's own measurements and resets, which Aer does not know."""
+    if not (own := sorted({item.name for item in _all(circuit.data) if _is_own(item)})):
+        return None
+    return Notice(
+        "simulated-as-standard",
+        f"The simulator lacks {' and '.join(own)}, so it runs the standard instruction with that "
+        "one's noise. The device itself runs it as it is written.",
+    )
+
+
+def with_standard_names(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Return ``circuit`` with the standard measurement and reset in place of a backend's own."""
+    names = circuit.count_ops()
+    if not circuit.has_control_flow_op() and not any("_" in name for name in names):
+        return circuit
+    return _mapped(
+        circuit,
+        lambda item: _STANDARD[standard_name(item.operation)] if _is_own(item) else item.operation,
+    )
+
+
+def _is_own(item: Any) -> bool:
+    return bool(standard_name(item.operation) != item.name)
 
 
 def _noise_name(item: Any) -> str:

@@ -8,11 +8,11 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Barrier, CircuitInstruction, ClassicalRegister, Measure
 
 from ..data.bases import ProductBases
-from ..data.metadata import CALIBRATION_ROLE, GATE, METADATA_KEY, METADATA_VERSION
+from ..data.metadata import CALIBRATION_ROLE, GATE, METADATA_KEY, METADATA_VERSION, RECORDED_KEY
 from ..data.states import INPUT_TOLERANCE, ProductStates
 from ..support.checks import Array
 from ..support.notices import Notice, notices
-from .as_written import gate_names, kept_measurements, listed
+from .as_written import gate_names, kept_measurements, listed, lost_outcomes
 from .device import Compiled, Device
 from .process import Process, as_process
 from .reported import Placed, dead_gates
@@ -98,6 +98,10 @@ class CircuitBuilder:
                 "clbits": list(range(len(self.outputs))),
             }
         }
+        if (bits := self._process.recorded) is not None and setting.role != CALIBRATION_ROLE:
+            own = (self._process.circuit.clbits[bit] for bit in bits)
+            places = [self._template.find_bit(bit).index for bit in own]
+            circuit.metadata[METADATA_KEY][RECORDED_KEY] = places
         return circuit
 
     def _filled(self, setting: Setting) -> QuantumCircuit:
@@ -129,7 +133,10 @@ class CircuitBuilder:
         widened.add_register(*circuit.cregs)
         widened.compose(circuit, range(circuit.num_qubits), circuit.clbits, inplace=True)
         compiled = self._note(self._device.process(widened, self._qubits))
-        found = notices([self._device.replaced(circuit, compiled), kept_measurements(circuit)])
+        kept = self._process.recorded is not None
+        unmeant = None if kept else kept_measurements(circuit)
+        replaced = self._device.replaced(circuit, compiled)
+        found = notices([replaced, unmeant, lost_outcomes(circuit, kept)])
         self._warnings = {one.code: one for one in found} | self._warnings
         outputs = [compiled.positions[index] for index in (*self._process.outputs, *self._ancillas)]
         fenced = sorted(compiled.touched | set(self._qubits))

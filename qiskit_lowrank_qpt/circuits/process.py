@@ -9,24 +9,27 @@ from qiskit.circuit import ClassicalRegister, Delay, Instruction
 
 from ..operators import circuit_action
 from ..operators.channel import LowRankChannel
+from ..operators.instrument import Instrument, require_instrument_size
 from ..support.checks import check_integer
 
 
 @dataclass(frozen=True)
 class Process:
-    """A circuit on plain registers, without final measurements.
+    """A circuit on plain registers. It has final measurements only where outcomes are kept.
 
     Attributes:
         circuit: The instructions.
         physical_qubits: The device qubit of each of the circuit's qubits.
         inputs: The circuit's qubits that are prepared. The others start in |0>.
         outputs: The circuit's qubits that are measured. The others are discarded.
+        recorded: The classical bits whose values are kept, or None where outcomes are forgotten.
     """
 
     circuit: QuantumCircuit
     physical_qubits: tuple[int, ...]
     inputs: tuple[int, ...]
     outputs: tuple[int, ...]
+    recorded: tuple[int, ...] | None = None
 
     @property
     def num_qubits(self) -> int:
@@ -37,12 +40,19 @@ class Process:
         """Return the channel from the inputs to the outputs that the circuit asks for."""
         return LowRankChannel(circuit_action.circuit_kraus(self.circuit, self.inputs, self.outputs))
 
+    def ideal_instrument(self) -> Instrument:
+        """Return the map of each recorded outcome that the circuit asks for."""
+        ends = self.inputs, self.outputs
+        return Instrument(circuit_action.instrument_kraus(self.circuit, *ends, self.recorded))
+
 
 def as_process(
     circuit: Any,
     physical_qubits: Sequence[int] | None = None,
     preparation_indices: Sequence[int] | None = None,
     measurement_indices: Sequence[int] | None = None,
+    *,
+    keep_outcomes: bool = False,
 ) -> Process:
     """Check a user's circuit, gate or operator, and bring it into the form of a `Process`.
 
@@ -62,11 +72,11 @@ def as_process(
     circuit_action.require_bound(original)
     if not original.num_qubits:
         raise ValueError("circuit has no qubits.")
-    stripped = circuit_action.without_final_measurements(original)
+    stripped = original if keep_outcomes else circuit_action.without_final_measurements(original)
     if original.size() and not stripped.size():
         raise ValueError(
             "circuit holds only final measurements, which are not part of a process. To study a "
-            "measurement itself, follow it with an identity gate."
+            "measurement itself, use InstrumentTomography."
         )
     kept = entering = leaving = list(range(original.num_qubits))
     if original.layout is not None:
@@ -86,11 +96,16 @@ def as_process(
             "for each. To study only some of them, use preparation_indices."
         )
     inputs, outputs = _ends(len(entering), preparation_indices, measurement_indices)
+    compact, recorded = _compact(stripped, kept), None
+    if keep_outcomes:
+        recorded = tuple(circuit_action.recorded_bits(compact))
+        require_instrument_size(len(inputs), len(recorded))
     return Process(
-        _compact(stripped, kept),
+        compact,
         physical,
         tuple(kept.index(entering[index]) for index in inputs),
         tuple(kept.index(leaving[index]) for index in outputs),
+        recorded,
     )
 
 

@@ -19,6 +19,7 @@ _FLAGS = {
     "LowRankProcessTomography, or MaximumLikelihood() on the same counts,": "--method likelihood",
     "LowRankProcessTomography or MaximumLikelihood()": "--method likelihood",
     "LowRankProcessTomography": "`lowrank-qpt run` without --experiment",
+    "InstrumentTomography": "`lowrank-qpt run --experiment instrument`",
     "AmplifiedTomography": "`lowrank-qpt run --experiment amplified`",
     "Run UnitaryTomography": "Run with --experiment unitary",
     ", or these values with ALS()": "",

@@ -12,7 +12,7 @@ from qiskit.circuit import Gate
 from ..circuits.process import as_process
 from ..data.time_series import TimeSeriesData
 from ..files.archive import save
-from ..files.processes import read_target
+from ..files.processes import read_instrument, read_target
 from ..files.run import Run
 from ..fitting.maximum_likelihood import MaximumLikelihood
 from ..fitting.method import Method
@@ -48,10 +48,12 @@ def chosen_method(options: Namespace, saved: Method | None = None, series: bool 
     return dataclasses.replace(method, **changes)
 
 
-def chosen_target(name: str, dim: int, *, any_size: bool = False) -> LowRankChannel | None:
+def chosen_target(name: str, dim: int, *, any_size: bool = False, instrument: bool = False) -> Any:
     """Return the process that ``--target`` names."""
     if name.lower() == "none":
         return None
+    if instrument:
+        return read_instrument(name, dim)
     target = read_target(name, dim)
     if isinstance(target, Gate) and 2**target.num_qubits < dim and not any_size:
         raise ValueError(
@@ -96,6 +98,7 @@ def show(result: Any, options: Namespace, **more: Any) -> None:
     """Print the summary, or JSON with ``more`` entries."""
     result = with_flags(result)
     as_json: Any = _as_json if isinstance(result, Reconstruction) else _series_json
+    as_json = shared_json if hasattr(result, "instrument") else as_json
     print(json.dumps(as_json(result) | more, indent=2) if options.json else result.summary())
 
 

@@ -9,6 +9,7 @@ from ..support.version import __version__
 EXPERIMENTS = {
     "low-rank": "LowRankProcessTomography",
     "amplified": "AmplifiedTomography",
+    "instrument": "InstrumentTomography",
     "blockwise": "BlockwiseTomography",
     "unitary": "UnitaryTomography",
     "compilation": "CompilationTomography",
@@ -74,7 +75,8 @@ def _circuit(parser: ArgumentParser) -> None:
         "--experiment",
         choices=EXPERIMENTS,
         help="low-rank, unless --method needs another. amplified resolves the error of a good "
-        "gate, lindblad repeats the circuit, and idle measures T1, T2 and the detuning",
+        "gate, instrument keeps the outcomes of measurements, lindblad repeats the circuit,"
+        " and idle measures T1, T2 and the detuning",
     )
     _amplifying(parser, "in an amplified run, ")
     add("--times", type=_times, metavar="1,2,4", help="repetitions for lindblad; seconds for idle")

@@ -52,8 +52,11 @@ def as_run(data: Any, options: Namespace, seed: int, target: str | None = None) 
     """Return the counts with all that their fit needs, so that `fit` repeats it."""
     records, recorded = records_of(data), data.metadata[METADATA_KEY]
     ideal = recorded[GENERATOR_KEY if options.experiment in _SERIES else "target"]
+    ideal = recorded.get("instrument", ideal)
     if target is not None:
-        ideal = chosen_target(target, 2 ** recorded["num_qubits"])
+        ideal = chosen_target(
+            target, 2 ** recorded["num_qubits"], instrument="instrument" in recorded
+        )
     if options.experiment == "amplified":
         return recorded_sequences(records, ideal)
     series = recorded_series(records) if options.experiment in _SERIES else None

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..amplified.read import holds_sequences
+from ..data.instrument_data import InstrumentData
 from ..data.provenance import merged_provenance
 from ..data.readout import ReadoutModel
 from ..data.time_series import TimeSeriesData
@@ -21,6 +22,7 @@ from ..files.tables.headers import IGNORED, LOST
 from ..models.readings import of_kind, readings
 from ..operators.channel import LowRankChannel
 from ..operators.distances import process_fidelity
+from ..operators.instrument import Instrument
 from .analyse import analyse, chosen_method, chosen_target, show
 from .outputs import check_outputs
 from .sequences import fit_sequences
@@ -54,7 +56,7 @@ def execute(options: Namespace) -> None:
         data=data,
         target=_saved_target(runs)
         if options.target is None
-        else chosen_target(options.target, data.dim),
+        else chosen_target(options.target, data.dim, instrument=isinstance(data, InstrumentData)),
         method=chosen_method(options, runs[0].method, series),
         seed=runs[0].seed if options.seed is None else options.seed,
         experiment=runs[0].experiment if len({run.experiment for run in runs}) == 1 else None,
@@ -111,6 +113,8 @@ def _check_mergeable(paths: list[str], runs: list[Run]) -> None:
 def _kind(data: Any) -> str:
     if isinstance(data, TimeSeriesData):
         return f"a series of {_kind(data.process_data)}"
+    if isinstance(data, InstrumentData):
+        return f"{data.num_outcomes} mid-circuit outcomes with {_kind(data.merged)}"
     counted = "weights without shots" if readings(data).shots is None else "counts"
     kind = of_kind(data, counted, "expectation values")
     return f"{kind} in dimension {data.dim}"
@@ -129,6 +133,8 @@ def _saved_target(runs: list[Run]) -> Any:
 def _same(first: Any, second: Any) -> bool:
     if isinstance(first, LowRankChannel) and isinstance(second, LowRankChannel):
         return process_fidelity(first, second) > 1 - _SAME_TARGET
+    if isinstance(first, Instrument) and isinstance(second, Instrument):
+        return first.is_close(second)
     return bool(first == second)
 
 

@@ -8,6 +8,7 @@ from ..circuits.process import as_process
 from ..files.processes import read_circuit
 from ..files.source import require_qubits
 from ..lindblad.evolutions import Idle, Repeat
+from ..operators.distances import as_unitary
 from ..operators.lindbladian import Lindbladian
 from ..support.checks import as_integer_seed
 from ..support.registry import find
@@ -25,7 +26,8 @@ _DESIGNS = {"polar": "unitary", "als": "blockwise", "corrupted-sensing": "corrup
 _ARGUMENTS = {
     "num_settings": {
         **dict.fromkeys(
-            ["low-rank", "amplified", "corrupted-sensing", "lindblad", "idle"], "num_settings"
+            ["low-rank", "amplified", "instrument", "corrupted-sensing", "lindblad", "idle"],
+            "num_settings",
         ),
         "choi-state": "num_observables",
     },
@@ -56,9 +58,12 @@ def _experiment(options: Namespace) -> Any:
     if name == "idle":
         process: Any = Idle(size := len(options.qubits or [0]))
     else:
-        size = as_process(process := read_circuit(options.circuit), options.qubits).num_qubits
+        process = read_circuit(options.circuit)
+        size = as_process(process, options.qubits, keep_outcomes=name == "instrument").num_qubits
     require_qubits(options.circuit or "--qubits", size)
-    target: Any = "auto" if options.target is None else chosen_target(options.target, 2**size)
+    target: Any = "auto"
+    if options.target is not None:
+        target = chosen_target(options.target, 2**size, instrument=name == "instrument")
     if name == "amplified":
         refuse_options(options, reading=False)
     elif name == "idle" and options.target is not None and target is not None:
@@ -66,7 +71,9 @@ def _experiment(options: Namespace) -> Any:
     elif name == "lindblad":
         process = Repeat(process)
         if not isinstance(target, str | None):
-            target = Lindbladian.from_unitary(target.nearest_unitary(), 1.0)
+            if (unitary := as_unitary(target)) is None:
+                raise ValueError("The target of a repeated gate must be unitary. Name the gate.")
+            target = Lindbladian.from_unitary(unitary, 1.0)
     elif name == "blockwise" and options.rank:
         arguments["rank"] = options.rank
     experiment = find(EXPERIMENTS[name])(

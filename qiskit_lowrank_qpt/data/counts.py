@@ -1,7 +1,7 @@
 """Counts, from arrays and from Qiskit's dictionaries."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -104,13 +104,15 @@ def _dense_row(counts: Mapping[Any, Any], dim: int, name: str) -> Array:
 
 def marginal_counts(counts: Mapping[Any, Any], clbits: Sequence[int]) -> Array:
     """Return the counts (2^n,) of the classical bits ``clbits``, the first being qubit 0."""
-    outcomes = [outcome_index(key) for key in counts]
-    size = 2 ** len(clbits)
-    if list(clbits) == list(range(len(clbits))):
-        indices = [outcome % size for outcome in outcomes]
+    size, bits = 2 ** len(clbits), tuple(clbits)
+    if bits == tuple(range(len(bits))):
+        indices = [outcome_index(key) % size for key in counts]
     else:
-        indices = [
-            sum((outcome >> bit & 1) << place for place, bit in enumerate(clbits))
-            for outcome in outcomes
-        ]
+        indices = [_marginal_index(key, bits) for key in counts]
     return np.bincount(indices, np.fromiter(counts.values(), float), size)
+
+
+@lru_cache(4096)
+def _marginal_index(key: Any, clbits: tuple[int, ...]) -> int:
+    outcome = outcome_index(key)
+    return sum((outcome >> bit & 1) << place for place, bit in enumerate(clbits))

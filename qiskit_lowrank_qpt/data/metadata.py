@@ -15,6 +15,8 @@ METADATA_KEY = "lowrank_qpt"
 METADATA_VERSION = 3
 
 SETTING_ROLE, CALIBRATION_ROLE, CHOI_ROLE = "setting", "calibration", "choi_state"
+# Where a circuit lists the classical bits that hold the outcome of an instrument.
+RECORDED_KEY = "recorded_clbits"
 # The label of the process under test.
 GATE = "gate"
 

@@ -13,8 +13,9 @@ from . import metadata as formats
 from .choi_counts import heralded_data
 from .counts import marginal_counts
 from .expectation_data import ExpectationData
+from .instrument_data import InstrumentData
 from .job_stamps import DURATIONS, read_stamps, stamped_provenance
-from .metadata import CALIBRATION_ROLE, CHOI_ROLE, METADATA_KEY, SETTING_ROLE
+from .metadata import CALIBRATION_ROLE, CHOI_ROLE, METADATA_KEY, RECORDED_KEY, SETTING_ROLE
 from .process_data import ProcessData
 from .provenance import Provenance
 from .readout import ReadoutModel
@@ -24,15 +25,24 @@ SHARED_NOISE_WARNING = Notice(
     "The circuits ran on a sampler with a fixed seed, so they share their shot noise and the error "
     "bar is unreliable. Remove that seed, or run on the simulator directly (backend_run=True).",
 )
+OUTCOMES_IGNORED = Notice(
+    "outcomes-ignored",
+    "The process holds a measurement, whose outcome is ignored here. So the fidelity does not show "
+    "how often that outcome is wrong. To see that, use InstrumentTomography.",
+)
 
 
 @dataclass(frozen=True)
 class Record:
-    """One circuit: its metadata, its counts on the measured qubits, and its place in the data."""
+    """One circuit: its metadata, its counts on the measured qubits, and its place in the data.
+
+    Where it records outcomes, ``by_outcome`` (M, d) has the counts for each of them.
+    """
 
     metadata: Mapping[str, Any]
     counts: Array
     position: int
+    by_outcome: Array | None = None
 
 
 class Rows(NamedTuple):
@@ -106,7 +116,26 @@ class Records:
                 "The data holds several evolution times, so it is no single process. "
                 "Use LindbladAnalysis."
             )
+        if settings[0].metadata.get(RECORDED_KEY):
+            self.warnings.append(OUTCOMES_IGNORED)
         return Rows(as_process_data(settings), readout, positions(settings))
+
+    @property
+    def has_outcomes(self) -> bool:
+        """Whether the circuits are those of an instrument."""
+        return any(record.by_outcome is not None for record in self._records)
+
+    def instrument(self) -> InstrumentData:
+        """Return the counts of the settings, with the outcomes that they recorded."""
+        settings = self.with_role(SETTING_ROLE)
+        shapes = {np.shape(record.by_outcome) for record in settings}  # type: ignore[arg-type]
+        if len(shapes) != 1 or () in shapes:
+            raise ValueError(
+                "The circuits did not all record the same outcomes. InstrumentAnalysis needs the "
+                "data of InstrumentTomography, of one process."
+            )
+        ends = formats.recorded_settings([record.metadata for record in settings])
+        return InstrumentData.from_settings(*ends, [record.by_outcome for record in settings])
 
     def readout(self, correlated: bool = False) -> ReadoutModel | None:
         """Return the readout model of all measured qubits, if there are calibration circuits."""
@@ -214,7 +243,11 @@ def positions(records: list[Record]) -> Array:
 def _record(result: Mapping[str, Any], position: int) -> Record:
     metadata = result["metadata"][METADATA_KEY]
     require_known_version(metadata)
-    return Record(metadata, marginal_counts(result["counts"], metadata["clbits"]), position)
+    final = marginal_counts(result["counts"], metadata["clbits"])
+    if RECORDED_KEY not in metadata:
+        return Record(metadata, final, position)
+    both = marginal_counts(result["counts"], [*metadata["clbits"], *metadata[RECORDED_KEY]])
+    return Record(metadata, final, position, both.reshape(-1, len(final)))
 
 
 def _identity(record: Record) -> tuple[str, int, bytes]:

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 
 from ..data.counts import marginal_counts
+from ..data.instrument_data import InstrumentData
 from ..data.labels import MEASUREMENT_LABELS, PREPARATION_LABELS
 from ..data.metadata import METADATA_KEY
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..data.records import Records, is_ours
 from ..operators.channel import LowRankChannel
+from ..operators.instrument import Instrument, require_instrument_size
 from ..support.checks import Array
 from ..support.memory import require_memory
 from ..support.notices import Notice
@@ -120,9 +122,12 @@ def _single_component(results: list[Any]) -> list[Any]:
 
 def _our_run(results: list[Any], metadata: dict[str, Any]) -> Run:
     recorded = metadata.get(METADATA_KEY, {})
-    if (target := recorded.get("target")) is not None:
+    key, kind = (
+        ("instrument", Instrument) if "instrument" in recorded else ("target", LowRankChannel)
+    )
+    if (target := recorded.get(key)) is not None:
         fields = _settings(target)
-        target = LowRankChannel(_array(fields["kraus"]), fields["depolarizing"])
+        target = kind(_array(fields["kraus"]), fields["depolarizing"])
     return recorded_run(Records(results), target, recorded.get("analysis_seed"))
 
 
@@ -136,10 +141,11 @@ def _stock_run(results: list[Any], experiment: Any) -> Run:
         [_chosen(MEASUREMENT_LABELS, result["metadata"]["m_idx"]) for result in settings],
         np.array([marginal_counts(r["counts"], r["metadata"]["clbits"]) for r in settings]),
     )
+    conditional = settings[0]["metadata"].get("cond_clbits")
     return Run(
-        data=data,
+        data=with_conditions(data, settings) if conditional else data,
         readout=stock_readout(results),
-        warnings=(*warnings, *merged_conditions(settings)),
+        warnings=warnings,
     )
 
 
@@ -188,15 +194,10 @@ def stock_readout(results: list[Any], correlated: bool = False) -> ReadoutModel 
     )
 
 
-def merged_conditions(results: list[Any]) -> list[Notice]:
-    """Warn where Qiskit's tomography was conditional on bits that the process itself measures."""
-    if not (bits := results[0]["metadata"].get("cond_clbits")):
-        return []
-    return [
-        Notice(
-            "conditions-merged",
-            f"The run was conditional on the classical bits {list(bits)}. Their outcomes were "
-            "merged, so this is the average process. For the map of one outcome, fit its counts "
-            "alone, with the other shots as lost.",
-        )
-    ]
+def with_conditions(data: ProcessData, results: list[Any]) -> InstrumentData:
+    """Return the counts of Qiskit's tomography, with the bits on which it was conditional."""
+    recorded = results[0]["metadata"].get("cond_clbits") or []
+    require_instrument_size(data.num_qubits, len(recorded))
+    counts = [marginal_counts(r["counts"], [*r["metadata"]["clbits"], *recorded]) for r in results]
+    by_outcome = np.reshape(counts, (len(data), -1, data.dim))
+    return InstrumentData.from_settings(data.states, data.bases, by_outcome)

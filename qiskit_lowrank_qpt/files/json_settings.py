@@ -12,6 +12,7 @@ from .tables.cells import as_cell, plain
 from .tables.sheets import Sheet
 from .tables.spellings import bare
 
+_PER_QUBIT = (headers.PREPARATION, headers.MEASUREMENT, headers.OUTCOME, headers.RECORDED)
 _OUTCOME_KEY = re.compile(r"0x[0-9a-f]{1,40}|(0b)?[0-9]{1,100}")
 
 
@@ -77,9 +78,7 @@ class _Layout:
                 continue
             if role == headers.COUNTS and isinstance(value, dict | list):
                 row.update(self._counts(place, name, value))
-            elif role in (headers.PREPARATION, headers.MEASUREMENT, headers.OUTCOME) and isinstance(
-                value, list
-            ):
+            elif role in _PER_QUBIT and isinstance(value, list):
                 row.update({f"{name} q{q}": as_cell(label) for q, label in enumerate(value)})
             else:
                 row[name] = as_cell(value)

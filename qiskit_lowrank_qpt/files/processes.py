@@ -11,8 +11,10 @@ from qiskit import QuantumCircuit, qasm2, qasm3, qpy
 from qiskit.circuit import Gate
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
+from ..circuits.process import as_process, qubit_list
 from ..operators.channel import LowRankChannel
-from ..support.checks import count_qubits
+from ..operators.instrument import Instrument
+from ..support.checks import Array, count_qubits
 from .archive import load
 from .json_text import is_json
 from .source import FilePath, decodings, read_bytes
@@ -22,6 +24,7 @@ _QASM_2 = re.compile(r"^\s*(OPENQASM\s+2\b|include\s+\"qelib1\.inc\")", re.MULTI
 _QASM_3 = re.compile(r"^\s*OPENQASM\s+3\b", re.MULTILINE)
 _GATE = re.compile(r"(\w+)\s*(?:\(([\w\s.,+\-*/^()]*)\))?")
 _PLACED = re.compile(r"(.+):\s*(\d+(?:\s*,\s*\d+)*)\s*")
+_MEASURED = re.compile(r"measure(:\s*\d{1,9}(?:\s*,\s*\d{1,9})*)?")
 _GATE_ALIASES = {"cnot": "cx", "toffoli": "ccx", "fredkin": "cswap", "hadamard": "h"}
 _SHOWN_CHARACTERS = 120
 _IDENTITY_NAMES = ("i", "id", "identity")
@@ -41,17 +44,52 @@ def read_target(name: str, dim: int) -> Any:
         if placed := _PLACED.fullmatch(name):
             return _placed(standard_gate(placed[1]), placed[2], dim)
         return np.eye(dim) if name.lower() in _IDENTITY_NAMES else standard_gate(name)
+    if not read_bytes(name).startswith(_NPY_START):
+        return getattr(saved := _saved_or_circuit(name), "channel", saved)
+    array = _array(name)
+    try:
+        channel = LowRankChannel(array)
+    except ValueError as error:
+        raise ValueError(f"{name} holds no unitary or Kraus operators: {error}") from None
+    # As a bare array, one that may be a superoperator is refused with that cause.
+    return array if channel.dim == dim**2 else channel
+
+
+def read_instrument(name: str, dim: int) -> Instrument:
+    """Return the instrument in the file ``name``, or a measurement such as ``measure:0,2``.
+
+    That is one of the listed qubits in Z, or without a list, of all.
+    """
+    width = count_qubits(dim) or 0
+    if Path(name).exists():
+        if read_bytes(name).startswith(_NPY_START):
+            return Instrument.from_qiskit(_array(name))
+        if not isinstance(target := _saved_or_circuit(name), QuantumCircuit):
+            return Instrument.from_qiskit(getattr(target, "instrument", target))
+        return as_process(target, keep_outcomes=True).ideal_instrument()
+    if (match := _MEASURED.fullmatch(name.strip().lower())) is None:
+        raise ValueError(
+            f"The target {name!r} is neither a file nor a measurement. For counts with mid-circuit "
+            "outcomes, name the circuit's file, or measure, or measure:0,2 for some of the qubits."
+        )
+    listed = [int(qubit) for qubit in re.findall(r"\d+", match[0])]
+    qubits = qubit_list("The measured qubits", listed or range(width), width)
+    circuit = QuantumCircuit(width, len(qubits))
+    circuit.measure(qubits, range(len(qubits)))
+    return Instrument.from_qiskit(circuit)
+
+
+def _array(name: str) -> Array:
+    try:
+        return np.asarray(np.load(io.BytesIO(read_bytes(name)), allow_pickle=False))
+    except Exception as error:  # NumPy's header parser raises several kinds.
+        raise ValueError(f"{name} holds no array: {error}") from None
+
+
+def _saved_or_circuit(name: str) -> Any:
     content = read_bytes(name)
-    if content.startswith(_NPY_START):
-        try:
-            channel = LowRankChannel(array := np.load(io.BytesIO(content), allow_pickle=False))
-            # As a bare array, one that may be a superoperator is refused with that cause.
-            return array if channel.dim == dim**2 else channel
-        except Exception as error:  # NumPy's header parser raises several kinds.
-            raise ValueError(f"{name} holds no unitary or Kraus operators: {error}") from None
     if not content.startswith(_QPY_START) and is_json(next(decodings(name, content))):
-        saved = load(name)
-        return getattr(saved, "channel", saved)
+        return load(name)
     return _circuit(name, content)
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..data.expectation_data import ExpectationData
+from ..data.instrument_data import InstrumentData
 from ..data.process_data import ProcessData
 from ..data.time_series import TimeSeriesData
 from ..inference.result import Result, provenance_of
@@ -57,7 +58,8 @@ def read_counts(
         mitigated: Whether readout errors or a background were already taken out of the values.
 
     Returns:
-        `ProcessData`, or `lindblad.TimeSeriesData` for a table with times or repetitions.
+        `ProcessData`. A table with times or repetitions gives `lindblad.TimeSeriesData`, and counts
+        with mid-circuit outcomes give `instrument.InstrumentData`.
     """
     run = read_run(
         path,
@@ -159,11 +161,10 @@ def _declared(run: Run, options: TableOptions) -> Run:
 def _saved_run(path: FilePath, saved: Any) -> Run:
     if isinstance(saved, Run):
         return saved
-    if isinstance(saved, ProcessData | ExpectationData | TimeSeriesData):
+    kinds = ProcessData | ExpectationData | TimeSeriesData | InstrumentData
+    if isinstance(saved, kinds):
         return Run(data=saved)
-    if not isinstance(saved, Result) or not isinstance(
-        saved.data, ProcessData | ExpectationData | TimeSeriesData
-    ):
+    if not isinstance(saved, Result) or not isinstance(saved.data, kinds):
         raise ValueError(f"{path} holds a {type(saved).__name__}, not counts. Read it with load.")
     return Run(
         data=saved.data,

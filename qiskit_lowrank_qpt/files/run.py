@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from ..data.instrument_data import InstrumentData
 from ..data.metadata import CALIBRATION_ROLE, CHOI_ROLE, SETTING_ROLE
 from ..data.provenance import Provenance
 from ..data.readout import ReadoutModel
@@ -11,6 +12,7 @@ from ..data.time_series import TimeSeriesData
 from ..fitting.method import Method
 from ..models.readings import Data
 from ..operators.channel import LowRankChannel
+from ..operators.instrument import Instrument
 from ..operators.lindbladian import Lindbladian
 from ..support.notices import Notice, notices
 from ..support.serial import JsonFields
@@ -31,8 +33,8 @@ class Run(JsonFields):
         provenance: The job of each row of the data, and the backend, date and durations of the run.
     """
 
-    data: Data | TimeSeriesData
-    target: LowRankChannel | Lindbladian | None = None
+    data: Data | TimeSeriesData | InstrumentData
+    target: LowRankChannel | Lindbladian | Instrument | None = None
     readout: ReadoutModel | None = None
     method: Method | None = None
     seed: int | None = None
@@ -66,11 +68,11 @@ def recorded_run(
                 "experiment's own analysis.",
             )
         )
-    data: Data | TimeSeriesData
-    if series is None:
+    data: Data | TimeSeriesData | InstrumentData
+    if series is None and not records.has_outcomes:
         data, readout, circuits = records.rows(readout)
     else:
-        data, circuits = series, positions(records.with_role(SETTING_ROLE))
+        data, circuits = series or records.instrument(), positions(records.with_role(SETTING_ROLE))
     return Run(
         data=data,
         target=target,

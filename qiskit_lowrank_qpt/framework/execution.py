@@ -9,8 +9,10 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorSampler
 
+from ..circuits.as_written import with_standard_names
 from ..circuits.process import active_qubits
 from ..data.records import SHARED_NOISE_WARNING
+from ..operators.circuit_action import written_bits
 from .limits import batches
 from .providers import (
     as_written_options,
@@ -106,6 +108,8 @@ class Submitter:
     def send(self, circuits: list[QuantumCircuit], rng: np.random.Generator, tag: str) -> Any:
         """Return the provider's job. ``rng`` gives a simulated one its own seed."""
         if self.direct:
+            if runs_on_aer(self.backend):
+                circuits = list(map(with_standard_names, circuits))
             seed = {"seed_simulator": int(rng.integers(2**62))}
             seeded = _takes_option(self.backend, "seed_simulator")
             return self.backend.run(
@@ -210,8 +214,9 @@ def _simulation_method(backend: Any, circuits: list[QuantumCircuit], extra: Any)
 def _is_simulated_by_shot(method: str, circuits: list[QuantumCircuit]) -> bool:
     if method not in ("automatic", "density_matrix"):
         return True
-    counted = [(circuit.count_ops(), len(circuit.cregs[0])) for circuit in circuits]
+    counted = [with_standard_names(circuit) for circuit in circuits]
     return any(
-        names.get("measure", 0) > measured or (method == "automatic" and _NON_UNITARY & set(names))
-        for names, measured in counted
+        len(written_bits(circuit)) > len(circuit.cregs[0])
+        or (method == "automatic" and _NON_UNITARY & set(circuit.count_ops()))
+        for circuit in counted
     )

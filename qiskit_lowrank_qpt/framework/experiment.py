@@ -13,6 +13,7 @@ from qiskit.circuit import Delay
 from qiskit.providers import Backend
 from qiskit_experiments.framework import BaseAnalysis, Options
 
+from ..circuits.as_written import simulated_as_standard
 from ..circuits.builder import CircuitBuilder
 from ..circuits.device import TRANSPILE_OPTIONS, Device
 from ..circuits.process import as_process, qubit_list
@@ -24,6 +25,7 @@ from ..designs.calibration import calibration_bits, num_calibration_circuits
 from ..inference.forecast import expected_error
 from ..models.kraus import require_fit_memory
 from ..operators.channel import as_target
+from ..operators.distances import as_unitary
 from ..support.checks import Seed, as_integer_seed, check_flag
 from ..support.notices import Notice, notices
 from .analysis import LowRankAnalysis, TomographyAnalysis
@@ -73,7 +75,7 @@ class TomographyExperiment(CheckedExperiment):
     options are ``shots`` (1000 by default), ``seed_simulator``, and those of the backend.
     """
 
-    _chooses_ancillas = False
+    _chooses_ancillas = _keeps_outcomes = False
     _builder_class: Any = CircuitBuilder
     # How to resolve a smaller error.
     _finer = "Use AmplifiedTomography for the error of a good gate, or take more shots."
@@ -103,15 +105,15 @@ class TomographyExperiment(CheckedExperiment):
                 f"backend must be a Qiskit backend, not {type(backend).__name__}. The order is "
                 "(circuit, backend, physical_qubits), and a sampler goes to run(sampler=...)."
             )
-        process = as_process(circuit, physical_qubits, preparation_indices, measurement_indices)
+        ends = preparation_indices, measurement_indices
+        process = as_process(circuit, physical_qubits, *ends, keep_outcomes=self._keeps_outcomes)
         qubits = qubit_list(
             "physical_qubits with the ancillas", (*process.physical_qubits, *ancillas)
         )
         require_fit_memory(2**process.num_qubits, 2**process.num_qubits, rank=1)
         self._process = process
         self._num_measured = process.num_qubits + len(ancillas)
-        automatic = isinstance(target, str) and target == "auto"
-        self._target = process.ideal() if automatic else as_target(target, 2**process.num_qubits)
+        self._target = self._as_target(target)
         super().__init__(qubits, analysis=analysis or LowRankAnalysis(), backend=backend)
         self.set_experiment_options(seed=seed, mitigate_readout=mitigate_readout)
         self._store_plain_arguments(ancillas)
@@ -171,6 +173,11 @@ class TomographyExperiment(CheckedExperiment):
         return (
             check_flag(name, value) if name == "mitigate_readout" else super()._checked(name, value)
         )
+
+    def _as_target(self, target: Any) -> Any:
+        if isinstance(target, str) and target == "auto":
+            return self._process.ideal()
+        return as_target(target, 2**self._process.num_qubits)
 
     def _store_plain_arguments(self, ancillas: Sequence[int]) -> None:
         """Make the constructor's arguments fit for JSON, which `config` needs."""
@@ -236,6 +243,8 @@ class TomographyExperiment(CheckedExperiment):
         circuits = [builder.build(one, index=index, **shared) for index, one in enumerate(settings)]
         noisy = has_errors(self.backend, self.run_options, builder.entangling_gates)
         warnings = [*builder.warnings, *[self._entangled_warning] * noisy]
+        if runs_on_aer(self.backend):
+            warnings += notices([simulated_as_standard(self._process.circuit)])
         compiled_as, durations = builder.compiled_as, builder.durations()
         for setting, circuit in zip(settings, circuits, strict=True):
             record = circuit.metadata[METADATA_KEY]
@@ -303,7 +312,7 @@ class TomographyExperiment(CheckedExperiment):
 
     def _expected_error(self, builder: Any, settings: Sequence[Setting]) -> float | None:
         """Return the bar of the default design with as many circuits, which is rough for others."""
-        if self._target is None:
+        if self._target is None or (unitary := as_unitary(self._target)) is None:
             return None
         size = sum(setting.role != CALIBRATION_ROLE for setting in settings)
         readout, calibrating = (
@@ -314,8 +323,7 @@ class TomographyExperiment(CheckedExperiment):
             readout = ReadoutModel(
                 readout.matrices, np.full((readout.num_qubits, 2), calibrating / 2)
             )
-        infidelity, unitary = builder.reported_infidelity(), self._target.nearest_unitary()
-        return expected_error(unitary, infidelity, readout, size, self._shots())
+        return expected_error(unitary, builder.reported_infidelity(), readout, size, self._shots())
 
     def _reported_readout(self, builder: Any) -> ReadoutModel | None:
         with suppress(AttributeError, KeyError, ValueError):  # The backend may report none.

@@ -1,10 +1,13 @@
 """A way in from Qiskit's own ``ProcessTomography``: its data, and its ``fitter`` option."""
 
+import inspect
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Instruction
 from qiskit.quantum_info import Choi
 from qiskit_experiments.exceptions import AnalysisError
 from qiskit_experiments.library import tomography
@@ -12,15 +15,24 @@ from qiskit_experiments.library.tomography.basis import PauliMeasurementBasis, P
 
 from ..data.bases import ProductBases
 from ..data.counts import marginal_counts
+from ..data.instrument_data import InstrumentData
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..data.states import INPUT_TOLERANCE, ProductStates
-from ..files.json_experiments import merged_conditions, stock_readout
+from ..files.json_experiments import stock_readout, with_conditions
 from ..fitting.method import Method
 from ..inference.reconstruct import reconstruct
+from ..operators.circuit_action import as_circuit, instrument_kraus
+from ..operators.instrument import Instrument
 from ..operators.linalg import dagger
 from ..support.checks import Array, Seed
 from ..support.notices import Notice
+
+_CONDITIONS_MERGED = Notice(
+    "conditions-merged",
+    "The run was conditional on classical bits. Their outcomes were merged, so this is the average "
+    "process. For the map of each outcome, use InstrumentAnalysis.",
+)
 
 
 def lowrank_fitter(
@@ -36,36 +48,45 @@ def lowrank_fitter(
     method: Method | None = None,
     seed: Seed = None,
     **unsupported: Any,
-) -> tuple[Array, dict[str, Any]]:
+) -> tuple[Any, dict[str, Any]]:
     """Fit a low-rank channel, as the ``fitter`` option of Qiskit's ``ProcessTomographyAnalysis``.
 
     ``method`` and ``seed`` can be set through ``fitter_options``. That analysis then reports the
     fitted channel's own fidelity. `LowRankAnalysis` gives the unbiased one, with its error bar.
     """
-    if unsupported or len(outcome_data) != 1:
+    if unsupported:
         raise AnalysisError(
-            f"lowrank_fitter does not support {', '.join(unsupported) or 'conditional outcomes'}. "
-            "It takes the options method and seed, and fits one unconditional process."
+            f"lowrank_fitter does not support {', '.join(unsupported)}. It takes the options "
+            "method and seed."
         )
+    data: Any
     try:
         data, readout = _convert(
-            outcome_data[0],
+            outcome_data.sum(axis=0),
             (preparation_basis, preparation_data, preparation_qubits),
             (measurement_basis, measurement_data, measurement_qubits),
         )
-        result = reconstruct(data, method=method, readout=readout, error_bars=False, seed=seed)
+        if len(outcome_data) > 1:
+            data = InstrumentData.from_settings(
+                data.states, data.bases, outcome_data.swapaxes(0, 1)
+            )
+        result: Any = reconstruct(data, method=method, readout=readout, error_bars=False, seed=seed)
     except (TypeError, ValueError) as error:
         raise AnalysisError(str(error)) from error
     for warning in result.warnings:
         warnings.warn(warning, stacklevel=2)
     dims = (2,) * measurement_data.shape[1]
-    return Choi(result.channel).data, {
+    metadata = {
         "fitter": "lowrank_fitter",
         "input_dims": dims,
         "output_dims": dims,
         "rank": result.rank,
         "warnings": list(result.warnings),
     }
+    if len(outcome_data) == 1:
+        return Choi(result.channel).data, metadata
+    metadata["conditional_circuit_outcome"] = list(range(len(outcome_data)))
+    return list(result.instrument.chois()), metadata
 
 
 def is_stock(results: Sequence[Mapping[str, Any]]) -> bool:
@@ -75,10 +96,7 @@ def is_stock(results: Sequence[Mapping[str, Any]]) -> bool:
 
 def stock_options(experiment_data: Any) -> Mapping[str, Any]:
     """Return the bases and target of the stock experiment that made the data, where it is known."""
-    experiment = experiment_data.experiment
-    if isinstance(experiment, tomography.MitigatedProcessTomography):
-        experiment = experiment.component_experiment()[-1]
-    if not isinstance(experiment, tomography.ProcessTomography):
+    if (experiment := _stock_experiment(experiment_data)) is None:
         return {}
     if not isinstance(experiment.analysis, tomography.ProcessTomographyAnalysis):
         # Its own analysis, which holds the bases, was replaced. The constructor makes another.
@@ -90,15 +108,19 @@ def stock_options(experiment_data: Any) -> Mapping[str, Any]:
 
 
 def stock_data(
-    experiment_data: Any, correlated: bool = False
-) -> tuple[ProcessData, ReadoutModel | None, list[Notice]]:
-    """Return the counts of a stock experiment, any readout model in its bases, and warnings."""
+    experiment_data: Any, correlated: bool = False, *, recorded: bool = False
+) -> tuple[Any, ReadoutModel | None, list[Notice]]:
+    """Return the counts of a stock experiment, any readout model in its bases, and warnings.
+
+    With ``recorded``, they are `InstrumentData` that keeps the conditional bits.
+    """
     every = [{**result, "metadata": _metadata(result)} for result in experiment_data.data()]
     results = [result for result in every if "m_idx" in result["metadata"]]
     indices = {tuple(r["metadata"].get("composite_index", ())) for r in results}
     if len(indices) > 1:
         raise ValueError("The data holds several tomography experiments. Analyse each component.")
-    options, notes = stock_options(experiment_data), merged_conditions(results)
+    options, conditional = stock_options(experiment_data), results[0]["metadata"].get("cond_clbits")
+    notes = [_CONDITIONS_MERGED] if conditional and not recorded else []
     preparations = np.array([result["metadata"].get("p_idx", []) for result in results])
     measurements = np.array([result["metadata"]["m_idx"] for result in results])
     if options.get("preparation_basis") is None:
@@ -125,7 +147,29 @@ def stock_data(
     )
     if (calibration := stock_readout(every, correlated)) is not None:
         readout = _calibrated_readout(calibration, experiment_data.metadata, measurements.shape[1])
-    return data, readout, notes
+    return with_conditions(data, results) if recorded else data, readout, notes
+
+
+def stock_instrument(experiment_data: Any) -> Instrument | None:
+    """Return the ideal instrument of the stock experiment that made the data, where it is known."""
+    if (experiment := _stock_experiment(experiment_data)) is None:
+        return None
+    config = experiment.config()
+    given = inspect.signature(tomography.ProcessTomography).bind(*config.args, **config.kwargs)
+    circuit, ends = given.arguments["circuit"], ("preparation_indices", "measurement_indices")
+    results = map(_metadata, experiment_data.data())
+    recorded = next(one for one in results if "m_idx" in one).get("cond_clbits") or []
+    if not isinstance(circuit, QuantumCircuit | Instruction):
+        return Instrument.from_qiskit(circuit)
+    prepared, measured = map(given.arguments.get, ends)
+    return Instrument(instrument_kraus(as_circuit(circuit), prepared, measured, recorded))
+
+
+def _stock_experiment(experiment_data: Any) -> Any:
+    experiment = experiment_data.experiment
+    if isinstance(experiment, tomography.MitigatedProcessTomography):
+        experiment = experiment.component_experiment()[-1]
+    return experiment if isinstance(experiment, tomography.ProcessTomography) else None
 
 
 def _metadata(result: Mapping[str, Any]) -> Mapping[str, Any]:

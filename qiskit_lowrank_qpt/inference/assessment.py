@@ -23,6 +23,7 @@ from .channel_errors import channel_errors, num_refits, own_fidelity_error
 from .fidelity import FidelityEstimator
 from .goodness import GoodnessOfFit, clipped, dispersion, goodness_of_fit
 from .misfit import misfit_warning, outlier_warning
+from .non_unitary import population_errors, reset_qubits
 from .rank_bias import rank_bias
 from .result import with_std
 
@@ -72,7 +73,10 @@ class Assessment:
         channel = self._estimate.channel
         error = own_fidelity_error(channel.lossless, self._problem.target, fidelity)
         refitted, scale = self._jackknife() or (self._some_refits(), 1.0)
-        return channel_errors(self._model, channel, refitted, error, scale)
+        errors = channel_errors(self._model, channel, refitted, error, scale)
+        if reset_qubits(self._problem.target):
+            errors["populations"] = population_errors(channel, refitted, scale, error)
+        return errors
 
     def _jackknife(self) -> tuple[list[LowRankChannel], float] | None:
         """Return the method's own fits to parts of the data, with their scale, if they will do."""

@@ -44,6 +44,10 @@ def summary_rows(result: Any) -> list[tuple[str, str]]:
     beside = " and depolarising noise" * (result.channel.depolarizing > _LEAST_NAMED)
     known = f"about {result.channel_error:.2g} in trace distance" if result.errors else None
     rows += [
+        *(
+            (f"{result._qubit_name(qubit).capitalize()} left in 1", bounded(chance))
+            for qubit, chance in result.reset_errors.items()
+        ),
         *_loss(result),
         *_budget(result._lossless),
         *_set_aside(result),

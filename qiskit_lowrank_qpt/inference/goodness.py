@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import chdtrc, pdtrc
 
 from ..data.counts import Counted
-from ..data.process_data import ProcessData
 from ..fitting.deviance import row_deviances, shot_noise_deviance
 from ..fitting.validation import Validation
 from ..support.checks import Array
@@ -104,11 +103,11 @@ def goodness_of_fit(
     return GoodnessOfFit(deviance, float(expected), p_value, kl, held_out, floor)
 
 
-def dispersion(data: ProcessData, goodness: GoodnessOfFit, num_parameters: int) -> float:
+def dispersion(data: Counted, goodness: GoodnessOfFit, num_parameters: int) -> float:
     """Return the variance of the data about the fit, as a multiple of shot noise."""
     if goodness.ratio is not None and goodness.p_value is not None:
         return max(goodness.ratio, 1.0) if goodness.p_value < _SIGNIFICANT else 1.0
-    measured = len(data) * (data.dim - 1)
+    measured = len(data) * (data.counts.shape[1] - 1)
     free = max(measured - num_parameters, (1 - _MAX_ABSORBED) * measured)
     return max(goodness.deviance / free, float(np.max(data.shots)) / _MAX_EFFECTIVE_SHOTS)
 

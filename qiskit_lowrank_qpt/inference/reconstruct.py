@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..data.as_fitted import as_fitted, fit_warnings
+from ..data.instrument_data import InstrumentData
 from ..data.readout import ReadoutModel, check_readout
 from ..data.time_series import TimeSeriesData
 from ..fitting.method import Estimate, Method, Problem, check_method
@@ -23,7 +24,7 @@ from .result import with_run_warnings
 
 
 def reconstruct(
-    data: Data | TimeSeriesData,
+    data: Data | TimeSeriesData | InstrumentData,
     *,
     target: Any = None,
     method: Method | None = None,
@@ -37,7 +38,9 @@ def reconstruct(
     Args:
         data: The measurements. A table with times or repetitions gives a series, whose result is
             that of `lindblad.reconstruct_lindbladian`. The target is then one repetition, or the
-            process up to the first time.
+            process up to the first time. `instrument.InstrumentData` gives an
+            `InstrumentReconstruction`, whose target is a circuit with its measurements, or a list
+            with the map of each outcome.
         target: The ideal process: a circuit, a gate, an ``Operator``, a Qiskit channel, a
             `LowRankChannel` or their arrays. It starts the search and scores the result.
         method: The estimator. By default ``MaximumLikelihood()``, or ``ALS()`` for expectation
@@ -48,10 +51,13 @@ def reconstruct(
         seed: The same seed gives the same result.
         progress: Whether to show a progress bar. By default, on a terminal or in a notebook.
     """
+    options = {"method": method, "readout": readout, "error_bars": error_bars, "seed": seed}
     if isinstance(data, TimeSeriesData):
-        options = {"method": method, "readout": readout, "error_bars": error_bars, "seed": seed}
         fit_series = module("lindblad.reconstruct").reconstruct_steps
         return fit_series(data, target, progress=progress, **options)
+    if isinstance(data, InstrumentData):
+        fit_instrument = module("instrument.reconstruct").reconstruct_instrument
+        return fit_instrument(data, target, progress=progress, **options)
     method = find(of_kind(data, "MaximumLikelihood", "ALS"))() if method is None else method
     check_method(method)
     readings(data, check_readout(readout))

@@ -24,6 +24,7 @@ from .bootstrap import Bootstrap, bootstrap
 from .budget import ErrorBudget, budget_numbers
 from .channel_errors import own_fidelity_error
 from .channel_summary import summary_rows
+from .non_unitary import excited_populations, output_fidelity, reset_qubits
 from .quantity import Quantity, by_pauli
 from .result import Result, with_std
 from .terms import CLEAR
@@ -80,13 +81,33 @@ class Reconstruction(Result):
 
     @property
     def average_gate_fidelity(self) -> UFloat | None:
-        """(d F + 1 - L) / (d + 1) for the process fidelity F and the `mean_loss` L."""
+        """The fidelity of the output to the target's, on average over pure inputs.
+
+        For a unitary target it is (d F + 1 - L) / (d + 1), with the process fidelity F and the
+        `mean_loss` L. For any other it is that of `channel`, with the error bar of F.
+        """
+        if self.process_fidelity is not None and self.target and as_unitary(self.target) is None:
+            value, spread = output_fidelity(self.channel, self.target)
+            error = own_fidelity_error(self.channel, self.target, self.process_fidelity)
+            return with_std(min(value, 1.0), math.hypot(error, spread))
         if self.process_fidelity is None or self.mean_loss is None:
             return super().average_gate_fidelity
         dim, fidelity, loss = self.data.dim, self.process_fidelity, self.mean_loss
         value = distances.average_gate_fidelity(fidelity.n, dim, 1 - loss.n)
         # Loss lowers both terms, so their errors are taken to add.
         return with_std(value, distances.average_gate_fidelity(fidelity.s, dim, loss.s))
+
+    @property
+    def reset_errors(self) -> dict[int, UFloat]:
+        """For each qubit that the target resets, the chance that it is left in 1.
+
+        That is a mean over all inputs. `InstrumentTomography` gives it for 0 and for 1 apart.
+        """
+        if not (qubits := reset_qubits(self.target)):
+            return {}
+        values = excited_populations(self.channel)
+        errors = self.errors.get("populations", np.full(len(values), np.nan))
+        return {qubit: with_std(values[qubit], errors[qubit]) for qubit in qubits}
 
     @property
     def transmissions(self) -> dict[str, UFloat]:

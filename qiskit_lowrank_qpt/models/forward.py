@@ -110,6 +110,39 @@ class ForwardModel:
         # These sums are exact, so the order in which threads gave their terms does not matter.
         return Evaluation(math.fsum(values), scaled.reshape(kraus.shape), math.fsum(by_white))
 
+    def by_group(self, kraus: Array) -> tuple[Array, Callable[[Array], Array]]:
+        """Return p (settings, g, d) for groups of operators (g, r, d, d), and the way back.
+
+        That leads from the slopes of a loss in p to its gradient in the operators.
+        """
+        if self._tree is not None or self._table is not None:
+            return self._each_group(kraus)
+        probabilities = np.empty((self._size, len(kraus), self.dim))
+        stacked, kept = kraus.reshape(len(kraus), -1, self.dim), []
+        for block, kets, bras in self._dense:
+            for group, images in enumerate(kets @ stacked.swapaxes(1, 2)):
+                amplitudes, probabilities[block.rows, group] = block.measure(images)
+                kept.append((group, block, amplitudes, images, bras))
+
+        def pull_back(slopes: Array) -> Array:
+            slopes = slopes if self._readout is None else self._readout.apply_transpose(slopes)
+            gradient = np.zeros_like(stacked)
+            for group, block, amplitudes, images, bras in kept:
+                own = block.pull_back(amplitudes, slopes[block.rows, group], images)
+                gradient[group] += own.T @ bras
+            return 2 * gradient.reshape(kraus.shape)
+
+        return self._seen(probabilities, 0.0), pull_back
+
+    def _each_group(self, kraus: Array) -> tuple[Array, Callable[[Array], Array]]:
+        def gradient(operators: Array, slopes: Array) -> Array:
+            return self.evaluate(operators, 0.0, lambda _, rows: (0.0, slopes[rows])).kraus_gradient
+
+        def pull_back(slopes: Array) -> Array:
+            return np.array(list(map(gradient, kraus, slopes.swapaxes(0, 1))))
+
+        return np.stack(list(map(self.predict, kraus)), axis=1), pull_back
+
     def _through(self, kraus: Array, visit: Callable[["_Block", Array], Array | None]) -> Any:
         """Hand each block its images, and return the slope (r d, d) that ``visit`` pulls back."""
         if self._tree is not None:

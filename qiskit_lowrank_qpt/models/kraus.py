@@ -32,10 +32,13 @@ class ChannelSpace:
 
     The factor sqrt(d) gives the angle the scale of the operators, whose norm is sqrt(d).
     Projections have the precision ``dtype``, which need be no more than that of the gradients.
+    The operators fall into ``groups`` of equal size, and only those of one group can be mixed.
     """
 
-    def __init__(self, rank: int, dim: int, retraction: str = "qr", dtype: Any = complex) -> None:
-        self._dtype = dtype
+    def __init__(
+        self, rank: int, dim: int, retraction: str = "qr", dtype: Any = complex, groups: int = 1
+    ) -> None:
+        self._dtype, self._grouped = dtype, (groups, rank // groups, -1)
         self._rank, self._dim, self._retraction = rank, dim, stiefel.RETRACTIONS[retraction]
         self._scale = float(np.sqrt(dim))
         self.first_step = 0.05 * self._scale
@@ -67,10 +70,10 @@ class ChannelSpace:
         if self._rank == 1:
             return vector.copy()
         if self._metric[0] is not point:
-            flat = self._stacked(point).reshape(self._rank, -1)
-            gram = flat @ dagger(flat) / self._dim + _PRECONDITIONER_FLOOR * np.eye(self._rank)
+            flat = self._stacked(point).reshape(self._grouped)
+            gram = flat @ dagger(flat) / self._dim + _PRECONDITIONER_FLOOR * np.eye(flat.shape[1])
             self._metric = (point, np.linalg.inv(gram))
-        scaled = self._metric[1] @ self._stacked(vector).reshape(self._rank, -1)
+        scaled = self._metric[1] @ self._stacked(vector).reshape(self._grouped)
         return self._join(scaled, vector[-1])
 
     def retract(self, point: Array, tangent_vector: Array) -> Array:

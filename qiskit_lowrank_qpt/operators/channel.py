@@ -76,7 +76,7 @@ class LowRankChannel(Sized):
             return cls(process.data)
         try:
             if hasattr(process, "to_quantumchannel") or hasattr(process, "is_cptp"):
-                return cls(_physical_kraus(Choi(process)))
+                return cls(physical_kraus(Choi(process)))
             return cls(Operator(process).data)
         except QiskitError:
             raise TypeError(
@@ -221,12 +221,13 @@ def _size(dim: int) -> str:
     return f"dimension {dim}" if num_qubits is None else f"{num_qubits} qubit(s) (dimension {dim})"
 
 
-def _physical_kraus(choi: Choi) -> Array:
+def physical_kraus(choi: Choi) -> Array:
+    """Return the Kraus operators of a completely positive map, which may be zero."""
     if choi.dim[0] != choi.dim[1]:
         raise ValueError(f"The channel's input and output dimensions differ: {choi.dim}.")
     if not choi.is_cp(atol=_PHYSICAL_TOLERANCE):
         raise ValueError("The map is not completely positive. Pass a physical channel.")
-    return kraus_from_choi(choi.data)
+    return kraus_from_choi(choi.data) if choi.data.any() else np.zeros((1, *choi.dim))
 
 
 def _superoperator_hint(given: Any) -> str:

@@ -1,8 +1,10 @@
 """The ideal action of a circuit, as Kraus operators and without any d^2 x d^2 matrix."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import partial
+from itertools import chain
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,18 +16,53 @@ from qiskit.quantum_info import Kraus, Operator
 from ..support.checks import Array
 from ..support.memory import COMPLEX_BYTES, require_memory
 from .conditions import chosen_block
-from .kraus import minimal_kraus
+from .kraus import minimal_kraus, padded_stack
 
 _NON_UNITARY = {
     "measure": np.array([[[1, 0], [0, 0]], [[0, 0], [0, 1]]], complex),
     "reset": np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]], complex),
 }
+# The names that IBM gives to further measurements and resets of a device, such as measure_2.
+_OWN_NAME = re.compile(r"(measure|reset)_\w+")
 _IDLE = ("barrier", "delay", "id", "global_phase")
 # A branch of this weight never happens. A loop that repeats until success gets there in time.
 _NEVER, _MAX_LOOPS = 1e-14, 2000
 
 Branches: TypeAlias = dict[frozenset[Any], Array]
 """The Kraus operators that lead to each set of classical bits that are one."""
+
+
+def standard_name(operation: Any) -> str:
+    """Return an instruction's name, or ``measure`` or ``reset`` for a backend's own of those."""
+    own = _OWN_NAME.fullmatch(operation.name)
+    if own and operation.num_qubits == 1 and operation.num_clbits == (own[1] == "measure"):
+        return str(own[1] if getattr(operation, "definition", None) is None else operation.name)
+    return str(operation.name)
+
+
+def written_bits(circuit: QuantumCircuit) -> list[int]:
+    """Return the classical bit of each measurement, in blocks and definitions too."""
+    written = []
+    for item in circuit.data:
+        if not item.clbits:
+            continue
+        own = [circuit.find_bit(bit).index for bit in item.clbits]
+        if standard_name(item.operation) == "measure":
+            written += own
+            continue
+        blocks = item.operation.blocks if item.is_control_flow() else [item.operation.definition]
+        # Only one branch of a condition runs, so its blocks write a bit once between them.
+        within = [written_bits(block) for block in blocks if block is not None]
+        once = (
+            {bit for bits in within for bit in bits} if item.is_control_flow() else chain(*within)
+        )
+        written += [own[bit] for bit in once]
+    return written
+
+
+def recorded_bits(circuit: QuantumCircuit) -> list[int]:
+    """Return the classical bits that measurements write, in the circuit's order."""
+    return sorted(set(written_bits(circuit)))
 
 
 def without_final_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
@@ -88,6 +125,38 @@ def circuit_kraus(
     forgotten.
     """
     circuit = without_final_measurements(as_circuit(process))
+    branches = _branches(circuit, inputs, outputs, _has_control(circuit))
+    stack = np.concatenate(list(branches.values()))
+    return stack if len(stack) == 1 else _compress(stack)
+
+
+def instrument_kraus(
+    circuit: QuantumCircuit,
+    inputs: Sequence[int] | None = None,
+    outputs: Sequence[int] | None = None,
+    recorded: Sequence[int] | None = None,
+) -> Array:
+    """Return Kraus operators (M, r, d, d) for each value of the ``recorded`` classical bits.
+
+    Those are by default all that are measured. Every measurement is part of the process.
+    """
+    recorded = recorded_bits(circuit) if recorded is None else recorded
+    branches = _branches(circuit, inputs, outputs, follow_bits=True)
+    nothing = np.zeros_like(next(iter(branches.values()))[:1])
+    stacks: list[list[Array]] = [[] for _ in range(2 ** len(recorded))]
+    for ones, stack in branches.items():
+        outcome = sum(1 << at for at, bit in enumerate(recorded) if circuit.clbits[bit] in ones)
+        stacks[outcome].append(stack)
+    return padded_stack([_compress(np.concatenate(own)) if own else nothing for own in stacks])
+
+
+def _branches(
+    circuit: QuantumCircuit,
+    inputs: Sequence[int] | None,
+    outputs: Sequence[int] | None,
+    follow_bits: bool,
+) -> Branches:
+    """Return the operators (r, d, d) from the ``inputs`` to the ``outputs``, for each branch."""
     require_bound(circuit)
     width = circuit.num_qubits
     inputs = range(width) if inputs is None else inputs
@@ -105,11 +174,13 @@ def circuit_kraus(
     # Axis 0 counts Kraus operators, axis width - q is qubit q, and the last axis is the input.
     stack = stack.reshape(1, *(2,) * width, dim)
     axes = dict(zip(circuit.qubits, range(width, 0, -1), strict=True))
-    bits = {bit: bit for bit in circuit.clbits} if _has_control(circuit) else None
-    stack = np.concatenate(list(_evolve({frozenset(): stack}, circuit, axes, bits).values()))
+    bits = {bit: bit for bit in circuit.clbits} if follow_bits else None
     kept = [width - qubit for qubit in reversed(outputs)]
-    stack = np.moveaxis(stack, kept, range(width + 1 - len(kept), width + 1)).reshape(-1, dim, dim)
-    return stack if len(stack) == 1 else _compress(stack)
+    last = range(width + 1 - len(kept), width + 1)
+    return {
+        ones: np.moveaxis(own, kept, last).reshape(-1, dim, dim)
+        for ones, own in _evolve({frozenset(): stack}, circuit, axes, bits).items()
+    }
 
 
 def _evolve(branches: Branches, circuit: QuantumCircuit, axes: Any, bits: Any) -> Branches:
@@ -132,7 +203,7 @@ def _evolve(branches: Branches, circuit: QuantumCircuit, axes: Any, bits: Any) -
             branches = _merged(
                 (
                     state - {written[0]} | set(written[:outcome])
-                    if written and operation.name == "measure"
+                    if written and standard_name(operation) == "measure"
                     else state,
                     _apply(operator, stack, acted[::-1]),
                 )
@@ -186,8 +257,8 @@ def _has_control(circuit: QuantumCircuit) -> bool:
 
 def _local_kraus(operation: Any) -> Array | None:
     """Return the Kraus operators of one instruction, or None where its definition is to be used."""
-    if operation.name in _NON_UNITARY:
-        return _NON_UNITARY[operation.name]
+    if (name := standard_name(operation)) in _NON_UNITARY:
+        return _NON_UNITARY[name]
     if operation.name == "kraus":
         return np.array(Kraus(operation).data)
     defined_only = isinstance(operation, Instruction) and not (

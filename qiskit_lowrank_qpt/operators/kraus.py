@@ -28,6 +28,14 @@ def minimal_kraus(kraus: Array) -> Array:
     return kraus[weights >= _NEGLIGIBLE_WEIGHT * weights.sum()]
 
 
+def padded_stack(stacks: list[Array]) -> Array:
+    """Return stacks of any ranks as one array (stacks, r, d, d), filled up with zeros."""
+    if len({stack.shape[1:] for stack in stacks}) != 1 or stacks[0].ndim != 3:
+        raise ValueError("Each outcome needs a matrix, or a stack of them, all of one size.")
+    rank = max(map(len, stacks))
+    return np.array([np.pad(one, [(0, rank - len(one)), (0, 0), (0, 0)]) for one in stacks])
+
+
 def trace_preserving(kraus: Array) -> Array:
     """Return the nearest Kraus operators with sum_k K_k^H K_k = I."""
     return polar_factor(kraus.reshape(-1, kraus.shape[-1])).reshape(kraus.shape)

@@ -13,7 +13,7 @@ from ..support.checks import check_choice
 from .channel_panels import draw_budget, draw_loss, draw_operator, draw_weights
 from .error_map import draw_error_map, is_blank
 from .fit_panels import draw_convergence, draw_misfits, draw_predictions, draw_rank_scores
-from .style import VERMILION, new_figure
+from .style import new_figure, set_heading
 
 Panel: TypeAlias = Callable[[Axes, Reconstruction], None]
 FIDELITY_NAME = "Process fidelity"
@@ -113,10 +113,7 @@ def _overview(result: Reconstruction) -> Figure:
         parts.insert(0, "process fidelity not determined")
     elif result.process_fidelity is not None:
         parts.insert(0, f"process fidelity {with_error(result.process_fidelity)}")
-    if count := len(result.warnings):
-        parts.append(f"{count} warning{'s' if count > 1 else ''}: see the summary")
-    heading = ", ".join(parts).replace("+/-", "\N{PLUS-MINUS SIGN}").capitalize()
-    figure.suptitle(heading, fontweight="bold", color=VERMILION if count else "black")
+    set_heading(figure, ", ".join(parts).capitalize(), result.warnings)
     return figure
 
 

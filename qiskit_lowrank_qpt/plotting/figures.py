@@ -18,7 +18,7 @@ def plot(result: Any, kind: str = "overview") -> Figure:
             ``"operator"``, ``"weights"``, ``"fit"``, ``"convergence"`` or ``"loss"``. A
             Lindbladian has ``"decay"``, which is also its overview. An amplified gate or a gate
             set has ``"budget"`` and ``"depth"``. A device has ``"chip"``, ``"reported"`` and
-            ``"lifetimes"``.
+            ``"lifetimes"``. An instrument has ``"errors"``, ``"assignment"`` and ``"fit"``.
     """
     return figures_of(result).draw(result, kind)
 

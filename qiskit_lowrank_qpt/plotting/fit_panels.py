@@ -73,9 +73,16 @@ class Comparison:
 def draw_predictions(axes: Axes, result: Reconstruction) -> None:
     """Draw what was measured against what the fit predicts."""
     comparison = Comparison.of(result)
-    _scatter(axes, comparison.predicted, comparison.measured, comparison.suspect)
-    axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
     quantity = readings(result.data).noun
+    draw_against(axes, comparison.predicted, comparison.measured, comparison.suspect, quantity)
+
+
+def draw_against(
+    axes: Axes, predicted: Array, measured: Array, suspect: Array, quantity: str = "frequency"
+) -> None:
+    """Draw values (settings, m) against their predictions, and mark the ``suspect`` rows."""
+    _scatter(axes, predicted, measured, suspect)
+    axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
     axes.set(xlabel=f"Predicted {quantity}", ylabel=f"Measured {quantity}")
     set_title(axes, "Measured against predicted")
 

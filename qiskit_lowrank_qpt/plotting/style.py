@@ -52,6 +52,14 @@ def set_title(axes: Axes, text: str) -> None:
     axes.set_title(text, fontsize=TITLE_TEXT, loc="left")
 
 
+def set_heading(figure: Figure, text: str, warnings: tuple[str, ...]) -> None:
+    """Head an overview with its answer, and with a mention of any warnings."""
+    if count := len(warnings):
+        text += f", {count} warning{'s' if count > 1 else ''}: see the summary"
+    text = text.replace("+/-", "\N{PLUS-MINUS SIGN}")
+    figure.suptitle(text, fontweight="bold", color=VERMILION if count else "black")
+
+
 def plain_numbers(axis: Axis) -> None:
     """Label a logarithmic axis without matplotlib's formula parser, which threads cannot share."""
     axis.set_major_formatter("{x:g}")

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...data.bases import ProductBases
+from ...data.instrument_data import InstrumentData
 from ...data.labels import MEASUREMENT_ROTATIONS, PREPARATION_KETS
 from ...data.loss import uneven_totals
 from ...data.process_data import ProcessData
@@ -41,7 +42,9 @@ class _Counter:
     def __init__(self, table: Table, options: TableOptions) -> None:
         self._table, self._options, self._cells = table, options, table.cells[headers.COUNTS]
         self._settings = TableSettings(table, options.bit_order)
-        self._dim = 2**self._settings.num_qubits
+        # The bits that an instrument records stand above those of the final outcome.
+        self._recorded, self._num_recorded = self._settings.recorded()
+        self._dim = 2 ** (self._settings.num_qubits + self._num_recorded)
         self._warnings: list[Notice] = []
         numeric = [
             table.cells[role]
@@ -52,6 +55,12 @@ class _Counter:
         self._wide = bool(table.groups[headers.COUNTS].indices)
         self._two_ports = not self._wide and headers.ORTHOGONAL in table.cells
         self._long = not self._wide and not self._two_ports and headers.OUTCOME in table.cells
+        self._spread = self._long or bool(self._num_recorded)  # A circuit has several rows.
+        if self._num_recorded and not (self._wide or self._long):
+            raise ValueError(
+                f"{self._cells.source} has mid-circuit outcomes, but no final ones. Add a column "
+                "'outcome', or a column for each final outcome, such as count_0 and count_1."
+            )
         # The setting of each row, and the first row of each setting.
         self._owners = self._first_rows = np.arange(len(self._cells.numbers))
         self._used: list[Cells] = []
@@ -93,9 +102,13 @@ class _Counter:
         counts, lost, rows = counts[kept], self._lost[kept], self._first_rows[kept]
         if options.shots == UNKNOWN_SHOTS and _is_whole(counts):
             counts, lost = _as_weights(counts), lost / (2 * counts.max())
+        states = ProductStates(PREPARATION_KETS[settings.preparations[rows]])
+        bases = ProductBases(MEASUREMENT_ROTATIONS[settings.bases[rows]])
+        if self._num_recorded:
+            return self._instrument_run(states, bases, counts, lost)
         data: Any = ProcessData.from_settings(
-            ProductStates(PREPARATION_KETS[settings.preparations[rows]]),
-            ProductBases(MEASUREMENT_ROTATIONS[settings.bases[rows]]),
+            states,
+            bases,
             counts,
             lost,
             False if exposures is None else exposures[kept],
@@ -104,6 +117,29 @@ class _Counter:
         data = data.with_warnings([uneven_totals(data)])
         if times := self._times:
             data = TimeSeriesData(data, times.values[rows], step=times.step, unit=times.unit)
+        return Run(data=data, warnings=tuple(self._warnings))
+
+    def _instrument_run(
+        self, states: ProductStates, bases: ProductBases, counts: Array, lost: Array
+    ) -> Run:
+        options, source = self._options, self._cells.source
+        if self._times or lost.any() or options.postselected or options.mitigated:
+            raise ValueError(
+                f"{source} has mid-circuit outcomes, and with them times, lost shots or counts "
+                "that were selected or corrected. An instrument needs all raw counts of one "
+                "process, for every outcome. Add the missing rows, or split the table."
+            )
+        by_outcome = counts.reshape(len(counts), -1, states.dim)
+        uneven = uneven_totals(ProcessData.from_settings(states, bases, by_outcome.sum(axis=1)))
+        if uneven:
+            self._warnings.append(
+                Notice(
+                    uneven.code,
+                    f"{source}: the totals depend on the input state, as when the rows of a "
+                    "mid-circuit outcome are missing. Give the counts of every outcome.",
+                )
+            )
+        data = InstrumentData.from_settings(states, bases, by_outcome)
         return Run(data=data, warnings=tuple(self._warnings))
 
     def _group_rows(self, times: Array) -> None:
@@ -115,7 +151,7 @@ class _Counter:
         self._time_ids = np.unique(times, return_inverse=True)[1]
         keys = (self._time_ids * len(times) + self._ends[0]) * len(times) + self._ends[1]
         _, first, self._setting_ids = np.unique(keys, return_index=True, return_inverse=True)
-        if not self._wide and not self._two_ports:
+        if self._spread or not (self._wide or self._two_ports):
             self._first_rows = np.sort(first)
             self._owners = np.searchsorted(self._first_rows, first)[self._setting_ids]
 
@@ -138,7 +174,7 @@ class _Counter:
         leaked, first = np.broadcast_to(outcomes == LEAKED, values.shape), self._first_rows
         outcomes, shots = np.maximum(outcomes, 0), self._shots()
         slots = self._slots(outcomes)
-        if self._long:  # The repeats of a setting are added up.
+        if self._spread:  # The repeats of a setting are added up.
             real = ~leaked[:, 0]
             self._check_repeats(slots[real], values[real], np.flatnonzero(real))
             repeats = np.bincount(slots[real, 0], minlength=len(first) * self._dim)
@@ -146,7 +182,7 @@ class _Counter:
         given = np.column_stack([values, self._lost_column(values)])
         both = self._from_probabilities(given, shots)
         values, totals, shots = both[:, :-1], self._totals(both)[first], shots[first]
-        if self._long:
+        if self._spread:
             self._exposures = np.fmax(self._exposures, np.ceil(totals / shots - ROUNDING))
         shots, rounding = shots * self._exposures, np.zeros(len(first))
         if self._options.mitigated:  # Their scale is free, and their noise is not that of shots.
@@ -278,7 +314,8 @@ class _Counter:
             return values
         unit = 100 if values.max() > 1 + ROUNDING else 1
         sums = totals / unit
-        repeats = 1 if self._wide or self._two_ports or unit == 100 else np.maximum(sums.round(), 1)
+        single = (self._wide or self._two_ports) and not self._spread
+        repeats = 1 if single or unit == 100 else np.maximum(sums.round(), 1)
         normalised = (abs(sums - repeats) <= ROUNDING) | (sums == 0)
         if not declared and not normalised.all():
             return values
@@ -311,7 +348,8 @@ class _Counter:
 
     def _slots(self, outcomes: Array) -> Array:
         """Return setting x d + outcome for each value."""
-        return self._owners[:, None] * self._dim + (outcomes ^ self._settings.flips[:, None])
+        first = self._owners * self._dim + (self._recorded << self._settings.num_qubits)
+        return first[:, None] + (outcomes ^ self._settings.flips[:, None])
 
     def _gather(self, outcomes: Array, values: Array) -> Array:
         slots = self._slots(outcomes)
@@ -334,7 +372,7 @@ class _Counter:
             raise self._table.cells[role].error(row, column, fault)
 
     def _require_all(self, outcomes: Array) -> None:
-        if (missing := np.setdiff1d(np.arange(self._dim), outcomes)).size:
+        if (missing := np.setdiff1d(np.arange(2**self._settings.num_qubits), outcomes)).size:
             raise ValueError(
                 f"{self._cells.source} has no column for the outcome "
                 f"{self._settings.written(missing[0])}. Add it, with zeros if it was never seen."

@@ -17,6 +17,7 @@ COUNTS, ORTHOGONAL, SHOTS, DURATION, BIT_ORDER = (
     "bit_order",
 )
 
+RECORDED = "recorded"
 LOST, TIME, REPETITIONS, IGNORED = "lost", "time", "repetitions", "ignore"
 # A header only suggests these. What the column holds decides, unless the user has named it.
 SUGGESTED = (TIME, REPETITIONS, IGNORED)
@@ -41,6 +42,13 @@ _NAMES = {
         "measured output out",
     ),
     OUTCOME: ("outcome outcomes bitstring", "bits bit result"),
+    RECORDED: (
+        " ".join(
+            f"{stem}{name}"
+            for stem in ("recorded", "mid", "midcircuit", "mcm", "syndrome", "intermediate")
+            for name in ("", "outcome", "outcomes", "bit", "bits", "result", "meas", "measurement")
+        ),
+    ),
     COUNTS: (_COUNT_NAMES, INTENSITY_NAMES, PROBABILITY_NAMES, "frequency freq n c cc value"),
     ORTHOGONAL: ("orthogonal reflected reflection countsorthogonal orthogonalcounts",),
     SHOTS: ("shots numshots nshots totalshots",),
@@ -107,7 +115,7 @@ def heading(header: str) -> Heading | None:
         return None
     role, rank = _ROLES[word]
     if index is not None and role != COUNTS:
-        per_qubit = role in (PREPARATION, MEASUREMENT, OUTCOME)
+        per_qubit = role in (PREPARATION, MEASUREMENT, OUTCOME, RECORDED)
         return Heading(role, rank, word, index) if per_qubit and index.isdigit() else None
     return Heading(role, rank, word, index)
 

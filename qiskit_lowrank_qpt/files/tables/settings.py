@@ -1,15 +1,17 @@
 """The qubits, labels and outcomes of a table, in Qiskit's order."""
 
+import re
 from collections import Counter
 from functools import cached_property
 
 import numpy as np
 
+from ...operators.instrument import require_instrument_size
 from ...operators.linalg import bit_reversal
 from ...support.checks import Array
 from ..source import require_qubits
 from .cells import Cells
-from .headers import COUNTS, LOSS_NAMES, MEASUREMENT, OUTCOME, PREPARATION
+from .headers import COUNTS, LOSS_NAMES, MEASUREMENT, OUTCOME, PREPARATION, RECORDED
 from .options import BIT_ORDERS, Q0_LEFT
 from .spellings import (
     BASIS,
@@ -86,6 +88,24 @@ class TableSettings:
             raise ValueError(f"{self._source} has two columns for one outcome. Remove one.")
         return outcomes
 
+    def recorded(self) -> tuple[Array, int]:
+        """Return the mid-circuit outcome (rows,) in each row, and how many bits it has."""
+        if (cells := self._table.cells.get(RECORDED)) is None:
+            return np.zeros(len(self.flips), int), 0
+        texts, per_bit = list(cells.distinct()), self._table.groups[RECORDED].indices
+        width = 1 if per_bit else _recorded_width(texts)
+        require_instrument_size(self.num_qubits, len(per_bit) or width)
+        outcomes = cells.parse(outcome_parser(texts, width))
+        if (leaked := np.argwhere(outcomes == LEAKED)).size:
+            fault = "is no outcome of 0 or 1. An instrument has no leaked shots: remove those rows."
+            raise cells.error(*leaked[0], fault)  # type: ignore[call-arg]
+        if per_bit:
+            return outcomes @ (1 << np.arange(len(per_bit))), len(per_bit)
+        numbered = any(is_hexadecimal(text) or bare(text).strip("01+-b") for text in texts)
+        if width > 1 and not numbered and self._starts_with_qubit_0(width):
+            outcomes = bit_reversal(width)[outcomes]
+        return outcomes[:, 0], width
+
     def written(self, outcome: int) -> str:
         """Return an outcome as this table would write it."""
         return f"{outcome:0{self.num_qubits}b}"[:: -1 if self._bit_order == Q0_LEFT else 1]
@@ -110,8 +130,8 @@ class TableSettings:
             return numbers
         return np.where(numbers == LEAKED, LEAKED, bit_reversal(self.num_qubits)[numbers])
 
-    def _starts_with_qubit_0(self) -> bool:
-        if self._bit_order is None and self.num_qubits > 1:
+    def _starts_with_qubit_0(self, width: int | None = None) -> bool:
+        if self._bit_order is None and (width or self.num_qubits) > 1:
             raise ValueError(
                 f"{self._source} does not state its bit order, and the wrong one would silently "
                 "give another process. If qubit 0 is the leftmost character of outcomes and "
@@ -134,6 +154,18 @@ class TableSettings:
                 "Leave bit_order (--bit-order) out, or correct the file."
             )
         return usable[0] if usable else given
+
+
+def _recorded_width(texts: list[str]) -> int:
+    """Return the bits of the longest outcome, or of the largest where they are numbers."""
+    words = [bare(text).removeprefix("0b") for text in texts]
+    if "-1" in words:
+        return 1
+    if all(re.fullmatch("0x[0-9a-f]{1,8}", word) for word in words):
+        return max(max(int(word, 16) for word in words).bit_length(), 1)
+    if all(re.fullmatch("[0-7]", word) for word in words) and "3" in words:
+        return int(max(words)).bit_length()
+    return max((len(word) for word in words if not word.strip("01+-")), default=1) or 1
 
 
 def _size(text: str) -> int:
