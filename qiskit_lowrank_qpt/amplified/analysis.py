@@ -1,12 +1,15 @@
 """The analysis of amplified tomography."""
 
+import json
 from typing import Any
 
 import numpy as np
+from qiskit import QuantumCircuit
 from qiskit_experiments.framework import ExperimentData
 
 from ..data.records import Records, positions
 from ..framework.analysis import TomographyAnalysis
+from ..framework.other_experiments import submitted_circuits
 from ..operators.channel import as_target
 from ..operators.distances import as_unitary
 from .data import GATE, SequenceData
@@ -44,6 +47,36 @@ class AmplifiedAnalysis(TomographyAnalysis):
 
     def _results(self, result: Any) -> dict[str, Any]:
         return {"lindbladian": result.lindbladian, **super()._results(result)}
+
+
+def ran_circuits(experiment_data: ExperimentData) -> tuple[list[QuantumCircuit], list[Any]]:
+    """Return the circuits that another experiment ran, such as a benchmarking one, with counts."""
+    circuits = submitted_circuits(experiment_data)
+    return circuits, counts_in_order(experiment_data, circuits)
+
+
+def counts_in_order(experiment_data: ExperimentData, circuits: list[QuantumCircuit]) -> list[Any]:
+    """Return the counts of each of ``circuits``, whose metadata must be that of the data."""
+    results = [one for one in experiment_data.block_for_results().data() if "counts" in one]
+    if len(results) != len(circuits):
+        raise ValueError(
+            f"There are {len(circuits)} circuits, but the data has counts for {len(results)}. Pass "
+            "the circuits that returned counts, and a count dictionary for each."
+        )
+    # Jobs may end in any order, and circuits of equal metadata can be told apart only by theirs.
+    jobs = list(experiment_data.job_ids)
+    results.sort(key=lambda one: jobs.index(one["job_id"]) if one.get("job_id") in jobs else 0)
+    for at, (circuit, result) in enumerate(zip(circuits, results, strict=True)):
+        plain = (
+            json.dumps(one, sort_keys=True, default=str)
+            for one in (circuit.metadata, result.get("metadata"))
+        )
+        if circuit.metadata and result.get("metadata") and len(set(plain)) > 1:
+            raise ValueError(
+                f"The metadata of circuit {at} is not that of its counts, so they may be of "
+                "another run. Pass the circuits that ran, and a count dictionary for each."
+            )
+    return [one["counts"] for one in results]
 
 
 def recorded_sequences(records: Records, target: Any) -> SequenceData:

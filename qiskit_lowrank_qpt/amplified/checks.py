@@ -17,7 +17,7 @@ from .data import GATE, PULSE, SequenceData, lengths
 from .gates import is_idle
 from .probes import leaking_qubits, unexplained_error
 from .refine import GateSetFit
-from .undetermined import open_gates
+from .undetermined import is_buried, open_gates
 
 # Beyond this infidelity, the error is no longer small beside the gate, and a search may go astray.
 _FAR = 0.15
@@ -147,7 +147,8 @@ def _too_short(data: SequenceData, numbers: Numbers) -> Notice | None:
     longest, limits = 0.0, {}
     for label, own in numbers.items():
         (infidelity, error), most = own["infidelity"], data.uses()[label].max()
-        if infidelity * most <= _LITTLE_DECAY and error >= _ROUGH * infidelity:
+        is_rough = infidelity * most <= _LITTLE_DECAY and error >= _ROUGH * infidelity
+        if is_rough and not is_buried(data, numbers, label):
             longest, limits[label] = max(longest, most), infidelity + CLEAR * error
     if not limits:
         return None

@@ -1,7 +1,7 @@
 """Counts of gate sequences."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self, TypeAlias
@@ -14,6 +14,7 @@ from ..data.process_data import select_rows
 from ..data.provenance import Provenance, merged_provenance
 from ..support.checks import Array, check_integer, count_qubits, read_only
 from ..support.notices import Notice, notices
+from ..support.registry import module
 from .outcomes import with_all_outcomes
 
 Word: TypeAlias = tuple[Any, ...]
@@ -30,7 +31,8 @@ PULSE, TURN = "pulse", "rz;"
 class SequenceData(Counted):
     """Sequences of gates that start from |0...0> and are measured in Z, with their counts.
 
-    Build it with `read_sequences`. It is immutable: ``data[rows]`` selects, and ``a + b`` merges.
+    Build it with `read_sequences` or `from_circuits`. It is immutable: ``data[rows]`` selects, and
+    ``a + b`` merges.
 
     Attributes:
         sequences: For each row, its steps in the order of time. A step is the label of a gate, or
@@ -46,6 +48,7 @@ class SequenceData(Counted):
             shots that were lost or flagged as a whole, or all strings of 0, 1 and 2 that hold a 2,
             sorted, with qubit 0 rightmost. Strings that are not given get columns of zeros.
         leaks_dropped: Whether such columns were left out, so that a row may have no shots.
+        exact: The labels of gates that have no error. Their whole unitaries are in ``targets``.
     """
 
     sequences: Sequence[Word]
@@ -57,6 +60,7 @@ class SequenceData(Counted):
     provenance: Provenance | None = None
     leaked_outcomes: Sequence[str] = ()
     leaks_dropped: bool = False
+    exact: Sequence[str] = ()
 
     # Numbers that are not whole are taken for expected counts.
     has_shots = True
@@ -87,9 +91,28 @@ class SequenceData(Counted):
             "leaked_outcomes": leaked,
             "qubits": tuple(map(str, self.qubits or range(num_qubits))),
             "warnings": notices(self.warnings),
+            "exact": tuple(self.exact),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+
+    @classmethod
+    def from_circuits(cls, circuits: Any, counts: Any = None) -> "SequenceData":
+        """Build from any circuits of native gates on up to three qubits.
+
+        Labels read ``cz:0:1``, ``sx:0`` or ``rzz;0.3:0:1``, with the circuits' own qubit numbers.
+        ``rz`` is exact. Blocks that repeat become powers, so that long circuits stay fast.
+
+        Args:
+            circuits: The circuits as they ran, each ending in a measurement of all the qubits. Or
+                the ``ExperimentData`` of an experiment such as ``InterleavedRB``.
+            counts: A Qiskit count dictionary for each circuit, or the ``ExperimentData``.
+        """
+        if hasattr(circuits, "experiment") and counts is None:
+            circuits, counts = module("amplified.analysis").ran_circuits(circuits)
+        elif hasattr(counts, "experiment"):
+            counts = module("amplified.analysis").counts_in_order(counts, circuits)
+        return module("amplified.from_circuits").sequences_of(circuits, counts)
 
     @property
     def dim(self) -> int:
@@ -99,11 +122,17 @@ class SequenceData(Counted):
     @cached_property
     def _uses(self) -> dict[str, Array]:
         uses: dict[str, Array] = defaultdict(lambda: np.zeros(len(self)))
+        exact = set(self.exact)
         for row, word in enumerate(self.sequences):
-            for label, times in steps(word):
-                if not label.startswith(TURN):
+            for label, times in tally(word).items():
+                if not label.startswith(TURN) and label not in exact:
                     uses[label][row] += times
         return dict(uses)
+
+    @property
+    def has_turns(self) -> bool:
+        """Whether a sequence has an ``rz`` of its own circuit, which is always exact."""
+        return any(label.startswith(TURN) for word in self.sequences for label in tally(word))
 
     def with_warnings(self, warnings: Sequence[Any]) -> Self:
         """Return the same data with these warnings too. Every fit of it will repeat them."""
@@ -117,7 +146,7 @@ class SequenceData(Counted):
         return replace(self, counts=counts, leaked_outcomes=(), leaks_dropped=True)
 
     def uses(self) -> dict[str, Array]:
-        """Return how often each gate acts in each sequence, by its label."""
+        """Return how often each gate with an error acts in each sequence, by its label."""
         return self._uses
 
     def __getitem__(self, rows: Any) -> Self:
@@ -150,6 +179,7 @@ class SequenceData(Counted):
             merged_provenance((self.provenance, len(self)), (other.provenance, len(other))),
             self.leaked_outcomes,
             self.leaks_dropped or other.leaks_dropped,
+            sorted({*self.exact, *other.exact}),
         )
 
     def _conflict(self, other: "SequenceData") -> str | None:
@@ -157,7 +187,7 @@ class SequenceData(Counted):
         if self.qubits != other.qubits:
             return f"are on the qubits ({', '.join(self.qubits)}) and ({', '.join(other.qubits)})"
         for label in sorted(self.targets.keys() & other.targets.keys()):
-            if not _same_action(self.targets[label], other.targets[label]):
+            if not same_action(self.targets[label], other.targets[label]):
                 return f"have different targets for {label!r}"
         if self.provenance is None or other.provenance is None:
             return None
@@ -178,13 +208,22 @@ class SequenceData(Counted):
         )
 
 
-def steps(word: Word, times: int = 1) -> Iterator[tuple[str, int]]:
-    """Yield each label as it is written, with how often the powers around it repeat it."""
+def tally(word: Word) -> Counter[str]:
+    """Return how often each label acts in a word."""
+    counted = Counter(word)
+    for step in [step for step in counted if not isinstance(step, str)]:
+        times = counted.pop(step) * step[1]
+        counted.update({label: times * own for label, own in tally(step[0]).items()})
+    return counted
+
+
+def rewritten(word: Word, steps: Mapping[str, Word]) -> Word:
+    """Return a word in which some labels are replaced by their ``steps``."""
+    found: list[Any] = []
     for step in word:
-        if isinstance(step, str):
-            yield step, times
-        else:
-            yield from steps(step[0], times * step[1])
+        is_label = isinstance(step, str)
+        found += steps.get(step, (step,)) if is_label else [(rewritten(step[0], steps), step[1])]
+    return tuple(found)
 
 
 def lengths(uses: Mapping[str, Array]) -> Array:
@@ -202,7 +241,7 @@ def turn_label(angles: Any) -> str:
     return TURN + ";".join(repr(float(angle)) for angle in angles)
 
 
-def _same_action(first: Array, second: Array) -> bool:
+def same_action(first: Array, second: Array) -> bool:
     """Return whether two unitaries are equal up to a phase."""
     if np.shape(first) != np.shape(second):
         return False

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from functools import reduce
+from types import FunctionType
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import library
+from qiskit.circuit import Gate, library
 from qiskit.quantum_info import Clifford, Operator
 
 from ..operators.channel import LowRankChannel
@@ -50,31 +50,82 @@ _NAMED = {
     "Gecr": Operator(library.ECRGate()).reverse_qargs(),
     "Gecres": Operator(library.ECRGate()).reverse_qargs(),
 }
-_WITH_ANGLES = {"Gzr": library.PhaseGate, "Gczr": library.CPhaseGate, "Gu3": library.UGate}
+_WITH_ANGLES = {
+    "Gxr": library.RXGate,
+    "Gyr": library.RYGate,
+    "Gzr": library.PhaseGate,
+    "Gczr": library.CPhaseGate,
+    "Gu3": library.UGate,
+}
+# The names that a template may use, by the number of qubits.
+STANDARD_NAMES = {
+    1: [
+        "Gi",
+        "Gxpi",
+        "Gypi",
+        "Gzpi",
+        "Gypi2",
+        "Gzpi2",
+        "Gxmpi2",
+        "Gympi2",
+        "Gzmpi2",
+        "Gh",
+        "Gt",
+        "Gtdag",
+    ],
+    2: ["Gcphase", "Gcnot", "Gswap", "Giswap", "Gsqrtiswap", "Gxx", "Gzz"],
+    3: [],
+}
+# Each gate has hundreds of parameters, so a fit of more would take hours.
+MAX_GATES = 100
+_QISKIT_GATES = library.get_standard_gate_name_mapping()
 _IDLE = ("Gi", "Gidle", "{idle}", "{auto_global_idle}")
 
 
-def gate_targets(data: SequenceData, given: Mapping[str, Any] | None) -> dict[str, Array]:
-    """Return the unitary (d, d) of each gate of ``data``, by its label."""
-    if not isinstance(given, Mapping | None):
-        raise TypeError(f"targets must be a dictionary such as {{'Gfoo': HGate()}}, not {given!r}.")
-    if not data.uses():
-        raise ValueError("The sequences hold no gate, so there is nothing to fit.")
-    known = {name: _unitary(name, one) for name, one in {**data.targets, **(given or {})}.items()}
-    parts = {part for label in data.uses() for part in (label, *simple_labels(label))}
-    names = parts | {re.split(sign, part)[0] for part in parts for sign in (":", "[:;]")}
-    if unused := sorted((given or {}).keys() - names):
-        raise ValueError(
-            f"targets names {', '.join(unused)}, which no sequence holds. The gates are "
-            f"{', '.join(data.uses())}."
-        )
-    targets = {}
-    for label in data.uses():
+class Targets:
+    """The unitaries of the labels of ``data``, some of which the user has ``given``."""
+
+    def __init__(self, data: SequenceData, given: Mapping[str, Any] | None) -> None:
+        if not isinstance(given, Mapping | None):
+            raise TypeError(
+                f"targets must be a dictionary such as {{'Gfoo': HGate()}}, not {given!r}."
+            )
+        self._data = data
+        self._known = dict(data.targets) | {
+            name: one if isinstance(one, type | FunctionType) else _unitary(name, one)
+            for name, one in (given or {}).items()
+        }
+        labels = [*data.uses(), *data.exact]
+        parts = {part for label in labels for part in (label, *simple_labels(label))}
+        names = parts | {re.split(sign, part)[0] for part in parts for sign in (":", "[:;]")}
+        if unused := sorted((given or {}).keys() - names):
+            raise ValueError(
+                f"targets names {', '.join(unused)}, which no sequence holds. The gates are "
+                f"{', '.join(labels[:MAX_GATES])}."
+            )
+
+    def of(self, label: str) -> Array:
+        """Return the unitary (d, d) of one label."""
         try:
-            targets[label] = _target(label, known, list(data.qubits))
+            return _target(label, self._known, list(self._data.qubits))
         except ValueError as error:
-            raise ValueError(f"{data.places.get(label, 'data')}: {error}") from None
-    return targets
+            raise ValueError(f"{self._data.places.get(label, 'data')}: {error}") from None
+
+    def of_noisy(self, data: SequenceData) -> dict[str, Array]:
+        """Return the unitary of each gate with an error, once the exact ones stand apart."""
+        if not data.uses():
+            raise ValueError(
+                "The sequences hold no gate with an error, so there is nothing to fit."
+            )
+        if len(data.uses()) > MAX_GATES:
+            raise ValueError(
+                f"The sequences hold {len(data.uses())} different gates and layers, and the limit "
+                f"is {MAX_GATES}. Name those without an error as exact, or fit fewer sequences."
+            )
+        self._known |= {
+            name: data.targets[name] for name in data.targets.keys() - self._data.targets
+        }
+        return {label: self.of(label) for label in data.uses()}
 
 
 def is_idle(unitary: Array) -> bool:
@@ -112,6 +163,8 @@ def _target(label: str, known: Mapping[str, Array], qubits: list[str]) -> Array:
             )
         acted = [qubits.index(line) for line in lines] or list(range(len(qubits)))
         own = next((known[key] for key in (part, name, name.split(";")[0]) if key in known), None)
+        if callable(own):
+            own = _with_angles(own, name)
         gate = Operator(_standard(name, len(acted), bool(lines)) if own is None else own)
         if part in known and gate.num_qubits == len(qubits) > len(acted):
             acted = list(range(len(qubits)))
@@ -124,9 +177,17 @@ def _target(label: str, known: Mapping[str, Array], qubits: list[str]) -> Array:
     return np.asarray(whole.data)
 
 
+def _with_angles(make: Any, name: str) -> Any:
+    """Return the gate that ``make`` gives for the angles in a name such as ``Gzr;0.3``."""
+    try:
+        return make(*map(float, name.split(";")[1:]))
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} does not have the angles that its gate needs.") from None
+
+
 def _standard(name: str, num_qubits: int, placed: bool) -> Any:
-    stem, *arguments = name.split(";")
-    if name in _IDLE:
+    stem = name.split(";")[0]
+    if name in _IDLE or stem == "delay":
         return np.eye(2**num_qubits)
     if not placed and re.fullmatch(f"G[ixyz]{{{num_qubits}}}", name):
         # An old name has a letter for each qubit: Gix turns the second about X.
@@ -140,8 +201,9 @@ def _standard(name: str, num_qubits: int, placed: bool) -> Any:
             {"destabilizer": [x_image], "stabilizer": [z_image]}
         ).to_operator()
     if stem in _WITH_ANGLES:
-        with suppress(TypeError, ValueError):
-            return _WITH_ANGLES[stem](*map(float, arguments))
+        return _with_angles(_WITH_ANGLES[stem], name)
+    if isinstance(gate := _QISKIT_GATES.get(stem), Gate):
+        return _with_angles(gate.base_class, name)
     raise ValueError(
         f"{name} is none of pyGSTi's standard gates. Give its ideal action, with "
         f"targets={{{name!r}: gate}} or --gate '{name}=GATE'."

@@ -14,7 +14,7 @@ from ..optimize.lbfgs import FlatGeometry
 from ..support.checks import Array
 from ..support.threads import map_blocks
 from .blocks.block import Block, PullBack, Tier
-from .data import TURN, SequenceData, lengths, steps
+from .data import TURN, SequenceData, lengths, tally
 from .frames import Frames
 from .kernels import final_states, slopes_of_sequences
 from .measurement import Measurement
@@ -47,12 +47,13 @@ class GateSetModel(Model[Array]):
         self, data: SequenceData, targets: Mapping[str, Array], blocks: Sequence[Block]
     ) -> None:
         self._whole, self.targets, self.all_blocks = data, targets, list(blocks)
-        written = dict.fromkeys(label for word in data.sequences for label, _ in steps(word))
+        written = dict.fromkeys(label for word in data.sequences for label in tally(word))
         turns = [label for label in written if label.startswith(TURN)]
         angles = [list(map(float, label.split(";")[1:])) for label in turns]
+        self.exact = [data.targets[label] for label in data.exact]
         self._qubits = StateSpace(data.dim.bit_length() - 1)
         self.turns = np.reshape(angles, (-1, self._qubits.num_qubits))
-        index = {label: row for row, label in enumerate([*targets, *turns])}
+        index = {label: row for row, label in enumerate([*targets, *data.exact, *turns])}
         self._programs, self.rows = programs(data.sequences, index), np.arange(len(data))
         self._tables: dict[StateSpace, Array] = {}
         self._frames = Frames(self._programs, list(targets), self._ideals(self._qubits))
@@ -218,9 +219,9 @@ class GateSetModel(Model[Array]):
         return [(np.concatenate(places[one]), vstack(matrices[one], "csr")) for one in places]
 
     def _ideals(self, space: StateSpace) -> Array:
-        """Return the transfer matrices of the targets and of the exact turns."""
+        """Return the transfer matrices of the targets, and of the exact gates and turns."""
         if space not in self._tables:
-            gates = [space.gate(unitary) for unitary in self.targets.values()]
+            gates = [space.gate(unitary) for unitary in (*self.targets.values(), *self.exact)]
             turns = space.turns(self.turns) if len(self.turns) else np.array(gates)[:0]
             self._tables[space] = np.concatenate([gates, turns])
         return self._tables[space]

@@ -13,7 +13,7 @@ from .blocks.block import Tier
 from .data import GATE, SequenceData
 from .design import as_word, longest_depth, random_steps
 from .fit import usual_blocks
-from .gates import gate_targets
+from .gates import Targets
 from .model import GateSetModel
 from .prior import Prior
 from .scoring import Scoring
@@ -95,7 +95,7 @@ class Nominal:
     def __init__(self, subject: Subject, records: Sequence[Any]) -> None:
         self._subject = subject
         data = self._data(records)
-        self._targets = gate_targets(data, None)
+        self._targets = Targets(data, None).of_noisy(data)
         self._blocks = usual_blocks(data, self._targets)
         self.model = self._model(data)
 

@@ -1,6 +1,6 @@
 """The entry point from the counts of sequences to a gate set."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -12,15 +12,20 @@ from ..support.threads import single_threaded_blas
 from .blocks.block import SHARED, Block
 from .checks import warnings_of
 from .data import SequenceData
+from .exact import with_exact_gates
 from .fit import fit_gate_set
-from .gates import gate_targets
+from .gates import Targets
 from .reported import reported_numbers
 from .result import GateSetReconstruction
 from .terms import all_terms
 
 
 def reconstruct_gate_set(
-    data: SequenceData, targets: Mapping[str, Any] | None = None, *, progress: bool | None = None
+    data: SequenceData,
+    targets: Mapping[str, Any] | None = None,
+    *,
+    exact: Collection[str] | None = (),
+    progress: bool | None = None,
 ) -> GateSetReconstruction:
     """Fit every gate of some sequences, with the preparation and the readout.
 
@@ -33,9 +38,13 @@ def reconstruct_gate_set(
         targets: The ideal action of gates that have none of pyGSTi's standard names, or another
             one: a gate, a circuit, an ``Operator`` or a unitary. A key is a name such as
             ``"Gfoo"``, whose first qubit is the gate's qubit 0, or a label such as ``"Gfoo:1"``.
+            For a gate with angles, such as ``"Gfoo;0.3"``, give a function of them or a gate's
+            class. One with over four different angles gets one error for all of them.
+        exact: The names or labels of gates that have no error, such as virtual Z rotations.
+            ``Gzr`` is exact too, unless this is None. The ``rz`` of a circuit always is.
         progress: Whether to show a progress bar. By default, on a terminal or in a notebook.
     """
-    return reconstruct_with_blocks(data, [], targets, progress)
+    return reconstruct_with_blocks(data, [], targets, progress, exact)
 
 
 def reconstruct_with_blocks(
@@ -43,6 +52,7 @@ def reconstruct_with_blocks(
     blocks: Sequence[Block],
     targets: Mapping[str, Any] | None = None,
     progress: bool | None = None,
+    exact: Collection[str] | None = (),
 ) -> GateSetReconstruction:
     """Do as `reconstruct_gate_set` does, with further ``blocks`` in the model."""
     if not isinstance(data, SequenceData):
@@ -50,18 +60,22 @@ def reconstruct_with_blocks(
             f"data must be SequenceData, not {type(data).__name__}. Read a file with "
             "read_sequences."
         )
-    unitaries = gate_targets(data, targets)
+    known = Targets(data, targets)
+    data = with_exact_gates(data, known, exact)
+    unitaries = known.of_noisy(data)
     with single_threaded_blas(), progress_bar(progress, "Fitting"):
         fit = fit_gate_set(data, unitaries, blocks)
         announce("Estimating error bars")
         numbers, parameters = reported_numbers(fit)
-        chances, terms = numbers.pop(SHARED)["chances"], all_terms(fit.model.space.num_qubits)
+        together, terms = numbers.pop(SHARED), all_terms(fit.model.space.num_qubits)
+        chances = together.pop("chances")
         uses = {label: fit.model.one_use(label, fit.point)[0] for label in unitaries}
         result = GateSetReconstruction(
             targets=unitaries,
             generators={label: terms.lindbladian(values) for label, values in uses.items()},
             numbers={label: numbers[label] for label in unitaries},
             chances=chances,
+            together=together,
             parameters=parameters,
             probabilities=fit.probabilities,
             goodness_of_fit=fit.goodness,

@@ -10,13 +10,15 @@ from scipy.sparse import csr_array
 
 from ..inference.terms import CLEAR, WITHIN
 from ..support.checks import Array
-from .blocks.block import Numbers
+from .blocks.block import SHARED, Numbers
+from .data import GATE
 from .errors import GateSetErrors
 from .parameters import Parameters
 from .probes import signs_are_open
 from .refine import GateSetFit
 from .space import StateSpace
 from .terms import ANGLE, Exponential, all_terms
+from .together import AXES, MEAN_ERROR, axis_errors, mean_error
 
 # A gate's likely distance from the truth is a mean over this many random errors.
 _DRAWS = 16
@@ -36,8 +38,14 @@ def reported_numbers(fit: GateSetFit) -> tuple[Numbers, Parameters]:
     shares = {name: share for block in model.blocks for name, share in block.shares.items()}
     draws = errors.draws(_DRAWS)
     unsigned = signs_are_open(fit)
-    for label in model.targets:
-        found[label] |= _Gate(fit, errors, label).numbers(found[label]["rotations"], draws)
+    gates = {label: _Gate(fit, errors, label) for label in model.targets}
+    if GATE not in gates:
+        infidelities = {label: gate.infidelity() for label, gate in gates.items()}
+        found[SHARED][MEAN_ERROR] = mean_error(fit, errors, infidelities)
+        axes = {} if unsigned else axis_errors(fit, errors)
+        found[SHARED] |= {f"{AXES} {' '.join(pair)}": own for pair, own in axes.items()}
+    for label, gate in gates.items():
+        found[label] |= gate.numbers(found[label]["rotations"], draws)
         found[label] |= _within_total(found[label], shares | {"coherent_infidelity": 1.0})
         if unsigned:
             found[label] |= _either_sign(found[label])
@@ -65,6 +73,12 @@ class _Gate:
             "channel_error": np.array([self._channel_error(draws), 0.0]),
             **self._fidelities(z_angles, rotations),
         }
+
+    def infidelity(self) -> tuple[float, Array]:
+        """Return the infidelity and its gradient."""
+        slope = np.eye(self._qubits.size)[None] / self._qubits.size
+        gradient = self._whole.pull_back(slope) @ self._slopes.T
+        return float(1 - np.vdot(slope, self._whole.matrix)), -gradient[0]
 
     def _exponential(self, values: Array) -> Exponential:
         return Exponential(self._terms.basis, values, np.eye(self._qubits.size))

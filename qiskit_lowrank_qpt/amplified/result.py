@@ -14,18 +14,20 @@ from uncertainties import UFloat
 from ..circuits.process import qubit_list
 from ..inference.goodness import GoodnessOfFit
 from ..inference.quantity import Quantity
-from ..inference.result import GAP, Result, with_error, with_std
+from ..inference.result import GAP, Result, block, with_error, with_std
 from ..inference.target_names import target_name
 from ..inference.terms import bounded, by_label
 from ..operators.channel import LowRankChannel
 from ..operators.lindbladian import Lindbladian
 from ..support.checks import Array, check_integer
-from . import summary
+from . import brief, summary
+from .as_json import gate_set_entries
 from .budget import GateBudget, with_heating
 from .data import GATE, PULSE, SequenceData
 from .lifetimes import Rate, decay_rates
 from .parameters import Parameters
 from .quantities import gate_quantities, readout_quantities
+from .together import AXES, MEAN_ERROR
 from .twirl import Twirled
 
 _GAUGE = "no counts can fully tell preparation from readout errors; the error bars allow for that"
@@ -43,6 +45,7 @@ class GateSetReconstruction(Result):
             Slow noise is in it as the dephasing of one use, and leakage as depolarising noise.
         numbers: For each gate, the values and standard errors behind its budget, as arrays.
         chances: Likewise (2, qubits, 3) behind `preparation_errors` and `readout_errors`.
+        together: Likewise behind `mean_error` and `axis_errors`.
         probabilities: What the fit predicts (sequences, outcomes).
         parameters: The fitted values with their covariance, which gives a derived number its error
             bar. It is None in a result from release 0.2.0.
@@ -56,12 +59,7 @@ class GateSetReconstruction(Result):
     parameters: Parameters | None = None
     goodness_of_fit: GoodnessOfFit
     data: SequenceData
-    process_fidelity: UFloat | None = None
-    target: LowRankChannel | None = None
-    # There is one way to fit a gate set, and nothing in it is random.
-    method: Any = None
-    seed: Any = None
-    rank_scores: Mapping[int, float] = field(default_factory=dict)
+    together: Mapping[str, Array] = field(default_factory=dict)
 
     _figures = "amplified.figure"
 
@@ -92,18 +90,42 @@ class GateSetReconstruction(Result):
         """For each qubit, the chances that 0 is read as 1 and that 1 is read as 0."""
         return [(with_std(*up), with_std(*down)) for _, up, down in self.chances.transpose(1, 2, 0)]
 
+    @property
+    def mean_error(self) -> UFloat | None:
+        """The process infidelity for each two-qubit gate, with its share of the other gates.
+
+        Benchmarking sequences resolve it even where they cannot tell single gates apart. Without
+        two-qubit gates, it is the mean over all gates as they were used. An amplified run has None.
+        """
+        return with_std(*self.together[MEAN_ERROR]) if MEAN_ERROR in self.together else None
+
+    @property
+    def axis_errors(self) -> dict[tuple[str, str], UFloat]:
+        """For two gates that turn one qubit, the angle between their axes less the ideal, in rad."""
+        named = ((name.split(" "), own) for name, own in self.together.items())
+        return {(key[1], key[2]): with_std(*own) for key, own in named if key[0] == AXES}
+
+    def _entries(self) -> dict[str, Any]:
+        return super()._entries() | gate_set_entries(self)
+
+    def _brief_rows(self) -> list[tuple[str, str]]:
+        return brief.gate_set_rows(self)
+
+    def _subject_name(self) -> str:
+        return f"A set of {len(self.targets)} gate{'s' * (len(self.targets) > 1)}"
+
     def __repr__(self) -> str:
         return f"GateSetReconstruction(gates={list(self.targets)}, warnings={len(self.warnings)})"
 
     def _rows(self) -> list[tuple[str, str]]:
-        rows = []
+        rows = brief.together_rows(self)
         for label in self.gates:
             (_, first), *others = summary.error_rows(self.numbers[label], self._qubit_names)
             rows += [
                 (label, f"infidelity {first}"),
                 *((f"  {name}", text) for name, text in others),
             ]
-        return rows + self._shared_rows()
+        return rows + brief.exact_rows(self) + self._shared_rows()
 
     def _target_name(self) -> str:
         return "the ideal gate of each label"
@@ -289,26 +311,38 @@ class GateReconstruction(GateSetReconstruction):
         numbers, qubits = self.numbers[self.label], self._qubit_names
         if not summary.is_determined(numbers):
             return [*summary.error_rows(numbers, qubits), *self._shared_rows()]
-        steps = summary.next_steps(numbers, qubits)
-        if self.label == GATE and PULSE in self.numbers:
-            steps = summary.pulse_steps(self.numbers[PULSE], qubits) + steps
-        if self.warnings:
-            steps = ["Read the warnings before you use these numbers."]
         rows = [
             ("Process fidelity", with_error(self.process_fidelity)),
             ("Average gate fidelity", with_error(self.average_gate_fidelity)),
             *summary.error_rows(numbers, qubits),
             *summary.time_rows(self._rates, qubits),
-            *(("" if place else "Next step", step) for place, step in enumerate(steps)),
+            *block("Next step", self._next_steps()),
             GAP,
             ("Channel known to", f"about {self.channel_error:.2g} in trace distance"),
             ("Fidelity up to Z rotations", with_error(self.fidelity_up_to_z)),
-            ("Z angles to undo", summary.for_each(qubits, map(with_error, self.z_angles)) + " rad"),
+            (
+                "Z rotation that it adds",
+                summary.for_each(qubits, map(with_error, self.z_angles)) + " rad",
+            ),
         ]
         if self.label == GATE and PULSE in self.numbers:
             pulses = bounded(with_std(*self.numbers[PULSE]["infidelity"]))
             rows.append(("One sx on every qubit", f"infidelity {pulses}, not counted above"))
         return rows + self._shared_rows()
+
+    def _brief_rows(self) -> list[tuple[str, str]]:
+        return brief.gate_rows(self)
+
+    def _subject_name(self) -> str:
+        return Result._subject_name(self)
+
+    def _next_steps(self) -> list[str]:
+        if self.warnings:
+            return ["Read the warnings before you use these numbers."]
+        steps = summary.next_steps(self.numbers[self.label], self._qubit_names)
+        if self.label == GATE and PULSE in self.numbers:
+            return summary.pulse_steps(self.numbers[PULSE], self._qubit_names) + steps
+        return steps
 
     @property
     def _rates(self) -> dict[str, list[Rate]]:

@@ -1,12 +1,12 @@
 """The lines of a summary that describe the error of one gate."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TypeAlias
 
 import numpy as np
 from uncertainties import UFloat
 
 from ..inference.result import with_error, with_std
+from ..inference.shares import Rows
 from ..inference.terms import (
     CLEAR,
     bounded,
@@ -21,8 +21,6 @@ from ..inference.terms import (
 from ..support.checks import Array
 from .budget import QUBIT_SHARES
 from .lifetimes import Rate, unsteady_angles
-
-Rows: TypeAlias = list[tuple[str, str]]
 
 # An error is worth mending from this share of its operation's infidelity.
 WORTH_MENDING = 0.05
@@ -134,9 +132,9 @@ def _correcting(numbers: Mapping[str, Array], qubits: Sequence[str]) -> list[str
     if not turns:
         return []
     return [
-        f"Follow the gate with {' and '.join(turns)}, as result.correction does. That leaves an "
-        f"infidelity of {1 - numbers['fidelity_up_to_z'][0]:.3g}.",
-        "Measure the corrected gate with target=result.target, or the rz gates join the target.",
+        f"Follow the gate with {' and '.join(turns)} (result.correction).",
+        f"That leaves {1 - numbers['fidelity_up_to_z'][0]:.3g}. Measure the corrected gate with "
+        "target=result.target.",
     ]
 
 

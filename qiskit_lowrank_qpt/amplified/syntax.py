@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from .data import Word, steps
+from .data import Word, tally
 
 _LABEL = re.compile(
     r"(?P<label>(?:(?:rho|[GIM])[a-z0-9_]*|\{[a-z0-9_()]+\})"  # the name,
@@ -50,7 +50,7 @@ def parse_circuit(text: str) -> tuple[Word, tuple[str, ...] | None]:
     if len(stack) > 1:
         raise ValueError(f"its {stack[-1][0]} is never closed")
     word = tuple(stack[0][1])
-    if sum(times for _, times in steps(word)) > _MAX_GATES:
+    if tally(word).total() > _MAX_GATES:
         raise ValueError(f"it has more than {_MAX_GATES:,} gates")
     return word, None if qubits in (("",), ("*",)) else qubits
 
@@ -60,6 +60,11 @@ def simple_labels(label: str) -> list[str]:
     return [match["label"] for match in _LABEL.finditer(label)] if label[:1] == "[" else [label]
 
 
+def layer_label(gates: list[str]) -> str:
+    """Return the label of some gates that act at the same time."""
+    return gates[0] if len(gates) == 1 else f"[{''.join(gates)}]"
+
+
 def _layer(inside: list[Any]) -> str:
     if not all(isinstance(step, str) for step in inside):
         raise ValueError("a layer in square brackets can hold only single gates")
@@ -67,4 +72,4 @@ def _layer(inside: list[Any]) -> str:
     acted = [qubit for gate in gates for qubit in gate.split(":")[1:]]
     if len(set(acted)) < len(acted):
         raise ValueError(f"the layer [{''.join(gates)}] acts twice on one qubit")
-    return gates[0] if len(gates) == 1 else f"[{''.join(gates)}]"
+    return layer_label(gates)

@@ -1,9 +1,13 @@
 """Which gates the sequences leave partly open, beyond the gauge."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from scipy.linalg import orth
 
+from ..support.checks import Array
 from .blocks.ends import local_names
+from .data import GATE, SequenceData, lengths
 from .refine import GateSetFit
 from .space import StateSpace
 from .terms import RATE, all_terms
@@ -14,6 +18,19 @@ _UNSEEN = 0.2
 _BEYOND_GAUGE = 0.3
 # This many of the exact Z rotations fix the gauge as well as all of them.
 _TURNS = 4
+# A sequence that has lost this share of its signal is long enough to show its gates' errors.
+_SOME_DECAY = 0.05
+
+
+def is_buried(data: SequenceData, numbers: Mapping[str, Mapping[str, Array]], label: str) -> bool:
+    """Return whether a gate is never repeated without others, whose errors then hide its own.
+
+    Longer sequences of the same kind would not help it.
+    """
+    uses = {one: data.uses()[one] for one in numbers}
+    row = uses[label].argmax()
+    lost = sum(uses[one][row] * own["infidelity"][0] for one, own in numbers.items())
+    return label != GATE and lost > _SOME_DECAY and 2 * uses[label][row] <= lengths(uses)[row]
 
 
 def open_gates(fit: GateSetFit) -> list[str]:
@@ -33,6 +50,7 @@ def open_gates(fit: GateSetFit) -> list[str]:
     ideals = [
         *model.without_decay(fit.point),
         *(qubits.turns(one[None])[0] for one in turns),
+        *map(qubits.gate, model.exact[:: max(len(model.exact) // (2 * _TURNS), 1)]),
     ]
     gauges = main.basis.toarray().reshape(-1, qubits.size, qubits.size)
     moves = [(gauges - one @ gauges @ one.T).reshape(len(gauges), -1) for one in ideals]

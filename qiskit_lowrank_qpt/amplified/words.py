@@ -12,6 +12,7 @@ import numpy as np
 
 from ..support.checks import Array
 from .data import Word
+from .repeats import with_powers
 
 # A power is applied to the state as fewer than 2^4 equal factors, and a remainder.
 _FACTOR_BITS = 4
@@ -43,7 +44,7 @@ def programs(sequences: Sequence[Word], index: Mapping[str, int]) -> Programs:
     edges = [(0, 0)]
     for word in sequences:
         writer = _Writer(index)
-        factors += writer.factors(word, _FACTOR_BITS)
+        factors += writer.factors(with_powers(word), _FACTOR_BITS)
         products += writer.products
         edges.append((len(products), len(factors)))
     pairs = np.array(products, np.int64).reshape(-1, 2)

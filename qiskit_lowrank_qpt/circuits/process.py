@@ -6,6 +6,8 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import ClassicalRegister, Delay, Instruction
+from qiskit.circuit.library import UnitaryGate
+from qiskit.quantum_info import Operator
 
 from ..operators import circuit_action
 from ..operators.channel import LowRankChannel
@@ -172,5 +174,11 @@ def _compact(circuit: QuantumCircuit, kept: list[int]) -> QuantumCircuit:
             if qubits:
                 compact.barrier(qubits)
         elif len(qubits) == len(instruction.qubits):
-            compact.append(instruction.operation, qubits, instruction.clbits)
+            compact.append(_with_matrix(instruction.operation), qubits, instruction.clbits)
     return compact
+
+
+def _with_matrix(operation: Any) -> Any:
+    """Return a gate that OpenQASM gave the name ``unitary`` with the matrix that Aer expects."""
+    is_bare = operation.name == "unitary" and not isinstance(operation, UnitaryGate)
+    return UnitaryGate(Operator(operation)) if is_bare else operation

@@ -50,7 +50,11 @@ def build_parser() -> ArgumentParser:
             [_device, _sampling, _results],
         ),
         ("collect", "fetch and analyse the jobs of a ticket", [_ticket, _target, _analysis]),
-        ("design", "write a table of settings, to be filled in with counts", [_design]),
+        (
+            "design",
+            "write a table of settings or of sequences, to be filled in with counts",
+            [_design],
+        ),
         ("fit", "analyse files of counts", [_tables, _target, _analysis]),
         ("compare", "list what changed between two saved results", [_comparing]),
         ("export", "write a saved gate or map in the forms that other tools take", [_exports]),
@@ -151,15 +155,32 @@ def _num_settings(parser: ArgumentParser) -> None:
 
 def _design(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--num-qubits", type=_whole(1), required=True, metavar="N", help="the size of the process")
+    add("circuit", nargs="?", metavar="FILE|GATE", help="the gate of an amplified design")
+    add(
+        "--experiment",
+        choices=("low-rank", "amplified"),
+        default="low-rank",
+        help="low-rank gives a table, and amplified gives circuits and a pyGSTi template",
+    )
+    add("--num-qubits", type=_whole(1), metavar="N", help="the size of the process")
+    add("--target", metavar="FILE|GATE", help="the ideal gate of an amplified design")
+    add("--circuits", metavar="FOLDER", help="for its OpenQASM files (default: beside --output)")
+    _amplifying(parser, "in an amplified design, ")
     _num_settings(parser)
-    add("--output", metavar="FILE", help="a .csv, .tsv or .xlsx file (default: standard output)")
+    add(
+        "--output",
+        metavar="FILE",
+        help="the template, or a .csv, .tsv or .xlsx table (default: standard output)",
+    )
     add("--calibration", metavar="FILE", help="also write settings to measure with no process")
 
 
 def _tables(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "counts", nargs="+", metavar="COUNTS", help="CSV, TSV, xlsx, JSON or pyGSTi files"
+        "counts",
+        nargs="+",
+        metavar="COUNTS",
+        help="CSV, TSV, xlsx, JSON or pyGSTi files; or a folder of OpenQASM files, and their counts",
     )
     parser.add_argument(
         "--gate",
@@ -168,6 +189,18 @@ def _tables(parser: ArgumentParser) -> None:
         default=[],
         metavar="LABEL=GATE",
         help="for sequences: the ideal action of a gate, as for --target; may be repeated",
+    )
+    parser.add_argument(
+        "--exact",
+        action="append",
+        default=[],
+        metavar="NAME,NAME",
+        help="for sequences: gates without an error, besides Gzr; none makes that one noisy too",
+    )
+    parser.add_argument(
+        "--columns",
+        metavar="'0 count, 1 count'",
+        help="for sequences without a header: what their columns hold",
     )
     add = parser.add_argument_group("reading tables").add_argument
     add(
@@ -223,6 +256,7 @@ def _results(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("results").add_argument
     add("--output", metavar="FILE", help="save the result with its counts, for load and for fit")
     add("--report", metavar="FILE.html", help="write a report with figures")
+    add("--full", action="store_true", help="print every number, and the fit's diagnostics")
     add("--json", action="store_true", help="print JSON in place of the summary")
 
 

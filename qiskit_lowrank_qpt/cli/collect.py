@@ -8,7 +8,7 @@ from ..data.metadata import METADATA_KEY
 from ..framework.collect import fetched
 from ..framework.ticket import TicketWriter, read_ticket
 from .arguments import EXPERIMENTS
-from .finish import finish, method_for
+from .finish import analysis_for, finish
 from .map import finish_map, refuse_map_options
 from .measure import KEPT_FLAGS, KEPT_PATHS, collectable
 from .outputs import check_outputs
@@ -30,9 +30,9 @@ def execute(options: Namespace) -> None:
         options.experiment = next(names, "low-rank")
     if options.experiment == "amplified":
         refuse_options(options, reading=False)
-    method_for(options)
-    seed = command.get("seed", recorded["analysis_seed"]) if options.seed is None else options.seed
-    finish(_counts(options), options, seed, stem, options.target)
+    analysis_for(options)  # Flags that it refuses are refused before any wait.
+    seeded = {"seed": command["seed"]} if options.seed is None and "seed" in command else {}
+    finish(_counts(options), options, stem, **seeded)
 
 
 def _counts(options: Namespace) -> Any:

@@ -6,8 +6,9 @@ from argparse import Namespace
 from pathlib import Path
 
 from ..files.atomic import write_atomically
+from ..inference.as_json import plain
 from ..inference.comparison import compare, when
-from .outputs import check_outputs, note, without_nan
+from .outputs import check_outputs, note
 from .saved import saved_result
 
 
@@ -26,7 +27,7 @@ def execute(options: Namespace) -> None:
     as_json = {
         "before": when(comparison.before),
         "after": when(comparison.after),
-        "changes": without_nan(comparison._records),
+        "changes": plain(comparison._records),
         "compared": len(comparison.differences),
         "unmatched": [{"where": at, "names": own} for at, own in comparison.unmatched.items()],
         "warnings": comparison._warnings,

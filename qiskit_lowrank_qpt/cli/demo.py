@@ -12,8 +12,8 @@ from ..files.archive import save
 from ..framework.low_rank import LowRankProcessTomography
 from ..polar.experiment import UnitaryTomography
 from ..support.checks import as_integer_seed
-from .analyse import analyse, show
-from .finish import as_run, method_for
+from .analyse import show
+from .finish import analysed, analysis_for, saved_counts
 from .measure import checked, measured
 from .outputs import check_outputs, note
 
@@ -26,7 +26,6 @@ def execute(options: Namespace) -> None:
     """Run the subcommand."""
     check_outputs(options.output, options.report, force=options.force)
     options.experiment, circuit, error = "low-rank", _toffoli(), _cx_error()
-    method = method_for(options)
     note(
         f"A Toffoli gate from {circuit.count_ops()['cx']} CX gates. After each: a ZZ rotation by "
         f"{_ZZ_ANGLE} rad, {_DAMPING:.1%} damping\nof its target and {_DEPOLARIZING:.1%} "
@@ -47,13 +46,13 @@ def execute(options: Namespace) -> None:
             mitigate_readout=not options.no_mitigation,
         )
         options.experiment = "unitary"
-    experiment.analysis.set_options(method=method)
+    experiment.analysis = analysis = analysis_for(options)
     checked(experiment, options)
-    run = as_run(measured(experiment, options), options, experiment.experiment_options.seed)
+    run = saved_counts(data := measured(experiment, options), analysis, options)
     if options.output is not None:
         save(run, options.output)
-    result, truth = analyse(run, options), _true_fidelity(circuit, error)
-    show(result, options, true_process_fidelity=truth)
+    result, truth = analysed(data, analysis, run, options), _true_fidelity(circuit, error)
+    show(result, options, true_process_fidelity=truth, seed=experiment.experiment_options.seed)
     if not options.json:
         print(
             f"\nThe true process fidelity, from the noise model that the fit never saw: {truth:.4f}"

@@ -18,6 +18,14 @@ from .outputs import check_outputs, note
 def execute(options: Namespace) -> None:
     """Run the subcommand."""
     check_outputs(options.output, options.calibration, force=options.force)
+    if options.experiment == "amplified":
+        from .design_amplified import write_design
+
+        _refuse(options, "calibration")
+        return write_design(options)
+    _refuse(options, "circuit", "target", "circuits", "max_repetitions", "precision")
+    if options.num_qubits is None:
+        raise ValueError("Give the size of the process, with --num-qubits.")
     num_qubits, rng = options.num_qubits, as_generator(options.seed)
     require_qubits("The design", num_qubits)
     num_settings = options.num_settings or default_num_settings(num_qubits)
@@ -37,3 +45,10 @@ def execute(options: Namespace) -> None:
         labels = np.array(PREPARATION_LABELS)[bits], np.full(bits.shape, "Z")
         write_atomically(options.calibration, table_bytes(options.calibration, *labels))
         note(f"Measure the {len(bits)} settings in {options.calibration} with no process between.")
+
+
+def _refuse(options: Namespace, *names: str) -> None:
+    for name in names:
+        if getattr(options, name) is not None:
+            flag = "A gate" if name == "circuit" else f"--{name.replace('_', '-')}"
+            raise ValueError(f"{flag} does not apply to --experiment {options.experiment}.")

@@ -5,27 +5,28 @@ from argparse import Namespace
 from dataclasses import replace
 from functools import reduce
 from operator import add
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..amplified.read import holds_sequences
+from ..amplified.data import SequenceData
 from ..data.instrument_data import InstrumentData
 from ..data.provenance import merged_provenance
 from ..data.readout import ReadoutModel
 from ..data.time_series import TimeSeriesData
-from ..files.archive import load
-from ..files.read import read_run
+from ..files.kinds import Kind
+from ..files.read import read_file
 from ..files.run import Run
-from ..files.source import read_bytes
 from ..files.tables.headers import IGNORED, LOST
+from ..files.tables.options import TableOptions
 from ..models.readings import of_kind, readings
 from ..operators.channel import LowRankChannel
 from ..operators.distances import process_fidelity
 from ..operators.instrument import Instrument
 from .analyse import analyse, chosen_method, chosen_target, show
 from .outputs import check_outputs
-from .sequences import fit_sequences
+from .sequences import fit_folder, fit_sequences
 
 # Targets whose fidelity is this close to one differ only by rounding.
 _SAME_TARGET = 1e-6
@@ -34,19 +35,24 @@ _SAME_TARGET = 1e-6
 def execute(options: Namespace) -> None:
     """Run the subcommand."""
     check_outputs(options.output, options.report, force=options.force)
-    if any(map(holds_sequences, options.counts)):
-        return (
-            fit_map(options) if any(map(_holds_a_map, options.counts)) else fit_sequences(options)
+    if any(Path(path).is_dir() for path in options.counts):
+        return fit_folder(options)
+    declared = {"postselected": options.postselected, "mitigated": options.mitigated}
+    runs = [_read(path, options.sheet, options, **declared) for path in options.counts]
+    if any(type(run.data).__name__ == "DeviceData" for run in runs):
+        return _fit_map(runs, options)
+    if all(isinstance(run.data, SequenceData) for run in runs):
+        return fit_sequences([run.data for run in runs], options)  # type: ignore[misc]
+    _check_mergeable(options.counts, runs)
+    if options.gate or options.exact or options.columns:
+        raise ValueError(
+            "--gate, --exact and --columns apply to gate sequences. A table takes --target and "
+            "--column."
         )
-    if options.gate:
-        raise ValueError("--gate applies to files of gate sequences. For counts, pass --target.")
     if options.calibration is not None and options.no_mitigation:
         raise ValueError("--calibration and --no-mitigation contradict each other. Pass one.")
     if options.calibration is None and options.calibration_sheet is not None:
         raise ValueError("--calibration-sheet needs its workbook. Name it with --calibration.")
-    declared = {"postselected": options.postselected, "mitigated": options.mitigated}
-    runs = [_read(path, options.sheet, options, **declared) for path in options.counts]
-    _check_mergeable(options.counts, runs)
     data = reduce(add, (run.data for run in runs))
     if not (series := isinstance(data, TimeSeriesData)) and options.time_offset:
         raise ValueError("--time-offset needs a table with a column of times. Leave it out.")
@@ -60,6 +66,7 @@ def execute(options: Namespace) -> None:
         method=chosen_method(options, runs[0].method, series),
         seed=runs[0].seed if options.seed is None else options.seed,
         experiment=runs[0].experiment if len({run.experiment for run in runs}) == 1 else None,
+        compiled_as=runs[0].compiled_as,
         warnings=tuple(warning for run in runs for warning in run.warnings),
         provenance=merged_provenance(*((run.provenance, len(run.data)) for run in runs)),
     )
@@ -70,19 +77,13 @@ def execute(options: Namespace) -> None:
     show(analyse(run, options), options)
 
 
-def _holds_a_map(path: str) -> bool:
-    return holds_sequences(path) and b'"DeviceData"' in read_bytes(path)
-
-
-def fit_map(options: Namespace) -> None:
-    """Run ``fit`` on the saved counts of a device, or on its saved result."""
+def _fit_map(runs: list[Any], options: Namespace) -> None:
     from .map import analyse_device, refuse_map_options
 
     refuse_map_options(options)
-    if len(options.counts) > 1:
+    if len(runs) > 1:
         raise ValueError("The map of a device is fitted alone. Pass only its file.")
-    saved = load(options.counts[0])
-    analyse_device(getattr(saved, "data", saved), options)
+    analyse_device(runs[0].data, options)
 
 
 def _read(path: str, sheet: str | None, options: Namespace, **more: bool) -> Run:
@@ -92,7 +93,9 @@ def _read(path: str, sheet: str | None, options: Namespace, **more: bool) -> Run
     columns: dict[str, Any] = dict(options.column)
     for name in columns.keys() & {LOST, IGNORED}:
         columns[name] = [header for ours, header in options.column if ours == name]
-    return read_run(path, columns=columns, sheet=sheet, **shared, **more)
+    table = TableOptions(columns=columns, sheet=sheet, **shared, **more)
+    usual = None if options.columns is None else Kind.SEQUENCES
+    return read_file(path, usual, options=table, header=options.columns)
 
 
 def _check_mergeable(paths: list[str], runs: list[Run]) -> None:
@@ -113,6 +116,8 @@ def _check_mergeable(paths: list[str], runs: list[Run]) -> None:
 def _kind(data: Any) -> str:
     if isinstance(data, TimeSeriesData):
         return f"a series of {_kind(data.process_data)}"
+    if isinstance(data, SequenceData):
+        return "gate sequences"
     if isinstance(data, InstrumentData):
         return f"{data.num_outcomes} mid-circuit outcomes with {_kind(data.merged)}"
     counted = "weights without shots" if readings(data).shots is None else "counts"

@@ -1,6 +1,5 @@
 """``lowrank-qpt map``: from a backend to the errors of all its couplers and qubits."""
 
-import json
 from argparse import Namespace
 from dataclasses import replace
 from typing import Any
@@ -11,11 +10,10 @@ from ..device.experiment import DeviceTomography
 from ..device.reconstruct import reconstruct_device
 from ..files.processes import standard_gate
 from ..support.checks import as_integer_seed
-from .advice import with_flags
-from .analyse import keep
+from .analyse import keep, show
 from .backends import find_backend
 from .measure import checked, measured
-from .outputs import check_outputs, free_name, save_counts, without_nan
+from .outputs import check_outputs, free_name, save_counts
 from .sequences import refuse_options
 
 
@@ -47,20 +45,11 @@ def finish_map(data: Any, options: Namespace, stem: str) -> None:
 def refuse_map_options(options: Namespace) -> None:
     """Refuse the options of ``fit`` and ``collect`` that would change nothing in a map."""
     refuse_options(options, reading=True)
-    if getattr(options, "target", None) or getattr(options, "gate", None):
+    if any(getattr(options, name, None) for name in ("target", "gate", "exact")):
         raise ValueError("The target of each coupler is its native gate. Name no other.")
 
 
 def analyse_device(data: DeviceData, options: Namespace) -> None:
     """Fit ``data``, write the files that the options ask for, and print the result."""
     keep(result := replace(reconstruct_device(data), experiment="DeviceTomography"), options)
-    result = with_flags(result)
-    as_json = {
-        "couplers": without_nan(result._records),
-        "qubits": without_nan(result._qubit_records),
-        "left_out": [{"coupler": pair, "reason": why} for pair, why in result.left_out.items()],
-        "warnings": result.warnings,
-        "warning_codes": [warning.code for warning in result.warnings],
-        "version": result.version,
-    }
-    print(json.dumps(as_json, indent=2) if options.json else result.summary())
+    show(result, options)

@@ -1,7 +1,6 @@
 """Where the command writes: results to standard output, and everything else to standard error."""
 
 import itertools
-import math
 import os
 import sys
 from collections.abc import Sequence
@@ -42,15 +41,6 @@ def save_counts(counts: Any, output: str | None, stem: str) -> None:
     """Save what a run measured. Its name is chosen only now, since another may have ended since."""
     save(counts, path := output or free_name(stem, "counts"))
     note(f"Saved the counts in {path}. To analyse them again: lowrank-qpt fit {path}")
-
-
-def without_nan(records: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    """Return the rows of a table with null for each number that JSON cannot hold."""
-
-    def plain(cell: Any) -> Any:
-        return None if isinstance(cell, float) and not math.isfinite(cell) else cell
-
-    return [{name: plain(cell) for name, cell in row.items()} for row in records]
 
 
 def free_name(stem: str, kind: str) -> str:

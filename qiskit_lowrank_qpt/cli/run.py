@@ -15,7 +15,7 @@ from ..support.registry import find
 from .analyse import chosen_target
 from .arguments import EXPERIMENTS
 from .backends import find_backend
-from .finish import finish, method_for
+from .finish import analysis_for, finish
 from .measure import checked, measured
 from .outputs import check_outputs, free_name
 from .sequences import refuse_options
@@ -48,7 +48,7 @@ def execute(options: Namespace) -> None:
         raise ValueError("--detach cannot apply to compilation, whose rounds depend on each other.")
     experiment = _experiment(options)
     if checked(experiment, options) and (data := measured(experiment, options, stem)) is not None:
-        finish(data, options, experiment.experiment_options.seed, stem)
+        finish(data, options, stem, seed=experiment.experiment_options.seed)
 
 
 def _experiment(options: Namespace) -> Any:
@@ -85,8 +85,7 @@ def _experiment(options: Namespace) -> Any:
         mitigate_readout=not options.no_mitigation,
         **arguments,
     )
-    if name != "amplified":
-        experiment.analysis.set_options(method=method_for(options))
+    experiment.analysis.set_options(method=analysis_for(options).options.method)
     return experiment
 
 

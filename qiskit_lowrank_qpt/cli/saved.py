@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from ..amplified.data import GATE, SequenceData
-from ..amplified.reconstruct import reconstruct_gate_set
+from ..amplified.data import SequenceData
 from ..device.data import DeviceData
 from ..device.reconstruct import reconstruct_device
 from ..files.archive import load
 from ..inference.result import Result
+from .sequences import fitted_sequences
 
 
 def saved_result(path: str) -> Any:
@@ -17,6 +17,5 @@ def saved_result(path: str) -> Any:
     if isinstance(content, DeviceData):
         return reconstruct_device(content)
     if isinstance(content, SequenceData):
-        whole = reconstruct_gate_set(content)
-        return whole.gates.get(GATE, whole)
+        return fitted_sequences(content)
     raise ValueError(f"{path} holds no result. Make one with: lowrank-qpt fit FILE --output RESULT")

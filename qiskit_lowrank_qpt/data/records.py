@@ -89,6 +89,11 @@ class Records:
         """The kinds of circuit that are present."""
         return {record.metadata["role"] for record in self._records}
 
+    @property
+    def compiled_as(self) -> str | None:
+        """The gates that ran as the process, if they are not those that were written."""
+        return self._records[0].metadata.get("compiled_as")
+
     def with_role(self, role: str) -> list[Record]:
         """Return the circuits of one kind."""
         return [record for record in self._records if record.metadata["role"] == role]

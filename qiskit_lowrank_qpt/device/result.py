@@ -1,7 +1,7 @@
 """The map of a device."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -54,13 +54,6 @@ class DeviceReconstruction(Result):
     idle_fits: Sequence[GateReconstruction | str] = ()
     flip_fits: Sequence[GateReconstruction | str] = ()
     data: DeviceData
-    process_fidelity: Any = None
-    goodness_of_fit: Any = None
-    target: Any = None
-    readout: Any = None
-    method: Any = None
-    seed: Any = None
-    rank_scores: Mapping[int, float] = field(default_factory=dict)
 
     _figures = "device.figure"
 
@@ -225,3 +218,21 @@ class DeviceReconstruction(Result):
 
     def _rows(self) -> list[tuple[str, str]]:
         return summary.rows(self)
+
+    def _brief_rows(self) -> list[tuple[str, str]]:
+        return summary.brief_rows(self)
+
+    def _shown(self, full: bool) -> tuple[list[tuple[str, str]], tuple[str, ...]]:
+        # The short summary of a map names its warnings among its lines.
+        return super()._shown(full)[0], self.warnings if full else ()
+
+    def _subject_name(self) -> str:
+        return f"A map of {len(self.gates)} coupler{'s' * (len(self.gates) != 1)}"
+
+    def _entries(self) -> dict[str, Any]:
+        return {
+            "couplers": self._records,
+            "qubits": self._qubit_records,
+            "left_out": [{"coupler": pair, "reason": why} for pair, why in self.left_out.items()],
+            **self._record_entries(),
+        }

@@ -1,16 +1,18 @@
 """The lines of a map's summary."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..amplified.summary import Rows
-from ..inference.result import with_error, with_std
+from ..inference.result import block, with_error, with_std
+from ..inference.shares import Rows
 from ..inference.terms import bounded
 from .groups import Site
 
-_WORST, _LISTED, _FAULTS = 5, 8, 10
+_WORST, _LISTED, _FAULTS = 5, 8, 11
+_BRIEF_FAULTS, _BRIEF_LINES = 5, 3
+_BRIEF_QUBIT_ROWS = ("t1", "t2", "sx_infidelity", "readout_0_as_1", "readout_1_as_0")
 # The qubits' columns that are summed up: the title, the scale and unit, and whether more is better.
 _QUBIT_ROWS = {
     "t1": ("T1", 1e6, " us", True),
@@ -25,10 +27,37 @@ _QUBIT_ROWS = {
 
 def rows(result: Any) -> Rows:
     """Return what is worth mending, and then the couplers and the qubits."""
+    found = _fault_rows(result, _FAULTS) + _coupler_rows(result, _WORST)
+    return found + _qubit_rows(result._qubit_records, _QUBIT_ROWS) + _left_out(result)
+
+
+def brief_rows(result: Any) -> Rows:
+    """Return the same with fewer entries, so that any device fits on one screen."""
+    found = _fault_rows(result, _BRIEF_FAULTS) + _coupler_rows(result, _BRIEF_LINES)
+    found += _qubit_rows(result._qubit_records, _BRIEF_QUBIT_ROWS)[1:]
+    kinds = [f"{one.code}: {one[0].lower()}{one[1:].partition('. ')[0]}" for one in result.warnings]
+    left_out = [text for _, text in _left_out(result)]
+    return (
+        found
+        + block("Left out", _first(left_out, _BRIEF_LINES))
+        + block("Warnings", _first(kinds, _BRIEF_LINES + 1))
+    )
+
+
+def _first(lines: list[str], most: int) -> list[str]:
+    """Return at most so many lines, the last of which counts any that are left."""
+    if len(lines) <= most:
+        return lines
+    return [*lines[: most - 1], f"and {len(lines) - most + 1} more, which the report lists"]
+
+
+def _fault_rows(result: Any, most: int) -> Rows:
     faults = [f"{listed([one.where])}: {one.text}" for one in result._faults]
-    more = [f"and {len(faults) - _FAULTS} more, which the report lists"] * (len(faults) > _FAULTS)
-    found = _block("Worth mending", faults[:_FAULTS] + more or ["nothing stands out"])
-    found += _coupler_rows(result) + _qubit_rows(result._qubit_records)
+    return block("Worth mending", _first(faults, most) or ["nothing stands out"])
+
+
+def _left_out(result: Any) -> Rows:
+    found = []
     for reason in dict.fromkeys(result.left_out.values()):
         pairs = [pair for pair, own in result.left_out.items() if own == reason]
         found.append(("Left out", f"{listed(pairs)}: {reason}"))
@@ -44,29 +73,26 @@ def listed(sites: Sequence[Site]) -> str:
     return ", ".join(names) + more
 
 
-def _block(title: str, texts: Sequence[str]) -> Rows:
-    return [("" if place else title, text) for place, text in enumerate(texts)]
-
-
-def _coupler_rows(result: Any) -> Rows:
+def _coupler_rows(result: Any, most: int) -> Rows:
     records, worst = result._records, []
     found = [("Couplers", f"{len(records)} measured on {result.data.chip.name}")]
     if records:
         low, median, high = np.quantile([one["infidelity"] for one in records], [0, 0.5, 1])
         found.append(("Process infidelity", f"median {median:.3g}, from {low:.3g} to {high:.3g}"))
-    for record in records[:_WORST]:
+    for record in records[:most]:
         text = with_error(1 - result.gates[record["coupler"]].process_fidelity)
         if reported := record["reported_infidelity"]:
             text += f" (backend: {reported:.3g})"
         if leading := record["leading_term"]:
             text += f", largest part: {leading}"
         worst.append(f"{record['coupler']}: {text}")
-    return found + _block("Worst couplers", worst)
+    return found + block("Worst couplers", worst)
 
 
-def _qubit_rows(records: list[dict[str, Any]]) -> Rows:
+def _qubit_rows(records: list[dict[str, Any]], names: Collection[str]) -> Rows:
     found = []
-    for name, (title, scale, unit, more_is_better) in _QUBIT_ROWS.items():
+    for name in names:
+        title, scale, unit, more_is_better = _QUBIT_ROWS[name]
         values = {
             one["qubit"]: scale * with_std(one[name], one[f"{name}_std"])
             for one in records

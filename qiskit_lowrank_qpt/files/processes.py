@@ -83,7 +83,7 @@ def _array(name: str) -> Array:
     try:
         return np.asarray(np.load(io.BytesIO(read_bytes(name)), allow_pickle=False))
     except Exception as error:  # NumPy's header parser raises several kinds.
-        raise ValueError(f"{name} holds no array: {error}") from None
+        raise ValueError(f"{name} holds no unitary or Kraus operators: {error}") from None
 
 
 def _saved_or_circuit(name: str) -> Any:
@@ -167,6 +167,12 @@ def standard_gate(text: str) -> Gate:
             f"got {len(angles)}."
         )
     return gates[name].base_class(*angles)
+
+
+def gate_with_angles(text: str) -> Any:
+    """Return the class of a standard gate that is named without its angles, such as ``rx``."""
+    gate = get_standard_gate_name_mapping().get(text.strip().lower())
+    return gate.base_class if isinstance(gate, Gate) and gate.params and gate.num_qubits else None
 
 
 def _angle(expression: str) -> float:

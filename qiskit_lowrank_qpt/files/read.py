@@ -10,10 +10,12 @@ from ..data.instrument_data import InstrumentData
 from ..data.process_data import ProcessData
 from ..data.time_series import TimeSeriesData
 from ..inference.result import Result, provenance_of
+from ..support.registry import module
 from .archive import is_archive, unpack
 from .json_experiments import as_experiment, experiment_run, is_experiment
 from .json_settings import settings_sheet
-from .json_text import is_json, parse_json
+from .json_text import parse_json
+from .kinds import Kind, text_kind
 from .run import Run
 from .source import FilePath, decodings, read_bytes, refuse_binary
 from .tables.counts import table_run
@@ -22,6 +24,7 @@ from .tables.options import TableOptions
 from .tables.sheets import Sheet, text_sheets, workbook_sheets
 from .tables.table import Header, find_header, read_table
 
+_OF_SEQUENCES = ("SequenceData", "DeviceData")
 _WORKBOOK_START, _OLD_WORKBOOK_START = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
@@ -59,7 +62,8 @@ def read_counts(
 
     Returns:
         `ProcessData`. A table with times or repetitions gives `lindblad.TimeSeriesData`, and counts
-        with mid-circuit outcomes give `instrument.InstrumentData`.
+        with mid-circuit outcomes give `instrument.InstrumentData`. Gate sequences give
+        `amplified.SequenceData`.
     """
     run = read_run(
         path,
@@ -86,7 +90,21 @@ def read_run(path: FilePath, **keywords: Any) -> Run:
         An object with the attributes ``data``, ``target``, ``readout``, ``method``, ``seed`` and
         ``warnings``. Those that the file does not hold are None.
     """
-    options = TableOptions(**keywords)
+    return read_file(path, None, options=TableOptions(**keywords))
+
+
+def read_file(
+    path: FilePath,
+    usual: Kind | None,
+    *,
+    options: TableOptions | None = None,
+    header: str | None = None,
+) -> Run:
+    """Read any file of counts. A text of no clear kind is taken to be of the ``usual`` one.
+
+    ``header`` names the columns of gate sequences.
+    """
+    options = options or TableOptions()
     named = named_headings(options.columns)
     content = read_bytes(path)
     if content.startswith(_OLD_WORKBOOK_START):
@@ -97,8 +115,11 @@ def read_run(path: FilePath, **keywords: Any) -> Run:
     failures = []
     for text in decodings(path, content, options.encoding):
         try:
-            if is_json(text):
+            if (kind := text_kind(text)) is Kind.JSON:
                 return _json_run(path, parse_json(path, text), named, options)
+            if Kind.SEQUENCES in (kind, usual):
+                data = module("amplified.read").parse_sequences(path, text, header)
+                return Run(data=data, warnings=data.warnings)
             return _first_table_run(text_sheets(path, text), named, options)
         except ValueError as error:
             failures.append(error)
@@ -164,6 +185,10 @@ def _saved_run(path: FilePath, saved: Any) -> Run:
     kinds = ProcessData | ExpectationData | TimeSeriesData | InstrumentData
     if isinstance(saved, kinds):
         return Run(data=saved)
+    if type(data := getattr(saved, "data", saved)).__name__ in _OF_SEQUENCES:
+        if isinstance(saved, Result) and hasattr(data, "provenance"):
+            data = replace(data, provenance=provenance_of(saved))
+        return Run(data=data)
     if not isinstance(saved, Result) or not isinstance(saved.data, kinds):
         raise ValueError(f"{path} holds a {type(saved).__name__}, not counts. Read it with load.")
     return Run(
@@ -175,4 +200,5 @@ def _saved_run(path: FilePath, saved: Any) -> Run:
         experiment=saved.experiment,
         warnings=saved.run_warnings,
         provenance=provenance_of(saved),
+        compiled_as=saved.compiled_as,
     )

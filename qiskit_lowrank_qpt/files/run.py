@@ -31,6 +31,7 @@ class Run(JsonFields):
         experiment: The name of the experiment that took the counts.
         warnings: What was assumed or left out, in sentences.
         provenance: The job of each row of the data, and the backend, date and durations of the run.
+        compiled_as: The gates that ran as the process, if they are not those that were written.
     """
 
     data: Data | TimeSeriesData | InstrumentData
@@ -41,10 +42,12 @@ class Run(JsonFields):
     experiment: str | None = None
     warnings: tuple[Notice, ...] = ()
     provenance: Provenance | None = None
+    compiled_as: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "warnings", notices(self.warnings))
-        object.__setattr__(self, "data", self.data.with_warnings(self.warnings))
+        if self.warnings:
+            object.__setattr__(self, "data", self.data.with_warnings(self.warnings))
 
 
 def recorded_run(
@@ -80,4 +83,5 @@ def recorded_run(
         seed=seed,
         warnings=(*records.warnings, *notes),
         provenance=records.provenance(circuits, data.num_qubits),
+        compiled_as=records.compiled_as,
     )

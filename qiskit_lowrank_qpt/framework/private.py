@@ -22,6 +22,11 @@ def new_experiment_data(experiment: Any) -> Any:
     return experiment._initialize_experiment_data()
 
 
+def transpiled_circuits(experiment: Any) -> list[Any]:
+    """Return the circuits that a run of any experiment submits."""
+    return list(experiment._transpiled_circuits())
+
+
 def repair_results_table(experiment_data: Any) -> None:
     """Give columns to the table that saved data without results is decoded into, which has none."""
     if not len(experiment_data._analysis_results):

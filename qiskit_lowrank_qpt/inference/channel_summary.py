@@ -6,7 +6,8 @@ import numpy as np
 
 from ..models.readings import readings
 from ..operators.distances import as_unitary, trace_distance
-from .result import GAP, with_error, with_std
+from .result import GAP, block, with_error, with_std
+from .shares import pauli_shares, rotation_shares, share_rows
 from .terms import (
     CLEAR,
     bounded,
@@ -18,6 +19,7 @@ from .terms import (
 )
 
 _SHOWN_TERMS, _SHOWN_WEIGHTS, _SHOWN_ROWS = 3, 4, 12
+_SHOWN_SHARES = 4
 # A smaller depolarising weight only keeps the probabilities above zero.
 _LEAST_NAMED = 1e-4
 _FIDELITY_METHODS = {
@@ -30,8 +32,44 @@ _FIDELITY_METHODS = {
 }
 
 
+def brief_rows(result: Any) -> list[tuple[str, str]]:
+    """Return the answer, the main errors and the next step of a `Reconstruction`."""
+    rows = [("Process fidelity", "no target was given"), ("Kraus weights", _weights(result))]
+    if result.fidelity_method == "undetermined":
+        rows = [("Process fidelity", _FIDELITY_METHODS["undetermined"])]
+    elif result.process_fidelity is not None:
+        rows = [
+            ("Process fidelity", with_error(result.process_fidelity)),
+            ("Average gate fidelity", with_error(result.average_gate_fidelity)),
+        ]
+    rows += [*_resets(result), *_loss(result), *_shares(result._lossless), *_set_aside(result)]
+    counted = hasattr(result.data, "counts")
+    return [
+        *rows,
+        *_next_step(result),
+        *[result._readout_row()] * (counted and not result.mitigated),
+    ]
+
+
+def _shares(result: Any) -> list[tuple[str, str]]:
+    if result.target is None or as_unitary(result.target) is None or not result.errors:
+        return []
+    if not (qubits := result._qubit_names):
+        return [coherent_row(result._budget)]
+    shares = rotation_shares(result._budget["rotations"], qubits)
+    shares += pauli_shares(result._budget["pauli_errors"], qubits)
+    return share_rows(shares, 1 - result.process_fidelity.n, _SHOWN_SHARES)
+
+
+def _resets(result: Any) -> list[tuple[str, str]]:
+    return [
+        (f"{result._qubit_name(qubit).capitalize()} left in 1", bounded(chance))
+        for qubit, chance in result.reset_errors.items()
+    ]
+
+
 def summary_rows(result: Any) -> list[tuple[str, str]]:
-    """Return the lines for a `Reconstruction`, as names and values."""
+    """Return all lines for a `Reconstruction`, as names and values."""
     rows, estimator = [("Process fidelity", "no target was given")], []
     if result.process_fidelity is not None:
         rows = [
@@ -44,10 +82,7 @@ def summary_rows(result: Any) -> list[tuple[str, str]]:
     beside = " and depolarising noise" * (result.channel.depolarizing > _LEAST_NAMED)
     known = f"about {result.channel_error:.2g} in trace distance" if result.errors else None
     rows += [
-        *(
-            (f"{result._qubit_name(qubit).capitalize()} left in 1", bounded(chance))
-            for qubit, chance in result.reset_errors.items()
-        ),
+        *_resets(result),
         *_loss(result),
         *_budget(result._lossless),
         *_set_aside(result),
@@ -77,11 +112,7 @@ def _set_aside(result: Any) -> list[tuple[str, str]]:
             prepared, measured = (" ".join(one[row]) for one in (labels[0], labels[1]))
             order = " (qubit 0 first)" * bool(data.dim > 2 and row == rows[0])
             lines.append(f"{row}: prepared {prepared}, measured {measured}{order}")
-    return _block("Rows set aside", lines + ["..."] * (len(rows) > _SHOWN_ROWS))
-
-
-def _block(name: str, lines: list[str]) -> list[tuple[str, str]]:
-    return [("" if at else name, line) for at, line in enumerate(lines)]
+    return block("Rows set aside", lines + ["..."] * (len(rows) > _SHOWN_ROWS))
 
 
 def differs_from_target(result: Any) -> bool | None:
@@ -161,7 +192,7 @@ def _next_step(result: Any) -> list[tuple[str, str]]:
         ]
     else:
         lines = ["No rotation is resolved, so a recalibration is unlikely to help."]
-    return _block("Next step", lines)
+    return block("Next step", lines)
 
 
 def _budget(result: Any) -> list[tuple[str, str]]:

@@ -13,17 +13,18 @@ from ..data.as_fitted import as_fitted
 from ..data.corruption import Corruption
 from ..data.products import as_products
 from ..fitting.method import Problem
-from ..models.readings import Data, of_kind
+from ..models.readings import Data, of_kind, readings
 from ..operators import distances
 from ..operators.channel import LowRankChannel
 from ..operators.distances import as_unitary
 from ..operators.lossy import LossyChannel
 from ..support.checks import Array, Seed, as_generator, check_integer
 from ..support.progress import progress_bar
+from .as_json import with_errors
 from .bootstrap import Bootstrap, bootstrap
 from .budget import ErrorBudget, budget_numbers
 from .channel_errors import own_fidelity_error
-from .channel_summary import summary_rows
+from .channel_summary import brief_rows, differs_from_target, summary_rows
 from .non_unitary import excited_populations, output_fidelity, reset_qubits
 from .quantity import Quantity, by_pauli
 from .result import Result, with_std
@@ -238,6 +239,32 @@ class Reconstruction(Result):
 
     def _rows(self) -> list[tuple[str, str]]:
         return summary_rows(self)
+
+    def _brief_rows(self) -> list[tuple[str, str]]:
+        return brief_rows(self)
+
+    def _entries(self) -> dict[str, Any]:
+        shots, goodness = readings(self.data).shots, self.goodness_of_fit
+        *by_weight, by_white = self.errors.get("weights", [None] * (self.rank + 1))
+        return {
+            **super()._entries(),
+            **with_errors("mean_loss", self.mean_loss),
+            **with_errors("fidelity_given_survival", self.fidelity_given_survival),
+            **with_errors("transmissions", self.transmissions),
+            **with_errors("reset_errors", self.reset_errors),
+            "total_shots": None if shots is None else int(shots.sum()),
+            "method": type(self.method).__name__,
+            "rank": self.rank,
+            "fidelity_method": self.fidelity_method,
+            "kraus_weights": self.channel.weights,
+            "kraus_weights_std": by_weight,
+            "depolarizing": self.channel.depolarizing,
+            "depolarizing_std": by_white,
+            "channel_error": self.channel_error,
+            "differs_from_target": differs_from_target(self),
+            "held_out_kl": goodness and goodness.held_out_kl,
+            "rows_set_aside": None if self.corruption is None else self.corruption.rows,
+        }
 
     def __repr__(self) -> str:
         return (

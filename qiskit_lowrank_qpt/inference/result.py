@@ -1,11 +1,13 @@
 """What all results share."""
 
 import html
+import json
 import math
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import takewhile
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -13,12 +15,13 @@ from uncertainties import UFloat, ufloat
 
 from ..data.provenance import Provenance
 from ..data.readout import ReadoutModel
-from ..fitting.method import Method
 from ..operators import distances
+from ..support.checks import check_flag
 from ..support.notices import Notice, notices
 from ..support.registry import module
 from ..support.serial import JsonFields
 from ..support.version import __version__
+from .as_json import plain, with_errors
 from .goodness import GoodnessOfFit
 
 _WIDTH, _MOST_DECIMALS = 100, 7
@@ -26,6 +29,8 @@ _WIDTH, _MOST_DECIMALS = 100, 7
 _SAME_TARGET = 1e-6
 # The empty line between the findings of a summary and its diagnostics.
 GAP = ("", "")
+FULL = "summary(full=True)"
+_LONGEST_NAME = 60
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -43,8 +48,8 @@ class Result(JsonFields, ABC):
         data: The data that was fitted.
         target: The target, if there was one.
         readout: The readout model that was applied, if any.
-        method: The method.
-        seed: The seed that repeats this result.
+        method: The method, where there is a choice of one.
+        seed: The seed that repeats this result, where anything in the fit is random.
         experiment: The name of the experiment that took the counts, if it is known.
         compiled_as: The gates that ran as the process, if they are not those that were written.
         device_qubits: The device qubit on which each qubit was measured, if that is known.
@@ -52,18 +57,18 @@ class Result(JsonFields, ABC):
         version: The version of the package that made it.
     """
 
-    process_fidelity: UFloat | None
-    goodness_of_fit: GoodnessOfFit | None
+    process_fidelity: UFloat | None = None
+    goodness_of_fit: GoodnessOfFit | None = None
     converged: bool
     warnings: tuple[Notice, ...]
     run_warnings: tuple[Notice, ...] = ()
-    rank_scores: Mapping[int, float]
+    rank_scores: Mapping[int, float] = field(default_factory=dict)
     extras: Mapping[str, Any] = field(default_factory=dict)
     data: Any
-    target: Any
-    readout: ReadoutModel | None
-    method: Method
-    seed: int
+    target: Any = None
+    readout: ReadoutModel | None = None
+    method: Any = None
+    seed: int | None = None
     experiment: str | None = None
     compiled_as: str | None = None
     device_qubits: tuple[int, ...] | None = None
@@ -98,14 +103,40 @@ class Result(JsonFields, ABC):
             return None
         return distances.average_gate_fidelity(self.process_fidelity, self.data.dim)
 
-    def summary(self) -> str:
-        """Return the result as text for a person to read."""
-        return as_text(self._all_rows(), self.warnings)
+    def summary(self, full: bool = False) -> str:
+        """Return the answer, the main errors and the next step, for a person to read.
+
+        With ``full``, it has every number and the diagnostics of the fit.
+        """
+        return as_text(*self._shown(check_flag("full", full)))
+
+    def to_json(self) -> str:
+        """Return the numbers of the result as JSON, as the command's ``--json`` prints them."""
+        return json.dumps(plain(self._entries()), indent=2)
 
     def _repr_html_(self) -> str:
-        return as_html(self._all_rows(), self.warnings)
+        return as_html(*self._shown(full=False))
 
-    def _all_rows(self) -> list[tuple[str, str]]:
+    def _shown(self, full: bool) -> tuple[list[tuple[str, str]], tuple[str, ...]]:
+        """Return the lines of a summary, and the warnings that follow them."""
+        if full:
+            return self._rows() + self._record_rows(), self.warnings
+        goodness = self.goodness_of_fit
+        last = {
+            "Misfit": goodness.describe() if goodness and goodness.is_certain else None,
+            "Compiled to": self.compiled_as,
+            "Target": ", ".join(filter(None, [self._target_name(), self._place_name()])),
+            "Error bars": f"+/- is one standard error. {FULL} has the details.",
+        }
+        rows = self._brief_rows() + [(name, text) for name, text in last.items() if text]
+        return rows, self.warnings
+
+    def _brief_rows(self) -> list[tuple[str, str]]:
+        """Return the findings. By default, they are the lines before the `GAP`."""
+        rows = list(takewhile(GAP.__ne__, self._rows()))
+        return rows + [self._readout_row()] * (not self.mitigated)
+
+    def _record_rows(self) -> list[tuple[str, str]]:
         qubits = self.device_qubits or ()
         order = " (the first is rightmost in Pauli labels)" * (len(qubits) > 1)
         last = {
@@ -115,20 +146,70 @@ class Result(JsonFields, ABC):
             "Compiled to": self.compiled_as,
             "Experiment": self.experiment or "not recorded with these counts",
             "Method": self._method_name(),
-            "Error bars": "+/- is one standard error; an upper limit is the estimate plus two",
+            "Error bars": "+/- is one standard error. 'Below' is the estimate plus two of them.",
         }
-        return self._rows() + [(name, text) for name, text in last.items() if text]
+        return [(name, text) for name, text in last.items() if text]
+
+    def _entries(self) -> dict[str, Any]:
+        """Return the entries of the JSON."""
+        goodness = self.goodness_of_fit
+        return {
+            "num_qubits": self.data.num_qubits,
+            "num_settings": len(self.data),
+            **with_errors("process_fidelity", self.process_fidelity),
+            **with_errors("average_gate_fidelity", self.average_gate_fidelity),
+            "misfit": goodness and goodness.ratio,
+            "misfit_std": goodness and goodness.ratio_std,
+            "experiment": self.experiment,
+            "device_qubits": self.device_qubits,
+            "mitigated": self.mitigated,
+            "converged": self.converged,
+            "seed": self.seed,
+            **self._record_entries(),
+        }
+
+    def _record_entries(self) -> dict[str, Any]:
+        return {
+            "backend": getattr(self.provenance, "backend", None),
+            "date": getattr(self.provenance, "date", None),
+            "warnings": self.warnings,
+            "warning_codes": [warning.code for warning in self.warnings],
+            "version": self.version,
+        }
+
+    def _title(self) -> str:
+        """Return what was measured, where and when."""
+        date = (getattr(self.provenance, "date", None) or "")[:10]
+        subject = " ".join(filter(None, [self._subject_name(), self._place_name()]))
+        return ", ".join(filter(None, [subject, date]))
+
+    def _subject_name(self) -> str:
+        """Return the gate by its name, if it has a short one."""
+        name = self._target_name()
+        if name == "none" or name.startswith("a ") or len(name) > _LONGEST_NAME:
+            return "A process"
+        return "Idling" if name == "the identity" else f"The gate {name}"
+
+    def _place_name(self) -> str:
+        """Return the device and its qubits, as far as they are known."""
+        qubits, backend = self.device_qubits or (), getattr(self.provenance, "backend", None)
+        numbers = f"qubit{'s' * (len(qubits) > 1)} {', '.join(map(str, qubits))}" * bool(qubits)
+        place = " of ".join(filter(None, [numbers, backend]))
+        return f"on {place}" if place else ""
 
     def _method_name(self) -> str:
         name = getattr(self.method, "name", type(self.method).__name__)
         if self.method is None:
-            return "gate set fit, with a prior at the ideal gates that the error bars allow for"
+            return "one fit of all gates, drawn towards the ideal ones; the bars include that pull"
         return name + ", robust" * getattr(self.method, "robust", False)
 
     def _target_name(self) -> str:
         """Return the target in words."""
-        names = [self._qubit_name(at) for at in range(self.data.num_qubits or 0)]
-        return str(module("inference.target_names").target_name(self.target, names))
+        return str(module("inference.target_names").target_name(self.target, self._qubit_names))
+
+    @property
+    def _qubit_names(self) -> list[str]:
+        return [self._qubit_name(at) for at in range(self.data.num_qubits or 0)]
 
     def _conflict(self, other: Any) -> str | None:
         """Return how this and an ``other`` of its class measured different things, if they did."""
@@ -194,6 +275,11 @@ def with_run_warnings(result: AnyResult, warnings: Sequence[Any]) -> AnyResult:
     return replace(result, warnings=shown, run_warnings=kept)
 
 
+def block(name: str, lines: Sequence[str]) -> list[tuple[str, str]]:
+    """Return several lines of a summary under one name."""
+    return [("" if at else name, line) for at, line in enumerate(lines)]
+
+
 def as_text(rows: list[tuple[str, str]], warnings: tuple[str, ...]) -> str:
     """Lay out names and values in two columns, with the warnings below."""
     width = max(len(name) for name, _ in rows) + 2
@@ -212,7 +298,7 @@ def as_html(rows: list[tuple[str, str]], warnings: tuple[str, ...]) -> str:
     )
     cells = "".join(
         f'<tr><th style="text-align:left">{html.escape(name)}</th>'
-        f'<td style="text-align:left">{html.escape(value).replace("+/-", "&plusmn;")}</td></tr>'
+        f'<td style="text-align:left;white-space:pre-wrap">{html.escape(value).replace("+/-", "&plusmn;")}</td></tr>'
         for name, value in rows
     )
     return f"{notes}<table>{cells}</table>"

@@ -107,9 +107,8 @@ def recalibration(numbers: Any) -> str:
     """Return the advice for a budget that has a coherent part."""
     share, error = numbers["coherent_fraction"]
     gain = (
-        f"about {float(f'{100 * share:.2g}'):g}% of the error"
+        f"the rotations, which are about {float(f'{100 * share:.2g}'):g}% of the error"
         if error < 1
-        else "the coherent error"
+        else "the rotations"
     )
-    first = "".join(f" Start with {label}." for label in resolved(numbers["rotations"], 1))
-    return f"A recalibration can remove {gain}.{first}"
+    return f"A recalibration can remove {gain}."

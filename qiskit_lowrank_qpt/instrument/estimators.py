@@ -126,6 +126,9 @@ class DualFrames(Estimator):
         # Each qubit on which a Pauli operator acts is measured along it in a third of the settings.
         chances = tensor_vectors(np.tile([1.0, 3, 3, 3], (1, data.num_qubits, 1)))
         self._outputs = data.dim * chances * pauli_coefficients(effects(data.bases)).real
+        # The mean square of each Pauli operator's weight, over the whole ensemble.
+        by_qubit = np.mean(pauli_coefficients(ensemble.duals).real ** 2, axis=0)
+        self._squares = np.outer(tensor_vectors(by_qubit[None]), chances)
         self._shares = data.shots / np.bincount(data.setting_ids, data.shots)[data.setting_ids]
         self._folds, self._held_out = [], self._predicted.copy()
         if not ensemble.complete:
@@ -137,7 +140,12 @@ class DualFrames(Estimator):
 
     def correction(self, gradient: Array) -> tuple[float, float]:
         """Return the correction and its error."""
-        data, weights = self._data, self._weights(gradient)
+        data, readout, weights = self._data, self._model.readout, self._weights(gradient)
+        # A sample that has few of the settings which matter shows too little of their noise.
+        usual = np.sum(gradient**2 * self._squares) * data.dim * len(data)
+        scarcity = max(usual / (np.sum(weights**2) + _ROUNDING), 1.0) if self._folds else 1.0
+        weights = weights if readout is None else readout.undo_transpose(weights)
+        weights = weights.reshape(len(data), -1)
         terms = np.sum(weights * (data.frequencies - self._held_out), axis=1)
         for rows, change in self._folds:
             terms[rows] += np.vdot(gradient, change)
@@ -150,17 +158,17 @@ class DualFrames(Estimator):
         # The spread that comes from sampling shrinks as the ensemble runs out, and the rest stays.
         spread = max(terms.var(ddof=1) / len(terms), shot_noise)
         lasting = min(shot_noise + np.var(terms - in_sample) / len(terms), spread)
-        variance = (1 - self._fraction) * spread + self._fraction * lasting
+        variance = (1 - self._fraction) * scarcity * spread + self._fraction * lasting
         return float(terms.mean()), float(np.sqrt(variance + self._calibration_variance(weights)))
 
     def _weights(self, gradient: Array) -> Array:
-        data, readout = self._data, self._model.readout
+        """Return the weights (settings, M, d) of the true probabilities."""
+        data = self._data
         weights = np.zeros((len(data), data.num_outcomes, data.dim))
         for outcome in np.flatnonzero(gradient.any(axis=(1, 2))):
             by_output = self._inputs @ gradient[outcome]
             weights[:, outcome] = np.einsum("sop,sp->so", self._outputs, by_output)
-        seen = weights if readout is None else readout.undo_transpose(weights)
-        return seen.reshape(len(data), -1)
+        return weights
 
 
 def estimator(

@@ -74,7 +74,6 @@ def reconstruct_instrument(
         goodness_of_fit=goodness,
         converged=fit.converged,
         warnings=notices(found),
-        rank_scores={},
         data=data,
         target=target,
         readout=readout,

@@ -9,6 +9,7 @@ from qiskit.quantum_info import Choi
 from uncertainties import UFloat
 
 from ..data.instrument_data import InstrumentData
+from ..inference.as_json import with_errors
 from ..inference.quantity import Quantity
 from ..inference.result import Result, with_std
 from ..operators.channel import LowRankChannel
@@ -100,10 +101,24 @@ class InstrumentReconstruction(Result):
     def _rows(self) -> list[tuple[str, str]]:
         return summary_rows(self)
 
+    def _entries(self) -> dict[str, Any]:
+        entries = super()._entries() | {
+            "rank": self.rank,
+            "total_shots": int(self.data.shots.sum()),
+        }
+        for name in scores.ASSIGNMENT, scores.FLIPS, scores.DEPHASING, scores.ROTATIONS:
+            entries |= with_errors(name, getattr(self, name))
+        return entries | {"preparation_shifts": self.preparation_shifts}
+
+    def _subject_name(self) -> str:
+        return "A measurement" if self.data.num_outcomes > 1 else "A process without outcomes"
+
     def _target_name(self) -> str:
         if self.target is None:
             return "none"
-        return f"an ideal instrument with {self.target.num_outcomes} outcome(s)"
+        return (
+            f"the ideal process, with {(self.target.num_outcomes - 1).bit_length()} recorded bit(s)"
+        )
 
     def _has_target_of(self, other: Any) -> bool:
         if self.target is None or other.target is None:

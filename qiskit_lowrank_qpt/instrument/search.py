@@ -13,10 +13,10 @@ from ..support.progress import announce
 
 # A search stops when five steps gain less than this share of the deviance, or than about one unit.
 _TOLERANCE = 1e-3
-# Up to this dimension, operators that are not needed fade by themselves at little cost. So the
-# search starts with many, and without a depolarising part.
-_SMALL_DIM, _ROOMY_RANK = 4, 8
-_FIRST_RANK, _FIRST_WHITE = 4, 0.02
+# Operators that are not needed fade by themselves at little cost, so the search starts with many.
+_FIRST_RANK = 8
+# Beyond this dimension they cannot hold broad noise, and a depolarising part starts at this weight.
+_SMALL_DIM, _FIRST_WHITE = 4, 0.02
 _MOST_ABSORBED = 1 / 3
 
 
@@ -37,7 +37,7 @@ def fit_instrument(
         resized = model.resized(guide, min(size, dim**2), rng)
         return likelihood.refine(resized, min(_TOLERANCE, 1 / _measured(likelihood)))
 
-    best = at_rank(start, _first_rank(start))
+    best = at_rank(start, max(_FIRST_RANK, start.rank))
     if not isinstance(rank, str):  # Spare operators have led round a low rank's false minima.
         return likelihood.refine(model.resized(best.process, rank, rng))
     while _used_rank(likelihood, best.process) == best.process.rank and _may_gain(likelihood, best):
@@ -67,10 +67,6 @@ def _start(
     dim, width = likelihood.data.dim, likelihood.data.counts.shape[1]
     random = stiefel.random_point(rng, width, dim).reshape(-1, 1, dim, dim)
     return Instrument(target.kraus if target else random, _FIRST_WHITE * (dim > _SMALL_DIM))
-
-
-def _first_rank(start: Instrument) -> int:
-    return max(_ROOMY_RANK if start.dim <= _SMALL_DIM else _FIRST_RANK, start.rank)
 
 
 def _used_rank(likelihood: Likelihood, fit: Instrument) -> int:

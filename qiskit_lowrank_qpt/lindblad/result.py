@@ -10,6 +10,7 @@ from qiskit.quantum_info import SuperOp
 from uncertainties import UFloat, ufloat
 
 from ..data.time_series import TimeSeriesData
+from ..inference.as_json import with_errors
 from ..inference.goodness import GoodnessOfFit
 from ..inference.quantity import Quantity
 from ..inference.result import Result, with_std
@@ -112,6 +113,23 @@ class LindbladReconstruction(Result):
             ufloat(1 / rate, error / rate**2) if rate > 0 else ufloat(math.inf, math.nan)
             for rate, error in zip(rates, errors, strict=True)
         ]
+
+    def _entries(self) -> dict[str, Any]:
+        counts, qubits = self.data.process_data, self.data.num_qubits is not None
+        return {
+            **super()._entries(),
+            **with_errors("step_fidelity", self.step_fidelity),
+            **with_errors("time_offset", self.time_offset),
+            **with_errors("hamiltonian", self.coefficients if qubits else {}),
+            **with_errors("rates", self.rates),
+            **with_errors("t1", self.t1 if qubits else []),
+            **with_errors("t2", self.t2 if qubits else []),
+            "times": self.data.positive_times,
+            "time_unit": self.data.unit,
+            "total_shots": int(counts.shots.sum()) if counts.has_shots else None,
+            "method": type(self.method).__name__,
+            "rank": self.rank,
+        }
 
     def _rows(self) -> list[tuple[str, str]]:
         return summary_rows(self._for_display())

@@ -5,9 +5,13 @@ from qiskit.circuit.library import CSGate, HGate
 from qiskit.quantum_info import Operator
 
 from qiskit_lowrank_qpt.amplified import read_sequences
-from qiskit_lowrank_qpt.amplified.gates import gate_targets
+from qiskit_lowrank_qpt.amplified.gates import Targets
 
 HEADER = "## Columns = 0 count, 1 count\n"
+
+
+def gate_targets(data, given):
+    return Targets(data, given).of_noisy(data)
 
 
 @pytest.fixture

@@ -38,7 +38,7 @@ def test_a_measurement_that_anything_follows_dephases(follower):
     circuit.barrier()
     circuit.id(1) if follower == "id" else circuit.delay(100, 1)
     near(result := measured(circuit, target=np.eye(4)), 0.5)
-    assert not result.warnings
+    assert codes(result) == {"outcomes-ignored"}
 
 
 def test_a_measurement_that_may_have_been_meant_as_final_is_named():
@@ -46,7 +46,7 @@ def test_a_measurement_that_may_have_been_meant_as_final_is_named():
     for qubit in 0, 1:
         circuit.h(qubit)
         circuit.measure(qubit, qubit)
-    assert codes(measured(circuit)) == {"measurement-kept"}
+    assert codes(measured(circuit)) == {"measurement-kept", "outcomes-ignored"}
     # A transpiler orders gates as it likes, so there the measurements stay final.
     placed = transpile(circuit, GenericBackendV2(2, seed=1), seed_transpiler=1)
     assert as_process(placed).ideal().rank == 1
@@ -131,7 +131,7 @@ def test_conditional_outcomes_of_stock_data_are_named(bits, tmp_path):
     stock = ProcessTomography(circuit, AerSimulator(), conditional_circuit_clbits=bits)
     data = stock.run(shots=100, analysis=None, backend_run=True).block_for_results()
     (tmp_path / "stock.json").write_text(json.dumps(data, cls=ExperimentEncoder))
-    assert "conditions-merged" in codes(read_run(tmp_path / "stock.json"))
+    assert read_run(tmp_path / "stock.json").data.num_outcomes == (4 if bits is True else 2)
     assert "conditions-merged" in codes(value_of(LowRankAnalysis(plot=False).run(data)))
 
 

@@ -50,8 +50,8 @@ def through_json(value):
     return json.loads(json.dumps(value, cls=ExperimentEncoder), cls=ExperimentDecoder)
 
 
-def test_all_eight_experiments_are_covered():
-    assert len(NAMES) == 8
+def test_all_nine_experiments_are_covered():
+    assert len(NAMES) == 9
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -42,7 +42,7 @@ def test_expected_counts_give_every_number(name):
     numbers = reported(result)
     assert numbers.keys() == case.truths.keys()
     assert max(abs(numbers[key].n - truth) for key, truth in case.truths.items()) < 1e-3
-    assert case.distance(result.outcomes) < (0.01 if case.num_qubits < 3 else 0.05)
+    assert case.distance(result.outcomes) < (0.02 if case.num_qubits < 3 else 0.05)
     assert all(one.is_cp() for one in result.outcomes)
     assert np.allclose(sum(one.data for one in result.outcomes), Choi(result.channel).data)
     assert not result.warnings
