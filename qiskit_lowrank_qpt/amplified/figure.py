@@ -8,29 +8,45 @@ from matplotlib.figure import Figure
 
 from ..fitting.deviance import row_deviances, shot_noise_deviance
 from ..inference.result import with_error, with_std
+from ..inference.shares import pauli_words
 from ..inference.terms import bounded, by_label, resolved
-from ..plotting.style import BLUE, GREY, ORANGE, SKY, SMALL_TEXT, VERMILION, new_figure, set_title
+from ..plotting.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    SKY,
+    SMALL_TEXT,
+    VERMILION,
+    new_figure,
+    plain_numbers,
+    set_heading,
+    set_title,
+)
 from ..support.checks import Array, check_choice
 from .budget import decay_parts
 from .data import GATE, PULSE, SequenceData, lengths
 from .result import GateReconstruction, GateSetReconstruction
 from .summary import leaks, slow_terms
+from .together import entangling_labels
 
 FIDELITY_NAME = "Process fidelity"
 _SHOWN_TERMS, _SHOWN_GATES = 5, 6
 # Sequences of more distinct depths than this are pooled by powers of two.
 _MOST_DEPTHS = 12
+_MOST_POINTS = 6000
 _CAPTIONS = {
     "budget": "What each kind of error adds to the infidelity, with one standard error. A "
     "recalibration could remove the rotations. Single terms are shown where they are resolved.",
-    "depth": "The signal is the distance of a sequence's outcomes from even odds. It decays with "
-    "the repetitions, and the fit should follow it. A misfit that grows with them means noise that "
-    "the model lacks.",
+    "depth": "Each point is one outcome of one sequence, and a good fit lies along the diagonal at "
+    "every depth. A misfit that grows with the depth means noise that the model lacks.",
 }
 
 
 def without_fidelity(result: GateSetReconstruction) -> tuple[str, str, str]:
     """Return the name, value and note that lead a report where there is no fidelity."""
+    if result.mean_error is not None:
+        name = f"Error per {'two-qubit ' * bool(entangling_labels(result.targets))}gate"
+        return name, bounded(result.mean_error), "A process infidelity, with one standard error."
     return "Gates", str(len(result.gates)), "The summary has the infidelity of each."
 
 
@@ -48,7 +64,7 @@ def draw(result: GateSetReconstruction, kind: str) -> Figure:
     if kind == "overview" and len(gates) % 2:
         panels.append((_draw_rotations, gates[0]))
     if kind != "budget":
-        panels += [(_draw_signal, result), (_draw_misfit, result)]
+        panels += [(_draw_fit, result), (_draw_misfit, result)]
     figure, places = new_figure(-(-len(panels) // 2), min(len(panels), 2))
     for (panel, subject), axes in zip(panels, places, strict=False):
         panel(axes, subject)
@@ -58,12 +74,7 @@ def draw(result: GateSetReconstruction, kind: str) -> Figure:
         heading = f"{len(result.gates)} gates"
         if result.process_fidelity is not None:
             heading = f"Process fidelity {with_error(result.process_fidelity)}"
-        if result.warnings:
-            heading += f", {len(result.warnings)} warning(s): see the summary"
-        colour = VERMILION if result.warnings else "black"
-        figure.suptitle(
-            heading.replace("+/-", "\N{PLUS-MINUS SIGN}"), fontweight="bold", color=colour
-        )
+        set_heading(figure, heading, result.warnings)
     return figure
 
 
@@ -74,7 +85,9 @@ def _draw_budget(axes: Axes, gate: GateReconstruction) -> None:
         ("All rotations", numbers["coherent_infidelity"], VERMILION),
     ]
     for label, angle in list(resolved(numbers["rotations"]).items())[:_SHOWN_TERMS]:
-        bars.append((label, [angle.n**2 / 4, abs(angle.n) * angle.s / 2], ORANGE))
+        bars.append(
+            (pauli_words(label, qubits), [angle.n**2 / 4, abs(angle.n) * angle.s / 2], ORANGE)
+        )
     for part in decay_parts(numbers, qubits):
         bars.append((part.title, [part.size, part.error], BLUE))
         if part.name == "leakage" and leaks(numbers):
@@ -84,7 +97,7 @@ def _draw_budget(axes: Axes, gate: GateReconstruction) -> None:
             place = part.size + part.error, len(bars) - 1
             axes.text(*place, f"  seepage {seepage}", va="center", fontsize=SMALL_TEXT)
     others = list(resolved(numbers["other_errors"]).items())[:_SHOWN_TERMS]
-    bars += [(label, [rate.n, rate.s], SKY) for label, rate in others]
+    bars += [(pauli_words(label, qubits), [rate.n, rate.s], SKY) for label, rate in others]
     names, estimates, colours = zip(*bars, strict=True)
     sizes, errors = np.transpose(estimates)
     axes.barh(range(len(bars)), sizes, xerr=errors, color=colours, tick_label=names, capsize=2)
@@ -114,20 +127,17 @@ def _draw_rotations(axes: Axes, gate: GateReconstruction) -> None:
     set_title(axes, "Rotations" + ("" if gate.label == GATE else f" of {gate.label}"))
 
 
-def _draw_signal(axes: Axes, result: GateSetReconstruction) -> None:
-    data, even = _fitted_data(result), 1 / result.data.dim
-    seen, predicted = data.frequencies[:, : data.dim], result.probabilities[:, : data.dim]
-    # Shot noise adds to a squared distance, and this much of it is taken off.
-    noise = np.sum(seen * (1 - seen), axis=1) / np.maximum(data.shots - 1, 1)
-    measured = np.sum((seen - even) ** 2, axis=1) - noise
-    fitted = np.sum((predicted - even) ** 2, axis=1)
-    depths, groups = _by_depth(axes, result)
-    sizes = [[np.sqrt(max(one[rows].mean(), 0)) for rows in groups] for one in (fitted, measured)]
-    axes.plot(depths, sizes[0], color=BLUE, label="Fitted")
-    axes.plot(depths, sizes[1], "o", color="black", label="Measured")
-    axes.legend(frameon=False, fontsize=SMALL_TEXT)
-    axes.set(ylim=(0, 1.1 * axes.get_ylim()[1]), ylabel="Root mean square signal")
-    set_title(axes, "Signal against depth")
+def _draw_fit(axes: Axes, result: GateSetReconstruction) -> None:
+    data, depths = _fitted_data(result), _depths(result)
+    rows = np.argsort(depths, kind="stable")[:: -(-data.counts.size // _MOST_POINTS)]
+    colours = np.broadcast_to(np.maximum(depths[rows, None], 1), data.counts[rows].shape)
+    predicted, seen = result.probabilities[rows], data.frequencies[rows]
+    dots = axes.scatter(predicted, seen, 5, colours, norm="log", linewidths=0, rasterized=True)
+    axes.axline((0, 0), slope=1, color=GREY, linewidth=0.8, zorder=0)
+    scale = axes.figure.colorbar(dots, ax=axes, label=_depth_name(result))
+    plain_numbers(scale.ax.yaxis)
+    axes.set(xlabel="Fitted probability", ylabel="Measured frequency")
+    set_title(axes, "Measured against fitted")
 
 
 def _draw_misfit(axes: Axes, result: GateSetReconstruction) -> None:
@@ -148,10 +158,18 @@ def _fitted_data(result: GateSetReconstruction) -> SequenceData:
     return result.data if whole else result.data.postselected()
 
 
+def _depths(result: GateSetReconstruction) -> Array:
+    uses = result.data.uses()
+    return uses[GATE] if GATE in uses else lengths(uses)
+
+
+def _depth_name(result: GateSetReconstruction) -> str:
+    return "Repetitions of the gate" if GATE in result.targets else "Gates in the sequence"
+
+
 def _by_depth(axes: Axes, result: GateSetReconstruction) -> tuple[Array, list[Array]]:
     """Return the depths with the rows of each, and label the axis of the depths."""
-    uses = result.data.uses()
-    depth = uses[GATE] if GATE in uses else lengths(uses)
+    uses, depth = result.data.uses(), _depths(result)
     if len(np.unique(depth)) > _MOST_DEPTHS:
         depth = np.where(depth > 0, 2 ** np.round(np.log2(np.maximum(depth, 1))), 0)
     # Circuits that repeat only pulses have no place on this axis.
@@ -161,5 +179,5 @@ def _by_depth(axes: Axes, result: GateSetReconstruction) -> tuple[Array, list[Ar
     ticks = depths[:: -(-len(depths) // 8)]
     axes.set_xticks(ticks, [f"{tick:.0f}" for tick in ticks])
     axes.set_xticks([], minor=True)
-    axes.set_xlabel("Repetitions of the gate" if GATE in uses else "Gates in the sequence")
+    axes.set_xlabel(_depth_name(result))
     return depths, [shown & (depth == one) for one in depths]

@@ -85,6 +85,12 @@ class GateSetModel(Model[Array]):
         other._frames = Frames(self._programs, list(self.targets), table)
         return other
 
+    def accumulated(self, angles: Mapping[str, Array]) -> Array:
+        """Return the rotation (sequences, 4^n) that each gate's small ``angles`` add up to."""
+        frames = Frames(self._programs, list(self.targets), self._ideals(self._qubits))
+        directions = {label: np.pad(own, (1, 0))[None] for label, own in angles.items()}
+        return frames.sums(None, directions)[:, 0]
+
     def without_decay(self, point: Array) -> list[Array]:
         """Return the transfer matrix (4^n, 4^n) of each gate with only its rotations."""
         terms, found = all_terms(self._qubits.num_qubits), []

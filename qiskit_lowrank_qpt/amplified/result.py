@@ -95,7 +95,8 @@ class GateSetReconstruction(Result):
         """The process infidelity for each two-qubit gate, with its share of the other gates.
 
         Benchmarking sequences resolve it even where they cannot tell single gates apart. Without
-        two-qubit gates, it is the mean over all gates as they were used. An amplified run has None.
+        two-qubit gates, it is the mean over all gates as they were used. Rotations that undo each
+        other in these sequences do not count. An amplified run has None.
         """
         return with_std(*self.together[MEAN_ERROR]) if MEAN_ERROR in self.together else None
 

@@ -11,6 +11,7 @@ from ..support.checks import Array
 from .errors import GateSetErrors
 from .gates import is_local, own_transfer
 from .refine import GateSetFit
+from .terms import ANGLE, all_terms
 
 # The names of these numbers in a result. That of two axes goes on with their labels.
 MEAN_ERROR, AXES = "mean_error", "axes"
@@ -45,7 +46,20 @@ def mean_error(
         sum(totals[label] / counted * own[part] for label, own in infidelities.items())
         for part in (0, 1)
     )
+    value -= _cancelled(fit, totals) / counted
     return np.array([value, np.sqrt(errors.variances(np.atleast_2d(gradient))[0])])
+
+
+def _cancelled(fit: GateSetFit, totals: Mapping[str, float]) -> float:
+    """Return the infidelity of the rotations that undo each other, summed over all sequences.
+
+    No count limits those, so the fit has some that are not there.
+    """
+    model = fit.model
+    is_angle = all_terms(model.space.num_qubits).kind == ANGLE
+    angles = {label: model.one_use(label, fit.point)[0][is_angle] for label in totals}
+    apart = sum(totals[label] * np.sum(own**2) for label, own in angles.items())
+    return max(float(apart - np.sum(model.accumulated(angles) ** 2)) / 4, 0.0)
 
 
 def axis_errors(fit: GateSetFit, errors: GateSetErrors) -> dict[tuple[str, str], Array]:

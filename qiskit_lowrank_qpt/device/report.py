@@ -26,7 +26,7 @@ _QUBIT_COLUMNS = {
 
 
 def section(result: DeviceReconstruction) -> str:
-    """Return the report's tables of faults, couplers and qubits, as HTML."""
+    """Return the report's tables of faults, couplers and qubits, which sort by any heading."""
     faults = [[listed([one.where]), one.text] for one in result._faults]
     couplers = ["Coupler", "Infidelity", "Reported", "Leakage", "Static ZZ, kHz"]
     titles = [title for title, _ in _QUBIT_COLUMNS.values()]
@@ -50,12 +50,12 @@ def section(result: DeviceReconstruction) -> str:
 def _table(title: str, names: list[str], rows: list[list[str]]) -> str:
     if not rows:
         return ""
-    lines = ["".join(f"<th>{name}</th>" for name in names)]
+    head, lines = "".join(f"<th><button>{name}</button></th>" for name in names), []
     for cells in rows:
         texts = (html.escape(one).replace("\n", "<br>").replace("+/-", "&plusmn;") for one in cells)
         lines.append("".join(f"<td>{text}</td>" for text in texts))
     table = "\n".join(f"<tr>{line}</tr>" for line in lines)
-    return f'<h2>{title}</h2>\n<div class="wide"><table>{table}</table></div>'
+    return f'<h2>{title}</h2>\n<div class="wide"><table><thead><tr>{head}</tr></thead>{table}</table></div>'
 
 
 def _number(record: dict[str, Any], name: str, scale: float = 1.0, show: Any = with_error) -> str:

@@ -193,6 +193,7 @@ class Result(JsonFields, ABC):
     def _place_name(self) -> str:
         """Return the device and its qubits, as far as they are known."""
         qubits, backend = self.device_qubits or (), getattr(self.provenance, "backend", None)
+        qubits = () if "qubit" in self._target_name() else qubits
         numbers = f"qubit{'s' * (len(qubits) > 1)} {', '.join(map(str, qubits))}" * bool(qubits)
         place = " of ".join(filter(None, [numbers, backend]))
         return f"on {place}" if place else ""

@@ -1,11 +1,12 @@
-"""A result as one HTML file, which needs no other file, no script and no network."""
+"""A result as one HTML file, which needs no other file and no network."""
 
 import base64
+import hashlib
 import html
 import logging
 import math
 import os
-from dataclasses import replace
+from itertools import takewhile
 from string import Template
 from typing import Any
 
@@ -26,7 +27,7 @@ _PAGE = Template("""<!DOCTYPE html>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy"
-      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src '$hash'">
 <title>$title</title>
 <style>
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
@@ -44,33 +45,62 @@ th { font-weight: 600; overflow-wrap: normal }
 .figures { display: flex; flex-wrap: wrap; gap: 2rem 1.5rem }
 figure { margin: 0; max-width: 100%; break-inside: avoid }
 img { width: 100% }
+.summary { margin: 1rem 0 }
+details { border-top: 1px solid #ccc; margin-top: 1rem; padding-top: .6rem }
+summary { font-weight: 600; cursor: pointer }
+.wide button { font: inherit; color: inherit; background: none; border: 0; padding: 0;
+               cursor: pointer; text-decoration: underline dotted }
+[aria-sort=ascending] button::after { content: " \\2191" }
+[aria-sort=descending] button::after { content: " \\2193" }
+@media (max-width: 40rem) {
+  .summary th, .summary td { display: block; padding: 0 }
+  .summary th:not(:empty) { padding-top: .6rem }
+}
 </style>
 </head>
 <body>
 <h1>$title</h1>
 $lead
 $warnings
-<h2>Summary</h2>
-$summary
-<h2>Figures</h2>
+$answer
+<div class="summary">$brief</div>
+$section
+<details><summary>More figures</summary>
 <div class="figures">
 $figures
 </div>
-$section
-<h2>How it was made</h2>
-$provenance
+</details>
+<details><summary>Every number, and how it was made</summary>
+<div class="summary">$full</div>
+</details>
+$script
 </body>
 </html>
 """)
 
+# Sorts a wide table by the column whose heading is pressed: by its first number, or else as text.
+_SORTING = """
+for (const button of document.querySelectorAll(".wide th button")) button.onclick = () => {
+  const head = button.parentNode, body = head.closest("table").tBodies[0];
+  const sign = head.ariaSort === "descending" ? 1 : -1;
+  const text = row => row.cells[head.cellIndex].innerText;
+  const size = row => parseFloat(text(row).match(/-?[0-9.]+(e[-+]?[0-9]+)?/));
+  const order = (a, b) => isNaN(size(a)) - isNaN(size(b)) || sign * (size(a) - size(b))
+    || sign * text(a).localeCompare(text(b));
+  body.append(...[...body.rows].sort(order));
+  for (const other of head.parentNode.cells) other.ariaSort = null;
+  head.ariaSort = sign > 0 ? "ascending" : "descending";
+};
+"""
+
 
 def write_report(result: Any, path: str | os.PathLike[str], *, title: str | None = None) -> None:
-    """Write ``result`` as one HTML file: the fidelity and any warnings, then all figures.
+    """Write ``result`` as one HTML file: the answer with its figure, and the rest folded away.
 
     Args:
         result: The result of any analysis.
         path: The file to write. An earlier one is replaced only by a whole report.
-        title: The heading, as plain text.
+        title: The heading, as plain text. By default it names the gate, the qubits and the date.
     """
     if isinstance(result, Comparison):
         raise TypeError("A comparison has no report. Use its summary() and table(), or plot it.")
@@ -80,18 +110,29 @@ def write_report(result: Any, path: str | os.PathLike[str], *, title: str | None
     if title is not None and not isinstance(title, str):
         raise TypeError(f"title must be a string or None, not {title!r}.")
     provenance = [
-        *([("Method", repr(result.method)), ("Seed", str(result.seed))] if result.method else []),
+        *(
+            [("Method's settings", repr(result.method)), ("Seed", str(result.seed))]
+            if result.method
+            else []
+        ),
         ("Version", f"qiskit-lowrank-qpt {result.version}"),
     ]
+    first, *others = (_figure(result, *entry) for entry in kinds.items())
+    section = getattr(figures_of(result), "section", lambda _: "")(result)
+    # The lead and the warnings say what the last lines of a short summary do.
+    brief = takewhile(lambda row: row[0] not in ("Warnings", "Error bars"), result._shown(False)[0])
     page = _PAGE.substitute(
-        title=html.escape(title or "Process tomography"),
+        title=html.escape(title or result._title()),
+        hash=f"sha256-{base64.b64encode(hashlib.sha256(_SORTING.encode()).digest()).decode()}",
+        script=f"<script>{_SORTING}</script>" * bool(section),
         alarm=VERMILION,
         lead=_lead(result),
         warnings=_warnings(result.warnings),
-        summary=replace(result, warnings=())._repr_html_(),
-        figures="\n".join(_figure(result, *entry) for entry in kinds.items()),
-        section=getattr(figures_of(result), "section", lambda _: "")(result),
-        provenance=as_html(provenance, ()),
+        answer=first,
+        brief=as_html(list(brief), ()),
+        section=section,
+        figures="\n".join(others) or "<p>There are none.</p>",
+        full=as_html([*result._shown(full=True)[0], *provenance], ()),
     )
     # A file name that is not valid text may have found its way into the title.
     write_atomically(path, page.encode("utf-8", errors="replace"))
@@ -101,6 +142,9 @@ def _lead(result: Any) -> str:
     fidelity, figures = result.process_fidelity, figures_of(result)
     if fidelity is None:
         name, value, note = figures.without_fidelity(result)
+        value = value.replace("+/-", "&plusmn;")
+    elif math.isinf(fidelity.s):
+        name, value, note = figures.FIDELITY_NAME, "not determined", "The settings do not fix it."
     elif getattr(result, "fidelity_method", None) == "undetermined":
         name, value, note = "Process fidelity", "not determined", "The settings do not fix it."
     else:

@@ -13,7 +13,7 @@ from qiskit_aer import AerSimulator
 from qiskit_experiments.library import StandardRB
 
 from benchmarks.bench_sequences import interleaved_run, tilted_pulses
-from benchmarks.sequence_designs import error_of, expected_counts
+from benchmarks.sequence_designs import CZ, benchmarking, error_of, expected_counts
 from qiskit_lowrank_qpt import load, read_counts, save
 from qiskit_lowrank_qpt.amplified import SequenceData, read_sequences, reconstruct_gate_set
 from qiskit_lowrank_qpt.amplified.data import tally
@@ -169,6 +169,15 @@ def test_axes_that_are_not_perpendicular_are_named():
     assert re.search(r"Gxpi2 and Gypi2 are 0\.0\d+ \+/- 0\.00\d+ rad too far", result.summary())
 
 
+def test_the_mean_error_counts_each_gate_as_it_was_used():
+    data, truth = benchmarking(np.random.default_rng(1), samples=3)
+    result, uses = reconstruct_gate_set(data), data.uses()
+    pulses = [label for label in uses if label != CZ]
+    share = sum(uses[one].sum() * (1 - result.gates[one].process_fidelity.n) for one in pulses)
+    assert share / uses[CZ].sum() > result.mean_error.s
+    assert_within_bars(result.mean_error, truth[CZ][0] + share / uses[CZ].sum(), 1)
+
+
 def test_measured_axes_are_not_perpendicular():
     result = reconstruct_gate_set(read_sequences(measured_file("rigetti-1q/dataset.txt")))
     assert_within_bars(*result.axis_errors.values(), 0.067, 2)
@@ -246,8 +255,8 @@ def test_qiskits_benchmarking_data_gives_the_gate():
     assert result.gates.keys() == truths.keys()
     assert_within_bars(1 - result.gates["cz:0:1"].process_fidelity, truths["cz:0:1"])
     totals = {label: uses.sum() for label, uses in sequences.uses().items()}
-    fitted = sum(totals[k] * (1 - gate.process_fidelity.n) for k, gate in result.gates.items())
-    assert result.mean_error.n == pytest.approx(fitted / totals["cz:0:1"])
+    mean = sum(totals[label] * truth for label, truth in truths.items()) / totals["cz:0:1"]
+    assert_within_bars(result.mean_error, mean)
     assert "ladder-too-short" not in codes(result)
 
 
