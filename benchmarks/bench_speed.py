@@ -1,14 +1,4 @@
-"""This version beside release 0.1.0, on the same counts, and ten qubits with an error bar."""
-
-import io
-import os
-import pickle
-import subprocess
-import sys
-import tarfile
-import tempfile
-from functools import partial
-from pathlib import Path
+"""The time of whole analyses, up to ten qubits with an error bar."""
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
@@ -20,10 +10,10 @@ from scipy.linalg import expm
 from qiskit_lowrank_qpt import ChoiStateTomography, LowRankChannel, ReadoutModel
 from qiskit_lowrank_qpt.operators.paulis import pauli_sum
 
-from .harness import Table
+from . import speed_cases
+from .harness import Table, in_fresh_process
 from .processes import NOISE, brickwork, haar_channel, noisy_channel, noisy_simulator, sample
 
-ROOT, RELEASE = Path(__file__).parent.parent, "2541f98"
 FLIPS = [[0.99, 0.025], [0.01, 0.975]]
 NOISY_UNITARY = (
     "A noisy unitary is a Haar gate with a rotation of 0.02 on every qubit, a chance of 0.004 for "
@@ -32,32 +22,15 @@ NOISY_UNITARY = (
 
 
 def run(quick):
-    with tempfile.TemporaryDirectory() as folder:
-        # A clone may lack the release, so the quick run compares this version with itself.
-        released = ROOT if quick else checked_out(Path(folder))
-        both = [partial(under, root, Path(folder)) for root in (released, ROOT)]
-        if not quick:
-            yield evaluations(both)
-            yield analyses(both)
-        yield largest(both[1], 3 if quick else 10)
+    if not quick:
+        yield evaluations()
+        yield analyses()
+    yield largest(3 if quick else 10)
 
 
-def checked_out(folder):
-    command = ["git", "archive", RELEASE, "qiskit_lowrank_qpt"]
-    archive = subprocess.run(command, cwd=ROOT, check=True, capture_output=True).stdout
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder, filter="data")
-    return folder
-
-
-def under(root, folder, function, case):
-    """Return ``function(case)`` of speed_cases.py, in a new process on the package in ``root``."""
-    (path := folder / "case").write_bytes(pickle.dumps(case))
-    script, environment = ROOT / "benchmarks" / "speed_cases.py", {"PYTHONPATH": str(root)}
-    subprocess.run(
-        [sys.executable, script, function, path], env=os.environ | environment, check=True
-    )
-    return pickle.loads(path.read_bytes())
+def alone(function, case):
+    """Return that function of `speed_cases` on a case, from a process of its own."""
+    return in_fresh_process(getattr(speed_cases, function), case)[0]
 
 
 def counted(truth, rng, readout=None):
@@ -85,18 +58,16 @@ def noisy_unitary(num_qubits, seed=0):
     }, exact
 
 
-def evaluations(both):
+def evaluations():
     table = Table(
         "One evaluation with its gradient",
-        "Rank 1 at the default 28 x 2^n settings, on all cores. Each time is the best of many, "
-        "from three rounds in which the versions take turns.",
-        ["Qubits", "0.1.0, ms", "Now, ms", "Times faster"],
+        "Rank 1 at the default 28 x 2^n settings, on all cores. Each time is the best of many.",
+        ["Qubits", "Milliseconds"],
     )
     sizes, rng = [2, 3, 4, 5, 6, 7, 8, 10], np.random.default_rng(0)
     cases = [counted(haar_channel(size, 1, rng), rng) for size in sizes]
-    rounds = [[one("evaluations", cases) for one in both] for _ in range(3)]
-    for size, before, now in zip(sizes, *np.min(rounds, axis=0), strict=True):
-        table.add(size, 1e3 * before, 1e3 * now, before / now)
+    for size, seconds in zip(sizes, alone("evaluations", cases), strict=True):
+        table.add(size, 1e3 * seconds)
     return table
 
 
@@ -127,7 +98,7 @@ def choi_on_a_device(circuit):
     return "experiment", case, exact
 
 
-def analyses(both):
+def analyses():
     table = Table(
         "The whole default analysis",
         "One run each, with error bars, after a warm-up that compiles the inner loops. "
@@ -135,10 +106,7 @@ def analyses(both):
         "Their error is the Frobenius distance between Choi matrices of trace one. That of the "
         "others is the infidelity of the fitted Kraus operators to the true unitary or channel. "
         "The Choi state's fidelity includes the errors of its Bell pairs.",
-        [
-            *("Case", "0.1.0, s", "Now, s", "Times faster", "Error in 0.1.0", "Error now"),
-            *("Fidelity in 0.1.0", "Fidelity now", "Exact"),
-        ],
+        ["Case", "Seconds", "Error", "Fidelity", "Exact"],
     )
     toffoli, rng = QuantumCircuit(3), np.random.default_rng(7)
     toffoli.ccx(0, 1, 2)
@@ -163,14 +131,12 @@ def analyses(both):
         for seed in (1, 2, 3, 4)
     }
     for name, (function, case, exact) in cases.items():
-        before, now = (one(function, case) for one in both)
-        seconds = before["seconds"], now["seconds"], before["seconds"] / now["seconds"]
-        fidelities = shown(before), shown(now), exact and f"{exact:.4f}"
-        table.add(name, *seconds, before["error"], now["error"], *fidelities)
+        found = alone(function, case)
+        table.add(name, found["seconds"], found["error"], shown(found), exact and f"{exact:.4f}")
     return table
 
 
-def largest(now, num_qubits):
+def largest(num_qubits):
     table = Table(
         f"A noisy unitary on {num_qubits} qubits",
         "The noisy unitary above, at the default settings of 1000 shots, with the default "
@@ -178,7 +144,7 @@ def largest(now, num_qubits):
         ["Settings", "Fidelity", "Exact", "Rank", "Warnings", "Seconds", "Peak GB"],
     )
     case, exact = noisy_unitary(num_qubits)
-    found = now("analysis", case)
+    found = alone("analysis", case)
     figures = (found[name] for name in ("rank", "warnings", "seconds", "peak"))
     table.add(len(case["counts"]), shown(found), f"{exact:.4f}", *figures)
     return table

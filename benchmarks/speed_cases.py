@@ -1,26 +1,15 @@
-"""The timed work of the speed benchmark, as a script that runs under release 0.1.0 too.
+"""The timed work of the speed benchmark."""
 
-python speed_cases.py FUNCTION FILE
-"""
-
-import pickle
-import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 from qiskit.quantum_info import Choi
 
 import qiskit_lowrank_qpt as package
+from qiskit_lowrank_qpt.fitting.deviance import Deviance
+from qiskit_lowrank_qpt.models.forward import ForwardModel
 from qiskit_lowrank_qpt.support.threads import single_threaded_blas
-
-if package.__version__ == "0.1.0":
-    from qiskit_lowrank_qpt.data.forward import ForwardModel
-    from qiskit_lowrank_qpt.solvers.deviance import Deviance
-else:
-    from qiskit_lowrank_qpt.fitting.deviance import Deviance
-    from qiskit_lowrank_qpt.models.forward import ForwardModel
 
 
 def counts_of(case):
@@ -82,10 +71,7 @@ def warm_up():
 
 
 def described(analyse, case):
-    # The warm-up has its own thread, because 0.1.0 can limit BLAS only from the first living
-    # thread that did so.
-    with ThreadPoolExecutor() as pool:
-        pool.submit(warm_up).result()
+    warm_up()
     started = time.perf_counter()
     result = analyse()
     seconds, fidelity = time.perf_counter() - started, result.process_fidelity
@@ -108,8 +94,3 @@ def described(analyse, case):
         "rank": result.rank,
         "warnings": len(result.warnings),
     }
-
-
-if __name__ == "__main__":
-    path = Path(sys.argv[2])
-    path.write_bytes(pickle.dumps(globals()[sys.argv[1]](pickle.loads(path.read_bytes()))))

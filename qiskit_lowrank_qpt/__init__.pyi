@@ -31,6 +31,7 @@ from .files.archive import save as save
 from .files.read import read_counts as read_counts
 from .files.read import read_run as read_run
 from .files.write import write_counts as write_counts
+from .fitting.likelihood import Likelihood as Likelihood
 from .fitting.maximum_likelihood import MaximumLikelihood as MaximumLikelihood
 from .fitting.method import Estimate as Estimate
 from .fitting.method import Method as Method
@@ -48,8 +49,10 @@ from .instrument.analysis import InstrumentAnalysis as InstrumentAnalysis
 from .instrument.experiment import InstrumentTomography as InstrumentTomography
 from .lindblad.analysis import LindbladAnalysis as LindbladAnalysis
 from .lindblad.experiment import LindbladTomography as LindbladTomography
+from .models.model import Model as Model
 from .operators.channel import LowRankChannel as LowRankChannel
 from .operators.lindbladian import Lindbladian as Lindbladian
+from .optimize.lbfgs import FlatGeometry as FlatGeometry
 from .plotting.figures import plot as plot
 from .plotting.report import write_report as write_report
 from .polar.analysis import PolarAnalysis as PolarAnalysis

@@ -44,12 +44,6 @@ def tensor_matrices(factors: Array) -> Array:
     return product
 
 
-def apply_on_qubit(matrix: Array, qubit: int, vectors: Array) -> Array:
-    """Apply a 2x2 matrix to one qubit of each of ``vectors`` (m, 2^n)."""
-    split = vectors.reshape(-1, 2, 2**qubit)
-    return np.einsum("ab,mbl->mal", matrix, split).reshape(vectors.shape)
-
-
 def bit_reversal(num_qubits: int) -> Array:
     """Return the permutation of 2^n indices that reverses the order of the qubits."""
     return np.arange(2**num_qubits).reshape((2,) * num_qubits).T.ravel()
