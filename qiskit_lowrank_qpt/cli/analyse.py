@@ -149,6 +149,7 @@ def _series_json(result: Any) -> dict[str, Any]:
     return {
         **shared_json(result),
         **with_errors("step_fidelity", result.step_fidelity),
+        **with_errors("mean_loss", result.mean_loss),
         **with_errors("time_offset", result.time_offset),
         **_each("hamiltonian", result.coefficients if qubits else {}),
         **_each("rates", result.rates),

@@ -11,7 +11,7 @@ from .arguments import EXPERIMENTS
 from .finish import finish, method_for
 from .map import finish_map, refuse_map_options
 from .measure import KEPT_FLAGS, KEPT_PATHS, collectable
-from .outputs import check_outputs
+from .outputs import check_files, check_outputs
 from .sequences import refuse_options
 
 
@@ -36,6 +36,7 @@ def execute(options: Namespace) -> None:
 
 
 def _counts(options: Namespace) -> Any:
+    check_files(options)  # The ticket may have added outputs.
     check_outputs(options.output, options.report, force=options.force)
     with collectable(options.ticket):
         return fetched(TicketWriter(options.ticket), None, send_missing=options.send_missing)

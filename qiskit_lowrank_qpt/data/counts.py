@@ -10,6 +10,9 @@ from ..support.checks import Array, count_qubits, finite_array, read_only
 from ..support.memory import require_memory
 from ..support.serial import Sized
 
+# Doubles hold every whole number up to here, and sums of such numbers stay finite.
+MAX_COUNT = 2.0**53
+
 
 class Counted(Sized):
     """Data with a row of ``counts`` for each circuit."""
@@ -61,6 +64,7 @@ def as_counts(
             f"counts must have shape ({num_settings}, {dim}), a row per setting and a column per "
             f"outcome, but has shape {table.shape}."
         )
+    require_countable("counts", np.abs(table).max(initial=0))
     if not signed and (table < 0).any():
         row, outcome = np.argwhere(table < 0)[0]
         raise ValueError(
@@ -72,6 +76,15 @@ def as_counts(
     if empty.any() or not table.any():
         raise ValueError(f"counts[{empty.argmax()}] holds no shots. Leave that setting out.")
     return table
+
+
+def require_countable(name: str, largest: Any) -> None:
+    """Refuse a number of shots beyond `MAX_COUNT`."""
+    if largest > MAX_COUNT:
+        raise ValueError(
+            f"{name} holds {min(largest, 10**308):.3g}, which is too large for a count: the limit "
+            f"is {MAX_COUNT:.0e}. Correct it, or use a larger unit."
+        )
 
 
 def outcome_index(key: Any) -> int:

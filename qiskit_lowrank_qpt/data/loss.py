@@ -8,6 +8,7 @@ from scipy.special import fdtrc
 from ..operators.paulis import bloch_vectors
 from ..support.checks import Array, finite_array
 from ..support.notices import Notice
+from .counts import require_countable
 from .states import ProductStates
 
 # Totals that have nothing to do with the input are named this rarely.
@@ -28,6 +29,7 @@ def as_loss(lost: Any, postselected: Any, size: int) -> tuple[Array | None, Arra
         exposures = np.ones(size)
     if lost is None or not (shots := _per_row("lost", lost, size)).any():
         return None, exposures
+    require_countable("lost", shots.max())
     if exposures is not None:
         raise ValueError(
             "Post-selection means that the lost shots are unknown, but they are given. Leave "

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -12,20 +13,23 @@ from qiskit.circuit import Gate
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
 from ..circuits.process import as_process, qubit_list
-from ..operators.channel import LowRankChannel
+from ..operators.channel import LowRankChannel, require_few_operators, wrong_size
 from ..operators.instrument import Instrument
 from ..support.checks import Array, count_qubits
 from .archive import load
 from .json_text import is_json
-from .source import FilePath, decodings, read_bytes
+from .qasm_size import MAX_NESTING, require_qasm_size, without_comments
+from .source import FilePath, decodings, read_bytes, require_size
 
 _QPY_START, _NPY_START = b"QISKIT", b"\x93NUMPY"
 _QASM_2 = re.compile(r"^\s*(OPENQASM\s+2\b|include\s+\"qelib1\.inc\")", re.MULTILINE)
 _QASM_3 = re.compile(r"^\s*OPENQASM\s+3\b", re.MULTILINE)
+_INCLUDE = re.compile(r'\binclude\s*"([^"\n]+)"\s*;')
 _GATE = re.compile(r"(\w+)\s*(?:\(([\w\s.,+\-*/^()]*)\))?")
 _PLACED = re.compile(r"(.+):\s*(\d+(?:\s*,\s*\d+)*)\s*")
 _MEASURED = re.compile(r"measure(:\s*\d{1,9}(?:\s*,\s*\d{1,9})*)?")
 _GATE_ALIASES = {"cnot": "cx", "toffoli": "ccx", "fredkin": "cswap", "hadamard": "h"}
+_BUILT_IN = ("qelib1.inc", "stdgates.inc")
 _SHOWN_CHARACTERS = 120
 _IDENTITY_NAMES = ("i", "id", "identity")
 
@@ -44,9 +48,8 @@ def read_target(name: str, dim: int) -> Any:
         if placed := _PLACED.fullmatch(name):
             return _placed(standard_gate(placed[1]), placed[2], dim)
         return np.eye(dim) if name.lower() in _IDENTITY_NAMES else standard_gate(name)
-    if not read_bytes(name).startswith(_NPY_START):
-        return getattr(saved := _saved_or_circuit(name), "channel", saved)
-    array = _array(name)
+    if (array := _array(name, dim)) is None:
+        return getattr(saved := _saved_or_circuit(name, dim), "channel", saved)
     try:
         channel = LowRankChannel(array)
     except ValueError as error:
@@ -62,9 +65,9 @@ def read_instrument(name: str, dim: int) -> Instrument:
     """
     width = count_qubits(dim) or 0
     if Path(name).exists():
-        if read_bytes(name).startswith(_NPY_START):
-            return Instrument.from_qiskit(_array(name))
-        if not isinstance(target := _saved_or_circuit(name), QuantumCircuit):
+        if (array := _array(name, dim)) is not None:
+            return Instrument.from_qiskit(array)
+        if not isinstance(target := _saved_or_circuit(name, dim), QuantumCircuit):
             return Instrument.from_qiskit(getattr(target, "instrument", target))
         return as_process(target, keep_outcomes=True).ideal_instrument()
     if (match := _MEASURED.fullmatch(name.strip().lower())) is None:
@@ -79,22 +82,40 @@ def read_instrument(name: str, dim: int) -> Instrument:
     return Instrument.from_qiskit(circuit)
 
 
-def _array(name: str) -> Array:
+def _array(name: str, dim: int) -> Array | None:
+    """Return the operators in a NumPy file, or None for another file. Their size comes first."""
+    with open(name, "rb") as file:
+        if file.read(len(_NPY_START)) != _NPY_START:
+            return None
     try:
-        return np.asarray(np.load(io.BytesIO(read_bytes(name)), allow_pickle=False))
+        stored = np.load(name, mmap_mode="r", allow_pickle=False)
     except Exception as error:  # NumPy's header parser raises several kinds.
         raise ValueError(f"{name} holds no array: {error}") from None
+    if stored.ndim > 1 and stored.shape[-1] == stored.shape[-2]:
+        if stored.shape[-1] > dim**2:
+            raise wrong_size(f"The target {name}", stored.shape[-1], dim)
+        require_few_operators(math.prod(stored.shape[:-2]), stored.shape[-1])
+    require_size(name, stored.nbytes)
+    return np.array(stored)
 
 
-def _saved_or_circuit(name: str) -> Any:
+def _saved_or_circuit(name: str, dim: int) -> Any:
     content = read_bytes(name)
     if not content.startswith(_QPY_START) and is_json(next(decodings(name, content))):
         return load(name)
-    return _circuit(name, content)
+    circuit = _circuit(name, content)
+    # A transpiled circuit is as wide as its device.
+    width = len(circuit.layout.initial_index_layout(True) if circuit.layout else circuit.qubits)
+    if 2**width > dim:
+        raise wrong_size(f"The target {name}", 2**width, dim)
+    return circuit
 
 
 def _circuit(path: FilePath, content: bytes) -> QuantumCircuit:
     text = None if content.startswith(_QPY_START) else next(decodings(path, content))
+    if text is not None:
+        text = re.sub(r"\r\n?", "\n", text)
+        require_qasm_size(path, _with_includes(Path(path).parent, text, set()))
     try:
         circuits = qpy.load(io.BytesIO(content)) if text is None else [_qasm(path, text)]
     except (KeyboardInterrupt, SystemExit):
@@ -109,8 +130,21 @@ def _circuit(path: FilePath, content: bytes) -> QuantumCircuit:
     return circuits[0]
 
 
+def _with_includes(folder: Path, text: str, within: set[Path]) -> str:
+    """Return a program with the text of the files that it includes. It is ``within`` others."""
+
+    def included(statement: re.Match[str]) -> str:
+        path = folder / statement[1]
+        if statement[1] in _BUILT_IN or not path.is_file():
+            return ""
+        if path in within or len(within) > MAX_NESTING:
+            raise ValueError(f"{path} includes itself, or lies too deep. Write its gates out.")
+        return _with_includes(folder, path.read_text("utf-8", "replace"), within | {path})
+
+    return _INCLUDE.sub(included, without_comments(text))
+
+
 def _qasm(path: FilePath, text: str) -> QuantumCircuit:
-    text = re.sub(r"\r\n?", "\n", text)
     if _QASM_3.search(text) or not _QASM_2.search(text):
         return _qasm_3(text)
     # Qiskit's exporter uses gates that qelib1.inc lacks. A file's own definition comes first.

@@ -12,8 +12,7 @@ from .atomic import write_atomically
 from .source import FilePath, require_qubits, require_size
 from .tables.headers import BIT_ORDER, DURATION, LOST
 from .tables.options import Q0_RIGHT
-
-_WORKBOOK_ROWS, _WORKBOOK_COLUMNS = 2**20, 2**14
+from .tables.sheets import WORKBOOK_COLUMNS, WORKBOOK_ROWS
 
 
 def write_counts(data: ProcessData, path: FilePath) -> None:
@@ -50,7 +49,7 @@ def require_table_size(path: FilePath, num_settings: int, num_qubits: int) -> No
     # Once it is filled in, a cell takes at least a character and a separator.
     num_columns = 2**num_qubits + 2 * num_qubits + 1
     require_size("The table", 2 * num_settings * num_columns)
-    fits_workbook = num_settings < _WORKBOOK_ROWS and num_columns <= _WORKBOOK_COLUMNS
+    fits_workbook = num_settings < WORKBOOK_ROWS and num_columns <= WORKBOOK_COLUMNS
     if Path(path).suffix.lower() == ".xlsx" and not fits_workbook:
         raise ValueError(f"The table is too large for the workbook {path}. Write it as CSV.")
 

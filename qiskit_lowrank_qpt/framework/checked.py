@@ -12,6 +12,7 @@ from qiskit.providers import Backend
 from qiskit_experiments.framework import BaseAnalysis, BaseExperiment, ExperimentData, Options
 
 from ..support.checks import as_integer_seed, check_integer, check_positive
+from ..support.memory import require_few_settings
 from ..support.registry import Registered
 from .check import Check
 from .config import TomographyConfig
@@ -101,6 +102,8 @@ class CheckedExperiment(Registered, BaseExperiment):
 
     def set_experiment_options(self, **fields: Any) -> None:
         """Set experiment options. An unusable value is refused at once."""
+        for name in fields.keys() & {"num_settings", "num_observables"}:
+            require_few_settings(name, fields[name])
         checked = {name: self._checked(name, value) for name, value in fields.items()}
         super().set_experiment_options(**checked)
         if "seed" in fields:

@@ -25,6 +25,7 @@ from ..support.progress import announce, progress_bar
 from ..support.threads import single_threaded_blas
 from . import checks, quantities
 from .errors import GeneratorErrors
+from .loss import with_lost_shots
 from .model import GeneratorFit, GeneratorModel
 from .result import LindbladReconstruction
 from .search import search_generator
@@ -138,7 +139,7 @@ def reconstruct_lindbladian(
         method=method,
         seed=seed,
     )
-    return with_run_warnings(result, data.warnings)
+    return with_run_warnings(with_lost_shots(result), data.warnings)
 
 
 def reconstruct_steps(data: TimeSeriesData, target: Any, **options: Any) -> Any:

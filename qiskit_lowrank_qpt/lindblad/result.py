@@ -39,6 +39,9 @@ class LindbladReconstruction(Result):
         step_fidelity: Where the times count the uses of a gate, the same for one use.
         time_offset: What was added to every time after 0, if that was fitted. `channel` and the
             fidelity are those of the generator without it.
+        mean_loss: The share of the shots that one step loses, or the evolution up to the first
+            time, as a mean over inputs. The fidelities count it as error, and `channel` and the
+            generator describe the survivors. None where no shots were lost.
         ends: The fitted readout, preparation and offset, in the coordinates of the search.
         rank_scores: The deviance of each number of jumps that was tried.
     """
@@ -51,6 +54,7 @@ class LindbladReconstruction(Result):
     step_fidelity: UFloat | None = None
     time_offset: UFloat | None = None
     ends: Array | None = None
+    mean_loss: UFloat | None = None
 
     _figures = "lindblad.figure"
 

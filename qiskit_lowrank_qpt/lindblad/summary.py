@@ -43,6 +43,9 @@ def summary_rows(result: Any) -> list[tuple[str, str]]:
         rows.insert(0, ("Process fidelity", f"{fidelity} after {span}"))
     if result.step_fidelity is not None and times[0] != result.data.step:
         rows.insert(0, ("Fidelity of one step", with_error(result.step_fidelity)))
+    if result.mean_loss is not None:
+        span = "in each step" if result.data.step else f"within {times[0]:.4g}{unit}"
+        rows.append(("Lost or leaked", f"{_number(result.mean_loss)} {span}, counted as error"))
     if result.time_offset is not None:
         rows.append(("Time offset", f"{_number(result.time_offset)}{unit}, added to every time"))
     readout = result._readout_row()

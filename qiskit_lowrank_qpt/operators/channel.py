@@ -27,6 +27,9 @@ from .linalg import dagger, polar_factor
 
 # Wide enough for operators stored in single precision, or typed with six digits.
 _PHYSICAL_TOLERANCE = 1e-5
+# No map needs more than d^2 operators, though products and the outcomes of an instrument give more.
+# Finding the canonical ones takes a matrix with a row and a column for each.
+_MAX_OPERATORS, _MAX_OPERATORS_PER_ENTRY = 10_000, 16
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -49,6 +52,7 @@ class LowRankChannel(Sized):
         stack = stack[None] if stack.ndim == 2 else stack
         if stack.ndim != 3 or stack.shape[1] != stack.shape[2] or not stack.size:
             raise ValueError(f"kraus must have shape (r, d, d) or (d, d), not {np.shape(kraus)}.")
+        require_few_operators(len(stack), stack.shape[-1])
         if (defect := trace_defect(stack)) > _PHYSICAL_TOLERANCE:
             raise ValueError(
                 f"kraus is not trace preserving: sum K^H K differs from the identity by "
@@ -185,6 +189,15 @@ class LowRankChannel(Sized):
         )
 
 
+def require_few_operators(count: int, dim: int) -> None:
+    """Refuse far more Kraus operators than any map needs."""
+    if count > (limit := max(_MAX_OPERATORS, _MAX_OPERATORS_PER_ENTRY * dim**2)):
+        raise ValueError(
+            f"There are {count:,} Kraus operators, and the limit is {limit:,}. At most {dim**2} "
+            "are needed, and Qiskit's Kraus(Choi(channel)) finds them."
+        )
+
+
 def mixture(first: LowRankChannel, second: LowRankChannel, share: float) -> LowRankChannel:
     """Return ``share`` times the first channel plus the rest times the second, without loss."""
     first, second = first.lossless, second.lossless
@@ -200,24 +213,41 @@ def as_target(target: Any, dim: int) -> LowRankChannel | None:
     """Convert the ``target`` argument of a public function, for a process of dimension ``dim``."""
     if target is None:
         return None
+    if (declared := _declared_dim(target)) > dim**2:  # Converting it could take minutes.
+        raise wrong_size("target", declared, dim)
     try:
         channel = LowRankChannel.from_qiskit(target)
     except (TypeError, ValueError) as error:
         raise type(error)(f"target cannot be used: {error}") from None
     if channel.dim != dim:
-        raise ValueError(
-            f"target acts on {_size(channel.dim)}, but the process acts on {_size(dim)}. "
-            "Pass a target of the same size, or target=None."
-            + _superoperator_hint(target)
-            * (channel.dim == dim**2)
-        )
+        raise wrong_size("target", channel.dim, dim, target)
     if channel.lossless is not channel:
         raise ValueError("target loses shots, and an ideal process does not. Pass its `lossless`.")
     return channel
 
 
+def wrong_size(name: str, own: int, dim: int, target: Any = None) -> ValueError:
+    """Return the error for a target of dimension ``own``, where the process has ``dim``."""
+    return ValueError(
+        f"{name} acts on {_size(own)}, but the process acts on {_size(dim)}. "
+        "Pass a target of the same size, or target=None."
+        + _superoperator_hint(target)
+        * (own == dim**2)
+    )
+
+
+def _declared_dim(target: Any) -> int:
+    """Return the dimension of a target where that takes no work, and otherwise zero."""
+    if isinstance(target, np.ndarray):
+        return target.shape[-1] if target.ndim in (2, 3) else 0
+    num_qubits = getattr(target, "num_qubits", None)
+    return 2**num_qubits if isinstance(num_qubits, int) else 0
+
+
 def _size(dim: int) -> str:
     num_qubits = count_qubits(dim)
+    if num_qubits is not None and num_qubits > 32:
+        return f"{num_qubits} qubits"
     return f"dimension {dim}" if num_qubits is None else f"{num_qubits} qubit(s) (dimension {dim})"
 
 

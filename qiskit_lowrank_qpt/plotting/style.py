@@ -47,6 +47,12 @@ def new_figure(rows: int = 1, columns: int = 1) -> tuple[Figure, list[Axes]]:
     return figure, panels
 
 
+def literal(text: str) -> str:
+    """Return a user's text, such as a unit or a label, so that a figure shows it as it is."""
+    shown = "".join(one if one.isprintable() else ascii(one)[1:-1] for one in text)
+    return shown.replace("$", r"\$")
+
+
 def set_title(axes: Axes, text: str) -> None:
     """Give a panel its title."""
     axes.set_title(text, fontsize=TITLE_TEXT, loc="left")

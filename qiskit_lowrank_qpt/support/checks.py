@@ -74,6 +74,8 @@ def finite_array(name: str, value: ArrayLike, dtype: DTypeLike) -> Array:
     """Return a new array with the content of ``value``, if all of it is finite numbers."""
     try:
         array = np.array(value, dtype=complex if np.iscomplexobj(value) else dtype, order="C")
+    except OverflowError:
+        raise ValueError(f"{name} holds a number that is too large. Correct it.") from None
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"{name} must be a rectangular array of numbers, with rows of one length ({error})."

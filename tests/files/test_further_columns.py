@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import pickle
+import re
 import warnings
 from pathlib import Path
 
@@ -230,3 +231,47 @@ def test_repetitions_with_a_mark_between_thousands_are_not_guessed(tmp_path):
     with pytest.raises(ValueError, match=r"'1\.024' could have a decimal mark"):
         read_counts(path)
     assert read_counts(path, decimal=",") == read_counts(CASES / "repeated_idle.csv")
+
+
+def test_a_percentage_of_lost_shots_is_not_taken_for_a_count(lossy, read):
+    rows, percents = rows_of(lossy), lossy.lost / 40
+    for header, column in [
+        ("leaked (%)", percents.round().astype(int)),
+        ("Loss %", percents.round(1)),
+        ("lost", [f"{one:.0f}%" for one in percents]),
+    ]:
+        with pytest.raises(ValueError, match=f"{re.escape(header)}.*is a percentage"):
+            read(rows, {header: column})
+        assert read(rows, {header: column}, columns={"ignore": header}, shots=4000).data == lossy
+    (warning,) = read(rows, {"leak rate": percents / 100}).warnings
+    assert (warning.code, "'leak rate'" in warning) == ("counts-ignored", True)
+    for whole in 1, 100:
+        shares = [
+            {key.replace("count", "p"): value if key in ("prep", "meas") else value * whole / 4000
+             for key, value in row.items()}
+            for row in rows
+        ]  # fmt: skip
+        assert read(shares, {"leaked (%)": percents}, shots=4000).data == lossy
+
+
+@pytest.mark.parametrize("header", ["total", "Trials", "repetitions"])
+def test_a_total_that_the_counts_fall_short_of_is_named(lossy, read, header):
+    rows, total = rows_of(lossy), {header: [4000] * len(lossy)}
+    (warning,) = read(rows, total).warnings
+    assert (warning.code, repr(header) in warning) == ("counts-ignored", True)
+    assert read(rows, total, columns={"shots": header}).data == lossy
+    assert not read(rows, total | {"lost": lossy.lost}).warnings
+    assert not read(rows, {header: lossy.shots}).warnings
+
+
+def test_lost_shots_that_are_given_twice_are_refused(lossy, read):
+    rows, lost, third = rows_of(lossy), lossy.lost, "count_" + "2".zfill(lossy.num_qubits)
+    for added in [
+        {"leaked": lost, third: lost},
+        {"leaked": lost, "lost": lost},
+        {"leaked": lost // 3, "erased": lost - lost // 3, "lost": lost},
+    ]:
+        with pytest.raises(ValueError, match="would count twice") as raised:
+            read(rows, added)
+        assert all(repr(name) in str(raised.value) for name in added)
+        assert read(rows, added, columns={"ignore": list(added)[-1]}).data == lossy

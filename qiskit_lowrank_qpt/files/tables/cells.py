@@ -88,7 +88,8 @@ class Cells:
 
     def error_at(self, text: str, fault: str) -> ValueError:
         """Return the error for the first cell that holds ``text``."""
-        row, column = np.argwhere(self.codes == self.texts.index(text))[0]
+        codes = [code for code in self._used if self.texts[code] == text]
+        row, column = np.argwhere(np.isin(self.codes, codes))[0]
         return self.error(row, column, fault)
 
     @cached_property

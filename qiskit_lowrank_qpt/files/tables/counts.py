@@ -17,15 +17,17 @@ from ...support.notices import Notice
 from ..run import Run
 from . import headers
 from .cells import Cells
-from .numbers import decimal_mark, parse_numbers
+from .lost import lost_values, refuse_copies
+from .numbers import decimal_mark, is_whole, parse_numbers
 from .options import UNKNOWN_SHOTS, TableOptions
-from .others import Rows, find_times, unused_warnings
+from .others import Rows, unused_warnings
 from .projectors import infer_missing
 from .repeats import discordant_rows, evenly_repeated
 from .settings import TableSettings
 from .shortfall import ROUNDING, last_digit, shortfall
 from .spellings import LEAKED
 from .table import Table
+from .times import Layout, find_times
 
 # The counts, their copy in `ProcessData`, and the arrays that they are gathered from.
 _BYTES_PER_COUNT = 32
@@ -67,7 +69,9 @@ class _Counter:
         self._values = self._numbers(headers.COUNTS)
         self._group_rows(np.zeros(len(self._owners)))
         totals = self._totals(np.nan_to_num(self._values))
-        if times := find_times(table, options.decimal, self._decimal, totals):
+        self._too_few = bool(self._setting_ids.max() + 1 < 4**self._settings.num_qubits)
+        layout = Layout(self._setting_ids, totals, self._spread, self._too_few)
+        if times := find_times(table, options.decimal, self._decimal, layout):
             self._group_rows(times.values)
             self._used.append(times.cells)
         self._times = times
@@ -100,7 +104,7 @@ class _Counter:
         )
         self._warnings += unused_warnings(self._table, self._used, self._rows, self._decimal)
         counts, lost, rows = counts[kept], self._lost[kept], self._first_rows[kept]
-        if options.shots == UNKNOWN_SHOTS and _is_whole(counts):
+        if options.shots == UNKNOWN_SHOTS and is_whole(counts):
             counts, lost = _as_weights(counts), lost / (2 * counts.max())
         states = ProductStates(PREPARATION_KETS[settings.preparations[rows]])
         bases = ProductBases(MEASUREMENT_ROTATIONS[settings.bases[rows]])
@@ -179,7 +183,7 @@ class _Counter:
             self._check_repeats(slots[real], values[real], np.flatnonzero(real))
             repeats = np.bincount(slots[real, 0], minlength=len(first) * self._dim)
             self._exposures = repeats.reshape(-1, self._dim).max(axis=1).clip(1)
-        given = np.column_stack([values, self._lost_column(values)])
+        given = np.column_stack([values, self._lost_column(values, leaked)])
         both = self._from_probabilities(given, shots)
         values, totals, shots = both[:, :-1], self._totals(both)[first], shots[first]
         if self._spread:
@@ -190,9 +194,7 @@ class _Counter:
         elif both is not given:
             digit = last_digit(given) / (100 if given.max() > 1 + ROUNDING else 1)
             rounding = (self._dim + 1) * np.maximum(digit * shots, 1)
-        missing, wrong = shortfall(
-            totals, shots, rounding if _is_whole(both) else np.inf + rounding
-        )
+        missing, wrong = shortfall(totals, shots, rounding if is_whole(both) else np.inf + rounding)
         if wrong.any():
             self._warn(
                 "shots-mismatch",
@@ -206,28 +208,33 @@ class _Counter:
         self._note_rows(np.where(leaked, LEAKED, slots % self._dim), values, totals + missing)
         return self._gather(outcomes, values * ~leaked), totals == shots
 
-    def _lost_column(self, counts: Array) -> Array:
-        """Return the lost shots that a column gives, as a share for each row."""
+    def _lost_column(self, counts: Array, leaked: Array) -> Array:
+        """Return the lost shots that columns give beside the ``leaked`` counts, for each row."""
         if headers.LOST not in self._table.cells:
             return np.zeros(len(counts))
         cells = self._table.cells[headers.LOST]
-        lost = np.nan_to_num(parse_numbers(cells, self._decimal))
-        if _is_whole(counts) and counts.max() > 1 and not _is_whole(lost):
-            fault = (
-                "is no number of shots. Give lost shots as counts, or name the column as 'ignore'."
-            )
-            raise cells.error(*np.argwhere(lost != np.round(lost))[0], fault)  # type: ignore[call-arg]
-        lost = lost.sum(axis=1)
+        columns = lost_values(cells, self._decimal, counts, self._totals(counts)).T
+        shares = [self._once_per_circuit(column, counts) for column in columns]
+        parts = list(zip(map(repr, cells.names), shares, strict=True))
+        outcomes = [self._cells.names[at] for at in np.flatnonzero(leaked.any(axis=0))]
+        name = " + ".join(map(repr, outcomes)) if self._wide else "the count of leaked outcomes"
+        parts.append((name, np.sum(counts * leaked, axis=1)))
+        refuse_copies(cells.source, [(name, np.bincount(self._owners, one)) for name, one in parts])
+        return np.sum(shares, axis=0)
+
+    def _once_per_circuit(self, lost: Array, counts: Array) -> Array:
         # A long table may repeat a circuit's number in each of its rows.
         distinct = np.bincount(np.unique([self._owners, lost], axis=1)[0].astype(int))
         if self._long and (distinct <= self._exposures).all():
             means = np.bincount(self._owners, lost) / np.bincount(self._owners) * self._exposures
             lost = np.zeros(len(lost))
-            lost[self._first_rows] = means.round() if _is_whole(counts) else means
+            lost[self._first_rows] = means.round() if is_whole(counts) else means
         return lost
 
     def _note_rows(self, outcomes: Array, values: Array, totals: Array) -> None:
-        self._rows = Rows(self._setting_ids, self._ends, outcomes, values, totals[self._owners])
+        self._rows = Rows(
+            self._setting_ids, self._ends, outcomes, values, totals[self._owners], self._too_few
+        )
 
     def _durations(self) -> Array:
         """Return how long each row was counted, in any unit."""
@@ -309,7 +316,7 @@ class _Counter:
             return values
         known = not np.isnan(shots).all()
         if not declared and (
-            _is_whole(values) or (stem in headers.INTENSITY_NAMES.split() and not known)
+            is_whole(values) or (stem in headers.INTENSITY_NAMES.split() and not known)
         ):
             return values
         unit = 100 if values.max() > 1 + ROUNDING else 1
@@ -380,10 +387,6 @@ class _Counter:
 
     def _warn(self, code: str, row: int, text: str) -> None:
         self._warnings.append(Notice(code, f"{self._cells.place(row)}: {text}"))
-
-
-def _is_whole(values: Array) -> bool:
-    return bool(np.all(values == np.round(values)))
 
 
 def _as_weights(values: Array) -> Array:

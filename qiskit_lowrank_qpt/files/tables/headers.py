@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from .cells import plain
+from .units import TIME_UNITS, time_unit
 
 PREPARATION, MEASUREMENT, OUTCOME = "prep", "meas", "outcome"
 COUNTS, ORTHOGONAL, SHOTS, DURATION, BIT_ORDER = (
@@ -24,8 +25,16 @@ SUGGESTED = (TIME, REPETITIONS, IGNORED)
 LOSS_NAMES = (
     "lost loss losses leak leaks leaked leakage erased erasure erasures discarded rejected missing"
 )
-TIME_UNITS = ("s", "ms", "us", "\u03bcs", "ns", "ps", "dt", "sec", "seconds")
-_TIME_NAMES = "time t times delay tau wait waittime idletime delaytime evolutiontime pulselength"
+# The rank of a header that could as well be that of a clock, a row's number or the shots.
+VAGUE = 1
+_WAITS = "delay delays tau \u03c4 wait waiting idle idling hold evolution storage ramsey"
+_EVOLUTION_NAMES = [
+    "pulselength",
+    *_WAITS.split(),
+    *(wait + noun for wait in _WAITS.split() for noun in ("time", "duration", "length", "delay")),
+    *(noun + wait for wait in _WAITS.split() for noun in ("t", "time", "t1", "t2")),
+]
+_CLOCK_NAMES = ["time", "t", "times", "\u03b4t", "deltat"]
 _COUNT_NAMES = "count counts coincidence coincidences occurrences clicks"
 INTENSITY_NAMES = "intensity power transmitted transmission"
 PROBABILITY_NAMES = "probability probabilities prob probs p percent"
@@ -61,8 +70,11 @@ _NAMES = {
             for name in LOSS_NAMES.split()
         ),
     ),
-    TIME: (" ".join(name + unit for name in _TIME_NAMES.split() for unit in ("", *TIME_UNITS)),),
-    REPETITIONS: ("repetitions numrepetitions reps nreps depth numgates ngates cycles steps",),
+    TIME: (" ".join(_EVOLUTION_NAMES), " ".join(_CLOCK_NAMES)),
+    REPETITIONS: (
+        "depth numgates ngates",
+        "repetitions numrepetitions reps nreps cycles steps",
+    ),
     IGNORED: ("ignore",),
 }
 _ROLES = {
@@ -78,6 +90,7 @@ NAMED_BY_USER = -1
 _UNIT = re.compile(r"(?<=\S)\s*[(\[](?!\s*(q|qubit)?[\d |>]+[)\]])[^()\[\]]*[)\]]$")
 _INDEX_LAST = re.compile(r"([a-z]*?)(0x[0-9a-f]+|0b[01]+|[0-9]+)")
 _INDEX_FIRST = re.compile(r"(?:q|qubit)([0-9]+)([a-z]+)")
+_TIMED = re.compile(f"({'|'.join(_EVOLUTION_NAMES + _CLOCK_NAMES)})(?:in)?({'|'.join(TIME_UNITS)})")
 _MAX_HEADER = 200
 
 
@@ -103,6 +116,8 @@ def heading(header: str) -> Heading | None:
     """Return what a header means, or None for a column that is to be ignored."""
     text = plain(header[:_MAX_HEADER]).removesuffix(".0")
     word, index = re.sub(r"[\W_]", "", _UNIT.sub("", text)), None
+    if word not in _ROLES and (timed := _without_unit(word)):
+        word = timed[0]
     if first := _INDEX_FIRST.fullmatch(word):
         index, word = first.groups()
     elif word not in _ROLES and (last := _INDEX_LAST.fullmatch(word)):
@@ -180,9 +195,17 @@ def _groups(family: Heading, members: list[tuple[int, str]]) -> list[Group]:
 
 
 def unit_of(header: str) -> str | None:
-    """Return the unit that a header gives, in brackets or as its last word."""
+    """Return the unit that a header gives, in brackets or at its end."""
     text = plain(header[:_MAX_HEADER])
     if bracketed := _UNIT.search(text):
-        return bracketed[0].strip(" ()[]")
-    last = re.split(r"[\W_]+", text)[-1]
-    return last if last in TIME_UNITS else None
+        return time_unit(unit := bracketed[0].strip(" ()[]")) or unit
+    if timed := _without_unit(re.sub(r"[\W_]", "", text)):
+        return timed[1]
+    words = re.split(r"[\W_]+", text)
+    return time_unit(words[-1]) if len(words) > 1 else None
+
+
+def _without_unit(word: str) -> tuple[str, str] | None:
+    """Split a word such as ``delayinus`` into the name of a time and its unit."""
+    timed = None if word in _ROLES else _TIMED.fullmatch(word)
+    return (timed[1], TIME_UNITS[timed[2]]) if timed else None

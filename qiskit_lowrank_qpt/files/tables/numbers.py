@@ -3,13 +3,14 @@
 import math
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
+from ...data.counts import MAX_COUNT
 from ...support.checks import Array
 from .cells import Cells, plain
-
-# Doubles hold every whole number up to here, and sums of such numbers stay finite.
-_MAX_VALUE = 2.0**53
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
@@ -31,6 +32,22 @@ def is_number(text: str) -> bool:
 def parse_numbers(cells: Cells, decimal: str, signed: bool = False) -> Array:
     """Return the values (rows, columns), with NaN for an empty cell. Only ``signed`` allows < 0."""
     return cells.parse(partial(_value, mark=decimal, signed=signed), float)
+
+
+def numbers_among(cells: Cells, usual: str, stated: str | None = None) -> Array:
+    """Return the number in each row of one column, or NaN where there is none."""
+    usable = cells.parse(is_number, bool)[:, 0]
+    if not usable.any():
+        return np.full(len(usable), np.nan)
+    # A row without a number borrows one, so that the others can be parsed together.
+    filled = replace(cells, codes=np.where(usable[:, None], cells.codes, cells.codes[usable][0]))
+    values = parse_numbers(filled, stated or decimal_mark([filled], usual), signed=True)[:, 0]
+    return np.where(usable, values, np.nan)
+
+
+def is_whole(values: Array) -> bool:
+    """Return whether all ``values`` are whole numbers."""
+    return bool(np.all(values == np.round(values)))
 
 
 def decimal_mark(blocks: Iterable[Cells], usual: str | None) -> str:
@@ -77,6 +94,8 @@ def _value(cell: str, mark: str, signed: bool) -> float:
             "is negative. Give raw counts, with no background or readout correction. If only "
             "corrected values are left, do not clip them: pass mitigated=True (--mitigated)."
         )
-    if abs(value) > _MAX_VALUE:
-        raise ValueError("is too large for a count. Correct it, or use a larger unit.")
+    if abs(value) > MAX_COUNT:
+        raise ValueError(
+            f"is too large for a count: the limit is {MAX_COUNT:.0e}. Correct it, or use a larger unit."
+        )
     return value + 0.0

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from ...data.counts import require_countable
 from ...support.checks import check_choice, check_flag, check_integer
 
 BIT_ORDERS = Q0_LEFT, Q0_RIGHT = ("q0-left", "q0-right")
@@ -31,6 +32,7 @@ class TableOptions:
             check_choice("decimal", self.decimal, (".", ","))
         if self.shots is not None and self.shots != UNKNOWN_SHOTS:
             check_integer(f"shots, unless it is {UNKNOWN_SHOTS!r},", self.shots)
+            require_countable("shots", self.shots)
         if self.columns is not None and not isinstance(self.columns, Mapping):
             raise TypeError(
                 "columns must map our names to the file's headers, such as {'prep': 'Input'}, "

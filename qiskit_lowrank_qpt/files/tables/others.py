@@ -1,7 +1,7 @@
-"""The further columns of a table: one may hold its times, and any that could matter is named."""
+"""The further columns of a table, of which any that could matter is named."""
 
+import re
 from contextlib import suppress
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +12,10 @@ from ...support.checks import Array
 from ...support.notices import Notice
 from . import headers
 from .cells import Cells, plain
-from .numbers import decimal_mark, is_number, parse_numbers
+from .numbers import is_number, is_whole, numbers_among
 from .table import Table
+from .times import SHARED, block_starts, has_time_unit
 
-# A time or a group is shared by at least this many rows, on average. A row's own number is not.
-_SHARED = 3
-# Readings of a clock differ by less than this share of their size.
-_CLOCK = 0.05
 # Two groups differ if the p-value of their difference is below this.
 _FALSE_ALARM = 1e-4
 # The difference must also exceed this multiple of shot noise.
@@ -31,15 +28,7 @@ _RARE = 0.1
 _SPREAD = 0.15
 # A column holds labels, such as batches, if the p-value for a flat histogram is above this.
 _FLAT = 1e-3
-
-
-class Times(NamedTuple):
-    """The time of each row, the ``step`` and ``unit`` of `TimeSeriesData`, and their column."""
-
-    values: Array
-    step: float | None
-    unit: str | None
-    cells: Cells
+_SHOTS_WORD = re.compile(r"total|sum\b|shots|trials|attempts|sent\b|repetitions|reps\b|^n$")
 
 
 class Rows(NamedTuple):
@@ -50,6 +39,7 @@ class Rows(NamedTuple):
         ends: Likewise (2, rows) for the preparation alone, and for the measurement.
         outcomes: The outcome of each of ``values`` (rows, columns).
         totals: The sum of the values of each row's circuit, with any lost shots.
+        too_few: Whether there are too few settings for any process, as in a T1 curve.
     """
 
     settings: Array
@@ -57,40 +47,7 @@ class Rows(NamedTuple):
     outcomes: Array
     values: Array
     totals: Array
-
-
-def find_times(table: Table, stated: str | None, usual: str, totals: Array) -> Times | None:
-    """Return the column of evolution times or repetitions. ``totals`` are the shots of each row.
-
-    The decimal mark is the ``stated`` one, or the column's own, or else the ``usual`` one.
-    """
-    hinted = [(cells, hint) for cells, hint in table.others if hint]
-    hinted.sort(key=lambda pair: (pair[1].rank, pair[1].role))
-    for cells, hint in hinted:
-        if hint.role not in (headers.TIME, headers.REPETITIONS):
-            continue
-        counted, named = hint.role == headers.REPETITIONS, hint.rank == headers.NAMED_BY_USER
-        unit = None if counted else headers.unit_of(cells.names[0])
-        values = _numbers(cells, usual, stated)
-        if not named:
-            known = np.unique(values[~np.isnan(values)])
-            few = len(known) > 1 and _SHARED * len(known) <= np.sum(~np.isnan(values))
-            clock = few and np.ptp(known) < _CLOCK * known[-1]
-            # Some programs call the shots repetitions.
-            if (
-                not few
-                or clock
-                or unit not in (None, *headers.TIME_UNITS)
-                or (values == totals).all()
-            ):
-                continue
-        if (wrong := ~(values >= 0) | (counted & (values != np.round(values)))).any():
-            kind = "whole number of repetitions" if counted else "time"
-            remedy = "Correct it, or leave the column out with columns={'ignore': ...} (--column)."
-            raise cells.error(int(wrong.argmax()), 0, f"is no {kind}. {remedy}")
-        if np.ptp(values):
-            return Times(values, 1.0 if counted else None, unit, cells)
-    return None
+    too_few: bool
 
 
 def unused_warnings(table: Table, used: list[Cells], rows: Rows, decimal: str) -> list[Notice]:
@@ -101,20 +58,28 @@ def unused_warnings(table: Table, used: list[Cells], rows: Rows, decimal: str) -
         for role in (headers.DURATION, headers.OUTCOME, headers.ORTHOGONAL)
         if role in table.cells
     ]
-    warnings = []
+    warnings, has_loss = [], headers.LOST in table.cells
     for cells in spare:
         if any(cells is one for one in used):
             continue
         opening = f"{cells.source}: the column {cells.names[0]!r}"
         ignoring = "If it does not matter, name it as 'ignore'."
-        if _parts_settings(number_rows(cells.codes), rows):
+        name, values = cells.names[0], _whole_column(cells, decimal)
+        if _holds_shots(name, values, rows.totals):
+            text = (
+                f"{opening} seems to hold the shots of each row, and the counts fall short of it. "
+                "If the rest were lost or leaked, the fidelity is too high: name it as 'shots' in "
+                f"columns (--column). {ignoring}"
+            )
+            warnings.append(Notice("counts-ignored", text))
+        elif _splits(cells, rows):
             text = (
                 f"{opening} splits equal settings into groups whose counts differ, and the groups "
                 "were pooled. Fit each group on its own. If the column holds times or repetitions, "
                 f"name it as 'time' or 'repetitions' in columns (--column). {ignoring}"
             )
             warnings.append(Notice("groups-pooled", text))
-        elif _holds_counts(_whole_column(cells, decimal), rows):
+        elif _holds_counts(values, rows) or (_holds_loss(name, values) and not has_loss):
             text = (
                 f"{opening} seems to hold counts, and was left out. If they are lost or leaked "
                 "shots, the fidelity is too high: name it as 'lost' in columns (--column). "
@@ -128,20 +93,22 @@ def _whole_column(cells: Cells, decimal: str) -> Array:
     """Return the numbers of a column that holds nothing else, or only NaN."""
     with suppress(ValueError):
         if all(is_number(text) or not plain(text) for text in cells.distinct()):
-            return _numbers(cells, decimal)
+            return numbers_among(cells, decimal)
     return np.full(len(cells.codes), np.nan)
 
 
-def _numbers(cells: Cells, usual: str, stated: str | None = None) -> Array:
-    """Return the number in each row, or NaN where there is none."""
-    numeric = [text for text in cells.distinct() if is_number(text)]
-    # A row without a number borrows one, so that the others can be parsed together.
-    usable = cells.parse(set(numeric).__contains__, bool)[:, 0]
-    if not usable.any():
-        return np.full(len(usable), np.nan)
-    filled = replace(cells, codes=np.where(usable[:, None], cells.codes, cells.codes[usable][0]))
-    values = parse_numbers(filled, stated or decimal_mark([filled], usual), signed=True)[:, 0]
-    return np.where(usable, values, np.nan)
+def _holds_shots(name: str, values: Array, totals: Array) -> bool:
+    """Return whether a column seems to count all shots, of which the rows lack some."""
+    if not is_whole(totals) or not is_whole(values) or not (values >= totals).all():
+        return False
+    short = values > totals
+    return bool(short.any() and (not short.all() or _SHOTS_WORD.search(plain(name))))
+
+
+def _holds_loss(name: str, values: Array) -> bool:
+    """Return whether a column is named after loss and holds numbers, in whatever unit."""
+    words = re.split(r"[\W_]+", plain(name))
+    return bool(set(words) & set(headers.LOSS_NAMES.split()) and (values > 0).any())
 
 
 def _holds_counts(values: Array, rows: Rows) -> bool:
@@ -163,10 +130,19 @@ def _holds_counts(values: Array, rows: Rows) -> bool:
     return bool(chdtrc(len(distinct[1]) - 1, uneven) < _FLAT)
 
 
-def _parts_settings(groups: Array, rows: Rows) -> bool:
-    """Test whether the outcomes of equal settings depend on the group, by Pearson's statistic."""
-    if not 1 < groups.max() + 1 <= len(groups) / _SHARED:
+def _splits(cells: Cells, rows: Rows) -> bool:
+    """Return whether a column parts equal settings into groups whose counts differ."""
+    starts = block_starts(cells)
+    groups = number_rows(cells.codes if starts is None else cells.codes[starts])
+    shared = SHARED * (groups.max() + 1) <= len(groups)
+    # A value for each row would blame the number of the row for any drift, unless it is a time.
+    if not groups.any() or not (shared or rows.too_few or has_time_unit(cells)):
         return False
+    return _parts_settings(groups, rows, shared)
+
+
+def _parts_settings(groups: Array, rows: Rows, shared: bool) -> bool:
+    """Test whether the outcomes of equal settings depend on the group, by Pearson's statistic."""
     values = rows.values.clip(0)
     if (values != np.round(values)).any():
         values = values * _SHOTS_OF_WEIGHTS / rows.totals.mean()
@@ -192,7 +168,7 @@ def _parts_settings(groups: Array, rows: Rows) -> bool:
     rare = seen * (by_slot < _RARE * by_setting)
     # Decay shows first in the outcomes that a setting seldom gives, so those are also tested alone.
     expected = seen / by_setting * np.bincount(settings, rare)[settings]
-    if _uneven(np.bincount(groups[first], rare), np.bincount(groups[first], expected)):
+    if shared and _uneven(np.bincount(groups[first], rare), np.bincount(groups[first], expected)):
         return True
     statistic = np.sum(seen**2 * by_setting / (by_cell * by_slot)) - seen.sum()
     sizes = [np.bincount(settings[np.unique(one, True)[1]]) for one in (cells, slots)]

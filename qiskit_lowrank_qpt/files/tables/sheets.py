@@ -16,7 +16,9 @@ from .cells import as_cell
 _DELIMITERS = ",;\t| "
 # It follows the last line, and is swallowed if a quotation mark was left open.
 _END = "\0"
-_PIECE_CHARACTERS = 2**16
+_PIECE_CHARACTERS, _BATCH_ROWS = 2**16, 100
+# The size of a sheet in the xlsx format.
+WORKBOOK_ROWS, WORKBOOK_COLUMNS = 2**20, 2**14
 
 
 @dataclass(frozen=True)
@@ -93,11 +95,16 @@ def _cells(path: FilePath, sheet: Any) -> Iterator[Sequence[str]]:
     # Some programs record a wrong size, at which reading would silently stop.
     sheet.reset_dimensions()
     rows = sheet.iter_rows(values_only=True)
-    while True:
+    for read in itertools.count(0, _BATCH_ROWS):
         with _reading_workbook(path):
-            batch = list(itertools.islice(rows, 100))
+            batch = list(itertools.islice(rows, _BATCH_ROWS))
         if not batch:
             return
+        if read + len(batch) > WORKBOOK_ROWS:
+            raise ValueError(
+                f"{path} has a row beyond number {WORKBOOK_ROWS:,}, which is the limit of a "
+                "workbook. It is damaged: export the table again, or as CSV."
+            )
         yield from ([as_cell(value) for value in row] for row in batch)
 
 

@@ -24,6 +24,7 @@ from .headers import (
 from .numbers import is_number
 from .sheets import Sheet
 from .spellings import split_labels
+from .units import split_unit
 
 _MAX_TITLE_ROWS = 200
 _REQUIRED = {PREPARATION: "preparations", MEASUREMENT: "measurements", COUNTS: "counts"}
@@ -152,13 +153,18 @@ def _data_rows(
     sheet, width = header.sheet, len(header.names)
     labels = itemgetter(*groups[PREPARATION].positions, *groups[MEASUREMENT].positions)
     known: set[str] = set()
+    spare = set(range(width)).difference(*(group.positions for group in groups.values()))
     first = 1 if sheet.from_json else len(header.titles) + 2
+    above: dict[int, str] = {}  # A time may stand in a row of its own, above its block.
     for number, row in enumerate(sheet.rows, first):
+        if not sheet.from_json and not any(row):
+            continue
         if len(row) < width:
             row = [*row, *[""] * (width - len(row))]
         if not known.issuperset(labels(row)):
             if not sheet.from_json and _is_remark(row, labels(row), groups[COUNTS], header.names):
-                remarks += [row] if any(row) else []
+                remarks.append(row)
+                above |= {at: cell for at, cell in _lone_number(row).items() if at in spare}
                 continue
             known.update(filter(split_labels, labels(row)))
         if sheet.delimited and len(row) > width and "".join(row[width:]).strip():
@@ -166,7 +172,16 @@ def _data_rows(
                 f"{sheet.source}, row {number} has {len(row)} cells, but the header has {width}. "
                 "Put quotes around any cell that holds the separator, such as a decimal comma."
             )
+        if above:
+            row = [cell if cell.strip() else above.get(at, cell) for at, cell in enumerate(row)]
+            above = {}
         yield number, row
+
+
+def _lone_number(row: Sequence[str]) -> dict[int, str]:
+    """Return the only cell of a row by its position, if it is a number with or without a unit."""
+    filled = {at: cell for at, cell in enumerate(row) if cell.strip()}
+    return filled if len(filled) == 1 and is_number(split_unit(*filled.values())[0]) else {}
 
 
 def _is_remark(
