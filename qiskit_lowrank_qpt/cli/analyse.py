@@ -25,7 +25,7 @@ from ..operators.channel import LowRankChannel, as_target
 from ..support.registry import find
 from .advice import with_flags
 from .arguments import METHODS
-from .outputs import note
+from .outputs import emit, note
 
 
 def chosen_method(options: Namespace, saved: Method | None = None, series: bool = False) -> Any:
@@ -99,7 +99,7 @@ def show(result: Any, options: Namespace, **more: Any) -> None:
     result = with_flags(result)
     as_json: Any = _as_json if isinstance(result, Reconstruction) else _series_json
     as_json = shared_json if hasattr(result, "instrument") else as_json
-    print(json.dumps(as_json(result) | more, indent=2) if options.json else result.summary())
+    emit(json.dumps(as_json(result) | more, indent=2) if options.json else result.summary())
 
 
 def shared_json(result: Result) -> dict[str, Any]:

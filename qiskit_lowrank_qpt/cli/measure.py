@@ -18,7 +18,7 @@ from ..framework.jobs import our_jobs, releasing, wait_for_counts
 from ..framework.ticket import TicketWriter
 from ..support.notices import Notice
 from .advice import with_flags
-from .outputs import check_outputs, free_name, note
+from .outputs import check_files, check_outputs, free_name, note
 
 # The flags that a ticket keeps for `collect`.
 KEPT_FLAGS = ("experiment", "method", "rank", "robust", "no_mitigation", "correlated_readout")
@@ -46,6 +46,7 @@ def measured(experiment: Any, options: Namespace, stem: str = "") -> Any:
         if options.ticket is not None and Path(options.ticket).exists():
             raise ValueError(f"The ticket {options.ticket} exists. Choose another name.")
         check_outputs(path := options.ticket or free_name(stem, "ticket"), force=False)
+        check_files(Namespace(**vars(options) | {"ticket": path}))
         flags = {name: getattr(options, name, None) for name in KEPT_FLAGS}
         paths = {name: getattr(options, name) for name in KEPT_PATHS}
         paths = {name: one and str(Path(one).resolve()) for name, one in paths.items()}

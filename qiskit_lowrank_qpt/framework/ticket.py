@@ -27,8 +27,6 @@ from .jobs import Layout, Reading, Shelf
 
 LOG = logging.getLogger("qiskit_lowrank_qpt")
 
-# What every experiment records of itself.
-_RECORDED = {"experiment"}
 # The run options that a ticket keeps, so that a job which is sent later runs as the others did.
 _KEPT_OPTIONS = ("rep_delay", "init_qubits", "private", "max_execution_time")
 
@@ -81,7 +79,7 @@ def read_ticket(path: FilePath) -> Ticket:
     if not isinstance(ticket := load(path), Ticket):
         raise ValueError(f"{path} holds a {type(ticket).__name__}, not the ticket of a run.")
     recorded = ticket.metadata.get(METADATA_KEY) if isinstance(ticket.metadata, Mapping) else None
-    if not isinstance(recorded, Mapping) or not recorded.keys() >= _RECORDED:
+    if not isinstance(recorded, Mapping) or "experiment" not in recorded:
         raise ValueError(
             f"The ticket {path} lacks the metadata of its experiment, so its counts cannot be "
             "analysed. Use the ticket as the run wrote it."

@@ -1,10 +1,12 @@
 """The shots that a series loses, and their part in its fidelity.
 
-The generator L is fitted to the shots that survive. The share that survives is then fitted as
-a Tr rho(t), with d rho / dt = L rho - {G, rho} / 2. The factor a is the survival of the
-preparation and the detectors, and G is a constant plus a term for each Pauli operator of a qubit.
+The share that survives is fitted as a Tr rho(t), with d rho / dt = L rho - {G, rho} / 2. The factor
+a is the survival of the preparation and the detectors, and G is a constant plus a term for each
+Pauli operator of a qubit. Those terms also bend the state of the survivors. So the survivors are
+reweighted to what they would be without G, and L is fitted to them again, until both agree.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -12,58 +14,66 @@ import numpy as np
 from qiskit.quantum_info import Pauli
 from scipy.linalg import expm
 from scipy.optimize import least_squares
+from scipy.special import chdtrc
 
+from ..data.readout import ReadoutModel
 from ..data.states import density_matrices
+from ..data.time_series import TimeSeriesData
 from ..inference.result import with_std
 from ..operators.lindbladian import Lindbladian
 from ..support.checks import Array
-from ..support.notices import Notice
+from ..support.notices import Notice, notices
 from ..support.threads import single_threaded_blas
 
 # The fit takes exponentials of d^2 x d^2 matrices, which beyond this takes minutes.
 _MAX_QUBITS = 3
 # The weights follow the fitted survival, and have settled after this many fits.
 _REWEIGHTINGS = 3
-# Loss that moves the survivors by this deviance can move a fitted number by three error bars.
-_BENDING = 9.0
+# Counts that change by less than this deviance move no number by a third of its error bar.
+_SETTLED = 0.1
+_MAX_REFITS = 6
+# The survival is said to miss the model if the p-value of its misfit is below this.
+_FALSE_ALARM = 1e-4
 
 
-def with_lost_shots(result: Any) -> Any:
-    """Return a `LindbladReconstruction` whose fidelities count each lost shot as an error."""
+def with_lost_shots(result: Any, refit: Callable[[TimeSeriesData], Any]) -> Any:
+    """Return a `LindbladReconstruction` whose fidelities count each lost shot as an error.
+
+    ``result`` is the fit of the survivors, and ``refit`` makes one like it of other counts.
+    """
     data = result.data
     counts = data.process_data
     if counts.lost is None or not counts.has_shots or not 0 < (data.num_qubits or 0) <= _MAX_QUBITS:
         return result
+    fitted, survivors = counts.counts, replace(counts, lost=None)
     with single_threaded_blas():
-        survival = _Survival(result)
+        for refits in range(_MAX_REFITS + 1):
+            survival = _Survival(data, result.lindbladian)
+            unbent = survival.unbent_counts(result.readout)
+            settled = np.sum((unbent - fitted) ** 2 / np.maximum(fitted, 1)) < _SETTLED
+            if settled or refits == _MAX_REFITS:
+                break
+            fitted = unbent
+            whole = _rounded(unbent, np.random.default_rng(result.seed))
+            result = refit(replace(data, process_data=survivors.with_counts(whole)))
         first = survival.mean(data.positive_times[0])
         one_step = survival.mean(data.step) if data.step else None
-        bent = survival.bending() > _BENDING
     warnings = [one for one in result.warnings if one.code != "loss-ignored"]
-    if bent:
-        warnings.append(
-            Notice(
-                "loss-depends-on-state",
-                "Some states lose more shots than others, which also changes the state of those "
-                "that survive. The generator takes that for other errors, so its rates and the "
-                "fidelity may be off by a part of the loss. Fit the rows of one time on their own.",
-            )
-        )
     return replace(
         result,
+        data=data,
         process_fidelity=_product(result.process_fidelity, first),
         step_fidelity=_product(result.step_fidelity, one_step),
         mean_loss=_lost(first if one_step is None else one_step),
-        warnings=tuple(warnings),
+        warnings=notices([*warnings, survival.warning(settled)]),
     )
 
 
 class _Survival:
     """The fit of the survival. Its parameters are log a, and G's terms times the last time."""
 
-    def __init__(self, result: Any) -> None:
-        data, generator = result.data, result.lindbladian
-        counts, size = data.process_data, data.num_qubits
+    def __init__(self, data: TimeSeriesData, generator: Lindbladian) -> None:
+        counts, size = data.process_data, data.num_qubits or 0
         self._data, self._last = data, data.times.max()
         self._states = density_matrices(counts.states).swapaxes(1, 2).reshape(len(data), -1)
         self._trace = np.eye(data.dim).ravel()
@@ -84,13 +94,33 @@ class _Survival:
         slopes = np.array([of(self._best + one) - of(self._best - one) for one in shifts]) / 2e-6
         return with_std(min(of(self._best), 1.0), np.sqrt(slopes @ self._covariance @ slopes))
 
-    def bending(self) -> float:
-        """Return about the deviance by which the loss changes the counts of the survivors."""
-        lossy = self._evolved(self._best)
-        change = lossy / (lossy @ self._trace)[:, None] - self._evolved(0 * self._best)
-        # A random basis sees 1 / (d + 1) of the squared change, in outcomes of chance 1 / d.
-        dim, shots = self._data.dim, self._data.process_data.shots
-        return float(dim / (dim + 1) * shots @ np.sum(np.abs(change) ** 2, axis=1))
+    def unbent_counts(self, readout: ReadoutModel | None) -> Array:
+        """Return the survivors' counts as they would be if all states lost alike."""
+        counts = self._data.process_data
+        lossy, lossless = (self._chances(one, readout) for one in (self._best, 0 * self._best))
+        # One shot is added to both, so that an outcome which the fit rules out keeps its count.
+        shots = counts.shots[:, None]
+        weighted = counts.counts * (shots * lossless + 1) / (shots * lossy + 1)
+        return np.asarray(weighted * shots / weighted.sum(axis=1, keepdims=True))
+
+    def warning(self, settled: bool) -> Notice | None:
+        """Warn where the model misses the lost shots, or has not ``settled`` with the generator."""
+        if settled and chdtrc(self._free, self._misfit) > _FALSE_ALARM:
+            return None
+        return Notice(
+            "loss-misfit",
+            "A steady loss of each qubit does not explain the lost shots and the survivors "
+            "together. Leaked qubits may return, or the loss may drift. The loss and the fidelity "
+            "may be biased. Use only the shorter times, or fit the rows of one time on their own.",
+        )
+
+    def _chances(self, parameters: Array, readout: ReadoutModel | None) -> Array:
+        """Return the chance of each outcome (rows, d), given survival."""
+        bras = self._data.process_data.bases.matrices
+        transposed = self._evolved(parameters).reshape(bras.shape)
+        chances = np.einsum("roi,rji,roj->ro", bras, transposed, bras.conj()).real.clip(0)
+        chances /= chances.sum(axis=1, keepdims=True)
+        return chances if readout is None else readout.apply(chances)
 
     def _fit(self, seen: Array, shots: Array) -> None:
         rate = -np.log(seen).sum() / np.sum(self._data.times / self._last)
@@ -106,7 +136,8 @@ class _Survival:
             noise = np.sqrt(np.maximum(chances * (1 - chances), 1 / shots) / shots)
             fit = least_squares(misses, self._best, args=(noise,), x_scale="jac")
             self._best = fit.x
-        scatter = max(2 * fit.cost / max(len(seen) - 2, 1), 1.0)
+        self._misfit, self._free = 2 * fit.cost, max(len(seen) - 2, 1)
+        scatter = max(self._misfit / self._free, 1.0)
         self._covariance = scatter * np.linalg.pinv(fit.jac.T @ fit.jac)
 
     def _predicted(self, parameters: Array) -> Array:
@@ -126,6 +157,12 @@ class _Survival:
             return np.asarray(expm(time * (self._turn + decay)))
         gate = expm(step * decay) @ expm(step * self._turn)
         return np.linalg.matrix_power(gate, round(time / step))
+
+
+def _rounded(counts: Array, rng: np.random.Generator) -> Array:
+    """Round to whole shots, without bias and with each row's total as it is."""
+    edges = np.floor(np.cumsum(counts, axis=1).round(6) + rng.random((len(counts), 1)))
+    return np.diff(edges, prepend=0)
 
 
 def _product(fidelity: Any, survival: Any) -> Any:

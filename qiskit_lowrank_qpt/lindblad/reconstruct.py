@@ -139,7 +139,10 @@ def reconstruct_lindbladian(
         method=method,
         seed=seed,
     )
-    return with_run_warnings(with_lost_shots(result), data.warnings)
+    same: Any = {"num_jumps": num_jumps, "target": target, "method": method, "readout": readout}
+    same |= {"time_offset": time_offset, "error_bars": error_bars, "seed": seed}
+    result = with_lost_shots(result, partial(reconstruct_lindbladian, progress=progress, **same))
+    return with_run_warnings(result, data.warnings)
 
 
 def reconstruct_steps(data: TimeSeriesData, target: Any, **options: Any) -> Any:

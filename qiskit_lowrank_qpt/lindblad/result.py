@@ -41,7 +41,7 @@ class LindbladReconstruction(Result):
             fidelity are those of the generator without it.
         mean_loss: The share of the shots that one step loses, or the evolution up to the first
             time, as a mean over inputs. The fidelities count it as error, and `channel` and the
-            generator describe the survivors. None where no shots were lost.
+            generator leave it out. None where no shots were lost.
         ends: The fitted readout, preparation and offset, in the coordinates of the search.
         rank_scores: The deviance of each number of jumps that was tried.
     """

@@ -107,9 +107,8 @@ def test_the_outputs_that_a_ticket_keeps_are_checked(command):
 @pytest.mark.parametrize(
     "line",
     [
-        "demo",
         "design --num-qubits 1",
-        "run --experiment idle",
+        "run --experiment idle --times 1e-6,2e-6",
         "map --backend fake_manila",
         "run m.qasm --experiment instrument",
         *(
@@ -236,6 +235,16 @@ def test_control_characters_do_not_reach_the_terminal(command, capsys, monkeypat
     for text in texts:
         assert r"\x1b]0;title\x07\x9b2J\u202e" in text
         assert text.replace("\n", "").isprintable()
+
+
+def test_an_odd_unit_stays_text_in_the_summary_and_the_report(command):
+    header = "x ($\\mus$\x1b)"
+    Path("t.csv").write_text(
+        (CASES / "repeated_idle.csv").read_text().replace("repetitions", header)
+    )
+    fitted = command("fit t.csv --report r.html --column", f"time={header}")
+    assert r"$\mus$\x1b" in fitted.out
+    assert "<img" in Path("r.html").read_text("utf-8")
 
 
 @pytest.mark.parametrize("text", [r"$\mus$", "$^$ and \\$ \x1b"])

@@ -176,6 +176,11 @@ def test_two_columns_of_times_give_a_question(run, columns):
     assert chosen.data == run(table(DELAYS, delay=the_time)).data
 
 
+def test_a_wait_for_each_setting_is_a_time_only_if_it_is_short(run):
+    assert run(table([5], **{"wait (s)": lambda at, _: 3 + at**2})).data == run(table([5])).data
+    assert run(table([5], **{"wait (us)": lambda at, _: 3 + at**2})).data.times.max() == 292
+
+
 def test_repetitions_and_their_duration_agree(run):
     both = table([1, 4, 16], **{"time (ns)": lambda _, time: 35.5 * time}, depth=the_time)
     assert run(both).data == run(table([1, 4, 16], depth=the_time)).data

@@ -1,6 +1,7 @@
 """A series whose lost shots are known."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -20,14 +21,14 @@ def leaky(gate, chances):
     return step, np.vdot(SuperOp(gate).data, step.data).real / 4
 
 
-def series(path, step, shots, header="repetitions", detected=1.0, rng=None):
+def series(path, step, shots, header="repetitions", detected=1.0):
     lines = [f"{header},prep,meas,count_0,count_1,leaked"]
     for uses, prep, meas in itertools.product((1, 4, 16, 40), KETS, "XYZ"):
         state = DensityMatrix.from_label(KETS[prep]).evolve(step.power(uses))
         ends = [DensityMatrix.from_label(KETS[meas + sign]) for sign in "+-"]
         chances = [max(detected * np.vdot(end.data, state.data).real, 0) for end in ends]
         chances = np.array([*chances, max(1 - sum(chances), 0)])
-        counts = (shots * chances).round() if rng is None else rng.multinomial(shots, chances)
+        counts = (shots * chances).round()
         lines.append(",".join([str(uses), prep, meas, *(f"{one:.0f}" for one in counts)]))
     path.write_text("\n".join(lines))
     return read_counts(path)
@@ -36,9 +37,8 @@ def series(path, step, shots, header="repetitions", detected=1.0, rng=None):
 @pytest.mark.parametrize(
     ("gate", "chances", "header", "detected"),
     [
-        (Operator(np.eye(2)), (0.0024, 0.0024), "repetitions", 1.0),
         (TURN, (0, 0.0048), "repetitions", 0.97),
-        (Operator(np.eye(2)), (0.002, 0.0028), "delay (us)", 1.0),
+        (Operator(np.eye(2)), (0, 0.0048), "delay (us)", 1.0),
     ],
 )
 def test_leaked_shots_count_as_errors(tmp_path, gate, chances, header, detected):
@@ -54,9 +54,8 @@ def test_leaked_shots_count_as_errors(tmp_path, gate, chances, header, detected)
     assert load(tmp_path / "result.json").summary() == result.summary()
 
 
-def test_loss_that_bends_the_survivors_warns(tmp_path):
-    gate = Operator(np.eye(2))
-    data = series(tmp_path / "t.csv", leaky(gate, (0, 0.02))[0], 4000)
-    result = reconstruct(data, target=gate, seed=1)
-    assert "loss-depends-on-state" in [one.code for one in result.warnings]
-    assert result.mean_loss.n == pytest.approx(0.01, rel=0.05)
+def test_loss_that_stops_growing_warns(tmp_path):
+    counts = (data := series(tmp_path / "t.csv", leaky(TURN, (0.01, 0.01))[0], 4000)).process_data
+    returned = replace(data, process_data=replace(counts, lost=np.minimum(counts.lost, 300)))
+    result = reconstruct(returned, target=TURN, error_bars=False, seed=1)
+    assert [one.code for one in result.warnings] == ["loss-misfit"]

@@ -27,9 +27,9 @@ LOSS_NAMES = (
 )
 # The rank of a header that could as well be that of a clock, a row's number or the shots.
 VAGUE = 1
-_WAITS = "delay delays tau \u03c4 wait waiting idle idling hold evolution storage ramsey"
+_WAITS = "delay delays tau \u03c4 wait waiting idle idling evolution"
 _EVOLUTION_NAMES = [
-    "pulselength",
+    *["pulselength", "holdtime", "storagetime", "ramseytime", "ramseydelay"],
     *_WAITS.split(),
     *(wait + noun for wait in _WAITS.split() for noun in ("time", "duration", "length", "delay")),
     *(noun + wait for wait in _WAITS.split() for noun in ("t", "time", "t1", "t2")),

@@ -13,7 +13,7 @@ _PERCENT = re.compile(r"%|percent|pct")
 
 
 def lost_values(cells: Cells, decimal: str, counts: Array, totals: Array) -> Array:
-    """Return the columns of lost shots in the unit of ``counts``, whose circuits have ``totals``."""
+    """Return the lost shots in the unit of ``counts``, whose circuits have these ``totals``."""
     lost = np.nan_to_num(parse_numbers(cells, decimal))
     marked = cells.parse(lambda text: "%" in text, bool)
     in_percent = marked | [bool(_PERCENT.search(plain(name))) for name in cells.names]

@@ -96,6 +96,7 @@ def _value(cell: str, mark: str, signed: bool) -> float:
         )
     if abs(value) > MAX_COUNT:
         raise ValueError(
-            f"is too large for a count: the limit is {MAX_COUNT:.0e}. Correct it, or use a larger unit."
+            f"is too large for a count: the limit is {MAX_COUNT:.0e}. Correct it, or use a "
+            "larger unit."
         )
     return value + 0.0

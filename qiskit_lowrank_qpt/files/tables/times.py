@@ -141,15 +141,14 @@ def _is_evolution(times: Times, hint: headers.Heading, layout: Layout) -> bool:
     if np.ptp(distinct) < _CLOCK * distinct[-1] or (times.values == layout.totals).all():
         return False
     pairs = np.unique([settings, values], axis=1).shape[1]
-    if not vague:
-        repeats = pairs > len(np.unique(settings))
-        return repeats or len(distinct) < pairs or not _numbers_rows(distinct)
-    if times.unit == "min":
+    if vague and times.unit == "min":
         return False
     if (pairs if layout.spread else len(values)) >= SHARED * len(distinct):
         return True
     if pairs == len(np.unique(settings)):  # No setting was measured at two times.
-        return False
+        return not vague and _too_quick_for_a_clock(times)
+    if not vague:
+        return True
     if times.step is None and _too_quick_for_a_clock(times):
         return True
     numbered = times.unit is None and len(distinct) == pairs and _numbers_rows(distinct)
