@@ -90,7 +90,7 @@ def _array(name: str, dim: int) -> Array | None:
     try:
         stored = np.load(name, mmap_mode="r", allow_pickle=False)
     except Exception as error:  # NumPy's header parser raises several kinds.
-        raise ValueError(f"{name} holds no array: {error}") from None
+        raise ValueError(f"{name} holds no unitary or Kraus operators: {error}") from None
     if stored.ndim > 1 and stored.shape[-1] == stored.shape[-2]:
         if stored.shape[-1] > dim**2:
             raise wrong_size(f"The target {name}", stored.shape[-1], dim)

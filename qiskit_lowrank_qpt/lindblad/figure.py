@@ -20,7 +20,6 @@ from ..plotting.style import (
     ORANGE,
     SMALL_TEXT,
     VERMILION,
-    literal,
     new_figure,
     set_title,
 )
@@ -176,9 +175,7 @@ def _model(result: LindbladReconstruction) -> tuple[GeneratorModel, GeneratorFit
 
 
 def _time_label(data: TimeSeriesData) -> str:
-    if data.unit:
-        return f"Time ({literal(data.unit)})"
-    return "Repetitions" if data.step == 1 else "Time"
+    return f"Time ({data.unit})" if data.unit else "Repetitions" if data.step == 1 else "Time"
 
 
 def _hamiltonian_terms(result: LindbladReconstruction) -> Array:

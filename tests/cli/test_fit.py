@@ -92,7 +92,8 @@ def test_outputs_are_not_replaced_without_force(command, data):
     refused = command(line, "--seed", 2)
     assert (refused.status, load("result.json").seed) == (2, 1)
     assert "--force" in refused.err
-    assert command("fit result.json --rank 2 --seed 2 --output result.json --force").status == 0
+    Path("first.json").write_bytes(Path("result.json").read_bytes())
+    assert command("fit first.json --rank 2 --seed 2 --output result.json --force").status == 0
     assert (load("result.json").seed, load("result.json").rank) == (2, 2)
 
 
@@ -122,7 +123,7 @@ def test_reading_options_and_warnings_reach_the_result(command):
         ("fit counts.csv --calibration counts.csv", "holds the counts themselves"),
         ("fit counts.csv --calibration-sheet spam", "needs its workbook"),
         ("design --num-qubits 40", "the limit is 14"),
-        ("design --num-qubits 2 --num-settings 99999999999", "the limit is 1 GB"),
+        ("design --num-qubits 12 --num-settings 999999", "the limit is 1 GB"),
         ("design --num-qubits 1 --output counts.csv", "--force"),
     ],
 )

@@ -237,14 +237,14 @@ def test_control_characters_do_not_reach_the_terminal(command, capsys, monkeypat
         assert text.replace("\n", "").isprintable()
 
 
-def test_an_odd_unit_stays_text_in_the_summary_and_the_report(command):
-    header = "x ($\\mus$\x1b)"
+def test_control_characters_in_a_unit_do_not_reach_the_summary(command):
+    header = "x (a\x1b)"
     Path("t.csv").write_text(
         (CASES / "repeated_idle.csv").read_text().replace("repetitions", header)
     )
-    fitted = command("fit t.csv --report r.html --column", f"time={header}")
-    assert r"$\mus$\x1b" in fitted.out
-    assert "<img" in Path("r.html").read_text("utf-8")
+    shown = command("fit t.csv --rank 0 --time-offset no --column", f"time={header}").out
+    assert r" a\x1b" in shown
+    assert "\x1b" not in shown
 
 
 @pytest.mark.parametrize("text", [r"$\mus$", "$^$ and \\$ \x1b"])

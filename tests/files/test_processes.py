@@ -84,7 +84,7 @@ def test_arrays_and_saved_channels(tmp_path):
     save(channel, tmp_path / "channel.json")
     assert read_target(str(tmp_path / "kraus.npy"), 4) == channel
     assert read_target(str(tmp_path / "channel.json"), 4) == channel
-    for array, cause in ((np.ones((4, 4)), "not trace preserving"), (np.array([None]), "Object")):
+    for array, cause in ((np.ones((4, 4)), "not trace preserving"), (np.array([None]), "objects")):
         np.save(tmp_path / "bad.npy", array)
         with pytest.raises(ValueError, match=f"holds no unitary or Kraus operators.*{cause}"):
             read_target(str(tmp_path / "bad.npy"), 4)

@@ -135,8 +135,9 @@ def _splits(cells: Cells, rows: Rows) -> bool:
     starts = block_starts(cells)
     groups = number_rows(cells.codes if starts is None else cells.codes[starts])
     shared = SHARED * (groups.max() + 1) <= len(groups)
-    # A value for each row would blame the number of the row for any drift, unless it is a time.
-    if not groups.any() or not (shared or rows.too_few or has_time_unit(cells)):
+    # With a value for each row, its number would be blamed for any drift. A curve is the exception.
+    is_curve = groups.max() >= 2 and (rows.too_few or has_time_unit(cells))
+    if not groups.any() or not (shared or is_curve):
         return False
     return _parts_settings(groups, rows, shared)
 
