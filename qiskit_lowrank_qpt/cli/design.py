@@ -12,7 +12,6 @@ from ..files.atomic import write_atomically
 from ..files.source import require_qubits
 from ..files.write import require_table_size, table_bytes
 from ..support.checks import as_generator
-from ..support.memory import require_few_settings
 from .outputs import check_outputs, note
 
 
@@ -22,7 +21,6 @@ def execute(options: Namespace) -> None:
     num_qubits, rng = options.num_qubits, as_generator(options.seed)
     require_qubits("The design", num_qubits)
     num_settings = options.num_settings or default_num_settings(num_qubits)
-    require_few_settings("--num-settings", num_settings)
     require_table_size(options.output or "", num_settings, num_qubits)
     states, bases = random_settings(num_qubits, num_settings, rng)
     table = table_bytes(options.output or "", np.array(states.labels()), np.array(bases.labels()))

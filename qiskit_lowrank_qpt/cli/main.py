@@ -10,6 +10,7 @@ from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr
 
+from ..support.memory import require_few_settings
 from .arguments import build_parser
 from .outputs import check_files, emit, note, printable
 
@@ -21,6 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parse(arguments)
     try:
         check_files(options)
+        require_few_settings("--num-settings", getattr(options, "num_settings", None))
         # Each subcommand is imported when it is called, so that none waits for another's libraries.
         subcommand = importlib.import_module(f".{options.command}", __package__)
         with _warnings_as_notes():

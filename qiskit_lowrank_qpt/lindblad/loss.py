@@ -88,7 +88,8 @@ class _Survival:
         """Return the survival up to ``time``, as a mean over all inputs."""
 
         def of(parameters: Array) -> float:
-            return (self._trace @ self._map(parameters, time) @ self._trace).real / self._data.dim
+            evolved = self._map(parameters, time) @ self._trace / self._data.dim
+            return float(np.vdot(self._trace, evolved).real)
 
         shifts = np.eye(len(self._best)) * 1e-6
         slopes = np.array([of(self._best + one) - of(self._best - one) for one in shifts]) / 2e-6

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from ..inference.comparison import Comparison, when
 from ..support.checks import check_choice
-from .style import BLUE, GREY, SMALL_TEXT, TITLE_TEXT, VERMILION, literal, new_figure, set_title
+from .style import BLUE, GREY, SMALL_TEXT, TITLE_TEXT, VERMILION, new_figure, plain_text, set_title
 
 _SHOWN = 12
 # The histogram ends at this many times the threshold, and gathers what lies beyond.
@@ -31,8 +31,10 @@ def _draw_changes(axes: Axes, comparison: Comparison) -> None:
         return axes.set_axis_off()
     costs = [one.cost for one in changes]
     names = [one.describe() for one in changes]
-    bars = axes.barh(range(len(changes)), costs, 0.6, color=BLUE, tick_label=[*map(literal, names)])
-    texts = [f"{one.before.n:.3g} to {one.after.n:.3g} {literal(one.unit)}" for one in changes]
+    bars = axes.barh(
+        range(len(changes)), costs, 0.6, color=BLUE, tick_label=[*map(plain_text, names)]
+    )
+    texts = [f"{one.before.n:.3g} to {one.after.n:.3g} {plain_text(one.unit)}" for one in changes]
     axes.bar_label(bars, texts, padding=3, fontsize=SMALL_TEXT - 1)
     axes.set(xlim=(0, 2.2 * max(costs)), ylim=(max(len(changes), 5) - 0.5, -0.5))
     axes.set_xlabel("Infidelity added or removed")

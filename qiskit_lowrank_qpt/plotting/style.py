@@ -47,12 +47,6 @@ def new_figure(rows: int = 1, columns: int = 1) -> tuple[Figure, list[Axes]]:
     return figure, panels
 
 
-def literal(text: str) -> str:
-    """Return a user's text, such as a unit or a label, so that a figure shows it as it is."""
-    shown = "".join(one if one.isprintable() else ascii(one)[1:-1] for one in text)
-    return shown.replace("$", r"\$")
-
-
 def set_title(axes: Axes, text: str) -> None:
     """Give a panel its title."""
     axes.set_title(text, fontsize=TITLE_TEXT, loc="left")
@@ -64,6 +58,12 @@ def set_heading(figure: Figure, text: str, warnings: tuple[str, ...]) -> None:
         text += f", {count} warning{'s' if count > 1 else ''}: see the summary"
     text = text.replace("+/-", "\N{PLUS-MINUS SIGN}")
     figure.suptitle(text, fontweight="bold", color=VERMILION if count else "black")
+
+
+def plain_text(text: str) -> str:
+    """Return a user's text, such as a unit or a label, so that a figure shows it as it is."""
+    shown = "".join(one if one.isprintable() else ascii(one)[1:-1] for one in text)
+    return shown.replace("$", r"\$")
 
 
 def plain_numbers(axis: Axis) -> None:

@@ -16,12 +16,13 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 
+import qiskit_lowrank_qpt
 from qiskit_lowrank_qpt import ProcessData, read_counts, reconstruct, save, write_counts
 from qiskit_lowrank_qpt.cli.outputs import check_files, emit, quoted
 from qiskit_lowrank_qpt.files.processes import read_circuit
 from qiskit_lowrank_qpt.files.qasm_size import MAX_NESTING
 from qiskit_lowrank_qpt.framework.ticket import Ticket
-from qiskit_lowrank_qpt.plotting.style import as_png, literal, new_figure
+from qiskit_lowrank_qpt.plotting.style import as_png, new_figure, plain_text
 
 CASES = Path(__file__).parent.parent / "cases"
 HEADS = {
@@ -107,6 +108,7 @@ def test_the_outputs_that_a_ticket_keeps_are_checked(command):
 @pytest.mark.parametrize(
     "line",
     [
+        "demo",
         "design --num-qubits 1",
         "run --experiment idle --times 1e-6,2e-6",
         "map --backend fake_manila",
@@ -120,6 +122,12 @@ def test_the_outputs_that_a_ticket_keeps_are_checked(command):
 def test_too_many_settings(command, line, size):
     Path("m.qasm").write_text(HEADS[2] + "creg c[1]; measure q -> c;")
     assert_refused(command(line, "--num-settings", size), "the limit is 1,000,000")
+
+
+@pytest.mark.parametrize("name", ["LowRankProcessTomography", "AmplifiedTomography"])
+def test_too_many_settings_in_python(name):
+    with pytest.raises(ValueError, match="the limit is 1,000,000"):
+        getattr(qiskit_lowrank_qpt, name)(read_circuit("h.qasm"), num_settings=10**9)
 
 
 @pytest.mark.parametrize("line", ["run big.qasm", "fit x.csv --target big.qasm"])
@@ -242,7 +250,7 @@ def test_control_characters_in_a_unit_do_not_reach_the_summary(command):
     Path("t.csv").write_text(
         (CASES / "repeated_idle.csv").read_text().replace("repetitions", header)
     )
-    shown = command("fit t.csv --rank 0 --time-offset no --column", f"time={header}").out
+    shown = command("fit t.csv --rank 1 --time-offset no --column", f"time={header}").out
     assert r" a\x1b" in shown
     assert "\x1b" not in shown
 
@@ -250,6 +258,6 @@ def test_control_characters_in_a_unit_do_not_reach_the_summary(command):
 @pytest.mark.parametrize("text", [r"$\mus$", "$^$ and \\$ \x1b"])
 def test_a_figure_shows_text_as_it_is(text):
     figure, (axes,) = new_figure()
-    label = axes.set_xlabel(literal(text))
+    label = axes.set_xlabel(plain_text(text))
     assert as_png(figure)
     assert label._preprocess_math(label.get_text()) == (text.replace("\x1b", r"\x1b"), False)

@@ -216,7 +216,7 @@ class _Counter:
         columns = lost_values(cells, self._decimal, counts, self._totals(counts)).T
         shares = [self._once_per_circuit(column, counts) for column in columns]
         parts = list(zip(map(repr, cells.names), shares, strict=True))
-        outcomes = [self._cells.names[at] for at in np.flatnonzero(leaked.any(axis=0))]
+        outcomes = [self._cells.names[at] for at in np.flatnonzero(leaked.any(axis=0)).tolist()]
         name = " + ".join(map(repr, outcomes)) if self._wide else "the count of leaked outcomes"
         parts.append((name, np.sum(counts * leaked, axis=1)))
         refuse_copies(cells.source, [(name, np.bincount(self._owners, one)) for name, one in parts])
