@@ -70,9 +70,10 @@ def interleaved(runs, lengths, samples):
     pairs, codes = zip(*in_parallel(interleaved_trial, tasks), strict=True)
     table = Table(
         "The circuits and counts of Qiskit's interleaved benchmarking",
-        f"{runs} runs of `InterleavedRB` on Aer, each of {2 * len(lengths) * samples} circuits with "
-        f"up to {max(lengths)} Cliffords and 1000 shots. Each run has its own rotations, damping "
-        f"and readout errors, and the CZ an infidelity of about 0.003. Warnings: {warned(codes)}.",
+        f"{runs} runs of `InterleavedRB` on Aer, each of {2 * len(lengths) * samples} circuits "
+        f"with up to {max(lengths)} Cliffords and 1000 shots. Each run has its own rotations, "
+        "damping and readout errors, and the CZ an infidelity of about 0.003. "
+        f"Warnings: {warned(codes)}.",
         ["Number", "RMS error", "Bias", "Mean bar", "Covered"],
     )
     names = "The CZ, from `from_circuits`", "The CZ, from Qiskit's analysis", "`mean_error`"
@@ -151,8 +152,8 @@ def written_out(lengths):
 def trapped_ions(folder):
     table = Table(
         "Benchmarking counts of trapped ions",
-        "Quantinuum's published two-qubit randomized benchmarking of H2-1 (20 May 2024), with its Z "
-        "rotations exact. Each figure is for one two-qubit gate, with its share of the others.",
+        "Quantinuum's published two-qubit randomized benchmarking of H2-1 (20 May 2024), with its "
+        "Z rotations exact. Each figure is for one two-qubit gate, with its share of the others.",
         ["Number", "Fitted", "Bar", "Published"],
     )
     data = read_sequences(folder / "quantinuum-2q" / "dataset.txt")

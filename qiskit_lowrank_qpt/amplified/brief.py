@@ -88,7 +88,8 @@ def together_rows(result: Any) -> Rows:
     axes = result.axis_errors
     clear = [pair for pair, one in axes.items() if abs(one.n) > standing_out(len(axes)) * one.s]
     lines = [
-        f"those of {' and '.join(pair)} are {with_error(with_std(abs(axes[pair].n), axes[pair].s))} "
+        f"those of {' and '.join(pair)} are "
+        f"{with_error(with_std(abs(axes[pair].n), axes[pair].s))} "
         f"rad too {'far apart' if axes[pair].n > 0 else 'close'}"
         for pair in sorted(clear, key=lambda pair: -abs(axes[pair].n))
     ]

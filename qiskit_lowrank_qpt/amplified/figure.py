@@ -19,6 +19,7 @@ from ..plotting.style import (
     VERMILION,
     new_figure,
     plain_numbers,
+    plain_text,
     set_heading,
     set_title,
 )
@@ -106,7 +107,7 @@ def _draw_budget(axes: Axes, gate: GateReconstruction) -> None:
     axes.locator_params(axis="x", nbins=4)
     axes.xaxis.set_major_formatter("{x:g}")
     axes.set(xlim=(0, None), xlabel="Process infidelity")
-    set_title(axes, "Error budget" + ("" if gate.label == GATE else f" of {gate.label}"))
+    set_title(axes, "Error budget" + _whose(gate.label))
 
 
 def _draw_rotations(axes: Axes, gate: GateReconstruction) -> None:
@@ -124,7 +125,7 @@ def _draw_rotations(axes: Axes, gate: GateReconstruction) -> None:
     axes.axvline(0, color=GREY, linewidth=0.8)
     axes.set_yticks(range(len(shown)), [label for label, *_ in shown], fontsize=SMALL_TEXT)
     axes.set(ylim=(len(shown) - 0.3, -0.7), xlabel="Angle in mrad; grey is not resolved")
-    set_title(axes, "Rotations" + ("" if gate.label == GATE else f" of {gate.label}"))
+    set_title(axes, "Rotations" + _whose(gate.label))
 
 
 def _draw_fit(axes: Axes, result: GateSetReconstruction) -> None:
@@ -181,3 +182,7 @@ def _by_depth(axes: Axes, result: GateSetReconstruction) -> tuple[Array, list[Ar
     axes.set_xticks([], minor=True)
     axes.set_xlabel(_depth_name(result))
     return depths, [shown & (depth == one) for one in depths]
+
+
+def _whose(label: str) -> str:
+    return "" if label == GATE else f" of {plain_text(label)}"

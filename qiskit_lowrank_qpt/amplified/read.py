@@ -289,7 +289,8 @@ class _Reader:
         if natural != sorted(named) and not all(map(str.isdecimal, named)):
             raise ValueError(
                 f"{self._path} does not say which of {' and '.join(natural)} is the first bit of "
-                f"an outcome. End each circuit with the qubits in order, as in @({','.join(natural)})."
+                f"an outcome. End each circuit with the qubits in order, "
+                f"as in @({','.join(natural)})."
             )
         return natural
 

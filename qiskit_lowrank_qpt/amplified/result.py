@@ -102,7 +102,7 @@ class GateSetReconstruction(Result):
 
     @property
     def axis_errors(self) -> dict[tuple[str, str], UFloat]:
-        """For two gates that turn one qubit, the angle between their axes less the ideal, in rad."""
+        """For two gates on one qubit, the angle between their axes less the ideal, in rad."""
         named = ((name.split(" "), own) for name, own in self.together.items())
         return {(key[1], key[2]): with_std(*own) for key, own in named if key[0] == AXES}
 

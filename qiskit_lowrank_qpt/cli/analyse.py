@@ -21,7 +21,7 @@ from ..operators.channel import LowRankChannel, as_target
 from ..support.registry import find
 from .advice import in_flags, with_flags
 from .arguments import METHODS
-from .outputs import note
+from .outputs import emit, note
 
 
 def chosen_method(options: Namespace, saved: Method | None = None, series: bool = False) -> Any:
@@ -95,6 +95,6 @@ def show(result: Any, options: Namespace, **more: Any) -> None:
     """Print the summary, or JSON with ``more`` entries."""
     result = with_flags(result)
     if options.json:
-        print(json.dumps(json.loads(result.to_json()) | more, indent=2))
+        emit(json.dumps(json.loads(result.to_json()) | more, indent=2))
     else:
-        print(in_flags(result.summary(options.full)))
+        emit(in_flags(result.summary(options.full)))

@@ -180,7 +180,7 @@ def _tables(parser: ArgumentParser) -> None:
         "counts",
         nargs="+",
         metavar="COUNTS",
-        help="CSV, TSV, xlsx, JSON or pyGSTi files; or a folder of OpenQASM files, and their counts",
+        help="CSV, TSV, xlsx, JSON or pyGSTi files; or a folder of OpenQASM with its counts",
     )
     parser.add_argument(
         "--gate",

@@ -8,7 +8,7 @@ from pathlib import Path
 from ..files.atomic import write_atomically
 from ..inference.as_json import plain
 from ..inference.comparison import compare, when
-from .outputs import check_outputs, note
+from .outputs import check_outputs, emit, note
 from .saved import saved_result
 
 
@@ -32,4 +32,4 @@ def execute(options: Namespace) -> None:
         "unmatched": [{"where": at, "names": own} for at, own in comparison.unmatched.items()],
         "warnings": comparison._warnings,
     }
-    print(json.dumps(as_json, indent=2) if options.json else comparison.summary())
+    emit(json.dumps(as_json, indent=2) if options.json else comparison.summary())

@@ -15,7 +15,7 @@ from ..support.checks import as_integer_seed
 from .analyse import show
 from .finish import analysed, analysis_for, saved_counts
 from .measure import checked, measured
-from .outputs import check_outputs, note
+from .outputs import check_outputs, emit, note
 
 _BASIS_GATES = ["u", "cx"]
 _ZZ_ANGLE, _DAMPING, _DEPOLARIZING = 0.08, 0.005, 0.003
@@ -54,7 +54,7 @@ def execute(options: Namespace) -> None:
     result, truth = analysed(data, analysis, run, options), _true_fidelity(circuit, error)
     show(result, options, true_process_fidelity=truth, seed=experiment.experiment_options.seed)
     if not options.json:
-        print(
+        emit(
             f"\nThe true process fidelity, from the noise model that the fit never saw: {truth:.4f}"
         )
 

@@ -71,6 +71,9 @@ def _folder(options: Namespace) -> Path | None:
         raise ValueError(f"{folder} cannot be made a folder. Choose another with --circuits.")
     # Circuits of an earlier design would be taken for a part of this one.
     if earlier := sorted(folder.glob("circuit_*.qasm")):
+        inputs = {Path(name).resolve() for name in (options.circuit, options.target) if name}
+        if inputs & {path.resolve() for path in earlier}:
+            raise ValueError(f"{folder} holds an input. Choose another folder with --circuits.")
         if not options.force:
             raise ValueError(f"{folder} holds circuits. Choose another, or pass --force.")
         for path in earlier:

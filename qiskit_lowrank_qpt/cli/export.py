@@ -12,7 +12,7 @@ from ..device.chip import checked_pairs
 from ..device.result import DeviceReconstruction
 from ..files.atomic import write_atomically
 from .arguments import EXPORTS
-from .outputs import check_outputs, note
+from .outputs import check_outputs, emit, note
 from .saved import saved_result
 
 
@@ -38,7 +38,7 @@ def execute(options: Namespace) -> None:
         write_atomically(path, text.encode())
         note(f"Wrote {path}.")
     if chain:
-        print(chain)
+        emit(chain)
 
 
 def _makers(result: Any, options: Namespace) -> dict[str, Callable[[], str]]:

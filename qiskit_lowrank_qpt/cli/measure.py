@@ -2,7 +2,6 @@
 
 import json
 import logging
-import shlex
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,7 +17,7 @@ from ..framework.jobs import our_jobs, releasing, wait_for_counts
 from ..framework.ticket import TicketWriter
 from ..support.notices import Notice
 from .advice import with_flags
-from .outputs import check_outputs, free_name, note
+from .outputs import check_files, check_outputs, emit, free_name, note, quoted
 
 # The flags that a ticket keeps for `collect`.
 KEPT_FLAGS = ("experiment", "method", "rank", "robust", "no_mitigation", "correlated_readout")
@@ -35,7 +34,7 @@ def checked(experiment: Any, options: Namespace) -> bool:
     check: Check = with_flags(experiment.check(max_seconds=getattr(options, "max_seconds", None)))
     note(check.summary() + "\n")
     if (dry := getattr(options, "dry_run", False)) and options.json:
-        print(json.dumps(_as_json(check), indent=2))
+        emit(json.dumps(_as_json(check), indent=2))
     return not dry
 
 
@@ -46,6 +45,7 @@ def measured(experiment: Any, options: Namespace, stem: str = "") -> Any:
         if options.ticket is not None and Path(options.ticket).exists():
             raise ValueError(f"The ticket {options.ticket} exists. Choose another name.")
         check_outputs(path := options.ticket or free_name(stem, "ticket"), force=False)
+        check_files(Namespace(**vars(options) | {"ticket": path}))
         flags = {name: getattr(options, name, None) for name in KEPT_FLAGS}
         paths = {name: getattr(options, name) for name in KEPT_PATHS}
         paths = {name: one and str(Path(one).resolve()) for name, one in paths.items()}
@@ -64,7 +64,7 @@ def measured(experiment: Any, options: Namespace, stem: str = "") -> Any:
                 for job in jobs:
                     job.release()
                 if options.json:
-                    print(json.dumps({"ticket": str(writer.path), "job_ids": data.job_ids}))
+                    emit(json.dumps({"ticket": str(writer.path), "job_ids": data.job_ids}))
                 return None
         wait_for_counts(data)
     return data
@@ -99,7 +99,7 @@ def _is_remote(options: Namespace) -> bool:
 
 
 def _to_collect(ticket: Any) -> str:
-    return f"To fetch and analyse them later: lowrank-qpt collect {shlex.quote(str(ticket))}"
+    return f"To fetch and analyse them later: lowrank-qpt collect {quoted(ticket)}"
 
 
 @contextmanager

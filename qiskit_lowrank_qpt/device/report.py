@@ -55,7 +55,8 @@ def _table(title: str, names: list[str], rows: list[list[str]]) -> str:
         texts = (html.escape(one).replace("\n", "<br>").replace("+/-", "&plusmn;") for one in cells)
         lines.append("".join(f"<td>{text}</td>" for text in texts))
     table = "\n".join(f"<tr>{line}</tr>" for line in lines)
-    return f'<h2>{title}</h2>\n<div class="wide"><table><thead><tr>{head}</tr></thead>{table}</table></div>'
+    table = f"<table><thead><tr>{head}</tr></thead>{table}</table>"
+    return f'<h2>{title}</h2>\n<div class="wide">{table}</div>'
 
 
 def _number(record: dict[str, Any], name: str, scale: float = 1.0, show: Any = with_error) -> str:

@@ -299,7 +299,8 @@ def as_html(rows: list[tuple[str, str]], warnings: tuple[str, ...]) -> str:
     )
     cells = "".join(
         f'<tr><th style="text-align:left">{html.escape(name)}</th>'
-        f'<td style="text-align:left;white-space:pre-wrap">{html.escape(value).replace("+/-", "&plusmn;")}</td></tr>'
+        f'<td style="text-align:left;white-space:pre-wrap">'
+        f"{html.escape(value).replace('+/-', '&plusmn;')}</td></tr>"
         for name, value in rows
     )
     return f"{notes}<table>{cells}</table>"

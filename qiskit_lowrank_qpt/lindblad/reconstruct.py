@@ -25,6 +25,7 @@ from ..support.progress import announce, progress_bar
 from ..support.threads import single_threaded_blas
 from . import checks, quantities
 from .errors import GeneratorErrors
+from .loss import with_lost_shots
 from .model import GeneratorFit, GeneratorModel
 from .result import LindbladReconstruction
 from .search import search_generator
@@ -138,6 +139,9 @@ def reconstruct_lindbladian(
         method=method,
         seed=seed,
     )
+    same: Any = {"num_jumps": num_jumps, "target": target, "method": method, "readout": readout}
+    same |= {"time_offset": time_offset, "error_bars": error_bars, "seed": seed}
+    result = with_lost_shots(result, partial(reconstruct_lindbladian, progress=progress, **same))
     return with_run_warnings(result, data.warnings)
 
 

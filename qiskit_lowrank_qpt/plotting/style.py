@@ -60,6 +60,12 @@ def set_heading(figure: Figure, text: str, warnings: tuple[str, ...]) -> None:
     figure.suptitle(text, fontweight="bold", color=VERMILION if count else "black")
 
 
+def plain_text(text: str) -> str:
+    """Return a user's text, such as a unit or a label, so that a figure shows it as it is."""
+    shown = "".join(one if one.isprintable() else ascii(one)[1:-1] for one in text)
+    return shown.replace("$", r"\$")
+
+
 def plain_numbers(axis: Axis) -> None:
     """Label a logarithmic axis without matplotlib's formula parser, which threads cannot share."""
     axis.set_major_formatter("{x:g}")
