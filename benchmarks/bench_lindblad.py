@@ -4,6 +4,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Kraus, SparsePauliOp, SuperOp
 from scipy.linalg import expm
+from scipy.optimize import curve_fit
 
 from qiskit_lowrank_qpt import ALS, LowRankChannel, ProcessData
 from qiskit_lowrank_qpt.designs.random_pauli import random_settings
@@ -12,12 +13,15 @@ from qiskit_lowrank_qpt.lindblad import Idle, TimeSeriesData, reconstruct_lindbl
 from .harness import Plot, Table, in_fresh_process, timed
 
 CHAIN_TIMES = (0.1, 0.2, 0.3, 0.4)
+DELAYS, RAMSEY_DELAYS = np.linspace(0, 150, 16), np.linspace(3, 60, 20)
 
 
 def run(quick):
     yield driven_pair(quick)
     yield idle_device(quick)
+    yield few_curves(quick)
     yield ising_chain(quick)
+    yield chain_coverage(quick)
     yield error_against_shots(quick)
 
 
@@ -91,6 +95,100 @@ def idle_device(quick):
         bars = np.array([[time.s for time in pair] for pair in found])
         worst = np.abs(errors / true).max(axis=0)
         table.add(len(qubits), len(layouts), *worst, np.sqrt(np.mean((errors / bars) ** 2)))
+    return table
+
+
+def few_curves(quick, seed=0):
+    table = Table(
+        "A T1 curve, with and without Ramsey rows",
+        "One idle qubit with T1 = 50 and T2 = 30. Each run draws a detuning of up to 0.25 rad, "
+        "readout errors of 1 to 8% that are not calibrated, and a thermal population of up to 5%. "
+        "The T1 curve has 16 delays up to 150, and each Ramsey curve 20 up to 60, with 1000 shots "
+        "a row. The peer is SciPy's `curve_fit` of A exp(-t / T1) + B, and of a damped cosine that "
+        "starts at the truth. Covered means within two error bars. Further warnings are those "
+        "besides `partly-measured`.",
+        [
+            *("Rows", "Number", "Runs", "RMS error", "Mean bar", "Covered"),
+            *("Peer's RMS error", "Peer's bar", "Peer covered", "Further warnings"),
+        ],
+    )
+    runs = 3 if quick else 200
+    for name, bases in ("T1", ""), ("T1, Ramsey in X", "X"), ("T1, Ramsey in X and Y", "XY"):
+        rng = np.random.default_rng([seed, len(bases)])
+        found, warned = zip(*(_fit_curves(bases, rng) for _ in range(runs)), strict=True)
+        for number, columns in zip(
+            ("T1", "T2", "c_Z"), np.transpose(found, (1, 2, 0)), strict=False
+        ):
+            ours, peer = _scores(*columns[:2]), _scores(*columns[2:])
+            table.add(name, number, runs, *ours, *peer, sum(warned))
+    return table
+
+
+def _scores(errors, bars):
+    covered = np.mean(np.abs(errors) < 2 * bars)
+    return np.sqrt(np.mean(errors**2)), np.mean(bars), f"{covered:.1%}"
+
+
+def _fit_curves(bases, rng):
+    """Return our error and bar and the peer's for each number, and whether there was a warning."""
+    term, excited = rng.uniform(-0.25, 0.25), rng.uniform(0, 0.05)
+    up, down = rng.uniform(0.01, 0.08, 2)
+    turned = np.exp((2j * term - 1 / 30) * RAMSEY_DELAYS)
+    ones = [excited + (1 - excited) * np.exp(-DELAYS / 50)]
+    ones += [(1 - part) / 2 for part in (turned.real, turned.imag)[: len(bases)]]
+    counts = rng.binomial(1000, up + (1 - up - down) * np.concatenate(ones))
+    rows = [("Z-", "Z", time) for time in DELAYS]
+    rows += [("X+", basis, time) for basis in bases for time in RAMSEY_DELAYS]
+    states, measured, times = map(np.array, zip(*rows, strict=True))
+    data = ProcessData.from_labels(states[:, None], measured[:, None], np.c_[1000 - counts, counts])
+    result = reconstruct_lindbladian(TimeSeriesData(data, times), seed=1)
+
+    def plain(curve, chosen, start):
+        seen = (counts[chosen] + 0.5) / 1001
+        noise = np.sqrt(seen * (1 - seen) / 1000)
+        values, covariance = curve_fit(curve, times[chosen], seen, start, noise, True, maxfev=10**5)
+        return np.c_[values, np.sqrt(np.diag(covariance))]
+
+    def ramsey(time, t2, z, height, offset):
+        phase = 2 * z * time - np.pi / 2 * (measured[states == "X+"] == "Y")
+        return offset - height * np.exp(-time / t2) * np.cos(phase)
+
+    peer = [plain(lambda t, t1, a, b: a * np.exp(-t / t1) + b, states == "Z-", [50, 1, 0])[0]]
+    if bases:
+        peer += list(plain(ramsey, states == "X+", [30, term, 0.45, 0.5])[:2])
+    ours = result.t1[0], result.t2[0], result.coefficients["Z"]
+    sized = abs if bases == "X" else float  # A cosine shows no sign.
+    found = [
+        (sized(one.n) - sized(true), one.s, sized(value) - sized(true), bar)
+        for one, (value, bar), true in zip(ours, peer, (50, 30, term), strict=False)
+    ]
+    return found, len(result.warnings) > 1
+
+
+def chain_coverage(quick, seed=0, sizes=((2, 60), (3, 20), (4, 4))):
+    table = Table(
+        "Error bars on the chain",
+        "The same chain, with new counts in each run. The shares are those of all terms of the "
+        "Hamiltonian, of each qubit's 1 / T1 and 1 / T2, and of the sum of the rates, that lie "
+        "within two error bars.",
+        ["Qubits", "Runs", "Hamiltonian", "1 / T1 and 1 / T2", "Sum of the rates", "Warned"],
+    )
+    for num_qubits, runs in [(2, 2)] if quick else sizes:
+        system, rng = _chain(num_qubits), np.random.default_rng([seed, num_qubits])
+        exact, terms = _exact_series(system, num_qubits), SparsePauliOp.from_operator(system[0])
+        terms, rates = dict(terms.to_list()), np.zeros((2, num_qubits))
+        rates[:, 0], rates[1, -1] = (0.3, 0.15), 0.2
+        covered, warned = ([], [], []), 0
+        for _ in range(runs):
+            result = reconstruct_lindbladian(_sampled(exact, 2000, rng), seed=rng)
+            for label, term in result.coefficients.items():
+                covered[0].append(abs(term.n - terms.get(label, 0)) < 2 * term.s)
+            for time, rate in zip(result.t1 + result.t2, rates.ravel(), strict=True):
+                covered[1].append(abs(1 / time.n - rate) < 2 * time.s / time.n**2)
+            miss = result.lindbladian.rates.sum() - np.sum(np.abs(system[1]) ** 2)
+            covered[2].append(abs(miss) < 2 * result.errors["total"][0])
+            warned += bool(result.warnings)
+        table.add(num_qubits, runs, *(f"{np.mean(one):.1%}" for one in covered), warned)
     return table
 
 
@@ -174,9 +272,9 @@ def _exact_series(system, num_qubits):
     return TimeSeriesData.from_snapshots(snapshots, CHAIN_TIMES)
 
 
-def _sampled(exact, shots):
+def _sampled(exact, shots, rng=None):
     data = exact.process_data
-    counts = np.random.default_rng(shots).multinomial(shots, data.frequencies)
+    counts = (rng or np.random.default_rng(shots)).multinomial(shots, data.frequencies)
     return TimeSeriesData(ProcessData.from_settings(data.states, data.bases, counts), exact.times)
 
 

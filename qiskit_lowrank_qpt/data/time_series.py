@@ -18,6 +18,10 @@ from .process_data import ProcessData, select_rows
 _GRID_TOLERANCE = 0.02
 # A fit looks for at most 3.5 turns in the first time, so no finer step than this counts.
 _FINEST_DIVISION = 7
+# Beyond this factor from one, in any unit, the square of a rate leaves the range of a float.
+_EXTREME_TIME = 1e100
+# Beside a last time that is more than this many times as long, the first is lost in rounding.
+_WIDEST_SPAN = 1e12
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -162,10 +166,21 @@ def as_times(times: ArrayLike) -> Array:
 
 def require_several_times(times: Array) -> None:
     """Refuse times from which no change in time can be read."""
-    if len(distinct := np.unique(times[times > 0])) < 2:
+    distinct = np.unique(times[times > 0])
+    if (extreme := distinct[np.abs(np.log(distinct)) > np.log(_EXTREME_TIME)]).size:
+        raise ValueError(
+            f"times holds {extreme[0]:g}, but a time after zero must lie between "
+            f"{1 / _EXTREME_TIME:g} and {_EXTREME_TIME:g}. Check it, or use another unit."
+        )
+    if len(distinct) < 2:
         raise ValueError(
             f"times must hold at least two different times after zero, but holds "
             f"{distinct.tolist()}. Add a time, or use process tomography for a single one."
+        )
+    if distinct[-1] > _WIDEST_SPAN * distinct[0]:
+        raise ValueError(
+            f"times runs from {distinct[0]:g} to {distinct[-1]:g}, but the last may be at most "
+            f"{_WIDEST_SPAN:g} times the first. Check that all are in one unit."
         )
 
 

@@ -3,14 +3,13 @@
 import numpy as np
 
 from ..data.time_series import TimeSeriesData, common_step
-from ..inference import diagnostics
 from ..inference.goodness import CAUSES, GoodnessOfFit, large_misfit
-from ..models.kraus import count_parameters
 from ..models.readings import count_measured
 from ..operators.lindbladian import Lindbladian
 from ..support.checks import Array
 from ..support.notices import Notice
 from .errors import Drift
+from .measured import too_few_settings
 
 # Beyond this angle in a step, an alias is less than three times as fast as the fit, and credible.
 # It lies a little above a quarter turn, which is a common gate.
@@ -29,25 +28,36 @@ _UNLIKELY, _DRIFT_SIZE = 1e-4, 0.02
 
 
 def undetermined(
-    data: TimeSeriesData, needed: int, errors: Array, bandwidth: float
+    data: TimeSeriesData, needed: int, errors: Array, bandwidth: float, complete: bool
 ) -> Notice | None:
     """Warn where the settings leave a generator with ``needed`` parameters open.
 
-    ``errors`` are those of its Hamiltonian, whose highest frequency is ``bandwidth``.
+    ``errors`` are those of its Hamiltonian, whose highest frequency is ``bandwidth``. It is
+    ``complete`` unless some quantity was found to be not measured.
     """
     times = data.positive_times
-    # Settings that could not even fix a unitary leave open more than the error bars can show.
-    later = data.process_data[data.times > 0]
-    if reason := diagnostics.undetermined(later, 1, count_parameters(1, data.dim), None):
+    # Such settings leave open more than the error bars can show.
+    if reason := too_few_settings(data):
         return reason
     measured = sum(count_measured(data.process_data[data.times == time]) for time in times)
     allowed = max(_UNDETERMINED_ANGLE / times[-1], _UNDETERMINED_SHARE * bandwidth)
-    if measured > needed and not errors.max() > allowed:
+    if complete and measured > needed and not errors.max() > allowed:
         return None
     return Notice(
         "undetermined",
         "The data does not determine the generator: others fit it equally well. Use more settings "
         "or more shots, with input states and measurement bases along every axis.",
+    )
+
+
+def partly_measured() -> Notice:
+    """Say that the fit of idle qubits stands in for a general one."""
+    return Notice(
+        "partly-measured",
+        "These settings measure only part of the generator, so the qubits were taken to be idle, "
+        "with no drive. The numbers with error bars rest on that. The rest of the generator and of "
+        "its channel is not measured, and there is no fidelity. For all of it, prepare and measure "
+        "along X, Y and Z in every combination.",
     )
 
 

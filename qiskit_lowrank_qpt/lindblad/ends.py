@@ -35,13 +35,17 @@ class Ends:
 
     Each chance is sin^2 of an angle, whose calibration has one variance at any angle. A readout
     without shots is exact. Rows at time 0 add, for each qubit, the chance that it is prepared in
-    the opposite state, and they stand in for a missing calibration.
+    the opposite state, and they stand in for a missing calibration. With ``free_readout``, the
+    readout is fitted even without either.
 
     Attributes:
         start: The vector that the calibration suggests.
+        guessed: Which of the `residuals` rest on no calibration.
     """
 
-    def __init__(self, series: TimeSeriesData, readout: ReadoutModel | None, offset: bool) -> None:
+    def __init__(
+        self, series: TimeSeriesData, readout: ReadoutModel | None, offset: bool, free_readout: bool
+    ) -> None:
         self._fixed, width = np.eye(series.dim), series.num_qubits or 0
         ones, self._weights = np.zeros((0, 2)), np.zeros(0)
         at_zero = bool(width and series.times.min() == 0 < series.times.max())
@@ -50,10 +54,12 @@ class Ends:
             self._fixed = tensor_matrices(readout.matrices[None])[0]
             if readout.shots is not None and not readout.correlated:
                 ones, self._weights = readout.matrices[:, 1], 2 * np.sqrt(readout.shots.ravel())
-        elif at_zero and not series.mitigated:
+        elif (at_zero or free_readout) and not series.mitigated:
             ones = np.tile([_USUAL_ERROR, 1 - _USUAL_ERROR], (width, 1))
-            with suppress(TypeError, ValueError):
-                ones = ReadoutModel.from_data(series.process_data[series.times == 0]).matrices[:, 1]
+            if at_zero:
+                with suppress(TypeError, ValueError):
+                    first = series.process_data[series.times == 0]
+                    ones = ReadoutModel.from_data(first).matrices[:, 1]
             self._weights = np.full(ones.size, 1 / _LOOSE_ANGLE)
         self._calibrated = _angles(ones)
         errors = (
@@ -66,6 +72,7 @@ class Ends:
         )
         self._edges = np.cumsum([ones.size, flips.size])
         self.start = np.concatenate([true.ravel(), self._prepared, np.zeros(int(offset))])
+        self.guessed = (np.arange(len(self.start)) < ones.size) & (readout is None)
 
     def parts(self, vector: Array) -> Parts:
         """Return the parts of ``vector``."""
@@ -89,7 +96,7 @@ class Ends:
 
     def penalty(self, vector: Array) -> tuple[float, Array]:
         """Return the deviance of the calibration, and its gradient."""
-        residuals = self._residuals(vector)
+        residuals = self.residuals(vector)
         return float(residuals @ residuals), 2 * self._slopes(vector) @ residuals
 
     def information(self, vector: Array) -> Array:
@@ -97,7 +104,15 @@ class Ends:
         slopes = self._slopes(vector)
         return slopes @ slopes.T
 
-    def _residuals(self, vector: Array) -> Array:
+    def bounds(self) -> tuple[Array, Array]:
+        """Return the least and the largest vector in which each bit is more often right."""
+        lower, upper = np.full(len(self.start), -np.inf), np.full(len(self.start), np.inf)
+        lower[: self._edges[0]] = np.resize([0, np.pi / 4], self._edges[0])
+        upper[: self._edges[0]] = lower[: self._edges[0]] + np.pi / 4
+        return lower, upper
+
+    def residuals(self, vector: Array) -> Array:
+        """Return how far ``vector`` is from the calibration, in standard errors."""
         angles, preparation, offset = self.parts(vector)
         if angles.size and preparation.size:  # The calibration was prepared with the same errors.
             ones, flips = np.sin(angles) ** 2, np.sin(preparation[:, None]) ** 2
@@ -111,7 +126,7 @@ class Ends:
         if not self._prepared.size:
             return np.diag(np.append(self._weights, np.ones(len(vector) - len(self._weights))))
         steps = _DIFFERENCE * np.eye(len(vector))
-        changes = [self._residuals(vector + one) - self._residuals(vector - one) for one in steps]
+        changes = [self.residuals(vector + one) - self.residuals(vector - one) for one in steps]
         return np.array(changes) / (2 * _DIFFERENCE)
 
 

@@ -17,6 +17,7 @@ from ..circuits.process import as_process
 from ..operators.lindbladian import Lindbladian
 from ..support.checks import Array, check_integer
 from ..support.serial import JsonFields
+from .ideal import ideal_generator, ideal_unitary, require_identity_at_zero
 
 # The first default idle time, as a share of the shortest T2. It resolves a detuning of some kHz.
 _FIRST_IDLE = 1 / 30
@@ -28,10 +29,10 @@ _ABSURD_LIFETIMES = 1000
 _REPETITIONS = (1, 2, 3, 5, 8, 13)
 # A time this close to a whole number of repetitions, in repetitions, is that number.
 _WHOLE = 1e-6
-# The ideal Hamiltonian is read at this share of the first time. That resolves 32 turns in it.
-_PROBE = 1 / 64
-# It is accepted if it predicts the ideal action at the first time with this fidelity.
-_PROBE_FIDELITY = 0.9
+# A circuit is built for every setting, so longer ones take minutes and gigabytes.
+_MOST_REPETITIONS, _MOST_OPERATIONS = 100_000, 1_000_000
+# No qubit waits for this many seconds, which are over eleven days.
+_LONGEST_IDLE = 1e6
 
 
 class Evolution(JsonFields, ABC):
@@ -48,6 +49,10 @@ class Evolution(JsonFields, ABC):
     def default_times(self, device: Target | None, qubits: Sequence[int] | None) -> Array:
         """Return the times to use where none are given."""
         raise ValueError("times is needed for this evolution. Pass a list of about four times.")
+
+    def require_runnable(self, time: float) -> None:
+        """Refuse a ``time`` that is too long, without building its circuit."""
+        return
 
     def ideal(self, first_time: float) -> Lindbladian:
         """Return the Hamiltonian that the circuits ask for, as a generator without jumps."""
@@ -98,6 +103,14 @@ class Idle(Evolution):
             )
         return np.geomspace(_FIRST_IDLE * min(lifetimes), _LAST_IDLE * max(lifetimes), _NUM_IDLES)
 
+    def require_runnable(self, time: float) -> None:
+        """Refuse a delay that no qubit could wait for."""
+        if time > _LONGEST_IDLE:
+            raise ValueError(
+                f"times holds {time:g} s, but the limit of a delay is {_LONGEST_IDLE:,.0f} s. Give "
+                "the times in seconds, such as 20e-6."
+            )
+
     def _delay(self, duration: float, unit: str) -> QuantumCircuit:
         circuit = QuantumCircuit(self.num_qubits)
         circuit.delay(duration, unit=unit)
@@ -128,6 +141,7 @@ class Repeat(Evolution):
 
     def __call__(self, time: float) -> QuantumCircuit:
         """Return the steps that fill ``time``."""
+        self.require_runnable(time)
         steps = time / self.duration
         if abs(steps - round(steps)) > _WHOLE:
             raise ValueError(
@@ -144,9 +158,19 @@ class Repeat(Evolution):
         """Return the times of 1, 2, 3, 5, 8 and 13 steps."""
         return self.duration * np.array(_REPETITIONS)
 
+    def require_runnable(self, time: float) -> None:
+        """Refuse more repetitions than one circuit can hold."""
+        most = min(_MOST_REPETITIONS, _MOST_OPERATIONS // max(self.circuit.size(), 1))
+        if (steps := time / self.duration) > most + _WHOLE:
+            raise ValueError(
+                f"times asks for {steps:g} repetitions, but the limit for this circuit is {most:,} "
+                f"(at most {_MOST_REPETITIONS:,}, and {_MOST_OPERATIONS:,} operations). Use "
+                "shorter times."
+            )
+
     def ideal(self, first_time: float) -> Lindbladian:
         """Return the slowest Hamiltonian that makes one step."""
-        return Lindbladian.from_unitary(_ideal_unitary(self.circuit), self.duration)
+        return Lindbladian.from_unitary(ideal_unitary(self.circuit), self.duration)
 
     def __json_encode__(self) -> dict[str, Any]:
         return {**super().__json_encode__(), "circuit": encode_circuit(self.circuit)}
@@ -172,9 +196,10 @@ class Tabulated(Evolution):
 
     @classmethod
     def from_function(cls, function: Any, times: Array) -> "Tabulated":
-        """Call ``function`` at ``times``, and once at a shorter time for the ideal Hamiltonian."""
+        """Call ``function`` at ``times``, and at shorter ones for its start and its Hamiltonian."""
         listed = times.tolist()
         circuits = [_checked_circuit(function, time) for time in listed]
+        require_identity_at_zero(function, listed)
         try:
             generator = ideal_generator(function, min(time for time in listed if time > 0))
         except ValueError:
@@ -195,24 +220,6 @@ class Tabulated(Evolution):
     @classmethod
     def __json_decode__(cls, value: dict[str, Any]) -> Self:
         return cls(value["times"], list(map(decode_circuit, value["circuits"])), value["generator"])
-
-
-def ideal_generator(evolution: Any, first_time: float) -> Lindbladian:
-    """Return the Hamiltonian of the ideal circuits, even if it turns fully in ``first_time``."""
-    unitary = _ideal_unitary(evolution(first_time))
-    try:
-        early = _ideal_unitary(evolution(_PROBE * first_time))
-        probed = Lindbladian.from_unitary(early, _PROBE * first_time)
-        overlap = np.vdot(probed.channel(first_time).kraus[0], unitary) / len(unitary)
-    except Exception:  # A user's function need only work at the times of the experiment.
-        overlap = 0.0
-    if abs(overlap) ** 2 > _PROBE_FIDELITY:
-        return probed
-    return Lindbladian.from_unitary(unitary, first_time)
-
-
-def _ideal_unitary(circuit: Any) -> Array:
-    return as_process(circuit).ideal().nearest_unitary()
 
 
 def _checked_circuit(function: Any, time: float) -> QuantumCircuit:

@@ -24,6 +24,7 @@ from ..support.checks import Seed, check_choice, check_integer
 from ..support.notices import Notice
 from .analysis import GENERATOR_KEY, NUM_JUMPS_KEY, STEP_KEY, TIME_KEY, UNIT_KEY, LindbladAnalysis
 from .evolutions import Evolution, Idle, Repeat, Tabulated
+from .ideal import require_identity_at_zero
 from .model import require_generator_memory
 from .reconstruct import check_num_jumps
 
@@ -36,8 +37,9 @@ class LindbladTomography(TomographyExperiment):
     """Learn a Hamiltonian, jump operators and rates, from the same settings at several times.
 
     Args:
-        evolution: A function from a time to a circuit, such as `Idle` or `Repeat`. A plain function
-            is called at once, at each time and at one shorter time, and its circuits are kept.
+        evolution: A function from a time to a circuit, such as `Idle` or `Repeat`. It must be the
+            identity at time 0. A plain function is called at once, at each time and at a few
+            shorter ones, and its circuits are kept.
         times: Two or more times, whose unit is that of the results. The first should turn the
             state by under a radian, and the last should show decay. `Idle` and `Repeat` have
             defaults.
@@ -76,10 +78,14 @@ class LindbladTomography(TomographyExperiment):
         if times is None:
             times = _default_times(evolution, backend, physical_qubits)
         self._times = np.unique(as_times(times))
+        if isinstance(evolution, Evolution):
+            evolution.require_runnable(float(self._times[-1]))
         require_several_times(self._times)
         if not isinstance(evolution, Evolution):
             # The times keep their type, since a function that counts steps needs whole numbers.
             evolution = Tabulated.from_function(evolution, np.unique(np.asarray(times)))
+        elif not isinstance(evolution, Idle | Repeat | Tabulated):
+            require_identity_at_zero(evolution, self._times.tolist())
         self._evolution = evolution
         self._first_time = float(self._times[self._times > 0][0])
         super().__init__(

@@ -21,6 +21,7 @@ from ..plotting.style import (
     SMALL_TEXT,
     VERMILION,
     new_figure,
+    plain_text,
     set_title,
 )
 from ..support.checks import Array, check_choice
@@ -49,6 +50,8 @@ class _Curve(NamedTuple):
 
 def without_fidelity(result: LindbladReconstruction) -> tuple[str, str, str]:
     """Return the name, value and note that lead a report where there is no fidelity."""
+    if result._is_partial:
+        return "Generator", "partly measured", "These settings determine no fidelity."
     return "Jump operators", str(result.rank), "There is no target, so no fidelity."
 
 
@@ -65,10 +68,12 @@ def draw(result: LindbladReconstruction, kind: str = "decay") -> Figure:
     check_choice("kind", kind, ["overview", "decay"])
     result = result._for_display()
     data, generator = result.data, result.lindbladian
-    panels = _panels(data, result._qubit_name)
-    terms = None if generator.num_qubits is None else _hamiltonian_terms(result)
+    panels = _panels(data, result._qubit_name, result._is_partial)
+    # Bars would show terms and jumps that are only one choice among many.
+    whole = not result._is_partial
+    terms = _hamiltonian_terms(result) if whole and generator.num_qubits else None
     turns = terms is not None and bool(_shown(terms))
-    count = len(panels) + 1 + turns + bool(result.rank)
+    count = len(panels) + 1 + turns + bool(whole and result.rank)
     columns = 2 if count in (2, 4) else 3
     figure, places = new_figure(-(-count // columns), columns)
     last = data.times.max()
@@ -88,7 +93,7 @@ def draw(result: LindbladReconstruction, kind: str = "decay") -> Figure:
         set_title(axes, title)
     if turns:
         _draw_hamiltonian(places[len(panels)], result)
-    if result.rank:
+    if whole and result.rank:
         _draw_rates(places[count - 2], result)
     _draw_misfits(places[count - 1], result)
     for axes in places[: len(panels)] + places[count - 1 : count]:
@@ -96,6 +101,8 @@ def draw(result: LindbladReconstruction, kind: str = "decay") -> Figure:
     for axes in places[count:]:
         axes.remove()
     heading = f"{result.rank} jump operator{'s' * (result.rank != 1)}"
+    if not whole:
+        heading = "Only part of the generator is measured"
     if terms is not None and not turns:
         heading += f", no {'rotation' if result.target is None else 'rotation error'} resolved"
     if result.warnings:
@@ -104,21 +111,31 @@ def draw(result: LindbladReconstruction, kind: str = "decay") -> Figure:
     return figure
 
 
-def _panels(data: TimeSeriesData, name: Callable[[int], str]) -> dict[str, list[_Curve]]:
+def _panels(
+    data: TimeSeriesData, name: Callable[[int], str], partial: bool
+) -> dict[str, list[_Curve]]:
     """Return the curves of each panel, from settings that were measured at every time."""
     counts, ids = data.process_data, data.process_data.setting_ids
     cells = np.unique(np.stack([ids, data.times])[:, counts.shots > 0], axis=1)
     seen = np.bincount(cells[0].astype(int), minlength=ids.max() + 1)[ids]
-    usable = (seen == seen.max()) & (counts.shots > 0)
+    # Few settings often have times of their own, as a T1 curve beside Ramsey rows has.
+    usable = (seen >= (2 if partial else seen.max())) & (counts.shots > 0)
+    usable = usable if usable.any() else counts.shots > 0
     if counts.num_qubits is None:
         first = 2.0 * (np.arange(data.dim) == 0) - 1
         return {"Outcome 0 (+1) against the rest": _liveliest(data, usable, first)}
     prepared, measured, panels = counts.preparations, counts.measurements, {}
     for qubit in range(counts.num_qubits):
         sign, curves = 1.0 - 2 * (np.arange(data.dim) >> qubit & 1), []
-        for state, basis in _CURVES if prepared is not None and measured is not None else ():
+        pairs: list[tuple[str, str]] = []
+        if prepared is not None and measured is not None:
+            own = zip(prepared[usable, qubit], measured[usable, qubit], strict=True)
+            pairs = list(dict.fromkeys([*_CURVES, *(own if partial else ())]))
+        for state, basis in pairs:
             matching = usable & (prepared[:, qubit] == state) & (measured[:, qubit] == basis)  # type: ignore[index]
-            if (chosen := np.unique(ids[matching])[:_MAX_SETTINGS]).size:
+            # A mean needs the same settings at each of its times.
+            chosen = np.unique(ids[matching])[: 1 if partial else _MAX_SETTINGS]
+            if chosen.size and len(curves) < len(_CURVES):
                 rows = np.flatnonzero(usable & np.isin(ids, chosen))
                 curves.append(_Curve(f"from {state}, in {basis}", rows, sign))
         panels[name(qubit).capitalize()] = curves or _liveliest(data, usable, sign)
@@ -168,14 +185,22 @@ def _model(result: LindbladReconstruction) -> tuple[GeneratorModel, GeneratorFit
     """Return the model and the fit as the search had them, with the last time as the unit."""
     data, readout = as_fitted(result.data, result.readout, fits_loss=False)
     unit = data.times.max()
-    model = GeneratorModel(data.in_units_of(unit), readout, result.time_offset is not None)
+    model = GeneratorModel(
+        data.in_units_of(unit), readout, result.time_offset is not None, free_readout=result.idle
+    )
     if result.ends is None:  # Version 0.1.0 fitted no preparation, and did not keep the readout.
         return model, model.start(result.lindbladian.scaled(unit))
     return model, GeneratorFit(result.lindbladian.scaled(unit), result.ends)
 
 
 def _time_label(data: TimeSeriesData) -> str:
-    return f"Time ({data.unit})" if data.unit else "Repetitions" if data.step == 1 else "Time"
+    return (
+        plain_text(f"Time ({data.unit})")
+        if data.unit
+        else "Repetitions"
+        if data.step == 1
+        else "Time"
+    )
 
 
 def _hamiltonian_terms(result: LindbladReconstruction) -> Array:
@@ -199,7 +224,7 @@ def _draw_hamiltonian(axes: Axes, result: LindbladReconstruction) -> None:
     axes.axvline(0, color=GREY, linewidth=0.8)
     axes.invert_yaxis()
     axes.locator_params(axis="x", nbins=5)
-    axes.set_xlabel(f"Coefficient, in radians {result._per_time}")
+    axes.set_xlabel(f"Coefficient, in radians {plain_text(result._per_time)}")
     differs = result.target is not None and result.target.hamiltonian.any()
     set_title(
         axes, "Hamiltonian less the target's" if differs else "Largest terms of the Hamiltonian"
@@ -214,7 +239,9 @@ def _draw_rates(axes: Axes, result: LindbladReconstruction) -> None:
         axes.barh(name, rate.n, xerr=np.nan_to_num(rate.s), color=GREY if name == "All" else ORANGE)
     axes.locator_params(axis="x", nbins=5)
     axes.set(
-        xlabel=f"Rate, {result._per_time}", xlim=(0, None), ylim=(max(len(rates), 4) - 0.4, -0.6)
+        xlabel=f"Rate, {plain_text(result._per_time)}",
+        xlim=(0, None),
+        ylim=(max(len(rates), 4) - 0.4, -0.6),
     )
     set_title(axes, "Rates of the jump operators")
 

@@ -28,9 +28,9 @@ _WHITE_HINT = 3.0
 _TIE = 25.0
 # A time offset must lower the deviance by this much. Chance does so in one test of 80. A needless
 # offset only widens the error bars.
-_OFFSET_GAIN = 6.25
+OFFSET_GAIN = 6.25
 # An offset is tried only if the Hamiltonian turns by this many radians over all the times.
-_TURNING = 1.0
+TURNING = 1.0
 
 
 @dataclass(frozen=True)
@@ -71,14 +71,14 @@ def with_offset(
     Only the phases of a Hamiltonian can show one. In a pure decay, it would stand in for noise that
     changes in time.
     """
-    if not asked and rough.generator.bandwidth < _TURNING:
+    if not asked and rough.generator.bandwidth < TURNING:
         return model, rough
     most = model.data.dim**2 - 1 if num_jumps is None else num_jumps
     plain = model.refine(_clear_jumps(model, rough, most))
     announce("Fitting a time offset")
     wider = GeneratorModel(model.series, model.readout, offset=True)
     fit = wider.refine(replace(plain, ends=np.append(plain.ends, 0.0)))
-    seen = plain.value - fit.value > _OFFSET_GAIN * _noise(wider, fit)[0]
+    seen = plain.value - fit.value > OFFSET_GAIN * _noise(wider, fit)[0]
     return (wider, fit) if asked or seen else (model, plain)
 
 

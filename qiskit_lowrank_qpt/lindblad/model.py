@@ -44,6 +44,8 @@ RATE_STEP = 1e-7
 # The curvature only steers a search. From this dimension it is costly, and comes from a sample of
 # the rows that has this many numbers for each parameter.
 _SAMPLED_DIM, _NUMBERS_PER_PARAMETER = 8, 6
+# Probabilities this close differ only by rounding.
+_SAME_CHANCE = 1e-9
 # The rows of the Jacobian that are held at once.
 _JACOBIAN_ROWS = 4096
 
@@ -79,12 +81,17 @@ class GeneratorModel(Model[GeneratorFit]):
     """Generators and their ends, for a ``series`` whose times may have an ``offset``."""
 
     def __init__(
-        self, series: TimeSeriesData, readout: ReadoutModel | None = None, offset: bool = False
+        self,
+        series: TimeSeriesData,
+        readout: ReadoutModel | None = None,
+        offset: bool = False,
+        *,
+        free_readout: bool = False,
     ) -> None:
         require_generator_memory(len(series), series.dim, num_jumps=1)
         super().__init__(series.process_data, readout)
         self.series, self.evolution = series, EvolutionModel(series)
-        self.offset, self.ends = offset, Ends(series, readout, offset)
+        self.offset, self.ends = offset, Ends(series, readout, offset, free_readout)
         self._deviance = Deviance(self.data)
 
     def count(self, process: GeneratorFit) -> int:
@@ -173,9 +180,7 @@ class GeneratorModel(Model[GeneratorFit]):
         by_angle = np.dstack(
             [by_angle, *((self.predict(one) - seen) / RATE_STEP for one in stepped)]
         )
-        # An outcome that is expected less than once says no more than one that is expected once.
-        least = 1 / np.maximum(data.shots, 1) if data.has_shots else np.full(len(data), 1e-4)
-        weights = np.sqrt(data.shots[:, None] / np.maximum(seen, least[:, None]))
+        weights = self.weights(seen)
         residuals = weights * (data.frequencies - seen)
         evolution = self.evolution.moved(parts)
         for index, all_rows in enumerate(self.evolution.rows):
@@ -188,6 +193,18 @@ class GeneratorModel(Model[GeneratorFit]):
                 if not left or len(rows) * data.dim >= _JACOBIAN_ROWS:
                     yield index, np.concatenate(blocks), residuals[rows].ravel()
                     blocks, rows = [], []
+
+    def weights(self, seen: Array) -> Array:
+        """Return the inverse shot noise of each frequency, given its probability."""
+        data = self.data
+        # An outcome that is expected less than once says no more than one that is expected once.
+        least = 1 / np.maximum(data.shots, 1) if data.has_shots else np.full(len(data), 1e-4)
+        return np.sqrt(data.shots[:, None] / np.maximum(seen, least[:, None]))
+
+    def twins(self, fit: GeneratorFit, others: Sequence[GeneratorFit]) -> list[GeneratorFit]:
+        """Return those ``others`` that predict the same as ``fit``."""
+        seen = self.predict(fit)
+        return [one for one in others if np.abs(self.predict(one) - seen).max() < _SAME_CHANCE]
 
     def calibration_information(self, fit: GeneratorFit) -> Array:
         """Return what the readout's calibration adds to the Fisher information."""

@@ -59,6 +59,29 @@ def relaxation_rates(generator: Lindbladian) -> Linearised:
     return Linearised(values, flat, 2 * pauli_sum(weights[:, None] * terms) / dim)
 
 
+def rates_along(jumps: Array, generator: Lindbladian) -> Array:
+    """Return the rate of ``generator`` along each of the orthogonal ``jumps``."""
+    overlaps = np.tensordot(jumps.conj(), generator.jump_operators, ((1, 2), (1, 2)))
+    return np.sum(np.abs(overlaps) ** 2, axis=1) / np.sum(np.abs(jumps) ** 2, axis=(1, 2))
+
+
+def ground_detunings(generator: Lindbladian) -> Array:
+    """Return the coefficient of each qubit's Z while all other qubits are in 0."""
+    levels = np.diag(generator.hamiltonian).real
+    return (levels[0] - levels[2 ** np.arange(generator.num_qubits or 0)]) / 2
+
+
+def on_each_qubit(operators: Array, num_qubits: int) -> Array:
+    """Return the ``operators`` (k, 2, 2) on qubit 0, then on qubit 1, and so on."""
+    return np.array(
+        [
+            np.kron(np.eye(2 ** (num_qubits - 1 - qubit)), np.kron(one, np.eye(2**qubit)))
+            for qubit in range(num_qubits)
+            for one in operators
+        ]
+    )
+
+
 def step_fidelity(
     generator: Lindbladian, target: Lindbladian, time: float, step: float | None
 ) -> Linearised:

@@ -13,30 +13,28 @@ from ..data.time_series import TimeSeriesData, check_series, require_several_tim
 from ..fitting.maximum_likelihood import MaximumLikelihood
 from ..fitting.method import Method
 from ..inference.diagnostics import not_converged
-from ..inference.goodness import clipped, goodness_of_fit
+from ..inference.goodness import clipped
 from ..inference.reconstruct import reconstruct
 from ..inference.result import with_run_warnings, with_std
 from ..operators.channel import as_target
 from ..operators.distances import as_unitary
 from ..operators.lindbladian import Lindbladian, as_generator_target
-from ..support.checks import Array, Seed, as_integer_seed, check_flag, check_integer
-from ..support.notices import notices
-from ..support.progress import announce, progress_bar
+from ..support.checks import Seed, as_integer_seed, check_flag, check_integer
+from ..support.notices import Notice, notices
+from ..support.progress import progress_bar
 from ..support.threads import single_threaded_blas
 from . import checks, quantities
 from .errors import GeneratorErrors
+from .estimate import Estimate, as_far_as_measured, general_estimate, idle_estimate
+from .measured import is_partial, phase_times
 from .model import GeneratorFit, GeneratorModel
 from .result import LindbladReconstruction
 from .search import search_generator
 
 # ALS only has to start the likelihood fit, which a rough answer does.
 _DEFAULT_METHOD = ALS(tolerance=1e-3, max_iterations=40)
-_QUANTITIES = {
-    "hamiltonian": quantities.hamiltonian_components,
-    "rates": quantities.jump_rates,
-    "total": quantities.total_rate,
-    "relaxation": quantities.relaxation_rates,
-}
+# A drive of fewer radians than this over all the times is rounding.
+_NO_DRIVE = 1e-6
 
 
 def reconstruct_lindbladian(
@@ -52,6 +50,9 @@ def reconstruct_lindbladian(
     progress: bool | None = None,
 ) -> LindbladReconstruction:
     """Turn counts at several times into a valid generator, with error bars and warnings.
+
+    Settings too few for that, such as a T1 curve or Ramsey rows, are fitted as idle qubits, unless
+    the counts or the target show a drive or ``num_jumps`` is given. What they leave open is NaN.
 
     Args:
         data: The counts. The result is in the unit of their times.
@@ -89,37 +90,18 @@ def reconstruct_lindbladian(
     with single_threaded_blas(), progress_bar(progress, "Fitting"):
         scaled = fitted.in_units_of(unit)
         model, rng = GeneratorModel(scaled, seen_through), np.random.default_rng(seed)
-        model, search = search_generator(model, method, wanted, scaled_target, rng, offset)
-        fit, counts = search.fit, model.data
-        goodness, bars = goodness_of_fit(counts, model.predict(fit), model.count(fit), None), None
-        if error_bars and refined:
-            announce("Estimating error bars")
-            bars = GeneratorErrors(model, search, goodness, rng)
-        generator, times = fit.whole.scaled(1 / unit), data.positive_times
-        stds = {name: _of(one, fit, bars)[1] / unit for name, one in _QUANTITIES.items()}
-        _limit_by_total(stds, generator)
-        fidelity_at = cache(partial(_fidelity, fit, bars, scaled_target, step=scaled.step))
-        fidelity, one_step = fidelity_at(times[0] / unit), fidelity_at(scaled.step)
-        found = (
-            unit * with_std(fit.ends[-1], bars.of_offset() if bars else np.nan)
-            if model.offset
-            else None
-        )
-        # Jumps that the data chose have passed their own test.
-        doubt = 0.0 if wanted is None else stds["total"][0]
+        estimate = _estimate(model, method, wanted, scaled_target, rng, offset, error_bars)
+        fit, generator = estimate.fit, estimate.fit.whole.scaled(1 / unit)
+        stds = {name: one / unit for name, one in estimate.errors.items()}
+        scored = scaled_target if estimate.is_complete else None
+        fidelity_at = cache(partial(_fidelity, fit, estimate.bars, scored, step=scaled.step))
+        fidelity, one_step = fidelity_at(scaled.positive_times[0]), fidelity_at(scaled.step)
+        found = None
+        if estimate.model.offset:
+            found = unit * with_std(fit.ends[-1], estimate.offset_error)
         warnings = [
             *fit_warnings(data, fitted, readout),
-            checks.undetermined(data, model.count(fit), stds["hamiltonian"], generator.bandwidth),
-            checks.aliased(times, generator, data.step),
-            checks.decayed(times, generator, data.step),
-            checks.time_dependent(goodness, data.dim, bars.drifts() if bars else [], wanted)
-            if refined
-            else checks.unrefined(goodness, data.dim),
-            clipped(counts, model.predict(fit)),
-            None
-            if wanted == 0 or data.step
-            else checks.no_decay(times, generator.rates.sum(), doubt),
-            not_converged(fit.converged, "Give num_jumps, or use more settings or shots."),
+            *_warnings(data, estimate, wanted, refined),
         ]
     result = LindbladReconstruction(
         lindbladian=generator,
@@ -128,10 +110,12 @@ def reconstruct_lindbladian(
         step_fidelity=one_step,
         time_offset=found,
         ends=fit.ends,
-        goodness_of_fit=goodness,
+        goodness_of_fit=estimate.goodness,
+        idle=estimate.idle,
+        unsigned=estimate.unsigned,
         converged=bool(fit.converged),
         warnings=notices(warnings),
-        rank_scores=search.deviances,
+        rank_scores=estimate.search.deviances,
         data=data,
         target=target,
         readout=readout,
@@ -159,6 +143,71 @@ def reconstruct_steps(data: TimeSeriesData, target: Any, **options: Any) -> Any:
             raise ValueError("The target of a time series must be unitary, or a Lindbladian.")
         target = Lindbladian.from_unitary(unitary, data.step or later[0])
     return reconstruct_lindbladian(data, target=target, **options)
+
+
+def _estimate(
+    model: GeneratorModel,
+    method: ALS | MaximumLikelihood,
+    num_jumps: int | None,
+    target: Lindbladian | None,
+    rng: np.random.Generator,
+    offset: bool | None,
+    error_bars: bool,
+) -> Estimate:
+    """Fit any generator, unless the settings are too few for that and idle qubits fit as well."""
+    refined, few_settings = getattr(method, "refine", True), is_partial(model.series)
+    idle = None
+    if few_settings and refined and num_jumps is None and not _is_driven(target):
+        idle = idle_estimate(model, target, offset)
+        idle = idle if error_bars else idle.without_bars()
+        if idle.fits:
+            return idle
+    model, search = search_generator(model, method, num_jumps, target, rng, offset)
+    general = general_estimate(model, search, rng, error_bars and refined)
+    general = as_far_as_measured(general) if few_settings else general
+    return general if idle is None or general.beats(idle) else idle
+
+
+def _is_driven(target: Lindbladian | None) -> bool:
+    """Return whether ``target`` prefers a drive, which may look like none at these times."""
+    return target is not None and np.abs(np.triu(target.hamiltonian, 1)).max() > _NO_DRIVE
+
+
+def _warnings(
+    data: TimeSeriesData, estimate: Estimate, num_jumps: int | None, refined: bool
+) -> list[Notice | None]:
+    fit, model, goodness, unit = estimate.fit, estimate.model, estimate.goodness, data.times.max()
+    generator, times = fit.whole.scaled(1 / unit), data.positive_times
+    last = [
+        clipped(model.data, model.predict(fit)),
+        not_converged(fit.converged, "Give num_jumps, or use more settings or shots."),
+    ]
+    if estimate.idle:
+        # What decays too fast or too slowly is not measured, so it needs no warning of its own.
+        turning = phase_times(data)
+        return [
+            checks.partly_measured(),
+            checks.aliased(turning, generator, data.step) if turning.size else None,
+            checks.time_dependent(goodness, data.dim, [], None),
+            *last,
+        ]
+    errors = estimate.errors["hamiltonian"] / unit
+    drifts = estimate.bars.drifts() if estimate.bars else []
+    # Jumps that the data chose have passed their own test.
+    doubt = 0.0 if num_jumps is None else estimate.errors["total"][0] / unit
+    decays = num_jumps != 0 and not data.step and not np.isinf(doubt)
+    return [
+        checks.undetermined(
+            data, model.count(fit), errors, generator.bandwidth, estimate.is_complete
+        ),
+        checks.aliased(times, generator, data.step),
+        checks.decayed(times, generator, data.step),
+        checks.time_dependent(goodness, data.dim, drifts, num_jumps)
+        if refined
+        else checks.unrefined(goodness, data.dim),
+        checks.no_decay(times, generator.rates.sum(), doubt) if decays else None,
+        *last,
+    ]
 
 
 def check_time_offset(value: Any) -> bool | None:
@@ -205,20 +254,5 @@ def _fidelity(
     if target is None or time is None:
         return None
     quantity = partial(quantities.step_fidelity, target=target, time=time, step=step)
-    (value,), (error,) = _of(quantity, fit, bars)
+    (value,), (error,) = bars.of(quantity) if bars else (quantity(fit.whole).values, [np.nan])
     return with_std(np.clip(value, 0, 1), error)
-
-
-def _of(quantity: Any, fit: GeneratorFit, bars: GeneratorErrors | None) -> tuple[Array, Array]:
-    """Return the values of ``quantity``, with standard errors that are NaN without ``bars``."""
-    values = quantity(fit.whole).values
-    return (values, np.full(len(values), np.nan)) if bars is None else bars.of(quantity)
-
-
-def _limit_by_total(errors: dict[str, Array], generator: Lindbladian) -> None:
-    """Narrow the bars of single rates to what their total allows, since none is negative."""
-    most = generator.rates.sum() + 2 * errors["total"][0]
-    for name, bound in ("rates", most), ("relaxation", 2 * most / generator.dim):
-        values = _QUANTITIES[name](generator).values
-        room = np.maximum(values, bound - values) / 2
-        errors[name] = np.minimum(errors[name], np.maximum(room, errors["total"][0]))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -30,16 +30,20 @@ class LindbladReconstruction(Result):
     """A fitted generator. It has the attributes of every `Result` too.
 
     Everything is in the unit of the data's times. Error bars are NaN where none were computed.
+    A number that the settings do not measure is NaN, with an infinite bar. `lindbladian` and
+    `channel` are then only one of many that fit.
 
     Attributes:
         lindbladian: The estimate.
         errors: The standard errors behind `coefficients`, `rates`, `t1` and `t2`, as arrays.
         process_fidelity: That of `channel` to the evolution under the target's Hamiltonian, with
-            its standard error. None without a target.
+            its standard error. None without a target, or if part of the generator is not measured.
         step_fidelity: Where the times count the uses of a gate, the same for one use.
         time_offset: What was added to every time after 0, if that was fitted. `channel` and the
             fidelity are those of the generator without it.
         ends: The fitted readout, preparation and offset, in the coordinates of the search.
+        idle: Whether the settings were so few that the qubits were taken to have no drive.
+        unsigned: For the keys of `errors`, the places of numbers whose sign is not measured.
         rank_scores: The deviance of each number of jumps that was tried.
     """
 
@@ -51,13 +55,19 @@ class LindbladReconstruction(Result):
     step_fidelity: UFloat | None = None
     time_offset: UFloat | None = None
     ends: Array | None = None
+    idle: bool = False
+    unsigned: Mapping[str, list[int]] = field(default_factory=dict)
 
     _figures = "lindblad.figure"
 
     @property
     def mitigated(self) -> bool:
-        """Whether readout errors were accounted for, by a calibration or by rows at time 0."""
-        return super().mitigated or self._calibrated_at_zero
+        """Whether readout errors were accounted for, by a calibration or in the fit."""
+        return super().mitigated or self._calibrated_at_zero or self.idle
+
+    @property
+    def _is_partial(self) -> bool:
+        return bool(self.unsigned) or any(np.isinf(one).any() for one in self.errors.values())
 
     @property
     def _calibrated_at_zero(self) -> bool:
@@ -108,10 +118,7 @@ class LindbladReconstruction(Result):
             raise ValueError(f"T1 and T2 need qubits, but the dimension is {self.data.dim}.")
         rates = relaxation_rates(self.lindbladian).values.reshape(2, -1)[kind]
         errors = self.errors["relaxation"].reshape(2, -1)[kind]
-        return [
-            ufloat(1 / rate, error / rate**2) if rate > 0 else ufloat(math.inf, math.nan)
-            for rate, error in zip(rates, errors, strict=True)
-        ]
+        return list(map(_lifetime, rates, errors))
 
     def _rows(self) -> list[tuple[str, str]]:
         return summary_rows(self._for_display())
@@ -151,7 +158,10 @@ class LindbladReconstruction(Result):
             )
         if not where:
             return found
-        for label, value in self.coefficients.items():
+        unsigned = self.unsigned.get("hamiltonian", ())
+        for at, (label, value) in enumerate(self.coefficients.items()):
+            if at in unsigned:
+                continue
             angle = 2 * time, f"rad {self._per_time}"
             found.append(Quantity(f"Hamiltonian {label}", where, value, *angle, is_angle=True))
         values = relaxation_rates(self.lindbladian).values
@@ -159,9 +169,11 @@ class LindbladReconstruction(Result):
         for name, share, own in zip(("T1", "T2"), (time / 4, time / 2), rates, strict=True):
             for qubit, rate in zip(where, own, strict=True):
                 found.append(Quantity(name, (qubit,), rate, share, unit, is_rate=True))
-        return found
+        return [one for one in found if not math.isinf(one.value.s)]
 
     def _method_name(self) -> str:
+        if self.idle:
+            return "maximum likelihood for idle qubits"
         als, refined = hasattr(self.method, "refine"), getattr(self.method, "refine", True)
         steps = ["alternating least squares (ALS)"] * als + ["maximum likelihood"] * refined
         return ", then ".join(steps)
@@ -187,4 +199,13 @@ class LindbladReconstruction(Result):
 
 
 def _ufloats(values: Any, errors: Array) -> list[UFloat]:
-    return [with_std(*pair) for pair in zip(values, errors, strict=True)]
+    return [
+        ufloat(math.nan, math.inf) if math.isinf(error) else with_std(value, error)
+        for value, error in zip(values, errors, strict=True)
+    ]
+
+
+def _lifetime(rate: float, error: float) -> UFloat:
+    if math.isinf(error):
+        return ufloat(math.nan, math.inf)
+    return ufloat(1 / rate, error / rate**2) if rate > 0 else ufloat(math.inf, math.nan)

@@ -10,6 +10,8 @@ from uncertainties import UFloat
 from ..data.time_series import common_step
 from ..inference.result import GAP, with_error, with_std
 from ..inference.terms import CLEAR, bounded, by_label, resolved, standing_out, upper_limit
+from .measured import phase_times
+from .quantities import ground_detunings
 
 _SHOWN_TERMS, _SHOWN_JUMPS, _SHOWN_JUMP_TERMS = 12, 8, 3
 # A term of a jump is named where it is at least this part of the largest.
@@ -22,20 +24,17 @@ def summary_rows(result: Any) -> list[tuple[str, str]]:
     """Return the lines for a `LindbladReconstruction`, as names and values."""
     generator, rows = result.lindbladian, []
     unit = f" {result.data.unit}" if result.data.unit else " steps" * (result.data.step == 1)
-    if generator.num_qubits is not None and result.rank:
+    if generator.num_qubits is not None and (result.rank or result._is_partial):
         for qubit, (t1, t2) in enumerate(zip(result.t1, result.t2, strict=True)):
-            rows.append(
-                (
-                    result._qubit_name(qubit).capitalize(),
-                    f"T1 {_lifetime(t1)}{unit}, T2 {_lifetime(t2)}{unit}",
-                )
-            )
-    rows += _detuning_rows(result)
-    if generator.num_qubits is None:
+            lifetimes = f"T1 {_lifetime(t1, unit)}, T2 {_lifetime(t2, unit)}"
+            rows.append((result._qubit_name(qubit).capitalize(), lifetimes))
+    if result._is_partial:
+        rows += _partial_rows(result)
+    elif generator.num_qubits is None:
         rows.append(("Hamiltonian", f"highest angular frequency {generator.bandwidth:.4g}"))
+        rows += _jump_rows(result)
     else:
-        rows += _hamiltonian_rows(result)
-    rows += _jump_rows(result)
+        rows += _detuning_rows(result) + _hamiltonian_rows(result) + _jump_rows(result)
     times, counts = result.data.positive_times, result.data.process_data
     if result.process_fidelity is not None:
         fidelity = with_error(result.process_fidelity)
@@ -48,18 +47,9 @@ def summary_rows(result: Any) -> list[tuple[str, str]]:
     readout = result._readout_row()
     if result._calibrated_at_zero and not result.data.mitigated:
         readout = ("Readout", "calibrated, with the preparation, by the rows at time 0")
+    if result.idle and result.readout is None and not result.data.mitigated:
+        readout = ("Readout", "fitted, as the amplitude and the offset of the curves")
     shots = f"{counts.shots.sum():,.0f} shots" if counts.has_shots else "weights without shots"
-    limit = np.pi / common_step(times)
-    aliases = (
-        "Aliasing",
-        f"frequencies above {limit:.3g} rad {result._per_time} could pass for lower ones",
-    )
-    if result.data.step:
-        taken = "slowest" if result.target is None else "nearest to the target's"
-        aliases = (
-            "Branch",
-            f"whole turns in a step do not show; this Hamiltonian is the {taken}",
-        )
     return [
         *rows,
         *[("Next step", "Read the warnings before you use these numbers.")] * bool(result.warnings),
@@ -69,10 +59,62 @@ def summary_rows(result: Any) -> list[tuple[str, str]]:
             "Times",
             f"{len(times)} from {times[0]:.4g} to {times[-1]:.4g}{unit}",
         ),
-        aliases,
+        *_alias_rows(result),
         readout,
         ("Misfit", result.goodness_of_fit.describe()),
     ]
+
+
+def _alias_rows(result: Any) -> list[tuple[str, str]]:
+    times = phase_times(result.data) if result.idle else result.data.positive_times
+    if not times.size:
+        return []
+    if result.data.step:
+        taken = "slowest" if result.target is None else "nearest to the target's"
+        return [("Branch", f"whole turns in a step do not show; this Hamiltonian is the {taken}")]
+    limit = f"{np.pi / common_step(times):.3g} rad {result._per_time}"
+    return [("Aliasing", f"frequencies above {limit} could pass for lower ones")]
+
+
+def _partial_rows(result: Any) -> list[tuple[str, str]]:
+    """Return the terms and rates that are measured, and name the rest."""
+    rows, per_time = [], result._per_time
+
+    def signed(text: str, kind: str, at: int) -> str:
+        return text + ", sign not measured" * (at in result.unsigned.get(kind, ()))
+
+    detunings = ground_detunings(result.lindbladian)
+    for qubit, error in enumerate(result.errors["detuning"] if result.idle else ()):
+        text, cycles = "not measured", with_std(detunings[qubit], error) / np.pi
+        if not math.isinf(error):
+            in_khz = result.data.unit == "us"
+            text = (
+                f"{_number(1e3 * cycles)} kHz" if in_khz else f"{_number(cycles)} cycles {per_time}"
+            )
+            text += ", with the others in 0" * (len(detunings) > 1)
+        rows.append((f"Detuning, {result._qubit_name(qubit)}", signed(text, "detuning", qubit)))
+    terms = list(enumerate(result.coefficients.items()))
+    measured = [(at, label, term) for at, (label, term) in terms if not math.isinf(term.s)]
+    measured.sort(key=lambda one: -abs(one[2].n))
+    for at, label, term in measured[:_SHOWN_TERMS]:
+        text = f"{_number(term)} rad {per_time}"
+        rows.append((f"Hamiltonian {label}", signed(text, "hamiltonian", at)))
+    if measured[_SHOWN_TERMS:]:
+        limit = max(abs(term.n) + CLEAR * term.s for *_, term in measured[_SHOWN_TERMS:])
+        rows.append(("Other measured terms", f"each below {limit:.2g} rad {per_time}"))
+    missing = ["the fidelity"]
+    if labels := [label for _, (label, term) in terms if math.isinf(term.s)]:
+        named = ", ".join(labels) if len(labels) <= _SHOWN_JUMPS else f"{len(labels)} terms"
+        missing.append(f"{named} of the Hamiltonian" if measured else "the Hamiltonian")
+    if math.isinf(error := result.errors["total"][0]):
+        missing.append("the sum of the rates")
+    else:
+        total = with_std(result.lindbladian.rates.sum(), error)
+        rows.append(("Sum of the rates", f"{_number(total)} {per_time}"))
+    rows.append(("Not measured", "; ".join([*missing, "the form of the jumps"])))
+    if result.idle:
+        rows.append(("Assumed", "no drive, and each qubit relaxes and dephases by itself"))
+    return rows
 
 
 def _detuning_rows(result: Any) -> list[tuple[str, str]]:
@@ -142,11 +184,13 @@ def _number(value: UFloat) -> str:
     return f"{value:.2u}".replace("+/-", " +/- ")
 
 
-def _lifetime(value: UFloat) -> str:
+def _lifetime(value: UFloat, unit: str) -> str:
     """Return a lifetime, or its lower bound where its rate is within two error bars of zero."""
+    if math.isinf(value.s):
+        return "not measured"
     if 2 * value.s > value.n:
-        return f"above {value.n / (1 + 2 * value.s / value.n):.2g}"
-    return _number(value)
+        return f"above {value.n / (1 + 2 * value.s / value.n):.2g}{unit}"
+    return _number(value) + unit
 
 
 def _jump_form(terms: dict[str, complex]) -> str:

@@ -52,6 +52,11 @@ def set_title(axes: Axes, text: str) -> None:
     axes.set_title(text, fontsize=TITLE_TEXT, loc="left")
 
 
+def plain_text(text: str) -> str:
+    """Keep matplotlib from reading what a user wrote as a formula."""
+    return text.replace("$", r"\$")
+
+
 def plain_numbers(axis: Axis) -> None:
     """Label a logarithmic axis without matplotlib's formula parser, which threads cannot share."""
     axis.set_major_formatter("{x:g}")
