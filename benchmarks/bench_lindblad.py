@@ -105,10 +105,10 @@ def few_curves(quick, seed=0):
         "readout errors of 1 to 8% that are not calibrated, and a thermal population of up to 5%. "
         "The T1 curve has 16 delays up to 150, and each Ramsey curve 20 up to 60, with 1000 shots "
         "a row. The peer is SciPy's `curve_fit` of A exp(-t / T1) + B, and of a damped cosine that "
-        "starts at the truth. Covered means within two error bars. Further warnings are those "
-        "besides `partly-measured`.",
+        "starts at the truth. Covered means within two error bars, which a number that is "
+        "not measured is not. Further warnings are those besides `partly-measured`.",
         [
-            *("Rows", "Number", "Runs", "RMS error", "Mean bar", "Covered"),
+            *("Rows", "Number", "Runs", "RMS error", "Median bar", "Covered"),
             *("Peer's RMS error", "Peer's bar", "Peer covered", "Further warnings"),
         ],
     )
@@ -126,7 +126,7 @@ def few_curves(quick, seed=0):
 
 def _scores(errors, bars):
     covered = np.mean(np.abs(errors) < 2 * bars)
-    return np.sqrt(np.mean(errors**2)), np.mean(bars), f"{covered:.1%}"
+    return np.sqrt(np.nanmean(errors**2)), np.median(bars), f"{covered:.1%}"
 
 
 def _fit_curves(bases, rng):

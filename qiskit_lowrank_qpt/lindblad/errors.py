@@ -13,15 +13,13 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, null_space
 from scipy.special import chdtrc
 
-from ..fitting.deviance import Deviance
 from ..inference.bootstrap import draw_counts
 from ..inference.goodness import GoodnessOfFit, dispersion
 from ..models.model import fit_model
 from ..operators.lindbladian import Lindbladian
-from ..operators.paulis import pauli_sum
 from ..support.checks import Array
 from .jump_search import JumpSearch
-from .model import RATE_STEP, GeneratorFit, GeneratorModel, pack, pack_gradient
+from .model import RATE_STEP, GeneratorFit, GeneratorModel, pack, pack_gradient, with_pauli_errors
 from .quantities import Linearised
 
 # Mixing the jump operators changes nothing, so the information is singular. This share of each
@@ -65,43 +63,52 @@ class GeneratorErrors:
     ) -> None:
         self._fit, self._refused, fit = search.fit, search.refused, search.fit
         self._dispersion = dispersion(model.data, goodness, model.count(fit))
-        # Scaling the parameters of H, or those of the jumps, gives the two drifts of each time.
-        self._others = _with_pauli_errors(fit) if self._refused else []
-        own, size = len(pack(fit)), fit.generator.dim**2
-        further = (0, len(self._others))
-        point = np.pad(pack(fit), further)
-        scalings = np.zeros((len(point), 2))
-        scalings[:size, 0], scalings[own - 1, 1] = point[:size], fit.white
-        jumps = slice(size, own - 1 - fit.ends.size)
-        scalings[jumps, 1] = point[jumps] / 2
+        pauli_errors = bool(self._refused and fit.generator.num_qubits)
+        self._others = with_pauli_errors(fit) if pauli_errors else []
+        information, own = self._gather(model), len(pack(fit))
+        curvature = model.curvature(fit, information[:own, :own].copy())
+        factor = cho_factor(curvature, overwrite_a=True, check_finite=False)
+        self._refits = [_refit(model, fit, factor, goodness, rng) for _ in range(_REFITS)]
+        information[np.diag_indices_from(information)] += self._ridge(np.diag(information))
+        self._factor = cho_factor(information, overwrite_a=True)
+        # The refits vary only what the fit did, so they are compared with that much. Those
+        # parameters come first, and so does their factor.
+        varied = own if fit.white else own - 1
+        own_factor = self._factor[0][:varied, :varied], self._factor[1]
+        scores = np.transpose([score[:varied] for _, score in self._refits])
+        self._linear_steps = cho_solve(own_factor, scores)
+
+    def _gather(self, model: GeneratorModel) -> Array:
+        """Return the Fisher information, and keep the scores of the fit and of its drifts."""
+        fit, further = self._fit, (0, len(self._others))
+        scalings = np.pad(_scalings(fit), (further, (0, 0)))
         num_times = len(model.evolution.times)
-        self._overlaps = np.zeros((num_times, 2, len(point)))
-        self._scores, self._score = (
-            np.zeros((num_times, 2)),
-            np.pad(model.calibration_score(fit), further),
-        )
+        self._overlaps = np.zeros((num_times, 2, len(scalings)))
+        self._scores = np.zeros((num_times, 2))
+        self._score = np.pad(model.calibration_score(fit), further)
         information = np.pad(model.calibration_information(fit), further)
-        for index, jacobian, residuals in model.whitened(fit, self._others):
+        for index, jacobian, residuals in model.whitened(fit, bool(self._others)):
             information += jacobian.T @ jacobian
             self._score += residuals @ jacobian
             drifts = jacobian @ scalings
             self._overlaps[index] += drifts.T @ jacobian
             self._scores[index] += residuals @ drifts
         self._drift_information = np.einsum("tap,pa->ta", self._overlaps, scalings)
-        curvature = cho_factor(
-            model.curvature(fit, information[:own, :own].copy()), overwrite_a=True
-        )
-        self._refits = [_refit(model, fit, curvature, goodness, rng) for _ in range(_REFITS)]
-        diagonal = np.diag(information)
+        return information
+
+    def _ridge(self, diagonal: Array) -> Array:
+        """Return what is added to the ``diagonal`` of the information."""
+        fit, white = self._fit, len(pack(self._fit)) - 1
         ridge = _RIDGE * diagonal + _LEAST_RIDGE * max(diagonal.max(), _RIDGE)
-        ridge[own - 1] += 0.0 if self._refused or fit.white else diagonal[own - 1] / _RIDGE
-        ridge[own:] += self._dispersion / (_LEFT_OUT * fit.whole.rates.sum() + RATE_STEP) ** 2
-        information[np.diag_indices_from(information)] += ridge
-        # The refits vary only what the fit did, so they are compared with that much.
-        varied = own - (not fit.white)
-        self._own = cho_solve(cho_factor(information[:varied, :varied]), np.eye(varied, own))
-        factor = cho_factor(information, overwrite_a=True)
-        self._covariance = cho_solve(factor, np.eye(len(point)), overwrite_b=True)
+        if not self._refused and not fit.white:
+            # The number of jumps was given, so the depolarising rate is held at zero.
+            ridge[white] += diagonal[white] / _RIDGE
+        pauli_rate = _LEFT_OUT * fit.whole.rates.sum() + RATE_STEP
+        ridge[white + 1 :] += self._dispersion / pauli_rate**2
+        return ridge
+
+    def _times_covariance(self, rows: Array) -> Array:
+        return cho_solve(self._factor, rows.T, check_finite=False).T
 
     def of(self, quantity: Callable[[Lindbladian], Linearised]) -> tuple[Array, Array]:
         """Return the values of ``quantity`` with their standard errors."""
@@ -121,10 +128,10 @@ class GeneratorErrors:
         by_rates = np.transpose([shift(one) / RATE_STEP for one in stepped])
         by_rates[len(by_jumps) :, 1:] = 0
         gradients = np.hstack([gradients, by_rates])
-        influences = gradients @ self._covariance
+        influences = self._times_covariance(gradients)
         variances = self._dispersion * np.sum(influences * gradients, axis=1)
-        own = gradients[:, : len(self._own)] @ self._own
-        squares = [shift(refit) ** 2 - (own @ score) ** 2 for refit, score in self._refits]
+        linear = gradients[:, : len(self._linear_steps)] @ self._linear_steps
+        squares = np.square([shift(refit) for refit, _ in self._refits]) - linear.T**2
         variances += np.maximum(np.mean(squares, axis=0), 0)
         # Each further jump that is missing is taken to change half as much as the one before.
         series = 2 - 0.5 ** (fit.generator.dim**2 - 2 - fit.generator.num_jumps)
@@ -140,9 +147,10 @@ class GeneratorErrors:
     def of_offset(self) -> float:
         """Return the standard error of the time offset, which is the last of the ends."""
         fit, place = self._fit, len(pack(self._fit)) - 2
-        shifts = [self._covariance[place] @ self._score]
+        covariances = self._times_covariance(np.eye(1, len(self._score), place)[0])
+        shifts = [covariances @ self._score]
         shifts += [one.ends[-1] - fit.ends[-1] for one in self._refused]
-        variance = self._dispersion * self._covariance[place, place]
+        variance = self._dispersion * covariances[place]
         return float(np.sqrt(variance + np.max(np.square(shifts))))
 
     def drifts(self) -> list[Drift]:
@@ -153,17 +161,29 @@ class GeneratorErrors:
         overlaps, own = self._overlaps[:, part], self._drift_information[:, part]
         # Changing the size at all times alike is no drift. Rounding alone would not remove it.
         contrasts = np.eye(len(own))[:, own > 0] @ null_space(np.ones((1, np.sum(own > 0))))
-        information = np.diag(own) - overlaps @ self._covariance @ overlaps.T
+        adapted = self._times_covariance(overlaps)
+        information = np.diag(own) - adapted @ overlaps.T
         values, vectors = np.linalg.eigh(contrasts.T @ information @ contrasts)
         if not (testable := values > max(_TESTABLE * own.max(), _LEAST_INFORMATION)).any():
             return Drift(1.0, 0.0)
         values, vectors = values[testable], contrasts @ vectors[:, testable]
-        scores = (self._scores[:, part] - overlaps @ self._covariance @ self._score) @ vectors
+        scores = (self._scores[:, part] - adapted @ self._score) @ vectors
         statistic = np.sum(scores**2 / values) / self._dispersion
         changes = (vectors @ (scores / values))[own > 0]
         margins = 2 * np.sqrt(self._dispersion * vectors**2 @ (1 / values))[own > 0]
         size = (changes - margins).max() - (changes + margins).min()
         return Drift(float(chdtrc(len(values), statistic)), max(float(size), 0.0))
+
+
+def _scalings(fit: GeneratorFit) -> Array:
+    """Return the changes (parameters, 2) that scale H, and the rates. They are the two drifts."""
+    point, size = pack(fit), fit.generator.dim**2
+    jumps = slice(size, len(point) - 1 - fit.ends.size)
+    scalings = np.zeros((len(point), 2))
+    scalings[:size, 0] = point[:size]
+    scalings[jumps, 1] = point[jumps] / 2
+    scalings[-1, 1] = fit.white
+    return scalings
 
 
 def _refit(
@@ -181,25 +201,10 @@ def _refit(
     readout = model.readout
     readout = readout.resample(rng) if readout and readout.correlated else readout
     other = GeneratorModel(replace(model.series, process_data=counts), readout, model.offset)
-    loss = Deviance(counts)
-    score = -other.evaluate(pack(fit), loss)[1] / 2
+    calibrated = other
     if readout is not model.readout:
-        score = (
-            -GeneratorModel(other.series, model.readout, model.offset).evaluate(pack(fit), loss)[1]
-            / 2
-        )
+        calibrated = GeneratorModel(other.series, model.readout, model.offset)
+    score = -calibrated.evaluate(pack(fit), other.loss)[1] / 2
     score[-1] = -np.trace(other.slopes(fit).rates).real / 2
     limits: Any = {"tolerance": _REFIT_TOLERANCE, "max_iterations": _REFIT_STEPS}
-    return fit_model(other, loss, fit, other.newton(fit, curvature), **limits).process, score
-
-
-def _with_pauli_errors(fit: GeneratorFit) -> list[GeneratorFit]:
-    """Return ``fit`` with each Pauli operator as a further jump of the rate `RATE_STEP`."""
-    generator, dim = fit.generator, fit.generator.dim
-    paulis: Any = pauli_sum(np.eye(dim**2))[1:] if generator.num_qubits else []
-    return [
-        replace(
-            fit, generator=Lindbladian(generator.hamiltonian, [*generator.jump_operators, jump])
-        )
-        for jump in np.multiply(paulis, np.sqrt(RATE_STEP / dim))
-    ]
+    return fit_model(other, other.loss, fit, other.newton(fit, curvature), **limits).process, score

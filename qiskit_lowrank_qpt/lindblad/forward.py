@@ -5,6 +5,7 @@ p(o|s) = <o| B_s exp(t_s L)(rho_s) B_s^H |o>
 
 from collections.abc import Iterator
 from copy import copy
+from functools import reduce
 from itertools import accumulate, pairwise, starmap
 from typing import Self
 
@@ -16,13 +17,18 @@ from ..data.bases import Bases
 from ..data.states import density_matrices
 from ..data.time_series import TimeSeriesData
 from ..models.readings import effects
-from ..operators.linalg import hermitian_matrices, hermitian_part, real_vectors, traceless
+from ..operators.linalg import hermitian_matrices, hermitian_part, real_vectors
+from ..operators.paulis import pauli_sum
 from ..support.checks import Array
 from .ends import Parts
 from .propagation import Propagators, Slopes
 
 # Gauss-Legendre quadrature needs a node for every two radians, and a few more to converge.
 _NODES_PER_RADIAN, _SPARE_NODES, _MAX_NODES = 0.6, 4, 100
+# Whether I, X, Y and Z commute (1) or anticommute (-1).
+_COMMUTING = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
+# A sample takes this many runs of rows at each time, so that it sees bases of every kind.
+_SAMPLED_BATCHES = 11
 
 
 class EvolutionModel:
@@ -82,8 +88,10 @@ class EvolutionModel:
 
     def pull_back(self, propagators: Propagators, slopes: Array) -> Slopes:
         """Return the gradient of a function whose slope in each probability is given."""
-        observables = self._measure.pull_back(slopes)
-        return propagators.pull_back([observables[at].T @ self._inputs[at] for at in self._slices])
+        dtype = propagators.matrices[0].dtype
+        observables = self._measure.pull_back(slopes.astype(dtype, copy=False))
+        inputs = self._inputs.astype(dtype, copy=False)
+        return propagators.pull_back([observables[at].T @ inputs[at] for at in self._slices])
 
     def sensitivities(
         self, propagators: Propagators, index: int, assignment: Array
@@ -103,19 +111,52 @@ class EvolutionModel:
             yield rows, self._through(propagators.changes(self.times[index]), rows, assignment)
             return
         weights, before, after = nodes
-        factors = np.concatenate([np.eye(dim)[None], jumps])
-        states = hermitian_matrices(self._inputs[self._place_of[rows]] @ before.swapaxes(1, 2))
+        inputs = self._inputs[self._place_of[rows]].astype(before.dtype)
+        states = hermitian_matrices(inputs @ before.swapaxes(1, 2))
+        factors = np.concatenate([np.eye(dim)[None], jumps], dtype=states.dtype)
+        jumps, levels = factors[1:], np.arange(dim)
         states *= weights[:, None, None, None]
         for basis in np.unique(self._basis_of[rows]):
             among = self._basis_of[rows] == basis
             seen = assignment @ real_vectors(effects(self._settings[rows[among][:1]])[0])
-            evolved = hermitian_matrices(seen @ after)
+            evolved = hermitian_matrices(seen.astype(after.dtype) @ after)
             integrals = np.tensordot(evolved, factors @ states[:, among, None], ((0, 3), (0, 3)))
             gradients = 2 * integrals.transpose(2, 0, 3, 1, 4)
             plain = gradients[:, :, :1]
-            gradients[:, :, 1:] = traceless(gradients[:, :, 1:] - jumps @ hermitian_part(plain))
+            by_jumps = gradients[:, :, 1:]
+            by_jumps -= jumps @ hermitian_part(plain)
+            by_jumps[..., levels, levels] -= np.trace(by_jumps, axis1=3, axis2=4)[..., None] / dim
             gradients[:, :, :1] = propagators.within_step(hermitian_part(1j * plain))
             yield rows[among], gradients
+
+    def pauli_slopes(self, propagators: Propagators, index: int, assignment: Array) -> Array | None:
+        """Return the slopes (rows, d, d^2 - 1) of each p at ``times[index]`` in the Pauli errors.
+
+        The jump P / sqrt(d) shrinks each Pauli component that anticommutes with P at the rate
+        2 / d. So one integral for each component gives them all. None for very many turns.
+        """
+        if (nodes := _nodes(propagators, self.times[index])) is None:
+            return None
+        (weights, before, after), rows, dim = nodes, self.rows[index], len(assignment)
+        paulis = real_vectors(pauli_sum(np.eye(dim**2))) / np.sqrt(dim)
+        states = self._inputs[self._place_of[rows]] @ (paulis @ before).swapaxes(1, 2)
+        _, first, basis_of = np.unique(self._basis_of[rows], return_index=True, return_inverse=True)
+        seen = assignment @ real_vectors(effects(self._settings[rows[first]]))
+        integrals = np.zeros((len(rows), dim, dim**2))
+        for weight, state, onwards in zip(weights, states, after @ paulis.T, strict=True):
+            evolved = (seen.reshape(-1, dim**2) @ onwards).reshape(seen.shape)
+            integrals += evolved[basis_of] * (weight * state[:, None])
+        signs = reduce(np.kron, [_COMMUTING] * (dim.bit_length() - 1))
+        return np.tensordot(integrals, (signs[:, 1:] - 1) / dim, 1)
+
+    def sample(self, stride: int) -> Array:
+        """Return about one row in ``stride``. Rows of one basis share work, so they go together."""
+        chosen = []
+        for index, rows in enumerate(self.rows):
+            ordered = rows[np.argsort(self._basis_of[rows], kind="stable")]
+            batches = np.array_split(ordered, stride * _SAMPLED_BATCHES)
+            chosen += batches[index % stride :: stride]
+        return np.concatenate(chosen)
 
     def _through(self, changes: Array, rows: Array, assignment: Array) -> Array:
         """Return `sensitivities`, given the ``changes`` of the propagator in each parameter."""
@@ -131,6 +172,7 @@ class EvolutionModel:
         )
 
     def _outputs(self, propagators: Propagators, inputs: Array) -> Array:
+        inputs = inputs.astype(propagators.matrices[0].dtype, copy=False)
         outputs = np.empty_like(inputs)
         for at, matrix in zip(self._slices, propagators.matrices, strict=True):
             np.matmul(inputs[at], matrix.T, out=outputs[at])
@@ -154,16 +196,17 @@ class _Measurement:
         self._rows = np.array([np.resize(batch, width) for batch in batches])
         self._states = place_of[self._rows]
         self._by_row = np.unique(self._rows, return_index=True)[1]
-        entries = np.ones(len(place_of)), (place_of, self._by_row)
+        entries = np.ones(len(place_of), np.float32), (place_of, self._by_row)
         self._by_state = csr_array(entries, shape=(place_of.max() + 1, self._rows.size))
-        self._effects = real_vectors(effects(bases[self._rows[:, 0]]))
+        double = real_vectors(effects(bases[self._rows[:, 0]]))
+        self._effects = {one.dtype: one for one in (double, double.astype(np.float32))}
 
     def __call__(self, states: Array) -> Array:
-        batched = states.take(self._states, axis=0) @ self._effects.swapaxes(1, 2)
+        batched = states.take(self._states, axis=0) @ self._effects[states.dtype].swapaxes(1, 2)
         return batched.reshape(self._rows.size, -1).take(self._by_row, axis=0)
 
     def pull_back(self, slopes: Array) -> Array:
-        batched = slopes.take(self._rows, axis=0) @ self._effects
+        batched = slopes.take(self._rows, axis=0) @ self._effects[slopes.dtype]
         return self._by_state @ batched.reshape(self._rows.size, -1)
 
 
@@ -181,11 +224,12 @@ def _nodes(propagators: Propagators, time: float) -> tuple[Array, Array, Array] 
     """Return weights, and the propagators up to each node and on from it. None if they are many."""
     generator, step = propagators.generator, propagators.step
     if step is None:
-        radians = np.linalg.norm(generator, 2) * abs(time)
+        radians = propagators.speed * abs(time)
         if (size := int(_NODES_PER_RADIAN * radians) + _SPARE_NODES) > _MAX_NODES:
             return None
         nodes, weights = np.polynomial.legendre.leggauss(size)
-        before = expm((nodes[:, None, None] + 1) * (time / 2 * generator))
+        moments = ((nodes + 1) * time / 2).astype(generator.dtype)
+        before = expm(moments[:, None, None] * generator)
         return weights * time / 2, before, before[::-1]
     if (size := max(round(time / step), 1)) > _MAX_NODES:
         return None

@@ -33,6 +33,7 @@ def ideal_generator(evolution: Any, first_time: float) -> Lindbladian:
 
 
 def ideal_unitary(circuit: Any) -> Array:
+    """Return the unitary that ``circuit`` asks for."""
     return as_process(circuit).ideal().nearest_unitary()
 
 

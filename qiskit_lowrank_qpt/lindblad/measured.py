@@ -31,7 +31,7 @@ _FLAT = 1e-5
 _FLAT_SHARE = 0.3
 # It is open too if its bar is above half its size, and amounts to this many radians or lifetimes
 # over all the times.
-_USELESS = 1.0
+_USELESS = 3.0
 # Predictions that differ by fewer standard errors than this cannot be told apart, when one of them
 # was chosen as the best among many frequencies.
 _APART = 7.0
@@ -94,7 +94,7 @@ class Measured:
     Args:
         neighbours: Fits that lie `RATE_STEP` away in each direction that counts as free. The ends
             are free too, as far as no calibration holds them.
-        mirrors: Distant fits that may be as good, by a symmetry of the settings or for lack of signal.
+        mirrors: Distant fits that may be as good, by a symmetry or for lack of a signal.
 
     Attributes:
         num_parameters: How many parameters the counts determine.

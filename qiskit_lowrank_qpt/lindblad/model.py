@@ -21,6 +21,7 @@ from ..fitting.likelihood import FINAL_TOLERANCE, ROUNDING_PER_SHOT, Likelihood
 from ..models.model import Loss, Model, fit_model
 from ..operators.linalg import dagger, hermitian_matrices, real_vectors, traceless
 from ..operators.lindbladian import Lindbladian
+from ..operators.paulis import pauli_sum
 from ..optimize.lbfgs import FlatGeometry
 from ..support.checks import Array
 from ..support.memory import require_memory
@@ -44,6 +45,11 @@ RATE_STEP = 1e-7
 # The curvature only steers a search. From this dimension it is costly, and comes from a sample of
 # the rows that has this many numbers for each parameter.
 _SAMPLED_DIM, _NUMBERS_PER_PARAMETER = 8, 6
+# From this dimension a search runs in single precision, if no row has more shots than this. Its
+# rounding is then below a thousandth of the shot noise.
+_SINGLE_DIM, _NOISY_SHOTS = 16, 100_000
+# The diagonal of the information grows by this many roundings, which keeps it positive.
+_ROUNDINGS = 1000
 # Probabilities this close differ only by rounding.
 _SAME_CHANCE = 1e-9
 # The rows of the Jacobian that are held at once.
@@ -92,7 +98,12 @@ class GeneratorModel(Model[GeneratorFit]):
         super().__init__(series.process_data, readout)
         self.series, self.evolution = series, EvolutionModel(series)
         self.offset, self.ends = offset, Ends(series, readout, offset, free_readout)
-        self._deviance = Deviance(self.data)
+        self.loss = Deviance(self.data)
+        noisy = self.data.has_shots and self.data.shots.max() <= _NOISY_SHOTS
+        self._precision = np.float32 if noisy and series.dim >= _SINGLE_DIM else np.float64
+        self._last: tuple[Any, Any] = (None, None)
+        # The maxima found so far with their tolerance, since each costs a curvature to confirm.
+        self._settled: dict[bytes, tuple[float, GeneratorFit]] = {}
 
     def count(self, process: GeneratorFit) -> int:
         own = count_generator_parameters(process.generator.num_jumps, self.data.dim)
@@ -111,15 +122,20 @@ class GeneratorModel(Model[GeneratorFit]):
         stride = max(stride, 1) if self.data.dim >= _SAMPLED_DIM else 1
         sample = self
         if stride > 1:
-            rows = np.concatenate([rows[::stride] for rows in self.evolution.rows])
+            rows = self.evolution.sample(stride)
             sample = GeneratorModel(self.series[rows], self.readout, self.offset)
-        for _, jacobian, _ in sample.whitened(start):
-            information += stride * (jacobian.T @ jacobian)
+        # Many turns leave directions whose curvature single precision would lose.
+        dtype = self._precision if start.generator.bandwidth < _MANY_RADIANS else np.float64
+        of_sample = np.zeros(information.shape, dtype)
+        for _, jacobian, _ in sample.whitened(start, dtype=dtype):
+            of_sample += jacobian.T @ jacobian
+        information += stride * of_sample
+        information[np.diag_indices_from(information)] *= 1 + _ROUNDINGS * np.finfo(dtype).eps
         return self.newton(start, cho_factor(self.curvature(start, information), overwrite_a=True))
 
     def newton(self, start: GeneratorFit, factor: Any) -> FlatGeometry:
         """Return the geometry whose first step is Newton's, given the curvature's ``factor``."""
-        step = cho_solve(factor, self.evaluate(pack(start), self._deviance)[1])
+        step = cho_solve(factor, self.evaluate(pack(start), self.loss)[1])
         return TurningGeometry(float(np.linalg.norm(step)), factor, self.data.dim)
 
     def predict(self, process: GeneratorFit) -> Array:
@@ -137,12 +153,12 @@ class GeneratorModel(Model[GeneratorFit]):
 
     def deviance(self, fit: GeneratorFit) -> float:
         """Return the deviance of the counts and of the calibration."""
-        counts = self._deviance(self.predict(fit), slice(None))[0]
+        counts = self.loss(self.predict(fit), slice(None))[0]
         return counts + self.ends.penalty(fit.ends)[0]
 
     def slopes(self, fit: GeneratorFit) -> Slopes:
         """Return the gradient of the deviance in the generator."""
-        return self._evaluate(self._deviance, pack(fit))[1]
+        return self._evaluate(self.loss, pack(fit))[1]
 
     def least_squares(self, start: Lindbladian) -> GeneratorFit:
         """Return a rough fit by least squares, which has fewer false minima than the deviance."""
@@ -153,41 +169,49 @@ class GeneratorModel(Model[GeneratorFit]):
 
     def refine(self, fit: GeneratorFit, tolerance: float = FINAL_TOLERANCE) -> GeneratorFit:
         """Return the nearest maximum of the likelihood, with no more jumps than ``fit`` has."""
+        if (known := self._settled.get(pack(fit).tobytes())) and known[0] <= tolerance:
+            return known[1]
         likelihood = Likelihood(self, _ROUND_ITERATIONS)
+        likelihood.loss = self.loss
         for _ in range(_MAX_ROUNDS):
             fit = (found := likelihood.refine(fit, tolerance)).process
             if found.converged:
                 break
-        return replace(fit, value=found.value, converged=found.converged)
+        fit = replace(fit, value=found.value, converged=found.converged)
+        if fit.converged:
+            self._settled[pack(fit).tobytes()] = tolerance, fit
+        return fit
 
     def whitened(
-        self, fit: GeneratorFit, others: Sequence[GeneratorFit] = ()
+        self, fit: GeneratorFit, pauli_errors: bool = False, dtype: type = np.float64
     ) -> Iterator[tuple[int, Array, Array]]:
         """Yield the index of a time, with rows of the Jacobian and residuals, in shot noises.
 
-        The column of the depolarising rate is the slope in the rate itself, not in its root. One
-        follows it for each of ``others``, which are `RATE_STEP` away from ``fit``.
+        The column of the depolarising rate is the slope in the rate itself, not in its root. With
+        ``pauli_errors``, one follows it for the rate of each of `with_pauli_errors`.
         """
         generator, data = fit.generator, self.data
         require_generator_memory(len(data), data.dim, generator.num_jumps)
         assignment = self.ends.assignment(fit.ends)
         propagators, true = self._forward(pack(fit))
+        rounded = propagators if dtype is np.float64 else self._forward(pack(fit), dtype)[0]
         seen = true @ assignment.T
         by_angle = np.einsum("aob,sb->soa", self.ends.derivatives(fit.ends), true)
         changes = self.evolution.changes(propagators, parts := self.ends.parts(fit.ends))
         by_angle = np.dstack([by_angle, *(changes @ assignment.T)])
-        stepped = replace(fit, white=fit.white + RATE_STEP), *others
-        by_angle = np.dstack(
-            [by_angle, *((self.predict(one) - seen) / RATE_STEP for one in stepped)]
-        )
+        whiter = self.predict(replace(fit, white=fit.white + RATE_STEP))
+        by_angle = np.dstack([by_angle, (whiter - seen) / RATE_STEP])
+        if pauli_errors:
+            by_angle = np.dstack([by_angle, self._pauli_slopes(fit, propagators, seen)])
         weights = self.weights(seen)
         residuals = weights * (data.frequencies - seen)
         evolution = self.evolution.moved(parts)
         for index, all_rows in enumerate(self.evolution.rows):
             blocks, rows, left = [], [], len(all_rows)
-            for some, gradients in evolution.sensitivities(propagators, index, assignment):
+            for some, gradients in evolution.sensitivities(rounded, index, assignment):
                 block = pack_gradient(gradients[:, :, 0], gradients[:, :, 1:], by_angle[some])
-                blocks.append((block * weights[some, :, None]).reshape(len(some) * data.dim, -1))
+                block = np.multiply(block, weights[some, :, None], dtype=dtype)
+                blocks.append(block.reshape(len(some) * data.dim, -1))
                 rows += some.tolist()
                 left -= len(some)
                 if not left or len(rows) * data.dim >= _JACOBIAN_ROWS:
@@ -235,23 +259,43 @@ class GeneratorModel(Model[GeneratorFit]):
         curvature[np.diag_indices_from(curvature)] += damping
         return 2 * curvature
 
+    def _pauli_slopes(self, fit: GeneratorFit, propagators: Propagators, seen: Array) -> Array:
+        """Return the slopes (settings, d, d^2 - 1) of the probabilities ``seen``."""
+        evolution = self.evolution.moved(self.ends.parts(fit.ends))
+        assignment = self.ends.assignment(fit.ends)
+        slopes = np.empty((*seen.shape, self.data.dim**2 - 1))
+        for index, rows in reversed(list(enumerate(evolution.rows))):
+            if (found := evolution.pauli_slopes(propagators, index, assignment)) is None:
+                changes = [self.predict(one) - seen for one in with_pauli_errors(fit)]
+                return np.dstack(changes) / RATE_STEP
+            slopes[rows] = found
+        return slopes
+
     def _unpack(self, point: Array) -> tuple[Array, Array, Array]:
         dim, end = self.data.dim, len(point) - self.ends.start.size - 1
         jumps = traceless(point[dim**2 : end].view(complex).reshape(-1, dim, dim))
         return hermitian_matrices(point[: dim**2]), jumps, point[end:-1]
 
-    def _forward(self, point: Array) -> tuple[Propagators, Array]:
+    def _forward(self, point: Array, dtype: type = np.float64) -> tuple[Propagators, Array]:
         hamiltonian, jumps, ends = self._unpack(point)
         evolution = self.evolution.moved(self.ends.parts(ends))
         propagators = Propagators(
-            hamiltonian, jumps, evolution.times, point[-1] ** 2, self.series.step
+            hamiltonian, jumps, evolution.times, point[-1] ** 2, self.series.step, dtype
         )
-        coloured = np.maximum(evolution.probabilities(propagators), 0)
+        coloured = np.maximum(evolution.probabilities(propagators), 0, dtype=float)
+        # The deviance would count any rounding of a row's sum once for each shot.
+        coloured /= np.maximum(coloured.sum(axis=1, keepdims=True), _WHITE)
         return propagators, (1 - _WHITE) * coloured + _WHITE / self.data.dim
 
     def _evaluate(self, loss: Loss, point: Array) -> tuple[float, Slopes, Array]:
+        """Return the loss and its slopes. A search asks for those of its start several times."""
+        if (key := (loss, point.tobytes())) != self._last[0]:
+            self._last = key, self._loss_and_slopes(loss, point)
+        return self._last[1]
+
+    def _loss_and_slopes(self, loss: Loss, point: Array) -> tuple[float, Slopes, Array]:
         parts = self.ends.parts(ends := self._unpack(point)[2])
-        propagators, true = self._forward(point)
+        propagators, true = self._forward(point, self._precision)
         assignment = self.ends.assignment(ends)
         value, slopes = loss(true @ assignment.T, slice(None))
         by_true, by_ends = slopes @ assignment, np.zeros(ends.size)
@@ -261,6 +305,17 @@ class GeneratorModel(Model[GeneratorFit]):
             by_others = np.tensordot(self.evolution.changes(propagators, parts), by_true)
             value, by_ends = value + penalty, by_ends + np.append(by_readout, by_others)
         return value, self.evolution.moved(parts).pull_back(propagators, by_true), by_ends
+
+
+def with_pauli_errors(fit: GeneratorFit) -> list[GeneratorFit]:
+    """Return ``fit`` with each Pauli operator as a further jump of the rate `RATE_STEP`."""
+    hamiltonian, jumps, dim = (
+        fit.generator.hamiltonian,
+        fit.generator.jump_operators,
+        fit.generator.dim,
+    )
+    errors = np.sqrt(RATE_STEP / dim) * pauli_sum(np.eye(dim**2))[1:]
+    return [replace(fit, generator=Lindbladian(hamiltonian, [*jumps, one])) for one in errors]
 
 
 def pack(fit: GeneratorFit) -> Array:

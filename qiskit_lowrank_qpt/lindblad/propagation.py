@@ -12,16 +12,15 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import expm, expm_frechet
+from scipy.linalg import expm
 
 from ..operators.linalg import dagger, hermitian_matrices, hermitian_part, traceless
 from ..operators.lindbladian import generator_matrix
+from ..operators.matrix_functions import exponential_derivatives, power_derivatives
 from ..support.checks import Array
 
 # Steps between times that agree to this many decimals of the longest share one exponential.
 _STEP_DECIMALS = 13
-# Over this many radians, Simpson's rule errs by less than a part in a million.
-_SHORT_STEP = 0.05
 
 
 class Slopes(NamedTuple):
@@ -41,6 +40,7 @@ class Propagators:
     Args:
         white: The rate of a further jump along every traceless operator, which depolarises.
         step: The time of one use of a gate, or None for a continuous evolution.
+        dtype: The precision of the matrices.
     """
 
     def __init__(
@@ -50,22 +50,24 @@ class Propagators:
         times: Array,
         white: float = 0.0,
         step: float | None = None,
+        dtype: type = np.float64,
     ) -> None:
         self.hamiltonian, self.jumps, self.step = hamiltonian, jumps, step
         gaps = np.diff(times, prepend=0)
         _, first, self._gap_of = np.unique(
             np.round(gaps / times[-1], _STEP_DECIMALS), return_index=True, return_inverse=True
         )
-        self._gaps = gaps[first]
+        self._gaps = gaps[first].tolist()
         if step is None:
-            self.generator = real_generator(hamiltonian, jumps, white)
+            self.generator = real_generator(hamiltonian, jumps, white).astype(dtype, copy=False)
             self._factors = [expm(gap * self.generator) for gap in self._gaps]
         else:
             self.generator = real_generator(0 * hamiltonian, jumps, white)
             self.turn, self._decay = real_turn(hamiltonian, step), expm(step * self.generator)
             self.gate = self._decay @ self.turn
             self._factors = [
-                np.linalg.matrix_power(self.gate, round(gap / step)) for gap in self._gaps
+                np.linalg.matrix_power(self.gate, round(gap / step)).astype(dtype)
+                for gap in self._gaps
             ]
         self.matrices = [self._factors[self._gap_of[0]]]
         for gap in self._gap_of[1:]:
@@ -73,7 +75,7 @@ class Propagators:
 
     def pull_back(self, slopes: list[Array]) -> Slopes:
         """Return the gradient of a function whose slope in each of ``matrices`` is given."""
-        by_factor = np.zeros((len(self._gaps), *self.generator.shape))
+        by_factor = np.zeros((len(self._gaps), *self.generator.shape), self.generator.dtype)
         carried = slopes[-1]
         for index in range(len(slopes) - 1, 0, -1):
             gap = self._gap_of[index]
@@ -85,7 +87,9 @@ class Propagators:
             return _operator_slopes(
                 np.sum([_pulled(self.generator, *pair) for pair in pairs], axis=0)
             )
-        by_gate = sum(_of_power(self.gate.T, slope, round(gap / step)) for gap, slope in pairs)
+        by_gate = sum(
+            power_derivatives(self.gate.T, slope, round(gap / step)) for gap, slope in pairs
+        )
         by_decay = by_gate @ self.turn.T
         after_turn = _operator_slopes(step * self._decay.T @ by_decay).hamiltonian
         by_rates = _operator_slopes(_pulled(self.generator, step, by_decay)).rates
@@ -108,7 +112,14 @@ class Propagators:
         turning = real_generator(self.hamiltonian, self.jumps[:0])
         by_turn = self._decay @ _of_exponential(turning, by_hamiltonian, self.step)
         by_decay = _of_exponential(self.generator, by_jumps, self.step) @ self.turn
-        return _of_power(self.gate, np.concatenate([by_turn, by_decay]), round(time / self.step))
+        return power_derivatives(
+            self.gate, np.concatenate([by_turn, by_decay]), round(time / self.step)
+        )
+
+    @cached_property
+    def speed(self) -> float:
+        """The most radians, or lifetimes, that a state goes through in a unit of time."""
+        return float(np.linalg.norm(self.generator, 2))
 
     @cached_property
     def _levels(self) -> tuple[Array, Array]:
@@ -162,7 +173,7 @@ def _on_transposed(matrix: Array) -> Array:
 
 def _operator_slopes(slope: Array) -> Slopes:
     """Return the adjoint of `real_generator`, on traceless operators."""
-    dim = round(len(slope) ** 0.5)
+    dim, slope = round(len(slope) ** 0.5), slope.astype(float, copy=False)
     tensor = (slope + 1j * _on_transposed(slope)).reshape((dim,) * 4)
     choi = hermitian_part(tensor.transpose(1, 3, 0, 2).reshape(slope.shape))
     identity = np.eye(dim).ravel()
@@ -175,23 +186,9 @@ def _operator_slopes(slope: Array) -> Slopes:
 
 def _pulled(generator: Array, time: float, slope: Array) -> Array:
     """Return the slope in L, given that in exp(time L)."""
-    return np.asarray(time * expm_frechet(time * generator.T, slope, compute_expm=False))
-
-
-def _of_power(base: Array, changes: Array, power: int) -> Array:
-    """Return the derivatives of a matrix power, given the ``changes`` of its base."""
-    whole, total = base, changes * bool(power)
-    for bit in bin(power)[3:]:
-        whole, total = whole @ whole, total @ whole + whole @ total
-        if bit == "1":
-            whole, total = base @ whole, changes @ whole + base @ total
-    return total
+    return _of_exponential(generator.T, slope, time)
 
 
 def _of_exponential(generator: Array, directions: Array, time: float) -> Array:
     """Return the derivatives of exp(time L) along the ``directions`` of L."""
-    steps = 2 ** int(time * np.linalg.norm(generator, 2) / _SHORT_STEP).bit_length()
-    half = expm(time / (2 * steps) * generator)
-    whole = half @ half
-    simpson = whole @ directions + 4 * half @ directions @ half + directions @ whole
-    return _of_power(whole, time / (6 * steps) * simpson, steps)
+    return exponential_derivatives(float(time) * generator, float(time) * directions)

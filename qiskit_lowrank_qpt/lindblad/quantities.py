@@ -40,7 +40,8 @@ def jump_rates(generator: Lindbladian) -> Linearised:
 
 def total_rate(generator: Lindbladian) -> Linearised:
     """Return the sum of `jump_rates`."""
-    return Linearised(*(part.sum(axis=0, keepdims=True) for part in jump_rates(generator)))
+    flat, by_jumps = np.zeros((1, generator.dim, generator.dim)), 2 * generator.jump_operators[None]
+    return Linearised(generator.rates.sum(keepdims=True), flat, by_jumps)
 
 
 def relaxation_rates(generator: Lindbladian) -> Linearised:

@@ -33,6 +33,8 @@ from .search import search_generator
 
 # ALS only has to start the likelihood fit, which a rough answer does.
 _DEFAULT_METHOD = ALS(tolerance=1e-3, max_iterations=40)
+# From this dimension its sweeps take seconds, and later ones do not shorten the likelihood fit.
+_COSTLY_DIM, _COSTLY_METHOD = 16, ALS(tolerance=1e-3, max_iterations=5)
 # A drive of fewer radians than this over all the times is rounding.
 _NO_DRIVE = 1e-6
 
@@ -73,7 +75,8 @@ def reconstruct_lindbladian(
     check_series(data)
     check_readout(readout)
     require_several_times(data.times[data.process_data.shots > 0])
-    method = check_generator_method(_DEFAULT_METHOD if method is None else method)
+    default = _COSTLY_METHOD if data.dim >= _COSTLY_DIM else _DEFAULT_METHOD
+    method = check_generator_method(default if method is None else method)
     wanted = _wanted_jumps(check_num_jumps(num_jumps, data.dim), method, data.dim)
     target, seed = as_generator_target(target, data.dim), as_integer_seed(seed)
     check_flag("error_bars", error_bars)
