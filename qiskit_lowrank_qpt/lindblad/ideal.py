@@ -15,6 +15,8 @@ _PROBE = 1 / 64
 _PROBE_FIDELITY = 0.9
 # This share of the first time stands for an instant.
 _INSTANT = 1e-9
+# A fidelity this close to one is one, but for rounding.
+_ROUNDING = 1e-6
 _WAITS = ("delay", "id", "barrier")
 
 
@@ -44,7 +46,7 @@ def require_identity_at_zero(evolution: Any, times: Sequence[float]) -> None:
     # A function may round any time up to one step, or treat 0 apart from all other times.
     instants = [0 * later[0]] if last > first else [0 * later[0], _INSTANT * later[0]]
     fidelity = min(_fidelity_to_identity(evolution, time) for time in instants)
-    if fidelity > _PROBE_FIDELITY or (last > first and _has_one_hamiltonian(evolution, later)):
+    if fidelity > _PROBE_FIDELITY or (last > first and _is_one_step(evolution, later[-1])):
         return
     raise ValueError(
         "evolution must be the identity at time 0, but its circuit acts even then (its fidelity "
@@ -61,13 +63,13 @@ def _fidelity_to_identity(evolution: Any, time: float) -> float:
     return _fidelity(unitary, np.eye(len(unitary)))
 
 
-def _has_one_hamiltonian(evolution: Any, times: Sequence[float]) -> bool:
-    generator = ideal_generator(evolution, times[0])
-    return all(
-        _fidelity(generator.channel(time).kraus[0], ideal_unitary(evolution(time)))
-        > _PROBE_FIDELITY
-        for time in times
+def _is_one_step(evolution: Any, last_time: float) -> bool:
+    """Return whether the circuit of the last time only repeats that of time 0."""
+    step, last = evolution(0 * last_time), evolution(last_time)
+    repeated = np.linalg.matrix_power(
+        ideal_unitary(step), _num_gates(last) // max(_num_gates(step), 1)
     )
+    return _fidelity(repeated, ideal_unitary(last)) > 1 - _ROUNDING
 
 
 def _num_gates(circuit: Any) -> int:

@@ -95,10 +95,19 @@ class IdleFamily:
         lower = np.r_[np.full(self._edges[0], -np.inf), np.zeros(len(self._jumps)), lower]
         upper = np.r_[np.full(self._edges[1], np.inf), upper]
         start = np.clip(point, lower, upper)
+        # With shot noise, a gain is measured against that even where the counts fit far better.
+        data = self.model.data
+        floor = len(data) * (data.dim - 1) * data.has_shots
         found = least_squares(
-            self._residuals, start, bounds=(lower, upper), ftol=_TOLERANCE, max_nfev=_MOST_STEPS
+            lambda trial: np.append(self._residuals(trial), np.sqrt(floor)),
+            start,
+            bounds=(lower, upper),
+            ftol=_TOLERANCE,
+            max_nfev=_MOST_STEPS,
         )
-        fit = replace(self.fit_at(found.x), value=2 * found.cost, converged=bool(found.success))
+        fit = replace(
+            self.fit_at(found.x), value=2 * found.cost - floor, converged=bool(found.success)
+        )
         return found.x, fit
 
     def off_zero(self, point: Array) -> Array:

@@ -7,6 +7,7 @@ from qiskit_lowrank_qpt import Lindbladian, ReadoutModel, load, plot, save, writ
 from qiskit_lowrank_qpt.fitting.deviance import Deviance
 from qiskit_lowrank_qpt.lindblad import reconstruct_lindbladian
 from qiskit_lowrank_qpt.lindblad.model import GeneratorModel, pack
+from tests.lindblad.expected import Noiseless, lands
 from tests.lossy import cross_resonance, evolved_counts
 
 RABI = Lindbladian([[1.1, 4 - 1.5j], [4 + 1.5j, -1.1]], [[[0, 0.35], [0, 0]]])
@@ -15,23 +16,23 @@ TIMES = [0.1, 0.23, 0.5, 1.1, 2.3, 4]
 
 def assert_within_bars(result, truth):
     for label, value in truth.pauli_coefficients().items():
-        assert abs(result.coefficients[label].n - value) < 4.5 * result.coefficients[label].s < 0.1
+        assert lands(result.coefficients[label], value, 0.022)
     assert not result.warnings
 
 
 @pytest.mark.parametrize("offset", [0.002, 0.02])
 def test_cross_resonance_pulses_that_are_longer_than_stated(offset):
-    truth, series = cross_resonance(offset, np.random.default_rng(1))
+    truth, series = cross_resonance(offset, Noiseless(1))
     result = reconstruct_lindbladian(series, target=truth.hamiltonian, seed=1)
-    assert abs(result.time_offset.n - offset) < 4.5 * result.time_offset.s < 0.002
+    assert lands(result.time_offset, offset, 4.4e-4)
     assert_within_bars(result, truth)
 
 
 def test_a_drive_that_starts_late_on_a_qubit_with_faulty_ends(tmp_path):
-    series = evolved_counts(RABI, TIMES, -0.02, 18, np.random.default_rng(2), faulty_ends=True)
+    series = evolved_counts(RABI, TIMES, -0.02, 18, Noiseless(2), faulty_ends=True)
     result = reconstruct_lindbladian(series, seed=1)
-    assert abs(result.time_offset.n + 0.02) < 4.5 * result.time_offset.s < 0.01
-    assert abs(result.t1[0].n - 0.35**-2) < 4.5 * result.t1[0].s
+    assert lands(result.time_offset, -0.02, 0.0022)
+    assert lands(result.t1[0], 0.35**-2, 4)
     assert_within_bars(result, RABI)
     assert result.mitigated
     assert reconstruct_lindbladian(series, time_offset=False, seed=1).warnings
@@ -40,7 +41,7 @@ def test_a_drive_that_starts_late_on_a_qubit_with_faulty_ends(tmp_path):
     loaded = load(tmp_path / "saved.json")
     assert loaded.summary() == result.summary()
     curves, *_, misfits = plot(loaded).axes
-    assert misfits.lines[-1].get_ydata().max() < 3
+    assert misfits.lines[-1].get_ydata().max() < 0.1
     times, measured = curves.containers[0][0].get_data()
     assert np.abs(np.interp(times, *curves.lines[0].get_data()) - measured)[1:].max() < 0.2
     write_report(loaded, tmp_path / "report.html")

@@ -21,6 +21,7 @@ from tests.generators import (
     PAIR,
     QUBIT,
     X,
+    Y,
     Z,
     evolved,
     liouvillian,
@@ -28,13 +29,16 @@ from tests.generators import (
     relative_errors,
     sampled_series,
 )
+from tests.lindblad.expected import expected, lands
+from tests.oracles import exact_probabilities
 
 TIMES = np.array([0.3, 0.6, 1.2, 2.0])
 fit = partial(reconstruct_lindbladian, seed=1)
 
 
 def series(system, times=TIMES, num_settings=40, shots=2000, **options):
-    return sampled_series(partial(evolved, system), times, num_settings, shots, 1, **options)
+    exact = sampled_series(partial(evolved, system), times, num_settings, None, 1, **options)
+    return expected(exact, shots) if shots else exact
 
 
 def dephasing(gamma):
@@ -42,7 +46,7 @@ def dephasing(gamma):
         kept, lost = np.sqrt([1 - gamma(time), gamma(time)])
         return SuperOp(Kraus([np.diag([1, kept]), np.diag([0, lost])]))
 
-    return sampled_series(channel, [0.5, 1, 1.5, 2], 40, 2000, seed=1)
+    return expected(sampled_series(channel, [0.5, 1, 1.5, 2], 40, None, seed=1), 2000)
 
 
 def warns(result, words):
@@ -71,8 +75,8 @@ def test_derivatives_of_exact_data_are_those_of_the_generator():
     states = np.einsum("ma,mb->mba", derivatives.states, derivatives.states.conj())
     images = (states.reshape(-1, 4) @ liouvillian(*QUBIT).T).reshape(-1, 2, 2)
     kets = derivatives.observables
-    expected = np.einsum("ma,mba,mb->m", kets.conj(), images, kets).real
-    assert np.allclose(derivatives.values, expected, atol=1e-6)
+    true = np.einsum("ma,mba,mb->m", kets.conj(), images, kets).real
+    assert np.allclose(derivatives.values, true, atol=1e-6)
 
 
 def test_als_alone_works_on_clean_derivatives_and_the_likelihood_beats_it_on_counts(pair, result):
@@ -89,9 +93,7 @@ def test_the_target_only_scores(pair, result):
     ideal = Operator(expm(-1j * TIMES[0] * PAIR[0]))
     fidelity = result.process_fidelity
     assert fidelity.n == pytest.approx(process_fidelity(result.channel, ideal))
-    assert (
-        abs(fidelity.n - process_fidelity(evolved(PAIR, TIMES[0]), ideal)) < 3 * fidelity.s < 0.01
-    )
+    assert lands(fidelity, process_fidelity(evolved(PAIR, TIMES[0]), ideal), 0.003)
     for other in (fit(pair, target=-PAIR[0].T), fit(pair, method=MaximumLikelihood(rank=2))):
         assert np.allclose(other.lindbladian.hamiltonian, result.lindbladian.hamiltonian, atol=1e-4)
 
@@ -105,8 +107,8 @@ def test_the_unit_of_time_changes_only_the_unit_of_the_result(pair, result):
 
 def test_the_result_reads_well_and_survives_json(result):
     assert (result.rank, result.warnings, result.converged) == (2, (), True)
-    assert abs(result.t1[0].n - 10) < 4 * result.t1[0].s < 2
-    assert abs(result.t2[1].n - 1 / 0.06) < 4 * result.t2[1].s < 4
+    assert lands(result.t1[0], 10, 0.5)
+    assert lands(result.t2[1], 1 / 0.06, 1)
     assert "Hamiltonian XY" in result.summary()
     assert "Hamiltonian YX" not in result.summary()
     assert "mostly ZI" in result._repr_html_()
@@ -119,30 +121,43 @@ def test_dephasing_that_slows_down_is_flagged():
     assert warns(found, "the decay rate changes")
 
 
-def test_error_bars_match_the_scatter_with_a_noisy_readout_calibration():
+def test_error_bars_are_those_of_the_fisher_information_with_a_noisy_calibration():
+    shots, calibration, step = 400_000, 100_000, 1e-6
     assignment = np.array([[0.96, 0.1], [0.04, 0.9]])
-    exact, rng = series(QUBIT, shots=None, assignment=assignment), np.random.default_rng(3)
-    settings, pulls, warned = exact.process_data, [], 0
-    for _ in range(80):
-        counts = rng.multinomial(4000, settings.frequencies)
-        data = ProcessData.from_settings(settings.states, settings.bases, counts)
-        readout = ReadoutModel([assignment], shots=[[1000, 1000]]).resample(rng)
-        found = fit(TimeSeriesData(data, exact.times), readout=readout, num_jumps=2)
-        warned += bool(found.warnings)
-        values = [*found.coefficients.values(), *found.rates, *found.t1, *found.t2]
-        truth = [0.6, -0.3, 0.4, 0.2, 0.08, 1 / 0.2, 1 / 0.18]
-        pulls.append(
-            [(value.n - true) / value.s for value, true in zip(values, truth, strict=True)]
-        )
-    spreads = np.sqrt(np.mean(np.square(pulls), axis=0))
-    assert np.all((spreads > 0.7) & (spreads < 1.3))  # Nearly four standard errors of 80 runs.
-    assert warned <= 2
+    data = series(QUBIT, num_settings=24, shots=shots, assignment=assignment)
+    labels = [one[:24] for one in (data.process_data.preparations, data.process_data.measurements)]
+    paulis = np.array([X, Y, Z])
+
+    def outputs(point):
+        """Return the chances of reading 1, and the reported numbers."""
+        terms, up, down = point[:3], *point[-2:]
+        jumps = np.tensordot(point[3:-2].view(complex).reshape(2, 3), paulis, 1)
+        system = np.tensordot(terms, paulis, 1), jumps
+        ones = [exact_probabilities(evolved(system, time), *labels)[:, 1] for time in TIMES]
+        vectors = paulis.transpose(0, 2, 1).reshape(3, 4)
+        decays = -np.diag(vectors.conj() @ liouvillian(*system) @ vectors.T).real / 2
+        rates = np.linalg.svd(jumps.reshape(2, 4), compute_uv=False) ** 2
+        chances = np.r_[up + (1 - up - down) * np.ravel(ones), up, down]
+        return chances, np.r_[terms, rates, 1 / decays[2], 1 / decays[:2].mean()]
+
+    jumps = np.einsum("pab,kba->kp", paulis, QUBIT[1]) / 2
+    truth = np.r_[0.6, -0.3, 0.4, jumps.ravel().view(float), 0.04, 0.1]
+    chances, values = outputs(truth)
+    moved, changed = zip(*(outputs(truth + step * unit) for unit in np.eye(17)), strict=True)
+    weights = np.r_[np.full(len(data), shots), calibration, calibration] / (chances - chances**2)
+    inverse = np.linalg.pinv((moved - chances) * np.sqrt(weights), rcond=1e-4)
+    bars = np.linalg.norm(inverse @ (changed - values), axis=0)
+
+    found = fit(data, readout=ReadoutModel([assignment], shots=[[calibration] * 2]), num_jumps=2)
+    numbers = [*found.coefficients.values(), *found.rates, *found.t1, *found.t2]
+    assert [one.s for one in numbers] == pytest.approx(bars, rel=0.05)
+    assert np.all(np.abs([one.n for one in numbers] - values) < 0.1 * bars)
 
 
 def test_exponential_dephasing_fits():
     found = fit(dephasing(lambda time: 1 - np.exp(-2 * 0.3 * time)))
     assert (found.rank, found.warnings) == (1, ())
-    assert abs(found.t2[0].n - 1 / 0.3) < 3 * found.t2[0].s < 0.2
+    assert lands(found.t2[0], 1 / 0.3, 0.066)
 
 
 @pytest.mark.parametrize("beta", [0.02, 0.3])
@@ -155,14 +170,17 @@ def test_a_drive_that_grows_is_flagged():
     def channel(time):
         return evolved((0.5 * (1 + 0.1 * time) * X, QUBIT[1]), time)
 
-    assert warns(fit(sampled_series(channel, TIMES, 40, 2000, seed=1)), "the Hamiltonian changes")
+    assert warns(
+        fit(expected(sampled_series(channel, TIMES, 40, None, seed=1), 2000)),
+        "the Hamiltonian changes",
+    )
 
 
 @pytest.mark.parametrize("angle", [3.6, 5.5, 7.0, 11.0])
 def test_uneven_times_resolve_a_first_step_beyond_half_a_turn(angle):
     system = angle / 2 * (0.8 * X + 0.6 * Z), [0.3 * LOWER]
     found = fit(series(system, [1, 1.37, 2.9, 4.2]))
-    assert relative_errors(found.lindbladian, system)[0] < 0.02
+    assert relative_errors(found.lindbladian, system)[0] < 0.002
 
 
 @pytest.mark.parametrize(("angle", "known"), [(3.3, False), (4.5, False), (4.5, True), (6.5, True)])

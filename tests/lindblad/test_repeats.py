@@ -16,18 +16,20 @@ from scipy.linalg import expm, logm
 from benchmarks.audit_truth import trace_distance
 from qiskit_lowrank_qpt import LindbladTomography, ProcessData, load, plot, save
 from qiskit_lowrank_qpt.lindblad import Repeat, TimeSeriesData, reconstruct_lindbladian
-from tests.oracles import codes, sampled_data, value_of
+from tests.generators import sampled_series
+from tests.lindblad.expected import expected, lands
+from tests.oracles import codes, value_of
 
 X, Y, Z = (Operator.from_label(name).data for name in "XYZ")
 
 
 def repeated(gate, times, size, shots, step=None):
-    parts = [sampled_data(gate.power(int(time)), size, shots, seed=int(time)) for time in times]
-    series = TimeSeriesData.from_snapshots(parts, times)
-    return TimeSeriesData(series.process_data, series.times, step=step)
+    exact = sampled_series(lambda time: gate.power(int(time)), times, size, None, seed=1)
+    return replace(expected(exact, shots), step=step)
 
 
 def covers(number, truth, widest):
+    """For counts that a file or a simulator gives, which have shot noise."""
     return abs(number.n - truth) < 4 * number.s < widest
 
 
@@ -49,10 +51,10 @@ def test_a_long_repeat_about_a_slanted_axis(step):
     hamiltonian = np.tensordot(list(angles.values()), [X, Y, Z], 1)
     error = SuperOp(noise.thermal_relaxation_error(1, 1.3, 4e-4))
     gate = SuperOp(Operator(expm(-1j * hamiltonian))).compose(error)
-    series = repeated(gate, 2 ** np.arange(13), 40, 100, step)
+    series = repeated(gate, 2 ** np.arange(13), 40, 1000, step)
     result = reconstruct_lindbladian(series, target=hamiltonian, seed=1)
-    assert all(covers(result.coefficients[label], angle, 0.06) for label, angle in angles.items())
-    assert covers(result.process_fidelity, process_fidelity(error), 0.004)
+    assert all(lands(result.coefficients[label], angle, 0.005) for label, angle in angles.items())
+    assert lands(result.process_fidelity, process_fidelity(error), 0.001)
     assert not result.warnings
 
 
@@ -67,9 +69,9 @@ def test_noise_after_a_half_turn_is_no_continuous_evolution(tmp_path):
     error = SuperOp(noise.phase_damping_error(0.04))
     gate, times = SuperOp(XGate()).compose(error), [1, 2, 3, 5, 8, 13]
     result = reconstruct_lindbladian(repeated(gate, times, 60, 2000, 1), target=np.pi / 2 * X)
-    assert covers(result.process_fidelity, process_fidelity(error), 0.002)
-    assert covers(result.t2[0], -2 / np.log(0.96), 10)
-    assert trace_distance(result.channel, gate) < 0.005
+    assert lands(result.process_fidelity, process_fidelity(error), 5e-4)
+    assert lands(result.t2[0], -2 / np.log(0.96), 2.5)
+    assert trace_distance(result.channel, gate) < 0.001
     assert not result.warnings
     assert plot(result).axes
     save(result, tmp_path / "result.json")
@@ -85,7 +87,7 @@ def test_depolarising_noise_is_not_left_out(absorbed, monkeypatch):
     unitary, error = random_unitary(4, seed=1), SuperOp(noise.depolarizing_error(0.02, 2))
     series = repeated(SuperOp(unitary).compose(error), [1, 2, 3, 5, 8], 80, 8000, 1)
     result = reconstruct_lindbladian(series, target=1j * logm(unitary.data), seed=1)
-    assert covers(result.process_fidelity, process_fidelity(error), 0.004)
+    assert lands(result.process_fidelity, process_fidelity(error), 0.001)
     assert result.rank == 15
 
 
