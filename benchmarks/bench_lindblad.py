@@ -112,7 +112,7 @@ def few_curves(quick, seed=0):
             *("Peer's RMS error", "Peer's bar", "Peer covered", "Further warnings"),
         ],
     )
-    runs = 3 if quick else 200
+    runs = 3 if quick else 150
     for name, bases in ("T1", ""), ("T1, Ramsey in X", "X"), ("T1, Ramsey in X and Y", "XY"):
         rng = np.random.default_rng([seed, len(bases)])
         found, warned = zip(*(_fit_curves(bases, rng) for _ in range(runs)), strict=True)

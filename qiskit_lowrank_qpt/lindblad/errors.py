@@ -19,7 +19,8 @@ from ..models.model import fit_model
 from ..operators.lindbladian import Lindbladian
 from ..support.checks import Array
 from .jump_search import JumpSearch
-from .model import RATE_STEP, GeneratorFit, GeneratorModel, pack, pack_gradient, with_pauli_errors
+from .model import GeneratorModel
+from .parameters import RATE_STEP, GeneratorFit, pack, pack_gradient, with_pauli_errors
 from .quantities import Linearised
 
 # Mixing the jump operators changes nothing, so the information is singular. This share of each

@@ -16,7 +16,8 @@ from .errors import GeneratorErrors
 from .idle import IdleFamily
 from .jump_search import OFFSET_GAIN, TURNING, JumpSearch
 from .measured import Measured, around
-from .model import GeneratorFit, GeneratorModel
+from .model import GeneratorModel
+from .parameters import GeneratorFit
 
 _QUANTITIES = {
     "hamiltonian": quantities.hamiltonian_components,

@@ -26,7 +26,8 @@ from ..plotting.style import (
 )
 from ..support.checks import Array, check_choice
 from .forward import EvolutionModel
-from .model import GeneratorFit, GeneratorModel
+from .model import GeneratorModel
+from .parameters import GeneratorFit
 from .propagation import Propagators, real_generator
 from .result import LindbladReconstruction
 
@@ -126,7 +127,8 @@ def _panels(
         return {"Outcome 0 (+1) against the rest": _liveliest(data, usable, first)}
     prepared, measured, panels = counts.preparations, counts.measurements, {}
     for qubit in range(counts.num_qubits):
-        sign, curves = 1.0 - 2 * (np.arange(data.dim) >> qubit & 1), []
+        sign = 1.0 - 2 * (np.arange(data.dim) >> qubit & 1)
+        curves: list[_Curve] = []
         pairs: list[tuple[str, str]] = []
         if prepared is not None and measured is not None:
             own = zip(prepared[usable, qubit], measured[usable, qubit], strict=True)

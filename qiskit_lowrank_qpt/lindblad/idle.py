@@ -15,7 +15,8 @@ from scipy.special import xlog1py
 from ..data.time_series import common_step
 from ..operators.lindbladian import Lindbladian
 from ..support.checks import Array
-from .model import RATE_STEP, GeneratorFit, GeneratorModel
+from .model import GeneratorModel
+from .parameters import RATE_STEP, GeneratorFit
 from .propagation import Propagators, real_turn
 from .quantities import on_each_qubit
 

@@ -8,7 +8,8 @@ from ..fitting.deviance import shot_noise_deviance
 from ..fitting.likelihood import ROUGH_TOLERANCE
 from ..operators.lindbladian import Lindbladian
 from ..support.progress import announce
-from .model import GeneratorFit, GeneratorModel
+from .model import GeneratorModel
+from .parameters import GeneratorFit
 from .starts import separation
 
 # Fitting noise with a jump among n free directions gains the square of the top eigenvalue of a

@@ -17,7 +17,8 @@ from ..operators.lindbladian import Lindbladian
 from ..operators.paulis import pauli_sum
 from ..support.checks import Array
 from ..support.notices import Notice
-from .model import RATE_STEP, GeneratorFit, GeneratorModel
+from .model import GeneratorModel
+from .parameters import RATE_STEP, GeneratorFit
 from .quantities import on_each_qubit
 
 _X, _Y, _Z = _PAULIS = pauli_sum(np.eye(4))[1:]

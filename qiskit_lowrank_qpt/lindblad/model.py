@@ -7,27 +7,33 @@ Times should be of order one.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, null_space
+from scipy.linalg import cho_factor, cho_solve
 
 from ..data.readout import ReadoutModel
 from ..data.time_series import TimeSeriesData
 from ..fitting.deviance import Deviance, SquaredError
 from ..fitting.likelihood import FINAL_TOLERANCE, ROUNDING_PER_SHOT, Likelihood
 from ..models.model import Loss, Model, fit_model
-from ..operators.linalg import dagger, hermitian_matrices, real_vectors, traceless
+from ..operators.linalg import dagger, hermitian_matrices, traceless
 from ..operators.lindbladian import Lindbladian
-from ..operators.paulis import pauli_sum
 from ..optimize.lbfgs import FlatGeometry
 from ..support.checks import Array
 from ..support.memory import require_memory
 from .ends import Ends
 from .forward import EvolutionModel
 from .geometry import TurningGeometry
+from .parameters import (
+    RATE_STEP,
+    GeneratorFit,
+    count_generator_parameters,
+    pack,
+    pack_gradient,
+    with_pauli_errors,
+)
 from .propagation import Propagators, Slopes
 
 # Keeps logarithms finite where a generator forbids an outcome. No run has the shots to see it.
@@ -40,8 +46,6 @@ _ROUND_ITERATIONS, _MAX_ROUNDS = 40, 12
 _DAMPING = 1e-5
 # From this many radians over all the times, that would also damp turns of the Hamiltonian's axis.
 _MANY_RADIANS = 30.0
-# The step of the difference that gives a slope in a rate.
-RATE_STEP = 1e-7
 # The curvature only steers a search. From this dimension it is costly, and comes from a sample of
 # the rows that has this many numbers for each parameter.
 _SAMPLED_DIM, _NUMBERS_PER_PARAMETER = 8, 6
@@ -54,33 +58,6 @@ _ROUNDINGS = 1000
 _SAME_CHANCE = 1e-9
 # The rows of the Jacobian that are held at once.
 _JACOBIAN_ROWS = 4096
-
-
-@dataclass(frozen=True)
-class GeneratorFit:
-    """A generator, the vector of `Ends` that goes with it, and their loss.
-
-    ``white`` is the rate of a further jump along every traceless operator.
-    """
-
-    generator: Lindbladian
-    ends: Array
-    value: float = np.inf
-    converged: bool = False
-    white: float = 0.0
-
-    @cached_property
-    def whole(self) -> Lindbladian:
-        """The generator with the jumps that ``white`` stands for."""
-        generator, dim = self.generator, self.generator.dim
-        if not self.white:
-            return generator
-        basis = null_space(np.eye(dim).reshape(1, -1)).T.reshape(-1, dim, dim)
-        jumps = np.concatenate([generator.jump_operators, np.sqrt(self.white) * basis])
-        return Lindbladian(generator.hamiltonian, jumps)
-
-    def truncated(self, num_jumps: int) -> Self:
-        return replace(self, generator=self.generator.truncated(num_jumps))
 
 
 class GeneratorModel(Model[GeneratorFit]):
@@ -305,35 +282,6 @@ class GeneratorModel(Model[GeneratorFit]):
             by_others = np.tensordot(self.evolution.changes(propagators, parts), by_true)
             value, by_ends = value + penalty, by_ends + np.append(by_readout, by_others)
         return value, self.evolution.moved(parts).pull_back(propagators, by_true), by_ends
-
-
-def with_pauli_errors(fit: GeneratorFit) -> list[GeneratorFit]:
-    """Return ``fit`` with each Pauli operator as a further jump of the rate `RATE_STEP`."""
-    hamiltonian, jumps, dim = (
-        fit.generator.hamiltonian,
-        fit.generator.jump_operators,
-        fit.generator.dim,
-    )
-    errors = np.sqrt(RATE_STEP / dim) * pauli_sum(np.eye(dim**2))[1:]
-    return [replace(fit, generator=Lindbladian(hamiltonian, [*jumps, one])) for one in errors]
-
-
-def pack(fit: GeneratorFit) -> Array:
-    """Return the parameters of ``fit`` as one real vector."""
-    generator, rest = fit.generator, np.append(fit.ends, np.sqrt(fit.white))
-    return pack_gradient(generator.hamiltonian, generator.jump_operators, rest)
-
-
-def pack_gradient(hamiltonian: Array, jumps: Array, rest: Array) -> Array:
-    """Return real vectors from parts of shapes (..., d, d), (..., k, d, d) and (..., others)."""
-    size = jumps.shape[-3] * jumps.shape[-1] ** 2
-    flat = np.ascontiguousarray(jumps.reshape(*jumps.shape[:-3], size), complex).view(float)
-    return np.concatenate([real_vectors(hamiltonian), flat, rest], axis=-1)
-
-
-def count_generator_parameters(num_jumps: int, dim: int) -> int:
-    """Return the real parameters of a generator with this many jumps."""
-    return (dim**2 - 1) * (1 + 2 * num_jumps) - num_jumps**2
 
 
 def require_generator_memory(num_rows: int, dim: int, num_jumps: int) -> None:

@@ -59,7 +59,9 @@ class Propagators:
         )
         self._gaps = gaps[first].tolist()
         if step is None:
-            self.generator = real_generator(hamiltonian, jumps, white).astype(dtype, copy=False)
+            self.generator: Array = real_generator(hamiltonian, jumps, white).astype(
+                dtype, copy=False
+            )
             self._factors = [expm(gap * self.generator) for gap in self._gaps]
         else:
             self.generator = real_generator(0 * hamiltonian, jumps, white)

@@ -27,7 +27,8 @@ from . import checks, quantities
 from .errors import GeneratorErrors
 from .estimate import Estimate, as_far_as_measured, general_estimate, idle_estimate
 from .measured import is_partial, phase_times
-from .model import GeneratorFit, GeneratorModel
+from .model import GeneratorModel
+from .parameters import GeneratorFit
 from .result import LindbladReconstruction
 from .search import search_generator
 

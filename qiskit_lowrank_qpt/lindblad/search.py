@@ -13,7 +13,8 @@ from ..operators.lindbladian import Lindbladian
 from ..support.progress import announce
 from .derivatives import time_derivatives
 from .jump_search import JumpSearch, best_of, fit_generator, with_offset
-from .model import GeneratorFit, GeneratorModel
+from .model import GeneratorModel
+from .parameters import GeneratorFit
 from .starts import contending_fits, logarithm_starts
 
 # A start has this many jumps, unless their number is given.

@@ -10,7 +10,8 @@ from ..operators.channel import LowRankChannel
 from ..operators.linalg import complex_normal, dagger, traceless
 from ..operators.lindbladian import Lindbladian
 from ..support.checks import Array
-from .model import GeneratorFit, GeneratorModel
+from .model import GeneratorModel
+from .parameters import GeneratorFit
 
 # A fit predicts the phase well enough this many times beyond the last time that it has seen.
 _REACH = 4.0

@@ -8,7 +8,8 @@ import pytest
 from scipy.linalg import expm_frechet
 
 from qiskit_lowrank_qpt import Lindbladian, ReadoutModel
-from qiskit_lowrank_qpt.lindblad.model import RATE_STEP, GeneratorModel, pack, with_pauli_errors
+from qiskit_lowrank_qpt.lindblad.model import GeneratorModel
+from qiskit_lowrank_qpt.lindblad.parameters import RATE_STEP, pack, with_pauli_errors
 from qiskit_lowrank_qpt.operators.matrix_functions import exponential_derivatives
 from tests.generators import PAIR, evolved, random_operators, sampled_series
 

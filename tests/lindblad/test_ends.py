@@ -6,7 +6,8 @@ import pytest
 from qiskit_lowrank_qpt import Lindbladian, ReadoutModel, load, plot, save, write_report
 from qiskit_lowrank_qpt.fitting.deviance import Deviance
 from qiskit_lowrank_qpt.lindblad import reconstruct_lindbladian
-from qiskit_lowrank_qpt.lindblad.model import GeneratorModel, pack
+from qiskit_lowrank_qpt.lindblad.model import GeneratorModel
+from qiskit_lowrank_qpt.lindblad.parameters import pack
 from tests.lindblad.expected import Noiseless, lands
 from tests.lossy import cross_resonance, evolved_counts
 
