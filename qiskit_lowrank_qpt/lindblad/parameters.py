@@ -40,6 +40,7 @@ class GeneratorFit:
         return Lindbladian(generator.hamiltonian, jumps)
 
     def truncated(self, num_jumps: int) -> Self:
+        """Return the fit with only its fastest jumps."""
         return replace(self, generator=self.generator.truncated(num_jumps))
 
 
