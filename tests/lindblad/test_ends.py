@@ -53,7 +53,7 @@ def test_a_drive_that_starts_late_on_a_qubit_with_faulty_ends(tmp_path):
 
 def test_the_gradient_in_the_ends():
     rng = np.random.default_rng(3)
-    truth, series = cross_resonance(0.01, rng, faulty_ends=True)
+    truth, series = cross_resonance(0.01, rng, faulty_ends=True, shots=20_000)
     readout = ReadoutModel([[[0.97, 0.06], [0.03, 0.94]]] * 2, [[500, 600]] * 2)
     model, loss = GeneratorModel(series, readout, offset=True), Deviance(series.process_data)
     point = pack(fit := model.start(truth))

@@ -1,5 +1,6 @@
 import json
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pytest
@@ -124,8 +125,11 @@ def test_dephasing_that_slows_down_is_flagged():
 def test_error_bars_are_those_of_the_fisher_information_with_a_noisy_calibration():
     shots, calibration, step = 400_000, 100_000, 1e-6
     assignment = np.array([[0.96, 0.1], [0.04, 0.9]])
-    data = series(QUBIT, num_settings=24, shots=shots, assignment=assignment)
-    labels = [one[:24] for one in (data.process_data.preparations, data.process_data.measurements)]
+    settings = np.array(list(product(["X+", "X-", "Y+", "Y-", "Z+", "Z-"], "XYZ")))
+    labels = settings[:, :1], settings[:, 1:]
+    seen = [exact_probabilities(evolved(QUBIT, time), *labels) @ assignment.T for time in TIMES]
+    snapshots = [ProcessData.from_labels(*labels, one) for one in seen]
+    data = expected(TimeSeriesData.from_snapshots(snapshots, TIMES), shots)
     paulis = np.array([X, Y, Z])
 
     def outputs(point):
@@ -217,12 +221,12 @@ def test_a_qutrit_with_other_settings_at_each_time():
         settings = unitaries[:30, 0], unitaries[30:]
         blank = ProcessData.from_operators(*settings, np.ones((30, 3)))
         seen = blank.predict(LowRankChannel.from_qiskit(evolved(system, time)))
-        snapshots.append(ProcessData.from_operators(*settings, rng.multinomial(20_000, seen)))
+        snapshots.append(ProcessData.from_operators(*settings, np.round(20_000 * seen).astype(int)))
     found = fit(TimeSeriesData.from_snapshots(snapshots, [0, *TIMES]))
     truth = Lindbladian(*system)
     errors = relative_errors(found.lindbladian, (truth.hamiltonian, truth.jump_operators))
     assert (found.rank, found.warnings) == (1, ())
-    assert np.all(np.array(errors) < (0.01, 0.1))
+    assert np.all(np.array(errors) < (0.001, 0.01))
     assert "highest angular frequency" in found.summary()
 
 
