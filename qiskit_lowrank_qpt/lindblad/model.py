@@ -7,19 +7,18 @@ Times should be of order one.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, null_space
+from scipy.linalg import cho_factor, cho_solve
 
 from ..data.readout import ReadoutModel
 from ..data.time_series import TimeSeriesData
 from ..fitting.deviance import Deviance, SquaredError
 from ..fitting.likelihood import FINAL_TOLERANCE, ROUNDING_PER_SHOT, Likelihood
 from ..models.model import Loss, Model, fit_model
-from ..operators.linalg import dagger, hermitian_matrices, real_vectors, traceless
+from ..operators.linalg import dagger, hermitian_matrices, traceless
 from ..operators.lindbladian import Lindbladian
 from ..optimize.lbfgs import FlatGeometry
 from ..support.checks import Array
@@ -27,6 +26,14 @@ from ..support.memory import require_memory
 from .ends import Ends
 from .forward import EvolutionModel
 from .geometry import TurningGeometry
+from .parameters import (
+    RATE_STEP,
+    GeneratorFit,
+    count_generator_parameters,
+    pack,
+    pack_gradient,
+    with_pauli_errors,
+)
 from .propagation import Propagators, Slopes
 
 # Keeps logarithms finite where a generator forbids an outcome. No run has the shots to see it.
@@ -39,53 +46,41 @@ _ROUND_ITERATIONS, _MAX_ROUNDS = 40, 12
 _DAMPING = 1e-5
 # From this many radians over all the times, that would also damp turns of the Hamiltonian's axis.
 _MANY_RADIANS = 30.0
-# The step of the difference that gives a slope in a rate.
-RATE_STEP = 1e-7
 # The curvature only steers a search. From this dimension it is costly, and comes from a sample of
 # the rows that has this many numbers for each parameter.
 _SAMPLED_DIM, _NUMBERS_PER_PARAMETER = 8, 6
+# From this dimension a search runs in single precision, if no row has more shots than this. Its
+# rounding is then below a thousandth of the shot noise.
+_SINGLE_DIM, _NOISY_SHOTS = 16, 100_000
+# The diagonal of the information grows by this many roundings, which keeps it positive.
+_ROUNDINGS = 1000
+# Probabilities this close differ only by rounding.
+_SAME_CHANCE = 1e-9
 # The rows of the Jacobian that are held at once.
 _JACOBIAN_ROWS = 4096
-
-
-@dataclass(frozen=True)
-class GeneratorFit:
-    """A generator, the vector of `Ends` that goes with it, and their loss.
-
-    ``white`` is the rate of a further jump along every traceless operator.
-    """
-
-    generator: Lindbladian
-    ends: Array
-    value: float = np.inf
-    converged: bool = False
-    white: float = 0.0
-
-    @cached_property
-    def whole(self) -> Lindbladian:
-        """The generator with the jumps that ``white`` stands for."""
-        generator, dim = self.generator, self.generator.dim
-        if not self.white:
-            return generator
-        basis = null_space(np.eye(dim).reshape(1, -1)).T.reshape(-1, dim, dim)
-        jumps = np.concatenate([generator.jump_operators, np.sqrt(self.white) * basis])
-        return Lindbladian(generator.hamiltonian, jumps)
-
-    def truncated(self, num_jumps: int) -> Self:
-        return replace(self, generator=self.generator.truncated(num_jumps))
 
 
 class GeneratorModel(Model[GeneratorFit]):
     """Generators and their ends, for a ``series`` whose times may have an ``offset``."""
 
     def __init__(
-        self, series: TimeSeriesData, readout: ReadoutModel | None = None, offset: bool = False
+        self,
+        series: TimeSeriesData,
+        readout: ReadoutModel | None = None,
+        offset: bool = False,
+        *,
+        free_readout: bool = False,
     ) -> None:
         require_generator_memory(len(series), series.dim, num_jumps=1)
         super().__init__(series.process_data, readout)
         self.series, self.evolution = series, EvolutionModel(series)
-        self.offset, self.ends = offset, Ends(series, readout, offset)
-        self._deviance = Deviance(self.data)
+        self.offset, self.ends = offset, Ends(series, readout, offset, free_readout)
+        self.loss = Deviance(self.data)
+        noisy = self.data.has_shots and self.data.shots.max() <= _NOISY_SHOTS
+        self._precision = np.float32 if noisy and series.dim >= _SINGLE_DIM else np.float64
+        self._last: tuple[Any, Any] = (None, None)
+        # The maxima found so far with their tolerance, since each costs a curvature to confirm.
+        self._settled: dict[bytes, tuple[float, GeneratorFit]] = {}
 
     def count(self, process: GeneratorFit) -> int:
         own = count_generator_parameters(process.generator.num_jumps, self.data.dim)
@@ -104,15 +99,20 @@ class GeneratorModel(Model[GeneratorFit]):
         stride = max(stride, 1) if self.data.dim >= _SAMPLED_DIM else 1
         sample = self
         if stride > 1:
-            rows = np.concatenate([rows[::stride] for rows in self.evolution.rows])
+            rows = self.evolution.sample(stride)
             sample = GeneratorModel(self.series[rows], self.readout, self.offset)
-        for _, jacobian, _ in sample.whitened(start):
-            information += stride * (jacobian.T @ jacobian)
+        # Many turns leave directions whose curvature single precision would lose.
+        dtype = self._precision if start.generator.bandwidth < _MANY_RADIANS else np.float64
+        of_sample = np.zeros(information.shape, dtype)
+        for _, jacobian, _ in sample.whitened(start, dtype=dtype):
+            of_sample += jacobian.T @ jacobian
+        information += stride * of_sample
+        information[np.diag_indices_from(information)] *= 1 + _ROUNDINGS * np.finfo(dtype).eps
         return self.newton(start, cho_factor(self.curvature(start, information), overwrite_a=True))
 
     def newton(self, start: GeneratorFit, factor: Any) -> FlatGeometry:
         """Return the geometry whose first step is Newton's, given the curvature's ``factor``."""
-        step = cho_solve(factor, self.evaluate(pack(start), self._deviance)[1])
+        step = cho_solve(factor, self.evaluate(pack(start), self.loss)[1])
         return TurningGeometry(float(np.linalg.norm(step)), factor, self.data.dim)
 
     def predict(self, process: GeneratorFit) -> Array:
@@ -130,12 +130,12 @@ class GeneratorModel(Model[GeneratorFit]):
 
     def deviance(self, fit: GeneratorFit) -> float:
         """Return the deviance of the counts and of the calibration."""
-        counts = self._deviance(self.predict(fit), slice(None))[0]
+        counts = self.loss(self.predict(fit), slice(None))[0]
         return counts + self.ends.penalty(fit.ends)[0]
 
     def slopes(self, fit: GeneratorFit) -> Slopes:
         """Return the gradient of the deviance in the generator."""
-        return self._evaluate(self._deviance, pack(fit))[1]
+        return self._evaluate(self.loss, pack(fit))[1]
 
     def least_squares(self, start: Lindbladian) -> GeneratorFit:
         """Return a rough fit by least squares, which has fewer false minima than the deviance."""
@@ -146,48 +146,66 @@ class GeneratorModel(Model[GeneratorFit]):
 
     def refine(self, fit: GeneratorFit, tolerance: float = FINAL_TOLERANCE) -> GeneratorFit:
         """Return the nearest maximum of the likelihood, with no more jumps than ``fit`` has."""
+        if (known := self._settled.get(pack(fit).tobytes())) and known[0] <= tolerance:
+            return known[1]
         likelihood = Likelihood(self, _ROUND_ITERATIONS)
+        likelihood.loss = self.loss
         for _ in range(_MAX_ROUNDS):
             fit = (found := likelihood.refine(fit, tolerance)).process
             if found.converged:
                 break
-        return replace(fit, value=found.value, converged=found.converged)
+        fit = replace(fit, value=found.value, converged=found.converged)
+        if fit.converged:
+            self._settled[pack(fit).tobytes()] = tolerance, fit
+        return fit
 
     def whitened(
-        self, fit: GeneratorFit, others: Sequence[GeneratorFit] = ()
+        self, fit: GeneratorFit, pauli_errors: bool = False, dtype: type = np.float64
     ) -> Iterator[tuple[int, Array, Array]]:
         """Yield the index of a time, with rows of the Jacobian and residuals, in shot noises.
 
-        The column of the depolarising rate is the slope in the rate itself, not in its root. One
-        follows it for each of ``others``, which are `RATE_STEP` away from ``fit``.
+        The column of the depolarising rate is the slope in the rate itself, not in its root. With
+        ``pauli_errors``, one follows it for the rate of each of `with_pauli_errors`.
         """
         generator, data = fit.generator, self.data
         require_generator_memory(len(data), data.dim, generator.num_jumps)
         assignment = self.ends.assignment(fit.ends)
         propagators, true = self._forward(pack(fit))
+        rounded = propagators if dtype is np.float64 else self._forward(pack(fit), dtype)[0]
         seen = true @ assignment.T
         by_angle = np.einsum("aob,sb->soa", self.ends.derivatives(fit.ends), true)
         changes = self.evolution.changes(propagators, parts := self.ends.parts(fit.ends))
         by_angle = np.dstack([by_angle, *(changes @ assignment.T)])
-        stepped = replace(fit, white=fit.white + RATE_STEP), *others
-        by_angle = np.dstack(
-            [by_angle, *((self.predict(one) - seen) / RATE_STEP for one in stepped)]
-        )
-        # An outcome that is expected less than once says no more than one that is expected once.
-        least = 1 / np.maximum(data.shots, 1) if data.has_shots else np.full(len(data), 1e-4)
-        weights = np.sqrt(data.shots[:, None] / np.maximum(seen, least[:, None]))
+        whiter = self.predict(replace(fit, white=fit.white + RATE_STEP))
+        by_angle = np.dstack([by_angle, (whiter - seen) / RATE_STEP])
+        if pauli_errors:
+            by_angle = np.dstack([by_angle, self._pauli_slopes(fit, propagators, seen)])
+        weights = self.weights(seen)
         residuals = weights * (data.frequencies - seen)
         evolution = self.evolution.moved(parts)
         for index, all_rows in enumerate(self.evolution.rows):
             blocks, rows, left = [], [], len(all_rows)
-            for some, gradients in evolution.sensitivities(propagators, index, assignment):
+            for some, gradients in evolution.sensitivities(rounded, index, assignment):
                 block = pack_gradient(gradients[:, :, 0], gradients[:, :, 1:], by_angle[some])
-                blocks.append((block * weights[some, :, None]).reshape(len(some) * data.dim, -1))
+                block = np.multiply(block, weights[some, :, None], dtype=dtype)
+                blocks.append(block.reshape(len(some) * data.dim, -1))
                 rows += some.tolist()
                 left -= len(some)
                 if not left or len(rows) * data.dim >= _JACOBIAN_ROWS:
                     yield index, np.concatenate(blocks), residuals[rows].ravel()
                     blocks, rows = [], []
+
+    def weights(self, seen: Array) -> Array:
+        """Return the inverse shot noise of each frequency, given its probability."""
+        data = self.data
+        # An outcome that is expected less than once says no more than one that is expected once.
+        least = 1 / np.maximum(data.shots, 1) if data.has_shots else np.full(len(data), 1e-4)
+        return np.sqrt(data.shots[:, None] / np.maximum(seen, least[:, None]))
+
+    def twins(self, fit: GeneratorFit, others: Sequence[GeneratorFit]) -> list[GeneratorFit]:
+        """Return those ``others`` that predict the same as ``fit``."""
+        seen = self.predict(fit)
+        return [one for one in others if np.abs(self.predict(one) - seen).max() < _SAME_CHANCE]
 
     def calibration_information(self, fit: GeneratorFit) -> Array:
         """Return what the readout's calibration adds to the Fisher information."""
@@ -218,23 +236,43 @@ class GeneratorModel(Model[GeneratorFit]):
         curvature[np.diag_indices_from(curvature)] += damping
         return 2 * curvature
 
+    def _pauli_slopes(self, fit: GeneratorFit, propagators: Propagators, seen: Array) -> Array:
+        """Return the slopes (settings, d, d^2 - 1) of the probabilities ``seen``."""
+        evolution = self.evolution.moved(self.ends.parts(fit.ends))
+        assignment = self.ends.assignment(fit.ends)
+        slopes = np.empty((*seen.shape, self.data.dim**2 - 1))
+        for index, rows in reversed(list(enumerate(evolution.rows))):
+            if (found := evolution.pauli_slopes(propagators, index, assignment)) is None:
+                changes = [self.predict(one) - seen for one in with_pauli_errors(fit)]
+                return np.dstack(changes) / RATE_STEP
+            slopes[rows] = found
+        return slopes
+
     def _unpack(self, point: Array) -> tuple[Array, Array, Array]:
         dim, end = self.data.dim, len(point) - self.ends.start.size - 1
         jumps = traceless(point[dim**2 : end].view(complex).reshape(-1, dim, dim))
         return hermitian_matrices(point[: dim**2]), jumps, point[end:-1]
 
-    def _forward(self, point: Array) -> tuple[Propagators, Array]:
+    def _forward(self, point: Array, dtype: type = np.float64) -> tuple[Propagators, Array]:
         hamiltonian, jumps, ends = self._unpack(point)
         evolution = self.evolution.moved(self.ends.parts(ends))
         propagators = Propagators(
-            hamiltonian, jumps, evolution.times, point[-1] ** 2, self.series.step
+            hamiltonian, jumps, evolution.times, point[-1] ** 2, self.series.step, dtype
         )
-        coloured = np.maximum(evolution.probabilities(propagators), 0)
+        coloured = np.maximum(evolution.probabilities(propagators), 0, dtype=float)
+        # The deviance would count any rounding of a row's sum once for each shot.
+        coloured /= np.maximum(coloured.sum(axis=1, keepdims=True), _WHITE)
         return propagators, (1 - _WHITE) * coloured + _WHITE / self.data.dim
 
     def _evaluate(self, loss: Loss, point: Array) -> tuple[float, Slopes, Array]:
+        """Return the loss and its slopes. A search asks for those of its start several times."""
+        if (key := (loss, point.tobytes())) != self._last[0]:
+            self._last = key, self._loss_and_slopes(loss, point)
+        return self._last[1]
+
+    def _loss_and_slopes(self, loss: Loss, point: Array) -> tuple[float, Slopes, Array]:
         parts = self.ends.parts(ends := self._unpack(point)[2])
-        propagators, true = self._forward(point)
+        propagators, true = self._forward(point, self._precision)
         assignment = self.ends.assignment(ends)
         value, slopes = loss(true @ assignment.T, slice(None))
         by_true, by_ends = slopes @ assignment, np.zeros(ends.size)
@@ -244,24 +282,6 @@ class GeneratorModel(Model[GeneratorFit]):
             by_others = np.tensordot(self.evolution.changes(propagators, parts), by_true)
             value, by_ends = value + penalty, by_ends + np.append(by_readout, by_others)
         return value, self.evolution.moved(parts).pull_back(propagators, by_true), by_ends
-
-
-def pack(fit: GeneratorFit) -> Array:
-    """Return the parameters of ``fit`` as one real vector."""
-    generator, rest = fit.generator, np.append(fit.ends, np.sqrt(fit.white))
-    return pack_gradient(generator.hamiltonian, generator.jump_operators, rest)
-
-
-def pack_gradient(hamiltonian: Array, jumps: Array, rest: Array) -> Array:
-    """Return real vectors from parts of shapes (..., d, d), (..., k, d, d) and (..., others)."""
-    size = jumps.shape[-3] * jumps.shape[-1] ** 2
-    flat = np.ascontiguousarray(jumps.reshape(*jumps.shape[:-3], size), complex).view(float)
-    return np.concatenate([real_vectors(hamiltonian), flat, rest], axis=-1)
-
-
-def count_generator_parameters(num_jumps: int, dim: int) -> int:
-    """Return the real parameters of a generator with this many jumps."""
-    return (dim**2 - 1) * (1 + 2 * num_jumps) - num_jumps**2
 
 
 def require_generator_memory(num_rows: int, dim: int, num_jumps: int) -> None:
