@@ -26,7 +26,8 @@ def install(requirement: str) -> None:
     """Install the project, unless this version of its requirements is there already."""
     if not list(PROGRAMS.glob("pip*")):
         print(f"Making {ENVIRONMENT}", file=sys.stderr)
-        venv.create(ENVIRONMENT, with_pip=True)
+        # As `python -m venv` does. A copy of a Python from uv or mise cannot find its library.
+        venv.create(ENVIRONMENT, symlinks=os.name != "nt", with_pip=True)
     content = (ROOT / "pyproject.toml").read_bytes() + f"{ROOT} {requirement}".encode()
     stamp = ENVIRONMENT / f"installed-{hashlib.sha256(content).hexdigest()[:16]}"
     if not stamp.exists():
