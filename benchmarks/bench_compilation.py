@@ -23,6 +23,7 @@ from qiskit_lowrank_qpt import (
     Problem,
     RiemannianAnalysis,
     RiemannianDescent,
+    reconstruct,
 )
 from qiskit_lowrank_qpt.compilation import compile_exactly, dephasing_circuit, dephasing_strength
 from qiskit_lowrank_qpt.operators import distances
@@ -46,6 +47,7 @@ def run(quick):
     yield from against_measurement(1 if quick else 3)
     yield retractions(1 if quick else 4)
     yield unaided(1 if quick else 20)
+    yield scalar_bars(1 if quick else 2, 1 if quick else 20)
     yield from_counts(quick)
     yield dephasing(quick)
     yield comparison(quick)
@@ -211,6 +213,33 @@ def unaided_run(cost, start, exact, seed):
     estimate = method.fit(Problem(data, None, None, rng))
     warns = bool(estimate.warnings) or not estimate.converged
     return distances.process_fidelity(estimate.channel, truth), warns
+
+
+def scalar_bars(size, runs):
+    table = Table(
+        "Error bars of the scalar cost",
+        f"{runs} Haar channels of each rank on {size} qubit(s), with 2% of depolarising noise, at "
+        "all Pauli settings of 1000 shots. The target is the true channel, so the fidelity is the "
+        "fit's own, with a bootstrap. A bar covers if the error is within two of it. The channel's "
+        "error is its trace distance to the truth.",
+        ["Rank", "Median seconds", "Fidelity covered", "Channel covered", "Median channel error"],
+    )
+    for rank in 1, 2:
+        found = np.array([scalar_run(size, rank, seed) for seed in range(runs)])
+        seconds, error = np.median(found[:, [0, 3]], axis=0).tolist()
+        table.add(rank, seconds, *(int(one) for one in found[:, 1:3].sum(axis=0)), error)
+    return table
+
+
+def scalar_run(size, rank, seed):
+    rng = np.random.default_rng([seed, rank, 4])
+    truth = LowRankChannel(haar_channel(size, rank, rng).kraus, 0.02)
+    data, method = sample(truth, 18**size, 1000, rng), RiemannianDescent(cost="scalar")
+    result, seconds = timed(
+        reconstruct, data, target=truth, method=method, seed=seed, progress=False
+    )
+    found, error = result.process_fidelity, distances.trace_distance(result.channel, truth)
+    return seconds, 1 - found.n <= 2 * found.s, error <= 2 * result.errors["channel"], error
 
 
 def retractions(size):

@@ -1,6 +1,7 @@
 """The costs of Linh, Hai and Ho, each with its gradient. ``probes`` (m, d) are the kets W|0>."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeAlias
 
 import numpy as np
@@ -16,6 +17,7 @@ from ..models.readings import Data, of_kind, readings
 from ..operators.channel import LowRankChannel
 from ..operators.linalg import dagger
 from ..optimize.descent import DEFAULT_MAX_ITERATIONS, descend
+from ..optimize.lbfgs import minimize
 from ..support.checks import Array
 from ..support.threads import single_threaded_blas
 
@@ -29,6 +31,11 @@ _DAMPING = 0.03
 _WARM_UP_DAMPING, _WARM_UP_STEPS = 100.0, 30
 # Probes are taken in blocks of this many, so that their images stay in the processor's cache.
 _BLOCK_PROBES = 256
+# An inverse with a larger entry may hold amplified rounding, which a pseudoinverse leaves out.
+_LARGEST_INVERSE = 1e10
+# A quasi-Newton search ends when five steps gain less than this share of the cost, or this much,
+# which is rounding. A plain descent settles for about as much.
+_TOLERANCE, _ROUNDING = 1e-5, 1e-14
 
 
 class KrausCost:
@@ -125,13 +132,22 @@ def scalar_cost(measured: Array, probes: Array) -> Cost:
     outputs = states @ measured.T
 
     def cost(kraus: Array, white: float) -> Evaluation:
-        inverse = np.linalg.pinv(transfer_matrix(kraus, white))
+        inverse = _pseudoinverse(transfer_matrix(kraus, white))
         finals = outputs @ inverse.T
-        misses = 1 - np.sum(states.conj() * finals, axis=1).real
-        slope = 2 * dagger(inverse) @ ((states.T * misses) @ finals.conj()) / len(states)
-        return through_transfer(float(np.mean(misses**2)), slope, kraus, white)
+        misses = 1 - np.vecdot(states, finals).real
+        pull = states.T @ (misses[:, None] * finals.conj())
+        slope = 2 / len(states) * dagger(inverse) @ pull
+        return through_transfer(float(misses @ misses) / len(states), slope, kraus, white)
 
     return cost
+
+
+def _pseudoinverse(matrix: Array) -> Array:
+    """Return the pseudoinverse. Most channels have a plain inverse, which is far cheaper."""
+    with suppress(np.linalg.LinAlgError):
+        if np.abs(inverse := np.linalg.inv(matrix)).max() < _LARGEST_INVERSE:
+            return inverse
+    return np.linalg.pinv(matrix)
 
 
 def measurement_cost(data: Data, readout: ReadoutModel | None) -> Cost:
@@ -168,6 +184,7 @@ def train(
     *,
     fit_white: bool = False,
     balanced: bool = False,
+    quasi_newton: bool = False,
 ) -> Fit:
     """Minimise ``cost`` by Riemannian descent from ``start``.
 
@@ -175,6 +192,8 @@ def train(
         fit_white: Whether the channel has a depolarising part.
         balanced: Whether weak Kraus operators take longer steps. That suits a cost which is a
             squared distance between channels, and so is nearly flat in those operators.
+        quasi_newton: Whether to take L-BFGS steps, which are always balanced. That suits the scalar
+            cost, along whose nearly flat valleys a plain descent creeps for thousands of steps.
     """
     space = ChannelSpace(start.rank, start.dim, retraction)
 
@@ -185,7 +204,17 @@ def train(
     point = space.point(start)
     point[-1] *= fit_white  # At zero the angle has no slope, and stays there.
     with single_threaded_blas():
-        found = descend(objective, space, point, max_iterations, balanced)
+        if quasi_newton:
+            found = minimize(
+                objective,
+                space,
+                point,
+                tolerance=_TOLERANCE,
+                max_iterations=max_iterations,
+                floor=_ROUNDING,
+            )
+        else:
+            found = descend(objective, space, point, max_iterations, balanced)
         kraus, white = space.parameters(found.point)
         return Fit(LowRankChannel(kraus, white * fit_white), found.history, found.converged)
 

@@ -55,7 +55,7 @@ class RiemannianDescent(Method):
             - ``"choi"``: the distance from a probe to its output with the channel undone (Eq. 5).
               It suits any channel, and needs settings that determine all d^4 parameters.
             - ``"scalar"``: the overlap of those two states (Eq. 6). It does not identify the
-              channel, and warns.
+              channel, and warns. Its valleys are nearly flat, so it takes L-BFGS steps.
             - ``"measurement"``: the squared error of the predictions (Eq. 14), for any data.
             - ``"likelihood"``: the same comparison, with each count weighed by its shot noise.
             - ``"auto"``: the one that makes most of the shots. That is ``"kraus"`` at rank 1 and
@@ -104,7 +104,15 @@ class RiemannianDescent(Method):
         else:
             white = of_kind(problem.data, True, first.channel.depolarizing > _NO_WHITE)
             cost, steps = self._fitting_cost(name, problem, first.channel), self.max_iterations
-            fit = train(cost, first.channel, self.retraction, steps, fit_white=white, balanced=True)
+            fit = train(
+                cost,
+                first.channel,
+                self.retraction,
+                steps,
+                fit_white=white,
+                balanced=True,
+                quasi_newton=name == "scalar",
+            )
         return Estimate(
             fit.process,
             fit.converged and (first.converged or name != "kraus"),

@@ -56,7 +56,8 @@ class Unaided:
     def _descend(self, start: LowRankChannel) -> Fit:
         arguments = (self._cost, start, self._retraction, self._steps)
         if self._name != "kraus":
-            return costs.train(*arguments, fit_white=True, balanced=True)
+            flat = self._name == "scalar"
+            return costs.train(*arguments, fit_white=True, balanced=True, quasi_newton=flat)
         fit = costs.train(*arguments)
         returns = costs.measured_returns(self._measured, model_probes(self._dim), fit.process.kraus)
         return costs.with_lost_probes(fit, returns)
