@@ -72,13 +72,24 @@ THIN_GATES = {
     "iSWAP": Operator(iSwapGate()).data,
     "Haar": None,
 }
+PHASES = (1, -1, 1, -1), (1, 1, 1, -1), (1, 1j, 1j, 1)
+GATE_SETS = {
+    "Mixed": list(THIN_GATES.values()),
+    "SWAP with phases": [SWAP.unitary @ np.diag(phases) for phases in PHASES],
+}
+THIN_RUNS = [
+    ("Mixed", 32, 150),
+    ("Mixed", 48, 150),
+    ("Mixed", 64, 120),
+    ("SWAP with phases", 32, 300),
+]
 
 
 def run(quick):
     yield paper_cases([CHOI_CNOT._replace(runs=1)] if quick else CASES)
     for figure in [("Figure 5", [CNOT], [64], 1)] if quick else CURVES:
         yield curves(*figure)
-    yield thin_data({64: 1} if quick else {32: 150, 48: 150, 64: 120})
+    yield thin_data([("Mixed", 64, 1)] if quick else THIN_RUNS)
     yield solvers([CNOT] if quick else [CNOT, CHOI_CNOT, TOFFOLI])
     if not quick:
         yield memory()
@@ -170,9 +181,9 @@ def curves(figure, cases, sizes, runs):
     return table
 
 
-def thin_run(size, number):
+def thin_run(gates, size, number):
     seed = [size, number]
-    unitary = list(THIN_GATES.values())[number % len(THIN_GATES)]
+    unitary = GATE_SETS[gates][number % len(GATE_SETS[gates])]
     if unitary is None:
         unitary = random_unitary(4, np.random.default_rng([1, *seed])).data
     result = fit(corrupted_values(Case("", unitary, size), seed)[0], CorruptedSensing(), number)
@@ -182,14 +193,16 @@ def thin_run(size, number):
 def thin_data(runs):
     table = Table(
         "Too few values",
-        f"The default fit, in equal shares on {', '.join(THIN_GATES)} gates, with a tenth of the "
-        "values corrupted. A fit is wrong if its fidelity to the truth is below 0.9.",
-        ["m", "Runs", "Wrong, and warns", "Wrong, and silent", "Right, and warns"],
+        "The default fit, with a tenth of the values corrupted. The mixed gates are "
+        f"{', '.join(THIN_GATES)}, in equal shares. The phases after which SWAP acts are "
+        "diag(1, -1, 1, -1), diag(1, 1, 1, -1) and diag(1, i, i, 1). A fit is wrong if its "
+        "fidelity to the truth is below 0.9.",
+        ["Gates", "m", "Runs", "Wrong, and warns", "Wrong, and silent", "Right, and warns"],
     )
-    for size, count in runs.items():
-        wrong, warns = spread(thin_run, [(size, number) for number in range(count)]).T
+    for gates, size, count in runs:
+        wrong, warns = spread(thin_run, [(gates, size, number) for number in range(count)]).T
         counts = wrong & warns, wrong & ~warns, ~wrong & warns
-        table.add(size, count, *(int(one.sum()) for one in counts))
+        table.add(gates, size, count, *(int(one.sum()) for one in counts))
     return table
 
 

@@ -40,6 +40,8 @@ _THIN = 4
 _BLIND_STARTS = 48
 # Rejected values are tested one by one only up to this number. With more, no single one decides.
 _MAX_APPEALS = 6
+# Accepted values are left out one by one up to this number, those that fit worst first.
+_MAX_SUSPECTS = 48
 # Two minima are different if their fidelity to each other is below this.
 _SAME_MINIMUM = 0.998
 # A minimum is refined if its loss is within this of the best. That is two corrupted values.
@@ -159,19 +161,23 @@ class RobustValues:
     def _rejected(self, candidate: _Candidate) -> Array:
         return candidate.noise.corrupted(self._model.predict(candidate.fit.process))
 
+    def _is_thin(self, rank: int, dim: int) -> bool:
+        return len(self._values) < _THIN * count_parameters(rank, dim)
+
     def _starts(self, convex: LowRankChannel, rank: int) -> list[LowRankChannel]:
         """Return the leading operators, mixtures that favour them ever less, and blind starts."""
         mixings = complex_normal(self._rng, (_MIXTURES, rank, convex.rank))
         mixings /= kraus_weights(convex.kraus) ** np.linspace(0, 0.5, _MIXTURES)[:, None, None]
         mixed = map(trace_preserving, np.tensordot(mixings, convex.kraus, 1))
-        thin = len(self._values) < _THIN * count_parameters(rank, convex.dim)
-        blind = [random_channel(self._rng, rank, convex.dim) for _ in range(_BLIND_STARTS * thin)]
+        size = _BLIND_STARTS if self._is_thin(rank, convex.dim) else 0
+        blind = [random_channel(self._rng, rank, convex.dim) for _ in range(size)]
         return [resized(convex, rank, self._rng), *map(LowRankChannel, mixed), *blind]
 
     def _explore(self, convex: LowRankChannel, rank: int) -> _Candidate:
         """Return the best of many minima, with any other that explains the values as well."""
         fits = sorted(map(self._descend, self._starts(convex, rank)), key=lambda fit: fit.value)
-        fits = sorted(fits + self._appeals(fits[0].process), key=lambda fit: fit.value)
+        for challenge in self._suspicions, self._appeals:
+            fits = sorted(fits + challenge(fits[0].process), key=lambda fit: fit.value)
         contenders: list[Fit] = []
         for fit in fits:
             new = all(
@@ -192,6 +198,24 @@ class RobustValues:
         close = [*tied, *(one for one in polished if one.rough < best.rough + _TIE)]
         rivals = (one.fit.process for one in close if _differ(one.fit.process, best.fit.process))
         return replace(best, rival=next(rivals, None))
+
+    def _suspicions(self, channel: LowRankChannel) -> list[Fit]:
+        """Try to do without each value that ``channel`` accepts.
+
+        With few values, every start may bend towards the same corrupted one, and spread its error
+        over the others, where it passes for noise.
+        """
+        if not self._is_thin(channel.rank, channel.dim):
+            return []
+        predicted = self._model.predict(channel)
+        worst_first = np.argsort(-np.abs(self._values - predicted))
+        accepted = ~np.isin(worst_first, self._noise(channel).corrupted(predicted))
+        fits = []
+        for row in worst_first[accepted][:_MAX_SUSPECTS]:
+            loss = CauchyLoss(self._values, _SCALES[0] * self.sensing.span, ignored=row)
+            without = self._fit(loss, channel, _ROUGH_TOLERANCE).process
+            fits.append(self._descend(without, scales=_SCALES[1:]))
+        return fits
 
     def _appeals(self, channel: LowRankChannel) -> list[Fit]:
         """Try to explain each value that ``channel`` rejects, though a channel could give it.

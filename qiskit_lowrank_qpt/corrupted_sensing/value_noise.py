@@ -30,11 +30,13 @@ class CauchyLoss:
     """The sum of log(1 + (residual / scale)^2), as a `Loss`. A large residual hardly pulls.
 
     The row ``trusted``, if there is one, counts with its plain square, so the fit must follow it.
+    The row ``ignored`` does not count at all.
     """
 
     values: Array
     scale: float
     trusted: int | None = None
+    ignored: int | None = None
 
     def __call__(self, predicted: Array, rows: Rows) -> tuple[float, Array]:
         """Return the loss and its slope."""
@@ -43,6 +45,8 @@ class CauchyLoss:
         terms, slopes = np.log1p(squares), scaled / (1 + squares)
         if (row := self.trusted) is not None:
             terms[row], slopes[row] = squares[row], scaled[row]
+        if (row := self.ignored) is not None:
+            terms[row] = slopes[row] = 0
         return float(terms.sum()), (2 / self.scale) * slopes
 
 

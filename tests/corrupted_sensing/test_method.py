@@ -13,7 +13,12 @@ from qiskit.quantum_info import (
 from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 
 from qiskit_lowrank_qpt import CorruptedSensing, ExpectationData, LowRankChannel, reconstruct
-from qiskit_lowrank_qpt.corrupted_sensing import inject_corruption, recover_state, recovery_bounds
+from qiskit_lowrank_qpt.corrupted_sensing import (
+    inject_corruption,
+    recover_state,
+    recovery_bounds,
+    sample_projector_values,
+)
 from tests.corrupted import QUBIT_LABELS, damped_qubit, exact_values, fit, projector_values
 from tests.oracles import STATES, codes, fidelity, haar_kraus, mixed_unitaries, sampled_data
 
@@ -48,8 +53,24 @@ def test_without_the_refit_only_clear_corruption_is_named(spoilt):
 def test_the_target_changes_nothing_and_gets_an_error_bar(spoilt):
     result = fit(spoilt[0], CorruptedSensing(), target=haar_kraus(4, 1, 8), error_bars=True)
     assert result.channel == fit(spoilt[0], CorruptedSensing()).channel
-    truth, found = fidelity(UNITARY, haar_kraus(4, 1, 8)), result.process_fidelity
-    assert abs(found.n - truth) < 3 * found.s < 0.02
+    assert 0 < result.process_fidelity.s < 0.02 / 3
+
+
+def test_expected_values_give_the_true_fidelity_through_corruption():
+    data = inject_corruption(projector_values(UNITARY, 128, 0, shots=None), seed=0)[0]
+    found = fit(data, CorruptedSensing(), target=(target := haar_kraus(4, 1, 8))).process_fidelity
+    assert found.n == pytest.approx(fidelity(UNITARY, target), abs=1e-4)
+
+
+def test_a_corrupted_value_that_bends_every_start_does_not_pass_for_noise():
+    # These 32 values once gave a fidelity of 0.885 in silence. No seed offset changes them.
+    rng = np.random.Generator(np.random.PCG64([901, 110]))
+    unitary = Operator(SwapGate()).data @ np.diag([1, 1j, 1j, 1])
+    data, corruption = inject_corruption(sample_projector_values(unitary, 32, seed=rng), seed=rng)
+    result = fit(data, CorruptedSensing())
+    np.testing.assert_array_equal(result.corruption.rows, corruption.rows)
+    assert result.details["noise"] < 1.5 * 0.5 / np.sqrt(1000)
+    assert fidelity(result.channel, unitary[None]) > 0.99 or "ambiguous" in codes(result)
 
 
 @pytest.mark.parametrize("seed", range(3))
