@@ -7,10 +7,8 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from ibm_quantum_schemas.common import CompressedTensorModel
-from ibm_quantum_schemas.executor import version_2_0 as schema
 from qiskit.primitives import StatevectorSampler
-from qiskit_ibm_runtime import IBMBackend, RuntimeJobV2
+from qiskit_ibm_runtime import IBMBackend, RuntimeDecoder, RuntimeEncoder, RuntimeJobV2
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.exceptions import IBMRuntimeError, RuntimeJobNotFound
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
@@ -59,7 +57,12 @@ class Server:
         self.event("submit", number)
         job_id = f"job{number}"
         options = {**options, "backend": None}  # A batch puts the device itself there.
-        self.queue[job_id] = {"number": number, "options": options, "inputs": inputs}
+        self.queue[job_id] = {
+            "number": number,
+            "options": options,
+            "inputs": inputs,
+            "program": program_id,
+        }
         if self.file:
             self.file.write_bytes(pickle.dumps(self.queue))
         self.event("accepted", number)
@@ -68,7 +71,7 @@ class Server:
     def job(self, job_id):
         if job_id not in self.queue:
             raise RuntimeJobNotFound(f"Job not found: {job_id}")
-        return RuntimeJobV2(self.device, self, job_id, "executor", self)
+        return RuntimeJobV2(self.device, self, job_id, self.queue[job_id]["program"], self)
 
     def jobs(self, job_tags):
         tagged = {key: one["options"].get("job_tags") or () for key, one in self.queue.items()}
@@ -101,9 +104,62 @@ class Server:
             if entry.get("read") and entry["options"].get("private"):
                 return ""
             entry["read"] = True
-            program = self._program(entry)
-            sampler = StatevectorSampler(seed=np.random.default_rng(entry["number"]))
-            results = sampler.run(program.circuits.to_python(), shots=program.shots).result()
+            return _program(entry).run(np.random.default_rng(entry["number"]))
+
+    def indices(self, status=None):
+        """Return the place in its run of each circuit that was accepted, or has this status."""
+        return sorted(
+            metadata["lowrank_qpt"]["index"]
+            for job_id, entry in self.queue.items()
+            if status in (None, self.status(job_id))
+            for metadata in _program(entry).metadata()
+        )
+
+    def circuits(self, job_id):
+        return _program(self.queue[job_id]).circuits()
+
+
+def _program(entry):
+    return {"executor": _Executor, "sampler": _Sampler}[entry["program"]](entry["inputs"])
+
+
+class _Sampler:
+    """The program that older releases of the client ask for."""
+
+    def __init__(self, inputs):
+        self.inputs = json.loads(json.dumps(inputs, cls=RuntimeEncoder), cls=RuntimeDecoder)
+
+    def circuits(self):
+        return [pub[0] for pub in self.inputs["pubs"]]
+
+    def metadata(self):
+        return [circuit.metadata for circuit in self.circuits()]
+
+    def run(self, rng):
+        pubs = [(circuit, None, shots) for circuit, _, shots in self.inputs["pubs"]]
+        return json.dumps(StatevectorSampler(seed=rng).run(pubs).result(), cls=RuntimeEncoder)
+
+
+class _Executor:
+    """The program that the client asks for where it does the sampler's work itself."""
+
+    def __init__(self, inputs):
+        from ibm_quantum_schemas.executor import version_2_0  # Older releases do not bring it.
+
+        self.schema = version_2_0
+        self.program = version_2_0.ParamsModel.model_validate(inputs).quantum_program
+
+    def circuits(self):
+        return self.program.circuits.to_python()
+
+    def metadata(self):
+        return self.program.passthrough_data["post_processor"]["circuits_metadata"]
+
+    def run(self, rng):
+        from ibm_quantum_schemas.common import CompressedTensorModel
+
+        program = self.program
+        results = StatevectorSampler(seed=rng).run(self.circuits(), shots=program.shots).result()
         items = [
             {
                 "results": {
@@ -114,26 +170,9 @@ class Server:
             }
             for result in results
         ]
-        return schema.QuantumProgramResultModel(
+        return self.schema.QuantumProgramResultModel(
             data=items,
             metadata={"chunk_timing": []},
             passthrough_data=program.passthrough_data,
             semantic_role=program.semantic_role,
         ).model_dump_json()
-
-    def indices(self, status=None):
-        """Return the place in its run of each circuit that was accepted, or has this status."""
-        return sorted(
-            metadata["lowrank_qpt"]["index"]
-            for job_id, entry in self.queue.items()
-            if status in (None, self.status(job_id))
-            for metadata in self._program(entry).passthrough_data["post_processor"][
-                "circuits_metadata"
-            ]
-        )
-
-    def circuits(self, job_id):
-        return self._program(self.queue[job_id]).circuits.to_python()
-
-    def _program(self, entry):
-        return schema.ParamsModel.model_validate(entry["inputs"]).quantum_program

@@ -17,6 +17,7 @@ from ..framework.jobs import attach, our_jobs
 from ..framework.limits import circuits_per_job
 from ..framework.private import new_experiment_data
 from ..framework.ticket import as_writer
+from ..framework.waiting import wait_for_results
 from ..models.kraus import random_channel, resized
 from ..optimize.stiefel import RETRACTIONS
 from ..support.checks import Seed, check_choice, check_integer, check_rank
@@ -194,7 +195,8 @@ class CompilationTomography(TomographyExperiment):
             attach(data, jobs, timeout)
             return jobs
 
-        CompilationRun(experiment._schedule(), data, submit, timeout).complete(progress)
+        run = CompilationRun(experiment._schedule(), data, submit, wait_for_results, timeout)
+        run.complete(progress)
         return experiment.analysis.run(data) if analysis and experiment.analysis else data
 
     def _checked(self, name: str, value: Any) -> Any:

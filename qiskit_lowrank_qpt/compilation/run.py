@@ -54,6 +54,7 @@ class CompilationRun:
         data: An ``ExperimentData`` with the counts so far, if any, and the state that they led to.
         submit: From settings, the number of this part of the run and a timeout, to their jobs,
             which it attaches to ``data``.
+        block: Waits until ``data`` has all that its jobs give.
         timeout: The seconds after which no more counts are waited for.
     """
 
@@ -62,9 +63,10 @@ class CompilationRun:
         schedule: Schedule,
         data: Any,
         submit: Callable[[list[Setting], int, float | None], list[Any]],
+        block: Callable[[Any], Any],
         timeout: float | None,
     ) -> None:
-        self._schedule, self._data, self._submit = schedule, data, submit
+        self._schedule, self._data, self._submit, self._block = schedule, data, submit, block
         self._state = data.metadata[COMPILATION_KEY]
         self._deadline = None if timeout is None else time.monotonic() + timeout
 
@@ -80,7 +82,7 @@ class CompilationRun:
         except (Exception, KeyboardInterrupt) as error:
             for job in self._data.jobs():
                 job.release()
-            self._data.block_for_results()
+            self._block(self._data)
             if not any(job.pending for job in self._data.jobs()) and not self._data.data():
                 raise
             described = f"{type(error).__name__}, {error}".rstrip("., ")
@@ -131,7 +133,7 @@ class CompilationRun:
         self._wait(self._submit(settings, self._state["parts"], left))
 
     def _wait(self, jobs: list[Any], *, failures: bool = True) -> None:
-        self._data.block_for_results()
+        self._block(self._data)
         if pending := [job.job_id() for job in jobs if job.pending]:
             raise RuntimeError(f"The counts of the job {pending[0]} have not come yet.")
         if failures and (errors := [message for job in jobs if (message := job.error_message())]):

@@ -13,6 +13,7 @@ from .delivery import HOW_TO_SEND, Courier, Outgoing, Retrieved, located
 from .jobs import CountsJob, add_late_counts, attach, our_jobs, wait_for_counts
 from .private import forget_job
 from .ticket import Ticket, TicketWriter
+from .waiting import wait_for_results
 
 LOG = logging.getLogger("qiskit_lowrank_qpt")
 
@@ -58,7 +59,7 @@ def collect(
         own = writer.read().new_analysis()
     if analysis and not isinstance(analysis, BaseAnalysis) and (analysis := own) is None:
         LOG.warning("The run has no analysis of this package. Run yours on the data.")
-    return analysis.run(data, replace_results=True).block_for_results() if analysis else data
+    return wait_for_results(analysis.run(data, replace_results=True)) if analysis else data
 
 
 def fetched(

@@ -22,7 +22,14 @@ from ..data.parts import has_parts, part_metadata, split
 from ..support.progress import advance, progress_bar
 from .private import add_result, replace_job_futures
 from .providers import time_in_metrics, time_in_result
-from .waiting import JobFailedError, WaitEndedError, patient_result, status_of
+from .waiting import (
+    JobFailedError,
+    WaitEndedError,
+    holding,
+    patient_result,
+    status_of,
+    wait_for_results,
+)
 
 LOG = logging.getLogger("qiskit_lowrank_qpt")
 
@@ -124,7 +131,7 @@ class CountsJob:
 
     def result(self) -> Result:
         """Wait, and return the counts of the circuits that succeeded, which may be none."""
-        with self._lock:
+        with holding(self._lock):
             if self._job is not None:
                 self._collect()
         return Result(
@@ -247,7 +254,7 @@ def wait_for_counts(data: ExperimentData, progress: bool | None = None) -> None:
         for job in jobs:
             job.result()
             advance()
-        data.block_for_results()
+        wait_for_results(data)
 
 
 def add_late_counts(data: ExperimentData, *, wait: bool) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 from qiskit.providers import Backend
 
 from ..support.notices import Notice, notices
-from .private import is_fake_backend, is_in_session, sampler_backend
+from .private import is_fake_backend, sampler_backend
 
 LOG = logging.getLogger("qiskit_lowrank_qpt")
 
@@ -161,11 +161,21 @@ def new_batch(backend: Any) -> Any:
     import qiskit_ibm_runtime
 
     try:
-        batch = None if is_in_session() else qiskit_ibm_runtime.Batch(backend)
+        batch = None if _is_in_session() else qiskit_ibm_runtime.Batch(backend)
     except Exception as error:  # The service refuses in several ways, and single jobs still work.
         LOG.warning("No Batch was granted, so the jobs queue one by one: %s", error)
         return None
     return batch
+
+
+def _is_in_session() -> bool:
+    """Return whether the user has a ``Session`` or a ``Batch`` open, which jobs then join."""
+    import qiskit_ibm_runtime
+
+    try:
+        return qiskit_ibm_runtime.SamplerV2().mode is not None
+    except ValueError:  # Outside a session, a sampler needs a backend.
+        return False
 
 
 def is_refused_for_now(error: BaseException | None) -> bool:

@@ -1,20 +1,16 @@
 """A ticket: a run's jobs, their counts and what its analysis needs, saved as each becomes known."""
 
-import hashlib
 import json
 import logging
-import tempfile
 import threading
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from getpass import getuser
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock, Timeout
 from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 
 from ..files.archive import load, save
@@ -23,6 +19,8 @@ from ..support.checks import Array
 from ..support.registry import find, is_registered
 from ..support.serial import JsonFields
 from .jobs import Layout, Reading, Shelf
+from .locks import LockedError, named_lock
+from .waiting import holding
 
 LOG = logging.getLogger("qiskit_lowrank_qpt")
 
@@ -112,7 +110,7 @@ class Ledger:
     @contextmanager
     def sending(self) -> Iterator[None]:
         """Be the only one that sends these jobs."""
-        with self._sending:
+        with holding(self._sending):
             yield
 
 
@@ -176,19 +174,18 @@ class TicketWriter(Ledger):
 
     @contextmanager
     def sending(self) -> Iterator[None]:
+        held = ExitStack()
         try:
-            held = self._lock("sending").acquire(timeout=0)
-        except Timeout:
+            held.enter_context(self._lock("sending", wait=False))
+        except LockedError:
             raise ValueError(
                 f"Another program is still sending the jobs of {self.path}. Wait until it has done."
             ) from None
         with held:
             yield
 
-    def _lock(self, purpose: str) -> FileLock:
-        """Return a lock that ends with its program, and leaves no file beside the ticket."""
-        name = hashlib.sha256(f"{getuser()} {self._file} {purpose}".encode()).hexdigest()[:32]
-        return FileLock(Path(tempfile.gettempdir(), f"lowrank-qpt-{name}.lock"))
+    def _lock(self, purpose: str, *, wait: bool = True) -> AbstractContextManager[None]:
+        return named_lock(f"{self._file} {purpose}", wait=wait)
 
     def _write(self, ticket: Ticket, jobs: Sequence[Mapping[str, Any]]) -> None:
         recorded = ticket.metadata if self._data is None else self._data.metadata

@@ -1,8 +1,12 @@
-"""Waiting for a provider's job. It has failed only when its own status says so."""
+"""Waiting for a provider's job. It has failed only when its own status says so.
+
+Every wait is a series of short ones, because on Windows Ctrl-C does not end a wait on a lock.
+"""
 
 import logging
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
@@ -10,6 +14,7 @@ from typing import Any
 
 from qiskit.providers import JobStatus
 
+from .private import unfinished_futures
 from .providers import is_ibm_job
 
 LOG = logging.getLogger("qiskit_lowrank_qpt")
@@ -71,8 +76,26 @@ def patient_result(job: Any, stop: threading.Event, read: Callable[[], Any] | No
         LOG.warning(
             "Job %s has not failed, but: %s. Trying again in %g s.", job.job_id(), cause, pause
         )
-        stop.wait(pause)
+        _rest(pause, stop)
         pause = min(2 * pause, LONGEST_PAUSE)
+
+
+def wait_for_results(data: Any) -> Any:
+    """Return ``data`` once its jobs and its analysis have ended, as ``block_for_results`` does."""
+    while futures := unfinished_futures(data):
+        wait(futures, _ALERTNESS)
+    return data.block_for_results()
+
+
+@contextmanager
+def holding(lock: Any) -> Iterator[None]:
+    """Hold a ``threading.Lock`` during the block."""
+    while not lock.acquire(timeout=_ALERTNESS):
+        pass
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 @contextmanager
@@ -95,6 +118,12 @@ def uninterrupted() -> Iterator[None]:
         signal.signal(signal.SIGINT, before)
         if held:
             before(*held[0])
+
+
+def _rest(seconds: float, stop: threading.Event) -> None:
+    end = time.monotonic() + seconds
+    while not stop.is_set() and (left := end - time.monotonic()) > 0:
+        stop.wait(min(left, _ALERTNESS))
 
 
 def _read(job: Any, stop: threading.Event, read: Callable[[], Any]) -> Any:

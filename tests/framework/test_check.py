@@ -81,7 +81,8 @@ def test_run_options_of_an_ibm_device_are_checked_and_passed_on():
     tomography.run(max_execution_time=60, rep_delay=3e-4, analysis=None).block_for_results()
     (job,) = server.queue.values()
     assert job["options"]["max_execution_time"] == 60
-    assert job["inputs"]["options"]["rep_delay"] == 3e-4
+    options = job["inputs"]["options"]
+    assert options.get("execution", options)["rep_delay"] == 3e-4  # Older releases nest it.
 
 
 def test_a_design_that_the_analysis_cannot_use_is_refused():

@@ -11,6 +11,8 @@ from qiskit.circuit.library import CXGate, SXGate
 from qiskit.primitives import StatevectorSampler
 from qiskit_aer import AerSimulator
 from qiskit_experiments.framework import ExperimentData, ExperimentDecoder, ExperimentEncoder
+from qiskit_ibm_runtime import RuntimeEncoder
+from qiskit_ibm_runtime.execution_span import ExecutionSpans, SliceSpan
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 import qiskit_lowrank_qpt as qpt
@@ -33,8 +35,12 @@ class TimedServer(Server):
 
     def job_results(self, job_id):
         result, start = json.loads(super().job_results(job_id)), self.started(job_id)
-        result["metadata"]["chunk_timing"] = [{"start": start, "stop": start, "parts": []}]
-        return json.dumps(result)
+        if self.queue[job_id]["program"] == "executor":
+            result["metadata"]["chunk_timing"] = [{"start": start, "stop": start, "parts": []}]
+        else:
+            spans = ExecutionSpans([SliceSpan(*[datetime.fromisoformat(start)] * 2, {})])
+            result["__value__"]["metadata"]["execution"] = {"execution_spans": spans}
+        return json.dumps(result, cls=RuntimeEncoder)
 
     def job_metadata(self, job_id):
         return {"timestamps": {"running": self.started(job_id)}}

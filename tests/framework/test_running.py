@@ -4,7 +4,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
-import qiskit_aer
+import qiskit_aer.primitives
 import qiskit_ibm_runtime
 from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorSampler
@@ -109,6 +109,7 @@ def test_ibm_devices_get_the_runtimes_sampler_in_jobs_under_the_limit():
     tomography = experiment(backend)
     sampler = mock.Mock()
     sampler.run.side_effect = lambda circuits, shots: StatevectorSampler().run(circuits, shots=20)
+    sampler.mode = None  # No session is open.
     with mock.patch("qiskit_ibm_runtime.SamplerV2", return_value=sampler) as made:
         tomography.run(shots=200_000, rep_delay=3e-4, analysis=None).block_for_results()
         with pytest.raises(ValueError, match="at most 10000000"):
