@@ -50,6 +50,8 @@ _CONTENDER = 15.0
 _TIE = 3.0
 # Such a tie is reported if the fits' fidelity to each other is below this.
 _SAME_FIDELITY = 0.9
+# Fits that blame different values are different explanations, and are reported below this.
+_SAME_EXPLANATION = 0.95
 # The noise and the channel are fitted in turn, until the noise changes by less than this share.
 _MAX_ROUNDS, _SETTLED = 12, 0.1
 # A small corruption can hide by widening the fitted noise. So the fit also starts from this share
@@ -196,8 +198,14 @@ class RobustValues:
         best = min(alike, key=lambda candidate: candidate.doubt)
         # Few values say little of their noise, so a tie in the Cauchy loss counts as well.
         close = [*tied, *(one for one in polished if one.rough < best.rough + _TIE)]
-        rivals = (one.fit.process for one in close if _differ(one.fit.process, best.fit.process))
-        return replace(best, rival=next(rivals, None))
+        rivals = [one.fit.process for one in close if _differ(one.fit.process, best.fit.process)]
+        rivals += [one.fit.process for one in close if self._disputes(one, best)]
+        return replace(best, rival=rivals[0] if rivals else None)
+
+    def _disputes(self, other: _Candidate, best: _Candidate) -> bool:
+        """Return whether ``other`` blames other values than ``best`` does, and that matters."""
+        apart = process_fidelity(other.fit.process, best.fit.process) < _SAME_EXPLANATION
+        return apart and not np.array_equal(self._rejected(other), self._rejected(best))
 
     def _suspicions(self, channel: LowRankChannel) -> list[Fit]:
         """Try to do without each value that ``channel`` accepts.

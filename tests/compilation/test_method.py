@@ -16,9 +16,12 @@ from qiskit_lowrank_qpt.compilation import costs, steps
 from qiskit_lowrank_qpt.compilation.design import haar_kets, random_probes
 from qiskit_lowrank_qpt.compilation.reconstruct import reconstruct_compiled
 from qiskit_lowrank_qpt.fitting.maximum_likelihood import MaximumLikelihood
+from qiskit_lowrank_qpt.fitting.transfer import LinearInversion
 from qiskit_lowrank_qpt.operators.linalg import complex_normal
 from qiskit_lowrank_qpt.optimize import stiefel
 from tests.oracles import (
+    ROTATIONS,
+    STATES,
     codes,
     exact_probabilities,
     fidelity,
@@ -38,6 +41,13 @@ def expectation_data(kraus, size):
     outputs = [DensityMatrix(state).evolve(Kraus(list(kraus))) for state in states]
     values = [one.expectation_value(o).real for one, o in zip(outputs, observables, strict=True)]
     return ExpectationData(states, [observable.data for observable in observables], values)
+
+
+def expected_counts(kraus, shots):
+    """Return every two-qubit Pauli setting, without shot noise."""
+    rows = np.array(list(itertools.product(itertools.product(STATES, ROTATIONS), repeat=2)))
+    labels = rows[..., 0], rows[..., 1]
+    return ProcessData.from_labels(*labels, np.round(shots * exact_probabilities(kraus, *labels)))
 
 
 def cost_named(name):
@@ -94,13 +104,13 @@ def test_counts_give_the_channel_through_readout_errors(cost):
 
 def test_the_kraus_cost_keeps_the_noise_and_the_fidelity_is_unbiased():
     kraus = mixed_unitaries(4, [0.9, 0.05, 0.05], seed=2)
-    target, data = kraus[0] / np.sqrt(0.9), sampled_data(kraus, 150, 1000, seed=2)
+    target, data = kraus[0] / np.sqrt(0.9), expected_counts(kraus, 10_000)
     result = reconstruct(data, target=target, method=RiemannianDescent(1), seed=0)
     assert result.details["cost"] == "kraus"
     assert fidelity(result.channel.nearest_unitary()[None], target[None]) > 0.995
     assert result.channel.depolarizing > 0.05
     value = result.process_fidelity
-    assert abs(value.n - fidelity(kraus, target[None])) < 3 * value.s < 0.04
+    assert abs(value.n - fidelity(kraus, target[None])) < 0.2 * value.s < 0.001
 
 
 @pytest.mark.parametrize("cost", ["auto", "choi"])
@@ -114,6 +124,25 @@ def test_the_scalar_cost_warns():
     data = sampled_data(haar_kraus(2, 2, seed=4), 100, 1000, seed=0)
     result = reconstruct(data, method=RiemannianDescent(2, "scalar"), error_bars=False, seed=0)
     assert "scalar-cost" in codes(result)
+
+
+def test_quasi_newton_steps_end_where_a_plain_descent_gains_no_more():
+    data = sampled_data(TRUTH, 2000, 1000, seed=0)
+    measured = LinearInversion(data, None).estimate(start := LowRankChannel(TRUTH, 0.02))
+    cost = costs.scalar_cost(measured, haar_kets(4, 256, np.random.default_rng(0)))
+    fit = costs.train(cost, start, fit_white=True, quasi_newton=True)
+    plain = costs.train(cost, fit.process, max_iterations=50, fit_white=True, balanced=True)
+    assert fit.converged
+    assert plain.value > 0.99 * fit.value
+
+
+def test_the_scalar_cost_of_a_singular_channel_uses_the_pseudoinverse():
+    kraus = np.array([np.diag([1, 0]), np.diag([0, 1])]) @ haar_kraus(2, 1, seed=1)[0]
+    transfer, probes = SuperOp(Kraus(list(kraus))).data, haar_kets(2, 9, np.random.default_rng(0))
+    states = np.array([np.kron(ket.conj(), ket) for ket in probes])
+    returns = np.einsum("mi,ij,mj->m", states.conj(), transfer.conj().T @ transfer, states).real
+    value = costs.scalar_cost(transfer, probes)(kraus, 0.0).value
+    assert value == pytest.approx(np.mean((1 - returns) ** 2))
 
 
 def test_the_choi_cost_refuses_settings_that_leave_the_channel_open():
@@ -156,10 +185,10 @@ def test_the_choi_cost_descends_from_its_start():
 def test_arrays_get_the_fidelity_of_their_checks():
     unitary = haar_kraus(4, 1, seed=3)
     noisy = np.concatenate([np.sqrt(0.7) * unitary, np.sqrt(0.3) * TRUTH])
-    checks = sampled_data(unitary, 100, 4000, seed=1)
+    checks = expected_counts(unitary, 4000)
     data = sampled_data(noisy, 200, 4000, seed=2) + checks
     result = reconstruct_compiled(data, checks, target=unitary, seed=1)
-    assert 1 - result.process_fidelity.n < 4 * result.process_fidelity.s < 0.02
+    assert 1 - result.process_fidelity.n < 0.2 * result.process_fidelity.s < 0.001
     assert result.warnings[0].code == "checks-contradict"
     assert fidelity(result.channel, unitary) > 0.995
     assert "unchecked" in codes(reconstruct_compiled(checks, target=unitary, seed=1))
