@@ -5,8 +5,9 @@ from typing import Any
 
 from ..inference.result import block, with_error, with_std
 from ..inference.shares import Rows, Share, pauli_shares, rotation_shares, share_rows
-from ..inference.terms import CLEAR, bounded, standing_out, upper_bound
+from ..inference.terms import CLEAR, bounded, upper_bound
 from ..support.checks import Array
+from ..support.significance import standing_out
 from . import summary
 from .budget import decay_parts
 from .exact import exact_names

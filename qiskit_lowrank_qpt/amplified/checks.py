@@ -7,10 +7,12 @@ import numpy as np
 from ..inference.diagnostics import not_converged
 from ..inference.goodness import large_misfit
 from ..inference.result import with_error, with_std
-from ..inference.terms import CLEAR, standing_out
+from ..inference.terms import CLEAR
 from ..operators.paulis import pauli_label
+from ..support import remedies
 from ..support.checks import Array
 from ..support.notices import Notice, notices
+from ..support.significance import standing_out
 from .blocks.block import Numbers
 from .blocks.drift import Angle, Drift
 from .data import GATE, PULSE, SequenceData, lengths
@@ -33,9 +35,9 @@ _ROUGH = 0.2
 _LIFETIMES = 3.0
 # With fewer shots in the median sequence, a misfit may be the search's fault.
 _FEW_SHOTS = 40
-# Once drift is certain, a further angle is named from this many error bars, and from this share of
-# the first one's change. Less may be what the model's approximation leaves of that change.
-_MOVED, _BESIDE = 4.0, 0.25
+# Once drift is certain, a further angle that stands out is named from this share of the first
+# one's change. Less may be what the model's approximation leaves of that change.
+_BESIDE = 0.25
 # So few distinct totals were chosen, and are not what some loss has left.
 _CHOSEN_TOTALS = 8
 _LISTED = 6
@@ -89,7 +91,8 @@ def _no_gate_fits(data: SequenceData, fit: GateSetFit, numbers: Numbers) -> Noti
         "far-from-target",
         f"No gates near the targets explain the counts: {size}, even in short sequences. Do not "
         "trust the fit. Check each target and the order of its qubits, or measure the gate with "
-        "LowRankProcessTomography.",
+        f"{remedies.LOW_RANK}.",
+        remedies.LOW_RANK,
     )
 
 
@@ -104,8 +107,9 @@ def _far_from_target(fit: GateSetFit, numbers: Numbers) -> Notice | None:
         "far-from-target",
         f"The fit of {_named(far)} has an infidelity of {'up to ' * (len(far) > 1)}"
         f"{max(errors.values()):.2f}, Z phases aside. That is too far from its target for this "
-        "method, so the fit may be wrong. Check the target and the order of its qubits, or measure "
-        "the gate with LowRankProcessTomography.",
+        "method, so the fit may be wrong. Check the target and the order of its qubits, or "
+        f"measure the gate with {remedies.LOW_RANK}.",
+        remedies.LOW_RANK,
     )
 
 
@@ -132,8 +136,9 @@ def _too_long(data: SequenceData, numbers: Numbers) -> Notice | None:
         "ladder-too-long",
         f"The sequences are too long for {_named(spent)}: half of them have "
         f"{min(map(middles.__getitem__, spent)):.0f} uses or more, and have lost their signal. "
-        f"Measure again with at most {max(round(1 / max(decays.values())), 1)} repetitions "
-        "(max_repetitions) for narrower error bars.",
+        f"Measure again with at most {max(round(1 / max(decays.values())), 1)} repetitions ("
+        f"{remedies.MAX_REPETITIONS}) for narrower error bars.",
+        remedies.MAX_REPETITIONS,
     )
 
 
@@ -156,7 +161,8 @@ def _too_short(data: SequenceData, numbers: Numbers) -> Notice | None:
         "ladder-too-short",
         f"The sequences are too short to resolve the error of {_named(limits)}, whose infidelity "
         f"is below {max(limits.values()):.2g}: they have at most {longest:.0f} uses. Measure again "
-        f"with at least {4 * longest:.0f} repetitions (max_repetitions).",
+        f"with at least {4 * longest:.0f} repetitions ({remedies.MAX_REPETITIONS}).",
+        remedies.MAX_REPETITIONS,
     )
 
 
@@ -185,7 +191,8 @@ def _drift(data: SequenceData, fit: GateSetFit, numbers: Numbers) -> Notice | No
     if ranges[first].n < CLEAR * ranges[first].s:
         return None  # The test was misled by a fit that has since been bettered.
     least = _BESIDE * ranges[first].n
-    moved = [one for one in others if ranges[one].n > max(_MOVED * ranges[one].s, least)]
+    bars = standing_out(len(ranges))
+    moved = [one for one in others if ranges[one].n > max(bars * ranges[one].s, least)]
     changes = "; ".join(_change(data, angle, numbers) for angle in [first, *moved][:_LISTED])
     return Notice(
         "drift",
@@ -234,8 +241,9 @@ def _shots_missing(data: SequenceData) -> Notice | None:
     return Notice(
         "leakage",
         f"Longer sequences have fewer shots, down to {shots.min():,.0f} from {shots.max():,.0f}. "
-        "If leaked or lost shots were dropped, the infidelity and the leakage are too low by their "
-        "rate. Give those shots a column of their own, as leaked_outcomes=['lost'].",
+        "If leaked or lost shots were dropped, the infidelity and the leakage are too low by "
+        f"their rate. Give those shots a column of their own, {remedies.LOST_COLUMN}.",
+        remedies.LOST_COLUMN,
     )
 
 

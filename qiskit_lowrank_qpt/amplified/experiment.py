@@ -14,9 +14,10 @@ from ..framework.experiment import TomographyExperiment, shared_arguments
 from ..framework.providers import has_errors
 from ..operators.channel import LowRankChannel
 from ..operators.distances import as_unitary
+from ..support import remedies
 from ..support.checks import Seed, check_flag
 from ..support.memory import CIRCUIT_BYTES, require_memory
-from ..support.notices import Notice
+from ..support.notices import Advice, Notice, advice
 from . import design
 from .analysis import AmplifiedAnalysis
 from .circuits import AmplifiedBuilder
@@ -55,7 +56,7 @@ class AmplifiedTomography(PlannedExperiment, TomographyExperiment):
     """
 
     _builder_class = AmplifiedBuilder
-    _finer = "Take more shots, or raise max_repetitions."
+    _finer = advice("Take more shots, or raise {}.", remedies.MAX_REPETITIONS)
 
     def __init__(
         self,
@@ -73,20 +74,29 @@ class AmplifiedTomography(PlannedExperiment, TomographyExperiment):
     ) -> None:
         if (width := as_process(circuit, physical_qubits).num_qubits) > MAX_QUBITS:
             raise ValueError(
-                f"circuit acts on {width} qubits, and amplified tomography takes at most "
-                f"{MAX_QUBITS}. Amplify its gates one by one, or use LowRankProcessTomography."
+                Advice(
+                    f"circuit acts on {width} qubits, and amplified tomography takes at most "
+                    f"{MAX_QUBITS}. Amplify its gates one by one, or use {remedies.LOW_RANK}.",
+                    remedies.LOW_RANK,
+                )
             )
         super().__init__(**shared_arguments(locals()), analysis=AmplifiedAnalysis())
         if self._target is None:
             raise ValueError(
-                "Amplified tomography needs a target, from which its fit starts. For a process of "
-                "which nothing is known, use LowRankProcessTomography."
+                Advice(
+                    "Amplified tomography needs a target, from which its fit starts. For a "
+                    f"process of which nothing is known, use {remedies.LOW_RANK}.",
+                    remedies.LOW_RANK,
+                )
             )
         for name, channel in ("target", self._target), ("circuit", _ideal(self._process)):
             if channel is not None and as_unitary(channel) is None:
                 raise ValueError(
-                    f"{name} is not unitary, so repeating it would erase the signal. Put any noise "
-                    "into the backend, or use LowRankProcessTomography."
+                    Advice(
+                        f"{name} is not unitary, so repeating it would erase the signal. Put any "
+                        f"noise into the backend, or use {remedies.LOW_RANK}.",
+                        remedies.LOW_RANK,
+                    )
                 )
         self.set_experiment_options(**self._own_arguments(locals()))
 
@@ -97,7 +107,11 @@ class AmplifiedTomography(PlannedExperiment, TomographyExperiment):
         require_memory(
             size * (CIRCUIT_BYTES + design.BYTES_PER_STEP * longest * width),
             f"Building {size} circuits of up to {longest} repetitions",
-            "Lower max_repetitions or num_settings.",
+            Advice(
+                f"Lower {remedies.MAX_REPETITIONS} or {remedies.NUM_SETTINGS}.",
+                remedies.MAX_REPETITIONS,
+                remedies.NUM_SETTINGS,
+            ),
         )
         return list(map(_setting, self._steps(subject, size, rng)))
 

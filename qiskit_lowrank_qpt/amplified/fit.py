@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import chdtri
 
 from ..fitting.deviance import row_deviances
-from ..inference.terms import standing_out
 from ..support.checks import Array
 from ..support.memory import require_memory
 from ..support.progress import announce
+from ..support.significance import significance_level, standing_out
 from .blocks.block import Block, Tier
 from .blocks.drift import Angle, Drift, Timeline
 from .blocks.ends import QubitEnds
@@ -18,7 +18,7 @@ from .blocks.leakage import Leakage
 from .blocks.slow_noise import SlowNoise
 from .data import GATE, PULSE, SequenceData
 from .model import GateSetModel
-from .probes import FALSE_ALARM, drifting_angles
+from .probes import drifting_angles
 from .refine import GateSetFit, refine
 from .search import CLEAR_GAIN, searches
 from .terms import all_terms
@@ -80,7 +80,7 @@ def _with_drift(model: GateSetModel) -> GateSetFit:
     if not timeline.jobs.size or model.targets.keys() == {PULSE}:
         return fit
     by_job = _widened(fit, drifting([]))
-    if _gain(by_job, fit) < chdtri(len(by_job.point) - len(fit.point), FALSE_ALARM):
+    if _gain(by_job, fit) < chdtri(len(by_job.point) - len(fit.point), significance_level()):
         return by_job
     # The jobs differ by so much that the test for drift, which is a linear one, missed it.
     model = drifting(drifting_angles(fit, timeline, at_least=1))
@@ -133,7 +133,7 @@ def _is_doubtful(fit: GateSetFit) -> bool:
 
 def _gain(fit: GateSetFit, other: GateSetFit) -> float:
     """Return by how much the deviance of ``fit`` is lower, in units of its own misfit."""
-    return (other.goodness.deviance - fit.goodness.deviance) / max(fit.goodness.ratio or 1, 1)
+    return (other.goodness.deviance - fit.goodness.deviance) / fit.goodness.dispersion
 
 
 def _is_better(fit: GateSetFit, other: GateSetFit) -> bool:

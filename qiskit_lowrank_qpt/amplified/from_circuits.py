@@ -12,7 +12,9 @@ from qiskit.quantum_info import Operator
 from ..circuits.process import active_qubits
 from ..data.counts import as_counts, marginal_counts
 from ..operators.circuit_action import require_bound
+from ..support import remedies
 from ..support.checks import Array
+from ..support.notices import Advice
 from .data import MAX_QUBITS, SequenceData, Word, turn_label
 from .repeats import with_powers
 
@@ -97,8 +99,11 @@ class _Reader:
                 continue
             if not clbits.keys().isdisjoint(qubits) or name == "reset" or item.is_control_flow():
                 raise ValueError(
-                    "it measures, resets or decides before its end, which a sequence of gates "
-                    "cannot. Leave it out, or study that with InstrumentTomography."
+                    Advice(
+                        "it measures, resets or decides before its end, which a sequence of gates "
+                        f"cannot. Leave it out, or study that with {remedies.INSTRUMENT}.",
+                        remedies.INSTRUMENT,
+                    )
                 )
             used.update(qubits)
             if name == "measure":

@@ -7,8 +7,9 @@ import numpy as np
 from uncertainties import UFloat
 
 from ..inference.result import with_std
-from ..inference.terms import CLEAR, standing_out
+from ..inference.terms import CLEAR
 from ..support.checks import Array
+from ..support.significance import standing_out
 
 # A rate gives a time from this many error bars. Nearer to zero, the time has no useful upper end.
 _RESOLVED = 3.0

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from ..support import remedies
 from ..support.checks import Array
+from ..support.notices import Advice
 from ..support.progress import progress_bar
 from ..support.threads import single_threaded_blas
 from .choice import chosen_steps
@@ -60,8 +62,12 @@ class Plan:
                 shots = float(np.clip(shots * excess**2, 1, _MOST_SHOTS))
             if shots == _MOST_SHOTS:
                 raise OutOfReachError(
-                    f"A precision of {precision:g} would take over {_MOST_SHOTS:,} shots of each "
-                    f"of {self._size} circuits. Ask for a coarser one, or raise max_repetitions."
+                    Advice(
+                        f"A precision of {precision:g} would take over {_MOST_SHOTS:,} shots of "
+                        f"each of {self._size} circuits. Ask for a coarser one, or raise "
+                        f"{remedies.MAX_REPETITIONS}.",
+                        remedies.MAX_REPETITIONS,
+                    )
                 )
             self._shots[precision] = int(float(f"{shots:.2g}"))
         return self._shots[precision]

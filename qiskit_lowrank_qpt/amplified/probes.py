@@ -7,13 +7,12 @@ from scipy.special import chdtrc
 from ..fitting.deviance import row_deviances
 from ..operators.paulis import pauli_label
 from ..support.checks import Array
+from ..support.significance import is_significant
 from .blocks.drift import Angle, Timeline
 from .data import PULSE, most_used
 from .refine import MOST_LEVERAGE, GateSetFit
 from .scoring import Scoring
 
-# The chance that noise alone gets drift named in one fit, and the same for leakage.
-FALSE_ALARM = 0.005
 # The most angles that are taken to move, besides the Z and ZZ angles.
 _MOST_MOVING = 3
 # A direction that the fit absorbs to this share of the best one is left out of a test.
@@ -35,7 +34,7 @@ def drifting_angles(fit: GateSetFit, timeline: Timeline, at_least: int = 0) -> l
                 slopes = fit.linear.jacobian[:, :, at, None]
                 found = [_p_value(fit, slopes * course[:, None]) for course in courses]
                 chances[Angle(label, pauli)], tests = min(found), tests + len(found)
-    clear = sum(chance < FALSE_ALARM / tests for chance in chances.values())
+    clear = sum(is_significant(chance, tests) for chance in chances.values())
     return sorted(chances, key=chances.__getitem__)[: np.clip(clear, at_least, _MOST_MOVING)]
 
 
@@ -48,7 +47,7 @@ def leaking_qubits(fit: GateSetFit) -> list[int]:
         bits = np.arange(2**width) >> qubit & 1
         others = probabilities + probabilities[:, np.arange(2**width) ^ 1 << qubit]
         leaning = np.reshape(depths, (-1, 1)) * others * (bits - 0.5)
-        if _p_value(fit, fit.linear.mixtures @ leaning[:, :, None]) < FALSE_ALARM / width:
+        if is_significant(_p_value(fit, fit.linear.mixtures @ leaning[:, :, None]), width):
             found.append(qubit)
     return found
 

@@ -14,6 +14,7 @@ from ..optimize.cone import orthant
 from ..optimize.gauss_newton import Objective, posterior_root
 from ..support.checks import Array
 from ..support.progress import advance, announce
+from ..support.significance import standing_out
 from .blocks.block import Tier
 from .data import PULSE, lengths, most_used
 from .model import GateSetModel
@@ -25,8 +26,6 @@ _TAIL = 2.0
 _TOLERATED = 5.0
 # A stage only has to reach the right valley.
 _STAGE_GAIN, _STAGE_STEPS = 4.0, 15
-# A stage fits poorly if its objective is this many standard deviations above that of shot noise.
-_POOR = 3.0
 # Z phases are scanned while no sequence has more uses of the gate than this.
 _SCANNED_USES = 4
 # The scan has this many phases for each qubit, and this many of its best points are followed.
@@ -113,7 +112,8 @@ class _Stage:
 
     def is_poor(self, point: Array) -> bool:
         """Return whether the true gates would fit better, were the model right."""
-        return self.value(point) > self._num_values + _POOR * np.sqrt(2 * self._num_values)
+        by_chance = standing_out(sides=1) * np.sqrt(2 * self._num_values)
+        return self.value(point) > self._num_values + by_chance
 
     def best_of(self, point: Array, starts: list[Array]) -> Array:
         """Return ``point``, unless the descent from one of ``starts`` ends clearly lower."""

@@ -14,11 +14,13 @@ from ..inference.terms import (
     coherent_row,
     recalibration,
     resolved,
-    standing_out,
     term_rows,
     upper_bound,
 )
+from ..support import remedies
 from ..support.checks import Array
+from ..support.notices import advice
+from ..support.significance import standing_out
 from .budget import QUBIT_SHARES
 from .lifetimes import Rate, unsteady_angles
 
@@ -131,10 +133,10 @@ def _correcting(numbers: Mapping[str, Array], qubits: Sequence[str]) -> list[str
     ]
     if not turns:
         return []
+    left = f"{1 - numbers['fidelity_up_to_z'][0]:.3g}"
     return [
-        f"Follow the gate with {' and '.join(turns)} (result.correction).",
-        f"That leaves {1 - numbers['fidelity_up_to_z'][0]:.3g}. Measure the corrected gate with "
-        "target=result.target.",
+        advice("Follow the gate with {} ({}).", " and ".join(turns), remedies.CORRECTION),
+        advice("That leaves {}. Measure the corrected gate with {}.", left, remedies.PLAIN_TARGET),
     ]
 
 

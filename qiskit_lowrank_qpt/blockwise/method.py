@@ -10,6 +10,7 @@ from ..fitting.rank_search import search_for
 from ..models.kraus import require_possible_rank
 from ..models.readings import of_kind, readings
 from ..operators.channel import LowRankChannel
+from ..support import remedies
 from ..support.checks import check_flag
 from ..support.notices import Notice, notices
 from ..support.progress import announce
@@ -108,7 +109,8 @@ class ALS(Method):
                     "negative-weights",
                     f"Only {channel.rank} of the {self.rank} operators of the raw estimate have a "
                     "positive weight, so the channel has that rank. Lower the rank, or use "
-                    "refine=True.",
+                    f"{remedies.REFINE}.",
+                    remedies.REFINE,
                 )
             )
         return Estimate(channel, raw.converged, notices(found), raw.history, raw.rank_scores)
@@ -171,5 +173,6 @@ def _trace_warning(raw: SignedFit, defect: float) -> Notice | None:
     return Notice(
         "trace-defect",
         f"The raw estimate has a trace defect of {defect:.2g}, more than its noise explains. Raise "
-        "the rank or the restarts, or measure more settings.",
+        f"{remedies.RANK_OR_RESTARTS}, or measure more settings.",
+        remedies.RANK_OR_RESTARTS,
     )

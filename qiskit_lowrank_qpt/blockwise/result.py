@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from ..fitting.value_search import poor_fit
+from ..support import remedies
 from ..support.notices import Notice, notices
 from .checks import exceeds_noise, failed_completion
 from .superoperator import SignedSuperoperator
@@ -46,7 +47,9 @@ class SignedFit:
             found.append(
                 Notice(
                     "not-converged",
-                    "ALS did not converge. Raise max_iterations, or measure more observables.",
+                    f"ALS did not converge. {remedies.MORE_ITERATIONS}, or measure more "
+                    "observables.",
+                    remedies.MORE_ITERATIONS,
                 )
             )
         return notices(found)

@@ -16,8 +16,10 @@ from ..data.states import (
 from ..models.readings import Data, of_kind, outcome_kets, readings
 from ..models.values import traces
 from ..operators.paulis import compatible_paulis, pauli_sum
+from ..support import remedies
 from ..support.checks import Array
 from ..support.memory import COMPLEX_BYTES, require_memory
+from ..support.notices import Advice
 from .blocks import BlockData, find_blocks
 
 
@@ -59,7 +61,7 @@ def as_blocks(data: Data, readout: ReadoutModel | None = None) -> BlockData | No
     require_memory(
         3 * COMPLEX_BYTES * shared.sum() * data.dim**2,
         f"ALS with {shared.sum()} observables in dimension {data.dim}",
-        "Measure fewer bases, or use MaximumLikelihood().",
+        Advice(f"Measure fewer bases, or use {remedies.LIKELIHOOD}.", remedies.LIKELIHOOD),
     )
     return BlockData.from_states(kets, observables(distinct[shared]), table, noise)
 

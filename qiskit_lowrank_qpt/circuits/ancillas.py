@@ -8,6 +8,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import shortest_path
 
+from ..support import remedies
+from ..support.notices import Advice
 from .reported import reported_error
 
 # Each coupler on the way to an ancilla costs a SWAP, which is this many gates.
@@ -38,7 +40,10 @@ def nearest_ancillas(backend: Any, partners: Sequence[int], taken: Sequence[int]
         chosen = []
     if len(chosen) < len(partners):
         raise ValueError(
-            f"The backend has no {len(partners)} connected qubits left for the ancillas. Use a "
-            "larger backend, or LowRankProcessTomography, which needs none."
+            Advice(
+                f"The backend has no {len(partners)} connected qubits left for the ancillas. Use a "
+                f"larger backend, or {remedies.LOW_RANK}, which needs none.",
+                remedies.LOW_RANK,
+            )
         )
     return list(free[chosen].tolist())

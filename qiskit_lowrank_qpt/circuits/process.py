@@ -12,7 +12,9 @@ from qiskit.quantum_info import Operator
 from ..operators import circuit_action
 from ..operators.channel import LowRankChannel
 from ..operators.instrument import Instrument, require_instrument_size
+from ..support import remedies
 from ..support.checks import check_integer
+from ..support.notices import Advice
 
 
 @dataclass(frozen=True)
@@ -77,8 +79,11 @@ def as_process(
     stripped = original if keep_outcomes else circuit_action.without_final_measurements(original)
     if original.size() and not stripped.size():
         raise ValueError(
-            "circuit holds only final measurements, which are not part of a process. To study a "
-            "measurement itself, use InstrumentTomography."
+            Advice(
+                "circuit holds only final measurements, which are not part of a process. To study "
+                f"a measurement itself, use {remedies.INSTRUMENT}.",
+                remedies.INSTRUMENT,
+            )
         )
     kept = entering = leaving = list(range(original.num_qubits))
     if original.layout is not None:

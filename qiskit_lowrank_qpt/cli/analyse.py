@@ -19,9 +19,9 @@ from ..inference.reconstruct import reconstruct
 from ..inference.result import Result, with_run_warnings
 from ..operators.channel import LowRankChannel, as_target
 from ..support.registry import find
-from .advice import in_flags, with_flags
 from .arguments import METHODS
 from .outputs import emit, note
+from .wording import summary_text, with_flags
 
 
 def chosen_method(options: Namespace, saved: Method | None = None, series: bool = False) -> Any:
@@ -93,8 +93,7 @@ def keep(result: Result, options: Namespace) -> None:
 
 def show(result: Any, options: Namespace, **more: Any) -> None:
     """Print the summary, or JSON with ``more`` entries."""
-    result = with_flags(result)
     if options.json:
-        emit(json.dumps(json.loads(result.to_json()) | more, indent=2))
+        emit(json.dumps(json.loads(with_flags(result).to_json()) | more, indent=2))
     else:
-        emit(in_flags(result.summary(options.full)))
+        emit(summary_text(result, options.full))

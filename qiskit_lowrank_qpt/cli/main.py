@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr
 
 from ..support.memory import require_few_settings
+from ..support.notices import error_for_command
 from .arguments import build_parser
 from .outputs import check_files, emit, note, printable
 
@@ -73,6 +74,4 @@ def _message(error: Exception) -> str:
         return "The memory ran out. Use fewer qubits or settings, or a larger machine."
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
-    from .advice import in_flags
-
-    return in_flags(str(error))
+    return error_for_command(error)

@@ -16,8 +16,8 @@ from ..framework.check import Check
 from ..framework.jobs import our_jobs, releasing, wait_for_counts
 from ..framework.ticket import TicketWriter
 from ..support.notices import Notice
-from .advice import with_flags
 from .outputs import check_files, check_outputs, emit, free_name, note, quoted
+from .wording import with_flags
 
 # The flags that a ticket keeps for `collect`.
 KEPT_FLAGS = ("experiment", "method", "rank", "robust", "no_mitigation", "correlated_readout")

@@ -19,8 +19,10 @@ from ..operators.distances import as_unitary
 from ..operators.linalg import dagger
 from ..optimize.descent import DEFAULT_MAX_ITERATIONS
 from ..optimize.stiefel import RETRACTIONS
+from ..support import remedies
 from ..support.checks import Array, Seed, as_generator, check_choice, check_integer
 from ..support.memory import COMPLEX_BYTES, require_memory
+from ..support.notices import Advice
 from ..support.serial import JsonFields
 from ..support.threads import single_threaded_blas
 from .costs import Cost, KrausCost, choi_cost, measurement_cost, scalar_cost, train, warmed_up
@@ -117,8 +119,11 @@ def _cost_name(cost: str, truth: LowRankChannel) -> str:
     unitary = as_unitary(truth) is not None
     if cost == "kraus" and not unitary:
         raise ValueError(
-            "cost='kraus' needs a process that a channel can undo, which only a unitary is. "
-            "Use cost='choi'."
+            Advice(
+                "cost='kraus' needs a process that a channel can undo, which only a unitary is. "
+                f"Use {remedies.CHOI_COST}.",
+                remedies.CHOI_COST,
+            )
         )
     if cost == "scalar":
         warnings.warn(SCALAR_WARNING, stacklevel=3)

@@ -20,6 +20,7 @@ from ..framework.ticket import as_writer
 from ..framework.waiting import wait_for_results
 from ..models.kraus import random_channel, resized
 from ..optimize.stiefel import RETRACTIONS
+from ..support import remedies
 from ..support.checks import Seed, check_choice, check_integer, check_rank
 from ..support.notices import Notice
 from .analysis import RiemannianAnalysis
@@ -81,7 +82,8 @@ class CompilationTomography(TomographyExperiment):
         "noisy-settings",
         "W and K were made of noisy two-qubit gates, whose errors count as errors of the channel. "
         "Only a fidelity that RiemannianAnalysis takes from the final Pauli settings is free of "
-        "them. For the channel of a gate on a noisy device, use LowRankProcessTomography.",
+        f"them. For the channel of a gate on a noisy device, use {remedies.LOW_RANK}.",
+        remedies.LOW_RANK,
     )
 
     def __init__(

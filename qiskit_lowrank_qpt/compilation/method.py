@@ -12,6 +12,7 @@ from ..models.readings import Data, of_kind
 from ..operators.channel import LowRankChannel
 from ..optimize import stiefel
 from ..optimize.descent import DEFAULT_MAX_ITERATIONS
+from ..support import remedies
 from ..support.checks import check_choice, check_integer, check_rank
 from ..support.notices import Notice, notices
 from ..support.progress import announce
@@ -32,7 +33,8 @@ PAPER_COSTS = ("kraus", "choi", "scalar", "measurement")
 SCALAR_WARNING = Notice(
     "scalar-cost",
     "The scalar cost does not identify the channel: for any Hamiltonian H, the process composed "
-    "with the inverse of id - i[H, .] also returns every probe. Use cost='choi'.",
+    f"with the inverse of id - i[H, .] also returns every probe. Use {remedies.CHOI_COST}.",
+    remedies.CHOI_COST,
 )
 
 # Without a likelihood fit to start from, the search is repeated from this many random channels.

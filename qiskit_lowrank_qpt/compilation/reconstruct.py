@@ -19,17 +19,15 @@ from ..models.readings import readings
 from ..operators.channel import LowRankChannel, as_target
 from ..operators.distances import as_unitary, process_fidelity
 from ..operators.linalg import dagger
+from ..support import remedies
 from ..support.checks import check_integer
 from ..support.notices import Notice, notices
+from ..support.significance import CHECKS, is_significant, standing_out
 from .method import RiemannianDescent, compile_model
 
 # The checks contradict the channel if its deviance is this many times that of their own fit.
 _WORSE_FIT = 1.5
-# That excess must also have a p-value below this.
-_P_VALUE = 1e-6
-# They also contradict it if the two fidelities differ by this many standard errors.
-_STANDARD_ERRORS = 4
-# That test allows this much for the error of the channel's own fidelity.
+# A comparison of the two fidelities allows this much for the error of the channel's own fidelity.
 _CHANNEL_ERROR = 2e-3
 _INVERSE_WARNING = Notice(
     "inverse-order",
@@ -47,8 +45,9 @@ _CONTRADICTED_WARNING = Notice(
     "checks-contradict",
     "The Pauli settings that end the run contradict the fit to all circuits. Either the gates W "
     "and K are noisy, or that fit's rank was too low. So the channel is the likelihood fit to "
-    "those settings alone, which need neither gate. LowRankProcessTomography spends all its shots "
-    "on such settings.",
+    f"those settings alone, which need neither gate. {remedies.LOW_RANK} spends all its shots on "
+    "such settings.",
+    remedies.LOW_RANK,
 )
 
 
@@ -109,12 +108,12 @@ def _contradicts(check: Reconstruction, checks: ProcessData, result: Reconstruct
     misfit = goodness_of_fit(checks, checks.predict(result.channel, result.readout), 0, None)
     if own is not None and misfit.ratio is not None and misfit.p_value is not None:
         allowed = _WORSE_FIT * max(own.ratio or 1.0, 1.0)
-        if misfit.ratio > allowed and misfit.p_value < _P_VALUE:
+        if misfit.ratio > allowed and is_significant(misfit.p_value, CHECKS):
             return True
     if check.process_fidelity is None or result.process_fidelity is None:
         return False
     gap = abs(check.process_fidelity.nominal_value - result.process_fidelity.nominal_value)
-    return bool(gap > _STANDARD_ERRORS * check.process_fidelity.std_dev + _CHANNEL_ERROR)
+    return bool(gap > standing_out(CHECKS) * check.process_fidelity.std_dev + _CHANNEL_ERROR)
 
 
 def _undone(

@@ -16,8 +16,10 @@ from scipy.sparse import csr_array
 from scipy.special import huber
 
 from ..operators.linalg import dagger, hermitian_matrices, real_vectors
+from ..support import remedies
 from ..support.checks import Array
 from ..support.memory import require_memory
+from ..support.notices import Advice
 from .sensing import Sensing
 
 # A change of basis with no more than this share of entries is faster as a sparse matrix.
@@ -137,8 +139,11 @@ def solve_with_cvxpy(program: Program, tolerance: float, max_iterations: int) ->
     problem.solve(cp.SCS, eps=_SCS_MARGIN * tolerance, max_iters=max_iterations)
     if choi.value is None:
         raise ValueError(
-            f"cvxpy found no solution ({problem.status}). Raise max_iterations, or use "
-            "solver='admm'."
+            Advice(
+                f"cvxpy found no solution ({problem.status}). {remedies.MORE_ITERATIONS}, or use "
+                "solver='admm'.",
+                remedies.MORE_ITERATIONS,
+            )
         )
     weights, vectors = np.linalg.eigh(choi.value)
     positive = (vectors * weights.clip(0)) @ dagger(vectors)

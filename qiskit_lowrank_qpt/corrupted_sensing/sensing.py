@@ -17,8 +17,10 @@ from ..data.readout import ReadoutModel
 from ..data.states import density_matrices, distinct_operators
 from ..models.readings import effects
 from ..operators.linalg import hermitian_matrices, real_vectors
+from ..support import remedies
 from ..support.checks import Array
 from ..support.memory import COMPLEX_BYTES, require_memory
+from ..support.notices import Advice
 
 # A matrix product is so much faster than a gather that it may compute this many unused values.
 _TABLE_EXCESS = 40
@@ -138,5 +140,7 @@ def require_sensing_memory(num_values: int, size: int) -> None:
     require_memory(
         COMPLEX_BYTES * (_WORKING_COPIES * size**2 + num_values * size),
         f"Corrupted sensing of {num_values} values with a {size} x {size} matrix",
-        "Use fewer qubits, or on counts MaximumLikelihood(robust=True), which needs none.",
+        Advice(
+            f"Use fewer qubits, or on counts {remedies.ROBUST}, which needs none.", remedies.ROBUST
+        ),
     )

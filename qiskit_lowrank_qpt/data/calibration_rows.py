@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from scipy.special import betainc, pdtrc
 
+from ..support import remedies
 from ..support.checks import Array
-from ..support.notices import Notice
+from ..support.notices import Notice, advice, remedies_of
+from ..support.significance import significance_level
 from .bases import ProductBases
 from .states import INPUT_TOLERANCE, ProductStates
 
 # A full matrix needs a calibration circuit for each of its columns.
 MAX_CORRELATED_QUBITS = 6
-# The chance that shot noise alone makes independent errors look correlated.
-_FALSE_ALARM = 1e-3
 # A correlated error is reported from this probability. Less moves a fidelity by one bar at most.
 _SMALLEST = 3e-3
 # A calibration may lose this share of its shots without a warning.
@@ -72,17 +72,18 @@ class CalibrationRows:
             return None
         pairs = list(permutations(range(self._width), 2))
         findings = [finding for pair in pairs for finding in self._findings(*pair)]
-        level = _FALSE_ALARM / max(len(findings), 1)
+        level = significance_level(len(findings))
         clear = [one[1:] for one in findings if one[0] < level and one[1] > _SMALLEST]
         if not clear:
             return None
-        remedy = "Estimate the full matrix, with ReadoutModel.from_data(..., correlated=True)."
+        remedy: str = advice("Estimate the full matrix, with {}.", remedies.CORRELATED_READOUT)
         if self._width > MAX_CORRELATED_QUBITS:
             remedy = "Choose other qubits, since these are too many for a full matrix."
         return Notice(
             "correlated-readout",
             f"The readout errors are correlated: {max(clear)[1]}. One matrix for each qubit misses "
             f"that, so the fidelity may be off by as much, beyond its error bar. {remedy}",
+            *remedies_of(remedy),
         )
 
     def loss(self) -> Notice | None:

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.special import fdtrc
 
 from ..operators.paulis import bloch_vectors
+from ..support import remedies
 from ..support.checks import Array, finite_array
 from ..support.notices import Notice
+from ..support.significance import CHECKS, is_significant
 from .counts import require_countable
 from .states import ProductStates
 
-# Totals that have nothing to do with the input are named this rarely.
-_FALSE_ALARM = 1e-4
 # They must also differ between inputs by this share of their mean, as a standard deviation.
 _SMALLEST = 0.02
 # Shots that someone chose are multiples of this. Counted coincidences are not.
@@ -63,13 +63,16 @@ def uneven_totals(data: Any) -> Notice | None:
         noise = np.sum((totals - fitted) ** 2) / (len(data) - size) + 1e-12 * totals.var()
         ratio = len(data) * fitted.var() / (size - 1) / noise
         spread = np.sqrt(max(ratio - 1, 0) * (size - 1) * noise / len(data)) / totals.mean()
-        if spread > _SMALLEST and fdtrc(size - 1, len(data) - size, ratio) < _FALSE_ALARM / 2:
+        if spread > _SMALLEST and is_significant(
+            fdtrc(size - 1, len(data) - size, ratio), 2 * CHECKS
+        ):
             return Notice(
                 "totals-depend-on-input",
                 f"The totals of the rows depend on the input, by about {spread:.0%}, as when a "
                 "process loses some states more than others. The fit takes each row's own total "
                 "for its shots, and so misses that loss. If the rows had equal exposure and an "
-                "equally bright source, pass postselected=True with the counts.",
+                f"equally bright source, pass {remedies.POSTSELECTED}.",
+                remedies.POSTSELECTED,
             )
     return None
 

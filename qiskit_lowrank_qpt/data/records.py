@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..support import remedies
 from ..support.checks import Array
-from ..support.notices import Notice, notices
+from ..support.notices import Advice, Notice, notices
 from . import metadata as formats
 from .choi_counts import heralded_data
 from .counts import marginal_counts
@@ -27,8 +28,9 @@ SHARED_NOISE_WARNING = Notice(
 )
 OUTCOMES_IGNORED = Notice(
     "outcomes-ignored",
-    "The process holds a measurement, whose outcome is ignored here. So the fidelity does not show "
-    "how often that outcome is wrong. To see that, use InstrumentTomography.",
+    "The process holds a measurement, whose outcome is ignored here. So the fidelity does not "
+    f"show how often that outcome is wrong. To see that, use {remedies.INSTRUMENT}.",
+    remedies.INSTRUMENT,
 )
 
 
@@ -136,8 +138,11 @@ class Records:
         shapes = {np.shape(record.by_outcome) for record in settings}  # type: ignore[arg-type]
         if len(shapes) != 1 or () in shapes:
             raise ValueError(
-                "The circuits did not all record the same outcomes. InstrumentAnalysis needs the "
-                "data of InstrumentTomography, of one process."
+                Advice(
+                    "The circuits did not all record the same outcomes. InstrumentAnalysis needs "
+                    f"the data of {remedies.INSTRUMENT}, of one process.",
+                    remedies.INSTRUMENT,
+                )
             )
         ends = formats.recorded_settings([record.metadata for record in settings])
         return InstrumentData.from_settings(*ends, [record.by_outcome for record in settings])
@@ -150,8 +155,9 @@ class Records:
             self.warnings.append(
                 Notice(
                     "calibration-missing",
-                    "The readout calibration is missing from this data, so readout errors count as "
-                    "errors of the process. Add its job, or set the analysis option readout.",
+                    "The readout calibration is missing from this data, so readout errors count "
+                    f"as errors of the process. {remedies.CALIBRATION}.",
+                    remedies.CALIBRATION,
                 )
             )
         return None
@@ -213,7 +219,8 @@ class Records:
                 Notice(
                     "missing-circuits",
                     f"Only {received} of {planned} circuits returned counts, and the result rests "
-                    "on those. Look at job_errors(), or fetch jobs that ended later with collect.",
+                    f"on those. {remedies.LATE_JOBS}.",
+                    remedies.LATE_JOBS,
                 )
             )
 

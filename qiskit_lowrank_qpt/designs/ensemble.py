@@ -13,13 +13,12 @@ from ..data.process_data import ProcessData
 from ..data.states import ProductStates, States, number_rows
 from ..operators.paulis import PAULIS, bloch_vectors
 from ..support.checks import Array
+from ..support.significance import CHECKS, is_significant
 
 # With fewer settings, their spread is too rough a measure of the sampling error.
 _MIN_SAMPLE = 20
 # More states than this on one qubit are a continuous ensemble, which a sample cannot identify.
 _MAX_LETTERS = 12
-# A uniform sample fails one of the tests for uniformity this rarely.
-_FALSE_ALARM = 1e-6
 # A direction of the Bloch sphere that has less weight than this is as good as never probed.
 _MIN_COVERAGE = 1e-2
 # Bloch vectors are compared to this many decimals.
@@ -124,7 +123,7 @@ def _is_uniform(letters: Array, fraction: float) -> bool:
         index = letters[:, first] + (0 if first == second else sizes[first] * letters[:, second])
         expected = len(letters) / cells
         statistic = np.sum((np.bincount(index, minlength=cells) - expected) ** 2) / expected
-        if chdtrc(cells - 1, statistic / (1 - fraction)) < _FALSE_ALARM / len(pairs):
+        if is_significant(chdtrc(cells - 1, statistic / (1 - fraction)), CHECKS * len(pairs)):
             return False
     return all(_is_spread(half) for half in np.split(letters, 2, axis=1))
 

@@ -10,7 +10,9 @@ import rustworkx
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
 from ..circuits.reported import DEAD, reported_error, reported_infidelity, reported_properties
+from ..support import remedies
 from ..support.checks import Array, check_integer
+from ..support.notices import Advice
 from ..support.serial import JsonFields
 from .reported import ReportedTarget
 
@@ -164,8 +166,11 @@ def _qubit(target: Any, index: int) -> ReportedQubit:
     has = {name: target.instruction_supported(name, (index,)) for name in _NEEDED}
     if lacking := [name for name in _NEEDED if name not in target.operation_names]:
         raise ValueError(
-            f"The backend lacks {lacking[0]}, and a map needs rz, sx and measure. Measure its "
-            "couplers one by one with AmplifiedTomography."
+            Advice(
+                f"The backend lacks {lacking[0]}, and a map needs rz, sx and measure. Measure its "
+                f"couplers one by one with {remedies.AMPLIFIED}.",
+                remedies.AMPLIFIED,
+            )
         )
     errors = {name: reported_error(target, name, (index,)) for name in ("sx", "measure")}
     properties = target.qubit_properties[index] if target.qubit_properties else None

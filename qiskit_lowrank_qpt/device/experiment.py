@@ -28,6 +28,7 @@ from ..framework.limits import limit_shares, packed
 from ..framework.local_noise import LocalNoise
 from ..framework.private import stored_arguments
 from ..framework.spending import device_seconds
+from ..support import remedies
 from ..support.checks import Array, Seed, check_flag
 from ..support.notices import Notice, notices
 from .analysis import CHIP_KEY, DeviceAnalysis
@@ -296,5 +297,6 @@ def _left_out(chip: Chip) -> Notice | None:
     return Notice(
         "couplers-left-out",
         f"These couplers are left out. {listed}. To measure one all the same, use "
-        "LowRankProcessTomography.",
+        f"{remedies.LOW_RANK}.",
+        remedies.LOW_RANK,
     )

@@ -10,7 +10,7 @@ from ..amplified.result import GateReconstruction
 from ..amplified.summary import WORTH_MENDING, overturning
 from ..inference.quantity import WAIT
 from ..inference.result import with_error
-from ..inference.terms import standing_out
+from ..support.significance import standing_out
 from .chip import Pair
 from .groups import Site
 from .qubits import QubitNumbers

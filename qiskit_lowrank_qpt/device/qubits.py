@@ -12,8 +12,8 @@ from ..amplified.data import GATE, PULSE, SequenceData
 from ..amplified.lifetimes import Rate
 from ..amplified.result import GateReconstruction
 from ..inference.result import with_std
-from ..inference.terms import standing_out
 from ..operators.paulis import pauli_label
+from ..support.significance import standing_out
 from .groups import Site
 
 Fits: TypeAlias = Sequence[GateReconstruction | str]

@@ -6,7 +6,8 @@ from dataclasses import replace
 from ..amplified.data import GATE, SequenceData
 from ..amplified.reconstruct import reconstruct_gate_set
 from ..amplified.result import GateReconstruction
-from ..support.notices import Notice
+from ..support import remedies
+from ..support.notices import Notice, advice
 from ..support.parallel import run_tasks
 from ..support.progress import progress_bar
 from .data import DeviceData
@@ -60,15 +61,15 @@ def _warnings(opening: str, fits: dict[Site, GateReconstruction | str]) -> list[
     kinds: dict[str, dict[Site, str]] = defaultdict(dict)
     for site, fit in fits.items():
         if isinstance(fit, str):
-            text = f"It has no result, since {fit}. Measure it again with AmplifiedTomography."
-            kinds["coupler-failed"][site] = text
+            kinds["coupler-failed"][site] = advice(
+                "It has no result, since {}. Measure it again with {}.", fit, remedies.AMPLIFIED
+            )
         else:
             for warning in fit.warnings:
                 kinds[warning.code][site] = warning
     found = []
     for code, texts in kinds.items():
         first, text = next(iter(texts.items()))
-        found.append(
-            Notice(code, f"{opening} {listed(list(texts))}. For {listed([first])}: {text}")
-        )
+        where = f"{opening} {listed(list(texts))}. For {listed([first])}"
+        found.append(Notice(code, advice("{}: {}", where, text)))
     return found

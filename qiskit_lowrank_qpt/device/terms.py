@@ -6,8 +6,8 @@ from ..amplified.budget import QUBIT_SHARES
 from ..amplified.data import GATE
 from ..amplified.result import GateReconstruction
 from ..inference.result import with_error, with_std
-from ..inference.terms import standing_out
 from ..operators.paulis import pauli_label
+from ..support.significance import standing_out
 
 # The terms that are looked at on each coupler: rotations, Pauli errors, both qubits' decay, slow
 # noise and leakage.

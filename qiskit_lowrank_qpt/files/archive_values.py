@@ -31,7 +31,7 @@ def encode(value: Any, name: str) -> Any:
     if isinstance(value, np.generic) and value.dtype.kind in _ARRAY_KINDS:
         value = value.item()
     if isinstance(value, Notice):
-        return {"type": "warning", "value": [value.code, str(value)]}
+        return {"type": "warning", "value": [value.code, str(value), *map(list, value.remedies)]}
     if value is None or isinstance(value, bool | int | str):
         return value
     if isinstance(value, float):

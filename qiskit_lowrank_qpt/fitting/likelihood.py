@@ -34,7 +34,7 @@ _PLATEAU_TOLERANCE = 1e-4
 # A search starts with at least this depolarising weight, so that rare outcomes do not dominate.
 _START_WHITE = 0.05
 # The depolarising part stays if it lowers the deviance by this much (2.5 standard errors).
-_SIGNIFICANTLY_WHITE = 6.25
+_WORTH_WHITE = 6.25
 # If dropping it without a refit raises the deviance by this much, no refit is tried.
 _PLAINLY_WHITE = 100.0
 # Fits that are this close, in fidelity and relative deviance, found the same minimum.
@@ -167,7 +167,7 @@ class KrausLikelihood(Likelihood):
         if row_deviances(self.data, self.model.predict(start)).sum() > fit.value + _PLAINLY_WHITE:
             return fit
         other = Likelihood(self.model.without_white(), self.max_iterations).refine(start)
-        if other.value > fit.value + _SIGNIFICANTLY_WHITE:
+        if other.value > fit.value + _WORTH_WHITE:
             return fit
         return replace(fit, process=other.process)
 

@@ -20,14 +20,13 @@ from ..operators.channel import LowRankChannel
 from ..support.checks import Array
 from ..support.notices import Notice, notices
 from ..support.progress import announce
+from ..support.significance import significance_level, standing_out
 from .deviance import row_deviances, shot_noise_deviance
 from .likelihood import DEFAULT_RESTARTS, ROUGH_TOLERANCE, KrausLikelihood, Likelihood
 from .method import Estimate
 from .rank_search import fit_likelihood
 from .set_aside import changed, disagree_with_entangled, kind_set_aside, many_rows_warning
 
-# The chance that shot noise alone gets any row of a data set named.
-_FALSE_ALARM = 0.01
 # Noise that the fit lacks affects some rows more than others. So the limit for a row allows for
 # this multiple of the usual misfit.
 _UNEVEN = 3.0
@@ -38,8 +37,6 @@ _APART = 2.0
 _NEGLIGIBLE_SHARE = 1e-3
 # A fit is not taken to have absorbed more than this share of the noise.
 _MAX_ABSORBED = 0.5
-# A deviance within this many standard deviations of shot noise is chance.
-_CHANCE = 3.0
 # A row gets half its weight at this many times the usual deviance.
 _HALF_WEIGHT = 4.0
 _MAX_REWEIGHTINGS, _SETTLED_WEIGHT = 8, 0.1
@@ -93,7 +90,7 @@ def outlying_rows(data: ProcessData, probabilities: Array, rank: int) -> Array:
     # A row that the fit ignored bears the fit's own error as well as its noise.
     widening = (noise + _UNEVEN * max(usual - noise, 0)) / (1 - absorbed)
     scale = variance / (2 * mean)
-    limits = widening * scale * chdtri(mean / scale, _FALSE_ALARM / len(data))
+    limits = widening * scale * chdtri(mean / scale, significance_level(len(data)))
     shares = misplaced_shares(data, probabilities)
     return (deviances > limits) & (shares > max(_APART * np.median(shares), _NEGLIGIBLE_SHARE))
 
@@ -125,7 +122,7 @@ def _is_flawless(likelihood: Likelihood, fit: Fit) -> bool:
     if not data.has_shots:
         return bool(misplaced_shares(data, probabilities).max() < _NEGLIGIBLE_SHARE)
     mean, variance = _shot_noise(data, probabilities)
-    within_noise = fit.value < mean.sum() + _CHANCE * np.sqrt(variance.sum())
+    within_noise = fit.value < mean.sum() + standing_out(sides=1) * np.sqrt(variance.sum())
     return bool(within_noise and not outlying_rows(data, probabilities, fit.process.rank).any())
 
 

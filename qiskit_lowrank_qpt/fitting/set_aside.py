@@ -8,13 +8,12 @@ from ..operators.channel import LowRankChannel
 from ..operators.distances import trace_distance
 from ..support.checks import Array
 from ..support.notices import Notice
+from ..support.significance import is_significant
 
 # Beyond this share, the rows set aside are more likely a second process than accidents.
 _MANY_ROWS = 0.3
 # A kind of row is named if this share of it was set aside.
 _MOST = 0.5
-# The chance that accidents gather so in any one kind must also be below this.
-_FALSE_ALARM = 1e-3
 # The rows set aside change the answer greatly if they move the channel by this trace distance.
 _GREATLY = 0.3
 
@@ -36,7 +35,7 @@ def many_rows_warning(num_outlying: int, num_rows: int) -> list[Notice]:
 def disagree_with_entangled(data: ProcessData, product: Array, outlying: Array) -> bool:
     """Return whether the ``product`` rows, as a kind, are to be believed against the others."""
     known = any(warning.code == "noisy-settings" for warning in data.warnings)
-    return _chance(product, outlying) < _FALSE_ALARM or bool(
+    return is_significant(_chance(product, outlying)) or bool(
         known and (product & outlying).any() and not product.all()
     )
 
@@ -48,7 +47,7 @@ def kind_set_aside(data: ProcessData, product: Array, outlying: Array) -> Notice
         for qubit, column in enumerate(() if labels is None else labels.T):
             kinds |= {f"{verb} {one} on qubit {qubit}": column == one for one in np.unique(column)}
     name = min(kinds, key=lambda name: _chance(kinds[name], outlying))
-    if _chance(rows := kinds[name], outlying) * len(kinds) > _FALSE_ALARM:
+    if not is_significant(_chance(rows := kinds[name], outlying), len(kinds)):
         return None
     return Notice(
         "kind-set-aside",

@@ -10,6 +10,7 @@ from ..models import kraus
 from ..models.model import Fit, fit_model
 from ..models.readings import readings
 from ..operators.channel import LowRankChannel
+from ..support import remedies
 from ..support.notices import Notice, notices
 from .deviance import SquaredResiduals
 from .likelihood import DEFAULT_MAX_ITERATIONS, FINAL_TOLERANCE
@@ -210,5 +211,6 @@ def poor_fit(residual: float) -> Notice | None:
     return Notice(
         "misfit",
         f"The fit leaves {residual:.0%} of the values unexplained. If that is more than their "
-        "noise, raise the rank or the restarts, or measure more.",
+        f"noise, raise {remedies.RANK_OR_RESTARTS}, or measure more.",
+        remedies.RANK_OR_RESTARTS,
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ..circuits.reported import Placed
 from ..inference.result import as_html, as_text
 from ..inference.terms import CLEAR
-from ..support.notices import Notice
+from ..support.notices import Notice, remedies_of
 
 _SHOWN_GATES, _SHOWN_QUBITS = 8, 16
 
@@ -113,6 +113,7 @@ def too_good(infidelity: float, error: float | None, remedy: str) -> Notice | No
         "too-good-to-resolve",
         f"The backend reports an infidelity of {infidelity:.2g} for this process, and the error "
         f"bar will be about {error:.2g}. So this run cannot resolve its error. {remedy}",
+        *remedies_of(remedy),
     )
 
 

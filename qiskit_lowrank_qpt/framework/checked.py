@@ -11,8 +11,10 @@ from qiskit import QuantumCircuit
 from qiskit.providers import Backend
 from qiskit_experiments.framework import BaseAnalysis, BaseExperiment, ExperimentData, Options
 
+from ..support import remedies
 from ..support.checks import as_integer_seed, check_integer, check_positive
 from ..support.memory import require_few_settings
+from ..support.notices import Advice, remedies_of
 from ..support.registry import Registered
 from .check import Check
 from .config import TomographyConfig
@@ -154,14 +156,22 @@ class CheckedExperiment(Registered, BaseExperiment):
             limit = check_positive("max_seconds", max_seconds)
             if check.seconds is None:
                 raise ValueError(
-                    f"{check.backend or 'The sampler'} does not report how long its instructions "
-                    "take, so max_seconds cannot be kept. Leave it out."
+                    Advice(
+                        f"{check.backend or 'The sampler'} does not report how long its "
+                        f"instructions take, so {remedies.MAX_SECONDS} cannot be kept. Leave it "
+                        "out.",
+                        remedies.MAX_SECONDS,
+                    )
                 )
             if check.seconds > limit:
+                fits = self._what_fits(limit, check, seconds_of)
                 raise ValueError(
-                    f"This run would take about {check.seconds:,.0f} s on the device, and "
-                    f"max_seconds is {limit:g}, so nothing was sent. "
-                    + self._what_fits(limit, check, seconds_of)
+                    Advice(
+                        f"This run would take about {check.seconds:,.0f} s on the device, and "
+                        f"{remedies.MAX_SECONDS} is {limit:g}, so nothing was sent. {fits}",
+                        remedies.MAX_SECONDS,
+                        *remedies_of(fits),
+                    )
                 )
         if check.seconds is None or check.seconds <= LONG_RUN:
             return check

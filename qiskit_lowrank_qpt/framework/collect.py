@@ -8,7 +8,9 @@ from qiskit.providers import Backend
 from qiskit_experiments.framework import BaseAnalysis, ExperimentData
 
 from ..files.source import FilePath
+from ..support import remedies
 from ..support.checks import check_flag
+from ..support.notices import Advice
 from .delivery import HOW_TO_SEND, Courier, Outgoing, Retrieved, located
 from .jobs import CountsJob, add_late_counts, attach, our_jobs, wait_for_counts
 from .private import forget_job
@@ -106,8 +108,11 @@ def _send_missing(writer: TicketWriter, source: Any, sampler: Any) -> None:
     ticket = writer.read()
     if ticket.own_sampler and sampler is None:
         raise ValueError(
-            "The run used a sampler of your own, whose options the ticket does not hold. Pass one "
-            "like it, as collect(..., send_missing=True, sampler=...)."
+            Advice(
+                "The run used a sampler of your own, whose options the ticket does not hold. Pass "
+                f"one like it, as {remedies.OWN_SAMPLER}.",
+                remedies.OWN_SAMPLER,
+            )
         )
     backend = source if isinstance(source, Backend) else source.backend(ticket.backend)
     experiment = ticket.new_experiment()._for_run(backend, sampler, None, {})

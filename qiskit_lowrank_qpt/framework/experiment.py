@@ -26,8 +26,9 @@ from ..inference.forecast import expected_error
 from ..models.kraus import require_fit_memory
 from ..operators.channel import as_target
 from ..operators.distances import as_unitary
+from ..support import remedies
 from ..support.checks import Seed, as_integer_seed, check_flag
-from ..support.notices import Notice, notices
+from ..support.notices import Notice, advice, notices
 from .analysis import LowRankAnalysis, TomographyAnalysis
 from .check import Check, Cost, too_good
 from .checked import ANALYSIS, DESIGN, ORDER, CheckedExperiment
@@ -78,12 +79,13 @@ class TomographyExperiment(CheckedExperiment):
     _chooses_ancillas = _keeps_outcomes = False
     _builder_class: Any = CircuitBuilder
     # How to resolve a smaller error.
-    _finer = "Use AmplifiedTomography for the error of a good gate, or take more shots."
+    _finer = advice("Use {} for the error of a good gate, or take more shots.", remedies.AMPLIFIED)
     _entangled_warning = Notice(
         "noisy-settings",
-        "The settings were made with two-qubit gates, whose errors count as errors of the process. "
-        "That lowers the fidelity, and the error bar does not cover it. For the fidelity of a gate "
-        "on a noisy device, use LowRankProcessTomography, whose settings need no such gates.",
+        "The settings were made with two-qubit gates, whose errors count as errors of the "
+        "process. That lowers the fidelity, and the error bar does not cover it. For the fidelity "
+        f"of a gate on a noisy device, use {remedies.LOW_RANK}, whose settings need no such gates.",
+        remedies.LOW_RANK,
     )
 
     def __init__(

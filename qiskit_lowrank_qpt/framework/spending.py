@@ -7,6 +7,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 
+from ..support import remedies
 from ..support.notices import Notice
 from .check import Check, Cost
 
@@ -58,5 +59,6 @@ def long_run(seconds: float, cheaper: str) -> Notice:
     return Notice(
         "long-run",
         f"This run takes about {seconds / 60:,.0f} minutes of device time. {cheaper} To refuse "
-        "runs above a limit, give max_seconds.",
+        f"runs above a limit, give {remedies.MAX_SECONDS}.",
+        remedies.MAX_SECONDS,
     )

@@ -6,17 +6,12 @@ import numpy as np
 
 from ..models.readings import readings
 from ..operators.distances import as_unitary, trace_distance
+from ..support import remedies
+from ..support.notices import advice
+from ..support.significance import standing_out
 from .result import GAP, block, with_error, with_std
 from .shares import pauli_shares, rotation_shares, share_rows
-from .terms import (
-    CLEAR,
-    bounded,
-    coherent_part,
-    coherent_row,
-    recalibration,
-    standing_out,
-    term_rows,
-)
+from .terms import CLEAR, bounded, coherent_part, coherent_row, recalibration, term_rows
 
 _SHOWN_TERMS, _SHOWN_WEIGHTS, _SHOWN_ROWS = 3, 4, 12
 _SHOWN_SHARES = 4
@@ -188,7 +183,7 @@ def _next_step(result: Any) -> list[tuple[str, str]]:
         which = "it" if result.channel.dim <= 8 else "its gates"
         lines = [
             "These counts give the fidelity, but resolve no single error.",
-            f"For that, measure {which} with AmplifiedTomography (--experiment amplified).",
+            advice("For that, measure {} with {}.", which, remedies.AMPLIFIED),
         ]
     else:
         lines = ["No rotation is resolved, so a recalibration is unlikely to help."]

@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 
 from uncertainties import UFloat
 
+from ..support.significance import standing_out
 from .quantity import Quantity
 from .result import Result, as_html, as_text, with_error
-from .terms import standing_out
 
 _SHOWN, _UNMATCHED = 20, 6
 

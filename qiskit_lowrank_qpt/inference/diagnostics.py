@@ -14,8 +14,9 @@ from ..operators.channel import LowRankChannel
 from ..operators.distances import as_unitary, process_fidelity
 from ..operators.linalg import bit_reversal, dagger
 from ..operators.paulis import bloch_vectors, pauli_coefficients
+from ..support import remedies
 from ..support.checks import Array
-from ..support.notices import Notice
+from ..support.notices import Notice, advice
 
 # Probabilities are quadratic in the operators, so each parameter needs at least this many numbers.
 _NEEDED_PER_PARAMETER = 1.5
@@ -40,7 +41,7 @@ _RANDOM = 3.0
 _RANDOM_AT_MOST = 0.3
 # Relative to the largest, a matrix element below this does not link two states.
 _UNLINKED = 1e-7
-_MORE_STEPS = "Raise the method's max_iterations, lower the rank, or measure more settings."
+_MORE_STEPS = advice("{} or measure more settings.", remedies.FEWER_PARAMETERS)
 
 
 def undetermined(
@@ -74,7 +75,7 @@ def undetermined(
 
 def not_converged(converged: bool, remedy: str = _MORE_STEPS) -> Notice | None:
     """Return a warning if the search ran out of steps."""
-    text = f"The fit did not converge within its budget of steps. {remedy}"
+    text = advice("The fit did not converge within its budget of steps. {}", remedy)
     return None if converged else Notice("not-converged", text)
 
 

@@ -8,18 +8,16 @@ from scipy.special import chdtrc, pdtrc
 from ..data.counts import Counted
 from ..fitting.deviance import row_deviances, shot_noise_deviance
 from ..fitting.validation import Validation
+from ..support import remedies
 from ..support.checks import Array
 from ..support.notices import Notice
 from ..support.serial import JsonFields
+from ..support.significance import CHECKS, is_significant, overdispersion
 
 # Parameters at a bound absorb no noise, so a fit is never expected to remove more than this share.
 _MAX_ABSORBED = 0.75
 # Weights count as no more exact than this many shots.
 _MAX_EFFECTIVE_SHOTS = 1e12
-# A misfit with a p-value below this is no accident, and widens a bootstrap.
-_SIGNIFICANT = 1e-3
-# Every kind of result states a misfit that is this certain.
-_CERTAIN = 1e-4
 # From this size, physics that a model lacks moves the reported numbers by about an error bar.
 _MOVING = 1.2
 # A fit that leaves weak operators out on purpose may misfit this much more. Its bars cover that.
@@ -72,7 +70,13 @@ class GoodnessOfFit(JsonFields):
     @property
     def is_certain(self) -> bool:
         """Whether the misfit is more than shot noise could give, however small it is."""
-        return self.p_value is not None and self.p_value <= _CERTAIN
+        return self.p_value is not None and is_significant(self.p_value, CHECKS)
+
+    @property
+    def dispersion(self) -> float:
+        """The variance of counts about the fit over shot noise, or 1 where that is only chance."""
+        free = self.expected_deviance
+        return 1.0 if free is None else overdispersion(self.deviance, free, p_value=self.p_value)
 
     def describe(self) -> str:
         """Return the size of the misfit in words."""
@@ -105,11 +109,11 @@ def goodness_of_fit(
 
 def dispersion(data: Counted, goodness: GoodnessOfFit, num_parameters: int) -> float:
     """Return the variance of the data about the fit, as a multiple of shot noise."""
-    if goodness.ratio is not None and goodness.p_value is not None:
-        return max(goodness.ratio, 1.0) if goodness.p_value < _SIGNIFICANT else 1.0
+    if goodness.ratio is not None:
+        return goodness.dispersion
     measured = len(data) * (data.counts.shape[1] - 1)
     free = max(measured - num_parameters, (1 - _MAX_ABSORBED) * measured)
-    return max(goodness.deviance / free, float(np.max(data.shots)) / _MAX_EFFECTIVE_SHOTS)
+    return overdispersion(goodness.deviance, free, weight=np.max(data.shots))
 
 
 def large_misfit(goodness: GoodnessOfFit, dim: int, *, low_rank: bool = False) -> str | None:
@@ -137,12 +141,15 @@ def clipped(data: Counted, probabilities: Array) -> Notice | None:
     expected = np.exp(-shots * probabilities[rare]).sum()
     # Counts that were only rescaled have no value between zero and one count.
     between = shots * data.frequencies[data.counts > 0].min() < _PART_OF_A_COUNT
-    if not between or zeros < _TOO_MANY_ZEROS * expected or pdtrc(zeros - 1, expected) > _CERTAIN:
+    too_many = zeros >= _TOO_MANY_ZEROS * expected
+    if not (between and too_many and is_significant(pdtrc(zeros - 1, expected), CHECKS)):
         return None
     return Notice(
         "clipped-values",
         f"{zeros} values are exactly zero, where their scatter would make {expected:.0f} so. They "
         "seem to have been clipped, as after readout mitigation or the subtraction of a "
         "background. Clipping adds errors that are not there, and the error bar does not cover "
-        "that. Fit the raw counts, or the values before they were clipped, with mitigated=True.",
+        "that. Fit the raw counts, or the values before they were clipped, with "
+        f"{remedies.MITIGATED}.",
+        remedies.MITIGATED,
     )

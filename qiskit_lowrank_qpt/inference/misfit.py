@@ -10,6 +10,7 @@ from ..fitting.robust_rows import outlying_rows
 from ..models.model import Fit
 from ..models.readings import count_measured
 from ..operators.channel import LowRankChannel
+from ..support import remedies
 from ..support.checks import Array
 from ..support.notices import Notice
 from .goodness import CAUSES, GoodnessOfFit, large_misfit
@@ -46,8 +47,9 @@ def misfit_warning(
     if not estimate.rank_scores and rank < data.dim**2:
         return Notice(
             "rank-too-low",
-            f"Rank {rank} is too small for this data, unless the device drifted or the method "
-            f"lost accuracy to shot noise: {size}. Use MaximumLikelihood(rank='auto').",
+            f"Rank {rank} is too small for this data, unless the device drifted or the method lost "
+            f"accuracy to shot noise: {size}. Use {remedies.ANY_RANK}.",
+            remedies.ANY_RANK,
         )
     if _no_channel_fits(likelihood, estimate.channel, rng):
         return Notice(
@@ -82,8 +84,9 @@ def outlier_warning(data: ProcessData, probabilities: Array, rank: int) -> Notic
     return Notice(
         "outliers",
         f"{which} far worse than the rest, as when a circuit is mislabelled or a job goes wrong, "
-        "and such outliers distort the result. Rows are numbered from 0. Use "
-        "MaximumLikelihood(robust=True), which finds them and sets them aside.",
+        f"and such outliers distort the result. Rows are numbered from 0. Use {remedies.ROBUST}, "
+        "which finds them and sets them aside.",
+        remedies.ROBUST,
     )
 
 

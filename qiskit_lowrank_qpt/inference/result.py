@@ -16,8 +16,9 @@ from uncertainties import UFloat, ufloat
 from ..data.provenance import Provenance
 from ..data.readout import ReadoutModel
 from ..operators import distances
+from ..support import remedies
 from ..support.checks import check_flag
-from ..support.notices import Notice, notices
+from ..support.notices import Notice, advice, notices
 from ..support.registry import module
 from ..support.serial import JsonFields
 from ..support.version import __version__
@@ -29,7 +30,6 @@ _WIDTH, _MOST_DECIMALS = 100, 7
 _SAME_TARGET = 1e-6
 # The empty line between the findings of a summary and its diagnostics.
 GAP = ("", "")
-FULL = "summary(full=True)"
 _LONGEST_NAME = 60
 
 
@@ -126,7 +126,7 @@ class Result(JsonFields, ABC):
             "Misfit": goodness.describe() if goodness and goodness.is_certain else None,
             "Compiled to": self.compiled_as,
             "Target": ", ".join(filter(None, [self._target_name(), self._place_name()])),
-            "Error bars": f"+/- is one standard error. {FULL} has the details.",
+            "Error bars": advice("+/- is one standard error. {} has the details.", remedies.FULL),
         }
         rows = self._brief_rows() + [(name, text) for name, text in last.items() if text]
         return rows, self.warnings

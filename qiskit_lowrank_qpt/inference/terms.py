@@ -3,25 +3,17 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 from uncertainties import UFloat
 
 from ..operators.paulis import pauli_label
 from ..support.checks import Array
+from ..support.significance import standing_out
 from .result import with_error, with_std
 
-# With exact bars, this is the chance that noise gets any term of one kind named. The bars come from
-# few refits, so the real chance is several times this.
-_FALSE_ALARM = 0.002
 # A single number is shown as a value from this many error bars, and as an upper limit below.
 CLEAR = 2.0
 # A range that is this many error bars wide on either side lies within a 95% interval.
 WITHIN = 1.95
-
-
-def standing_out(num_terms: int) -> float:
-    """Return the error bars that one of this many terms needs, to be more than noise."""
-    return float(-ndtri(_FALSE_ALARM / (2 * max(num_terms, 1))))
 
 
 def by_label(terms: Array, most: int | None = None) -> dict[str, UFloat]:

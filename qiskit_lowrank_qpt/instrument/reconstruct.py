@@ -13,6 +13,7 @@ from ..inference.goodness import GoodnessOfFit, dispersion, goodness_of_fit, lar
 from ..inference.result import with_run_warnings, with_std
 from ..models.kraus import require_possible_rank
 from ..operators.instrument import Instrument, as_instrument_target
+from ..support import remedies
 from ..support.checks import Array, Seed, as_integer_seed, check_flag
 from ..support.notices import Notice, notices
 from ..support.progress import announce, progress_bar
@@ -127,7 +128,8 @@ def _misfit(goodness: GoodnessOfFit, fit: Instrument, rank: int | str) -> Notice
     if not isinstance(rank, str) and rank < fit.dim**2:
         return Notice(
             "rank-too-low",
-            f"Rank {rank} is too small for the maps: {size}. Use MaximumLikelihood(rank='auto').",
+            f"Rank {rank} is too small for the maps: {size}. Use {remedies.ANY_RANK}.",
+            remedies.ANY_RANK,
         )
     return Notice(
         "no-channel-fits",

@@ -7,7 +7,8 @@ import numpy as np
 from uncertainties import UFloat
 
 from ..inference.result import GAP, with_error
-from ..inference.terms import bounded, standing_out
+from ..inference.terms import bounded
+from ..support.significance import standing_out
 from . import scores
 from .preparation import largest_start_errors
 

@@ -6,8 +6,10 @@ from ..data.time_series import TimeSeriesData, common_step
 from ..inference.goodness import CAUSES, GoodnessOfFit, large_misfit
 from ..models.readings import count_measured
 from ..operators.lindbladian import Lindbladian
+from ..support import remedies
 from ..support.checks import Array
-from ..support.notices import Notice
+from ..support.notices import Notice, advice, remedies_of
+from ..support.significance import CHECKS, is_significant
 from .errors import Drift
 from .measured import too_few_settings
 
@@ -23,8 +25,8 @@ _UNDETERMINED_ANGLE = 1.0
 # The bar must also exceed this share of it. After many turns, even a well-known axis is uncertain
 # by a radian.
 _UNDETERMINED_SHARE = 0.05
-# A change over time is reported where it is this unlikely by chance, and large enough to matter.
-_UNLIKELY, _DRIFT_SIZE = 1e-4, 0.02
+# A change over time is reported where it is more than chance, and at least this large.
+_DRIFT_SIZE = 0.02
 
 
 def undetermined(
@@ -78,12 +80,13 @@ def aliased(times: Array, generator: Lindbladian, shortest: float | None) -> Not
     if shortest:
         remedy = f"Add the time of one step, {shortest:.3g}."
     elif times[0] == 1 and not (times % 1).any():
-        remedy += " If the times count the uses of a gate, give TimeSeriesData step=1."
+        remedy = advice("{} If the times count the uses of a gate, {}.", remedy, remedies.STEPS)
     return Notice(
         "aliasing",
         f"The times are too long to resolve the frequencies: the fit turns by {angle:.2f} rad in "
         f"each step of {step:.3g}, and aliases that differ by whole turns may fit as well. "
         f"{remedy}",
+        *remedies_of(remedy),
     )
 
 
@@ -98,11 +101,14 @@ def decayed(times: Array, generator: Lindbladian, shortest: float | None) -> Not
     if shortest and shortest * rate > 1:
         remedy = f"Add the time of one step, {shortest:.3g}."
         if times[0] < 1.5 * shortest:
-            remedy = "Repeat a shorter circuit, or measure this one with LowRankProcessTomography."
+            remedy = advice(
+                "Repeat a shorter circuit, or measure this one with {}.", remedies.LOW_RANK
+            )
     return Notice(
         "fully-decayed",
         f"The times are too long: by the first, {times[0]:.3g}, part of the state has fully "
         f"decayed, so its rate and frequency are not known. {remedy}",
+        *remedies_of(remedy),
     )
 
 
@@ -113,8 +119,9 @@ def no_decay(times: Array, total: float, error: float) -> Notice | None:
     return Notice(
         "no-decay",
         f"The times are too short to see any decay with this much data: up to {times[-1]:.3g}, no "
-        "rate stands clearly above its error bar. Use longer times, more shots or more settings, "
-        "or set num_jumps=0 if only the Hamiltonian is wanted.",
+        "rate stands clearly above its error bar. Use longer times, more shots or more settings"
+        f"{remedies.NO_JUMPS}.",
+        remedies.NO_JUMPS,
     )
 
 
@@ -125,7 +132,7 @@ def time_dependent(
     findings = [
         f"the {part} changes by at least {drift.size:.0%} over the times"
         for part, drift in zip(("Hamiltonian", "decay rate"), drifts, strict=False)
-        if drift.p_value < _UNLIKELY and drift.size > _DRIFT_SIZE
+        if is_significant(drift.p_value, CHECKS) and drift.size > _DRIFT_SIZE
     ]
     findings += filter(None, [large_misfit(goodness, dim, low_rank=True)])
     if not findings:

@@ -11,6 +11,7 @@ from ..inference.goodness import GoodnessOfFit, dispersion, goodness_of_fit
 from ..operators.lindbladian import Lindbladian
 from ..support.checks import Array
 from ..support.progress import announce
+from ..support.significance import is_significant
 from . import quantities
 from .errors import GeneratorErrors
 from .idle import IdleFamily
@@ -25,8 +26,6 @@ _QUANTITIES = {
     "total": quantities.total_rate,
     "relaxation": quantities.relaxation_rates,
 }
-# Idle qubits are given up only on evidence that chance gives this seldom.
-_FALSE_ALARM = 1e-3
 # Weights without shots that a fit misses by less than this divergence are exact.
 _EXACT = 1e-7
 
@@ -68,7 +67,7 @@ class Estimate:
     def fits(self) -> bool:
         """Whether the counts leave no reason to look for a wider model."""
         chance = self.goodness.p_value
-        return self.goodness.kl < _EXACT if chance is None else chance > _FALSE_ALARM
+        return self.goodness.kl < _EXACT if chance is None else not is_significant(chance)
 
     def beats(self, narrower: "Estimate") -> bool:
         """Return whether this fits better than its further parameters explain, by an F-test."""
@@ -76,7 +75,7 @@ class Estimate:
         further = max(self.num_parameters - narrower.num_parameters, 1)
         free = max(len(data) * (data.dim - 1) - self.num_parameters, 1)
         gain = max(narrower.goodness.deviance - own, 0) / further
-        return bool(fdtrc(further, free, gain * free / max(own, _EXACT)) < _FALSE_ALARM)
+        return is_significant(fdtrc(further, free, gain * free / max(own, _EXACT)))
 
     def without_bars(self) -> "Estimate":
         """Return it with NaN for the bars of all that is measured."""

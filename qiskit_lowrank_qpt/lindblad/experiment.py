@@ -20,8 +20,9 @@ from ..designs.two_level import row_probes
 from ..framework.experiment import TomographyExperiment
 from ..framework.private import stored_arguments
 from ..operators.lindbladian import Lindbladian, as_generator_target
+from ..support import remedies
 from ..support.checks import Seed, check_choice, check_integer
-from ..support.notices import Notice
+from ..support.notices import Advice, Notice
 from .analysis import GENERATOR_KEY, NUM_JUMPS_KEY, STEP_KEY, TIME_KEY, UNIT_KEY, LindbladAnalysis
 from .evolutions import Evolution, Idle, Repeat, Tabulated
 from .ideal import require_identity_at_zero
@@ -120,7 +121,12 @@ class LindbladTomography(TomographyExperiment):
         options = self.experiment_options
         if options.design == "blockwise":
             if options.num_settings is not None:
-                raise ValueError("num_settings applies to design='random' only. Leave it out.")
+                raise ValueError(
+                    Advice(
+                        f"{remedies.NUM_SETTINGS} applies to design='random' only. Leave it out.",
+                        remedies.NUM_SETTINGS,
+                    )
+                )
             design = self._blockwise(rng)
         else:
             size = options.num_settings or _default_num_settings(self.num_process_qubits)

@@ -8,6 +8,7 @@ from ..fitting.deviance import shot_noise_deviance
 from ..fitting.likelihood import ROUGH_TOLERANCE
 from ..operators.lindbladian import Lindbladian
 from ..support.progress import announce
+from ..support.significance import standing_out
 from .model import GeneratorModel
 from .parameters import GeneratorFit
 from .starts import separation
@@ -15,8 +16,6 @@ from .starts import separation
 # Fitting noise with a jump among n free directions gains the square of the top eigenvalue of a
 # Gaussian matrix, which is near 2 sqrt(n). With this margin, under 1% of tests go beyond it.
 _MARGIN = 1.0
-# A deviance this many standard deviations above its mean is no accident.
-_SIGNIFICANT = 3.0
 # Weights count as no more exact than this many shots.
 _MAX_EFFECTIVE_SHOTS = 1e10
 # The rates that are tried for a new jump, as multiples of a first guess.
@@ -201,7 +200,7 @@ def _noise(model: GeneratorModel, fit: GeneratorFit) -> tuple[float, bool]:
         return max(fit.value / free, data.shots.max() / _MAX_EFFECTIVE_SHOTS), False
     mean, variance = map(np.sum, shot_noise_deviance(data.shots, model.predict(fit)))
     free = max(mean - absorbed, 1.0)
-    misfit = bool(fit.value > free + _SIGNIFICANT * np.sqrt(variance))
+    misfit = bool(fit.value > free + standing_out(sides=1) * np.sqrt(variance))
     return (fit.value / free if misfit else 1.0), misfit
 
 

@@ -23,6 +23,7 @@ from ..inference.result import with_std
 from ..operators.lindbladian import Lindbladian
 from ..support.checks import Array
 from ..support.notices import Notice, notices
+from ..support.significance import CHECKS, is_significant
 from ..support.threads import single_threaded_blas
 
 # The fit takes exponentials of d^2 x d^2 matrices, which beyond this takes minutes.
@@ -32,8 +33,6 @@ _REWEIGHTINGS = 3
 # Counts that change by less than this deviance move no number by a third of its error bar.
 _SETTLED = 0.1
 _MAX_REFITS = 6
-# The survival is said to miss the model if the p-value of its misfit is below this.
-_FALSE_ALARM = 1e-4
 
 
 def with_lost_shots(result: Any, refit: Callable[[TimeSeriesData], Any]) -> Any:
@@ -106,7 +105,7 @@ class _Survival:
 
     def warning(self, settled: bool) -> Notice | None:
         """Warn where the model misses the lost shots, or has not ``settled`` with the generator."""
-        if settled and chdtrc(self._free, self._misfit) > _FALSE_ALARM:
+        if settled and not is_significant(chdtrc(self._free, self._misfit), CHECKS):
             return None
         return Notice(
             "loss-misfit",

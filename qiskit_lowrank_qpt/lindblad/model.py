@@ -21,8 +21,10 @@ from ..models.model import Loss, Model, fit_model
 from ..operators.linalg import dagger, hermitian_matrices, traceless
 from ..operators.lindbladian import Lindbladian
 from ..optimize.lbfgs import FlatGeometry
+from ..support import remedies
 from ..support.checks import Array
 from ..support.memory import require_memory
+from ..support.notices import Advice
 from .ends import Ends
 from .forward import EvolutionModel
 from .geometry import TurningGeometry
@@ -290,5 +292,8 @@ def require_generator_memory(num_rows: int, dim: int, num_jumps: int) -> None:
     require_memory(
         8 * (4 * size**2 + 3 * _JACOBIAN_ROWS * size + 60 * dim**4 + 20 * num_rows * dim**2),
         f"A fit of {num_jumps} jump operator(s) to {num_rows} circuits in dimension {dim}",
-        "Use fewer qubits, fewer settings or a smaller num_jumps.",
+        Advice(
+            f"Use fewer qubits, fewer settings or a smaller {remedies.NUM_JUMPS}.",
+            remedies.NUM_JUMPS,
+        ),
     )

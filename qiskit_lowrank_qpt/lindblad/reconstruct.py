@@ -19,8 +19,9 @@ from ..inference.result import with_run_warnings, with_std
 from ..operators.channel import as_target
 from ..operators.distances import as_unitary
 from ..operators.lindbladian import Lindbladian, as_generator_target
+from ..support import remedies
 from ..support.checks import Seed, as_integer_seed, check_flag, check_integer
-from ..support.notices import Notice, notices
+from ..support.notices import Notice, advice, notices
 from ..support.progress import progress_bar
 from ..support.threads import single_threaded_blas
 from . import checks, quantities
@@ -188,7 +189,9 @@ def _warnings(
     generator, times = fit.whole.scaled(1 / unit), data.positive_times
     last = [
         clipped(model.data, model.predict(fit)),
-        not_converged(fit.converged, "Give num_jumps, or use more settings or shots."),
+        not_converged(
+            fit.converged, advice("Give {}, or use more settings or shots.", remedies.NUM_JUMPS)
+        ),
     ]
     if estimate.idle:
         # What decays too fast or too slowly is not measured, so it needs no warning of its own.

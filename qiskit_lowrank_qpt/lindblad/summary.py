@@ -9,7 +9,10 @@ from uncertainties import UFloat
 
 from ..data.time_series import common_step
 from ..inference.result import GAP, with_error, with_std
-from ..inference.terms import CLEAR, bounded, by_label, resolved, standing_out, upper_limit
+from ..inference.terms import CLEAR, bounded, by_label, resolved, upper_limit
+from ..support import remedies
+from ..support.notices import advice
+from ..support.significance import standing_out
 from .measured import phase_times
 from .quantities import ground_detunings
 
@@ -177,7 +180,8 @@ def _jump_rows(result: Any) -> list[tuple[str, str]]:
             )
         )
         if result.data.step and total.n < CLEAR * total.s:
-            rows.append(("", "No decay is resolved. Use longer times, or AmplifiedTomography."))
+            text = advice("No decay is resolved. Use longer times, or {}.", remedies.AMPLIFIED)
+            rows.append(("", text))
     return [("Jump operators", str(result.rank)), *rows]
 
 

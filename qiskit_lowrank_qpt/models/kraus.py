@@ -10,8 +10,10 @@ from ..data.readout import ReadoutModel
 from ..operators.channel import LowRankChannel
 from ..operators.linalg import complex_normal, dagger
 from ..optimize import stiefel
+from ..support import remedies
 from ..support.checks import Array
 from ..support.memory import COMPLEX_BYTES, require_memory
+from ..support.notices import Advice
 from .model import Loss, Model
 from .readings import Data, readings
 
@@ -167,6 +169,9 @@ def require_possible_rank(rank: int | str, dim: int) -> None:
     """Refuse a rank that no channel of this dimension has."""
     if not isinstance(rank, str) and rank > dim**2:
         raise ValueError(
-            f"rank is {rank}, but a channel of dimension {dim} has at most {dim**2} Kraus "
-            "operators. Choose a lower rank, or rank='auto'."
+            Advice(
+                f"rank is {rank}, but a channel of dimension {dim} has at most {dim**2} Kraus "
+                f"operators. Choose a lower rank, or {remedies.AUTO_RANK}.",
+                remedies.AUTO_RANK,
+            )
         )

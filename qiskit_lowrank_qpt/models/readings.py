@@ -10,8 +10,10 @@ from ..data.expectation_data import ExpectationData, as_matrices
 from ..data.process_data import ProcessData
 from ..data.readout import ReadoutModel
 from ..data.states import density_matrices, distinct_operators
+from ..support import remedies
 from ..support.checks import Array
 from ..support.memory import COMPLEX_BYTES, require_memory
+from ..support.notices import Advice
 from .forward import ForwardModel
 from .values import ValueMap, traces
 
@@ -136,7 +138,7 @@ class CountReadings(Readings):
         require_memory(
             4 * COMPLEX_BYTES * (states.size + len(data) * data.dim) * data.dim,
             f"A value for each outcome of {len(data)} settings in dimension {data.dim}",
-            "Use MaximumLikelihood().",
+            Advice(f"Use {remedies.LIKELIHOOD}.", remedies.LIKELIHOOD),
         )
         measured = (data.shots > 0).repeat(data.dim)
         outcomes = outcome_kets(data.bases)[measured]

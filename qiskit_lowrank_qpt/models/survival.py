@@ -11,6 +11,7 @@ from ..data.process_data import ProcessData
 from ..operators.linalg import dagger, hermitian_matrices, hermitian_part, real_vectors
 from ..optimize.lbfgs import FlatGeometry, minimize
 from ..support.checks import Array
+from ..support.significance import overdispersion
 
 # No input is quite certain to survive or to be lost, which keeps logarithms finite.
 _LEAST = 1e-12
@@ -20,10 +21,6 @@ _RARELY = 1e-4
 # angle vanishes at zero.
 _START_SHARE = 1e-3
 _FIRST_STEP, _TOLERANCE, _MAX_STEPS = 0.01, 1e-5, 500
-# The totals scatter more than shot noise where their deviance is this many deviations too high.
-_SIGNIFICANT = 4.0
-# Weights count as no more exact than this many shots.
-_MAX_EFFECTIVE_SHOTS = 1e10
 
 
 class Survival(Counted):
@@ -136,10 +133,8 @@ class Survival(Counted):
     def dispersion(self) -> float:
         """The variance of the totals about any M, as a multiple of shot noise."""
         free = max(len(self) - self.num_parameters, len(self) / 4)
-        ratio = self.least_deviance / free
-        if not self._data.has_shots:
-            return float(max(ratio, self.counts[:, 0].max() / _MAX_EFFECTIVE_SHOTS))
-        return ratio if ratio > 1 + _SIGNIFICANT * (2 / free) ** 0.5 else 1.0
+        weight = None if self._data.has_shots else self.counts[:, 0].max()
+        return overdispersion(self.least_deviance, free, weight=weight)
 
     def redrawn(self, transmission: Array, rng: np.random.Generator) -> ProcessData:
         """Return the settings with totals that are drawn from M. The outcomes mean nothing."""

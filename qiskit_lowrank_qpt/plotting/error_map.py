@@ -14,12 +14,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ..inference.reconstruction import Reconstruction
-from ..inference.terms import standing_out
 from ..operators.channel import LowRankChannel
 from ..operators.distances import as_unitary
 from ..operators.linalg import dagger
 from ..operators.paulis import pauli_coefficients, pauli_label, pauli_sum
 from ..support.checks import Array
+from ..support.significance import standing_out
 from .style import DIVERGING, SMALL_TEXT, set_title
 
 # Up to this dimension the whole map has room for its labels.

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..operators.linalg import dagger, traceless
+from ..support import remedies
 from ..support.checks import Array
 from ..support.notices import Notice
 from .pairs import StatePairs
@@ -31,9 +32,10 @@ def degeneracy_warning(pair: StatePairs) -> Notice | None:
         return None
     return Notice(
         "degenerate-input",
-        f"The input state is nearly degenerate for this data: its smallest eigenvalue gap is "
+        "The input state is nearly degenerate for this data: its smallest eigenvalue gap is "
         f"{gap:.2g} and the noise is about {noise:.1g}, which mixes its eigenvectors. Take more "
-        "shots, or fit many pure pairs (protocol='pairs').",
+        f"shots, or {remedies.PURE_PAIRS}.",
+        remedies.PURE_PAIRS,
     )
 
 
@@ -56,7 +58,8 @@ def symmetry_warning(inputs: Array) -> Notice | None:
         "degenerate-settings",
         "The pairs do not determine the unitary: a rotation leaves every input unchanged, or "
         "nearly so, and the result is one of many. Add inputs that span the space and superpose "
-        "the others, such as those of phase_probes.",
+        f"the others{remedies.PHASE_PROBES}.",
+        remedies.PHASE_PROBES,
     )
 
 
@@ -66,7 +69,9 @@ def non_unitary_warning(contraction: float, noise: float = 0.0) -> Notice | None
         return None
     return Notice(
         "not-unitary",
-        f"The process is not unitary: its outputs miss those of the best unitary found by "
+        "The process is not unitary: its outputs miss those of the best unitary found by "
         f"{abs(contraction):.1%}, so that unitary is only its coherent part. Use "
-        "LowRankProcessTomography, or MaximumLikelihood() on the same counts, to learn the rest.",
+        f"{remedies.LOW_RANK}, or {remedies.LIKELIHOOD} on the same counts, to learn the rest.",
+        remedies.LIKELIHOOD,
+        remedies.LOW_RANK,
     )

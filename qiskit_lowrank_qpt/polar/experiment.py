@@ -10,8 +10,10 @@ from ..circuits.setting import Setting
 from ..circuits.two_level import two_level_circuit
 from ..designs.two_level import row_probes
 from ..framework.experiment import TomographyExperiment, shared_arguments
+from ..support import remedies
 from ..support.checks import Seed, check_choice
 from ..support.memory import CIRCUIT_BYTES, require_memory
+from ..support.notices import Advice
 from .analysis import PolarAnalysis
 from .design import PROTOCOLS, all_pauli_bases, unbiased_inputs
 
@@ -50,7 +52,10 @@ class UnitaryTomography(TomographyExperiment):
         require_memory(
             size * (CIRCUIT_BYTES + _BYTES_PER_AMPLITUDE * 2**self.num_process_qubits),
             f"Building {size} circuits",
-            "Use LowRankProcessTomography, which learns a unitary from far fewer.",
+            Advice(
+                f"Use {remedies.LOW_RANK}, which learns a unitary from far fewer.",
+                remedies.LOW_RANK,
+            ),
         )
 
     def settings(self, rng: np.random.Generator) -> list[Setting]:

@@ -15,8 +15,10 @@ from ..models.forward import ForwardModel
 from ..models.readings import Data, readings
 from ..operators.channel import LowRankChannel
 from ..operators.distances import as_unitary, process_fidelity
+from ..support import remedies
 from ..support.checks import Array, check_choice, check_flag, check_integer
 from ..support.notices import Notice, notices
+from ..support.significance import standing_out
 from .checks import degeneracy_warning, non_unitary_warning, symmetry_warning
 from .design import PROTOCOLS, mixture_weights
 from .incoherence import Incoherence
@@ -25,15 +27,15 @@ from .pairs import StatePairs
 from .phases import fix_phases
 from .search import DEFAULT_MAX_ITERATIONS, STARTS, UnitaryFit, iterate, stuck_warning
 
-# Shot noise moves the contraction by less than sqrt(d / shots). This multiple of it is significant.
-_CERTAIN = 3.0
 # Far below the shot noise of any depolarising weight.
 _WHITE_TOLERANCE = 1e-9
 
 _NOISY_TARGET = Notice(
     "target-not-unitary",
     "The target is not unitary, so the fidelity is only that of the fitted unitary and its white "
-    "part, and may be far from the process's. Use LowRankProcessTomography or MaximumLikelihood().",
+    f"part, and may be far from the process's. Use {remedies.LOW_RANK} or {remedies.LIKELIHOOD}.",
+    remedies.LIKELIHOOD,
+    remedies.LOW_RANK,
 )
 
 
@@ -166,7 +168,8 @@ def _white_weight(problem: Problem, unitary: Array, incoherence: Incoherence) ->
 def _shot_noise(data: Data) -> float:
     """Return a contraction that shot noise alone does not reach."""
     shots = readings(data).shots
-    return 0.0 if shots is None else _CERTAIN * math.sqrt(data.dim / shots.sum())
+    # Shot noise moves the contraction by less than sqrt(d / shots).
+    return 0.0 if shots is None else standing_out(sides=1) * math.sqrt(data.dim / shots.sum())
 
 
 def _incomplete_warning(num_incomplete: int) -> Notice | None:
@@ -175,5 +178,6 @@ def _incomplete_warning(num_incomplete: int) -> Notice | None:
     return Notice(
         "incomplete-outputs",
         f"{num_incomplete} input state(s) were not measured in a complete set of bases, and were "
-        "left out. Add the missing circuits, or use MaximumLikelihood(rank=1), which takes all.",
+        f"left out. Add the missing circuits, or use {remedies.RANK_ONE}, which takes all.",
+        remedies.RANK_ONE,
     )

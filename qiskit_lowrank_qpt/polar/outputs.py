@@ -13,8 +13,10 @@ from ..data.states import density_matrices
 from ..models.readings import Data, effects, of_kind, readings
 from ..operators.linalg import traceless
 from ..operators.paulis import compatible_paulis, pauli_sum
+from ..support import remedies
 from ..support.checks import Array
 from ..support.memory import COMPLEX_BYTES, require_memory
+from ..support.notices import Advice
 from .pairs import StatePairs
 
 # A direction that the observables reach this weakly, relative to the best, is not measured.
@@ -32,15 +34,21 @@ def measured_pairs(data: Data, readout: ReadoutModel | None) -> tuple[StatePairs
     require_memory(
         _WORKING_COPIES * COMPLEX_BYTES * len(candidates) * data.dim**2,
         f"Polar iteration on {len(candidates)} states of dimension {data.dim}",
-        "Use MaximumLikelihood(rank=1).",
+        Advice(f"Use {remedies.RANK_ONE}.", remedies.RANK_ONE),
     )
     found = [of_kind(data, _from_counts, _from_values)(data[rows], readout) for rows in candidates]
     complete = [(state, output) for state, output in found if output is not None]
     if not complete:
         raise ValueError(
-            "PolarIteration needs whole output states, but no input of this data was measured in "
-            "a complete set of bases (for qubits, all 3^n Pauli bases). Run UnitaryTomography, or "
-            "fit these counts with MaximumLikelihood(rank=1), or these values with ALS()."
+            Advice(
+                "PolarIteration needs whole output states, but no input of this data was measured "
+                "in a complete set of bases (for qubits, all 3^n Pauli bases). Run "
+                f"{remedies.UNITARY}, or fit these counts with {remedies.RANK_ONE}"
+                f"{remedies.ALS_ON_VALUES}.",
+                remedies.RANK_ONE,
+                remedies.UNITARY,
+                remedies.ALS_ON_VALUES,
+            )
         )
     inputs, outputs = map(np.array, zip(*complete, strict=True))
     return StatePairs(inputs, outputs), len(groups) - len(complete)

@@ -9,6 +9,7 @@ import numpy as np
 from ..operators.channel import LowRankChannel
 from ..operators.kraus import trace_defect
 from ..operators.linalg import polar_factor
+from ..support import remedies
 from ..support.checks import Array, check_choice, check_flag, check_integer, finite_array
 from ..support.notices import Notice, notices
 from ..support.progress import advance
@@ -136,7 +137,9 @@ def with_fixed_phase(unitary: Array) -> Array:
 def with_warnings(fit: UnitaryFit, pairs: StatePairs, *found: str | None) -> UnitaryFit:
     """Return ``fit`` with the warnings ``found``, and those that its residual calls for."""
     last: str | None = Notice(
-        "not-converged", "The iteration ran out of steps. Raise max_iterations."
+        "not-converged",
+        f"The iteration ran out of steps. {remedies.MORE_ITERATIONS}.",
+        remedies.MORE_ITERATIONS,
     )
     if fit.converged and not (last := stuck_warning(fit, pairs)):
         last = non_unitary_warning(float(pairs.contractions(fit.unitary).mean()))
@@ -152,7 +155,8 @@ def stuck_warning(fit: UnitaryFit, pairs: StatePairs) -> Notice | None:
         return None
     return Notice(
         "false-minimum",
-        "The iteration stopped at a point that is not the minimum. Use start='spectral'.",
+        f"The iteration stopped at a point that is not the minimum. Use {remedies.SPECTRAL_START}.",
+        remedies.SPECTRAL_START,
     )
 
 

@@ -2,14 +2,17 @@
 
 import ast
 import json
+import pickle
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 import qiskit_lowrank_qpt
-from qiskit_lowrank_qpt import ProcessData, write_counts
-from qiskit_lowrank_qpt.cli.advice import in_flags
+from qiskit_lowrank_qpt import ProcessData, load, reconstruct, save, write_counts
+from qiskit_lowrank_qpt.support import remedies
+from qiskit_lowrank_qpt.support.notices import Notice, advice, for_command, notices
 from tests.oracles import haar_kraus, sampled_data
 
 # Warnings that no run of the command and no fit of a channel's counts can give.
@@ -17,19 +20,49 @@ ONLY_IN_PYTHON = {"unchecked", "training-unfinished", "shared-shot-noise", "base
 ONLY_IN_PYTHON |= {"inverse-order", "phases-open"}
 
 
-def test_no_warning_of_the_command_names_a_python_argument():
-    texts = {}
+def calls(name):
     for path in Path(qiskit_lowrank_qpt.__file__).parent.rglob("*.py"):
         for call in ast.walk(ast.parse(path.read_text())):
-            named = isinstance(call, ast.Call) and getattr(call.func, "id", "") == "Notice"
-            if named and len(call.args) == 2 and path.parent.name != "lindblad":
-                parts = getattr(call.args[1], "values", [call.args[1]])
-                words = "".join(one.value for one in parts if isinstance(one, ast.Constant))
-                texts[getattr(call.args[0], "value", ""), path, call.lineno] = in_flags(words)
+            if isinstance(call, ast.Call) and getattr(call.func, "id", "") == name:
+                yield path, call
+
+
+def test_no_warning_of_the_command_names_a_python_argument():
+    texts = {}
+    for path, call in calls("Notice"):
+        if len(call.args) >= 2 and path.parent.name != "lindblad":
+            parts = getattr(call.args[1], "values", [call.args[1]])
+            words = "".join(one.value for one in parts if isinstance(one, ast.Constant))
+            texts[getattr(call.args[0], "value", ""), path, call.lineno] = words
     assert len(texts) > 40
     python = re.compile(r"\w=|[a-z]_[a-z]|\w\(\)|[a-z](Tomography|Likelihood)")
     left = {key[0]: text for key, text in texts.items() if python.search(text)}
     assert left.keys() <= ONLY_IN_PYTHON, left
+
+
+def test_each_text_carries_the_remedies_that_it_names():
+    def named(*nodes):
+        inner = (one for node in nodes for one in ast.walk(node) if isinstance(one, ast.Attribute))
+        return {one.attr for one in inner if getattr(one.value, "id", "") == "remedies"}
+
+    checked = set()
+    for name, place in ("Notice", 1), ("Advice", 0):
+        for path, call in calls(name):
+            text, carried = call.args[place : place + 1], call.args[place + 1 :]
+            if text and not isinstance(text[0], ast.Call):
+                assert named(*text) == named(*carried), (path, call.lineno)
+                checked |= named(*text)
+    assert len(checked) > 20
+
+
+def test_a_warning_keeps_its_remedies_when_it_is_saved_or_copied(tmp_path):
+    warning = Notice("misfit", advice("Use {} for rank='auto'.", remedies.ROBUST))
+    result = reconstruct(sampled_data(haar_kraus(2, 1, seed=1), 30, 100, seed=1), seed=1)
+    save(replace(result, warnings=(warning,)), tmp_path / "result.json")
+    saved, recorded = load(tmp_path / "result.json").warnings, notices([warning.record()])
+    for one in *saved, *recorded, pickle.loads(pickle.dumps(warning)):
+        assert (one, one.code) == ("Use MaximumLikelihood(robust=True) for rank='auto'.", "misfit")
+        assert for_command(one) == "Use --method likelihood --robust for rank='auto'."
 
 
 def test_the_flags_of_a_warning_mend_it(command):

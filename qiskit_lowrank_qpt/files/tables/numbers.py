@@ -9,7 +9,9 @@ from functools import partial
 import numpy as np
 
 from ...data.counts import MAX_COUNT
+from ...support import remedies
 from ...support.checks import Array
+from ...support.notices import advice
 from .cells import Cells, plain
 
 
@@ -91,8 +93,11 @@ def _value(cell: str, mark: str, signed: bool) -> float:
         raise ValueError("is not a number. Correct it, or remove its row.")
     if value < 0 and not signed:
         raise ValueError(
-            "is negative. Give raw counts, with no background or readout correction. If only "
-            "corrected values are left, do not clip them: pass mitigated=True (--mitigated)."
+            advice(
+                "is negative. Give raw counts, with no background or readout correction. If only "
+                "corrected values are left, do not clip them: pass {}.",
+                remedies.MITIGATED,
+            )
         )
     if abs(value) > MAX_COUNT:
         raise ValueError(

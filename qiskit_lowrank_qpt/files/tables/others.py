@@ -10,14 +10,13 @@ from scipy.special import chdtrc, xlogy
 from ...data.states import number_rows
 from ...support.checks import Array
 from ...support.notices import Notice
+from ...support.significance import CHECKS, is_significant
 from . import headers
 from .cells import Cells, plain
 from .numbers import is_number, is_whole, numbers_among
 from .table import Table
 from .times import SHARED, block_starts, has_time_unit
 
-# Two groups differ if the p-value of their difference is below this.
-_FALSE_ALARM = 1e-4
 # The difference must also exceed this multiple of shot noise.
 _LARGE = 1.25
 # Values without shots are compared as if each row had this many.
@@ -26,8 +25,6 @@ _SHOTS_OF_WEIGHTS = 100
 _RARE = 0.1
 # The rate of rare outcomes must differ between the groups by at least this share.
 _SPREAD = 0.15
-# A column holds labels, such as batches, if the p-value for a flat histogram is above this.
-_FLAT = 1e-3
 _SHOTS_WORD = re.compile(r"total|sum\b|shots|trials|attempts|sent\b|repetitions|reps\b|^n$")
 
 
@@ -127,7 +124,7 @@ def _holds_counts(values: Array, rows: Rows) -> bool:
     if distinct[0][0] > 1 or np.ptp(values) >= len(distinct[0]):
         return True
     uneven = len(distinct[1]) * np.var(distinct[1]) / np.mean(distinct[1])
-    return bool(chdtrc(len(distinct[1]) - 1, uneven) < _FLAT)
+    return is_significant(chdtrc(len(distinct[1]) - 1, uneven))
 
 
 def _splits(cells: Cells, rows: Rows) -> bool:
@@ -174,7 +171,9 @@ def _parts_settings(groups: Array, rows: Rows, shared: bool) -> bool:
     statistic = np.sum(seen**2 * by_setting / (by_cell * by_slot)) - seen.sum()
     sizes = [np.bincount(settings[np.unique(one, True)[1]]) for one in (cells, slots)]
     free = np.sum((sizes[0] - 1).clip(0) * (sizes[1] - 1).clip(0))
-    return bool(free and statistic > _LARGE * free and chdtrc(free, statistic) < _FALSE_ALARM)
+    return bool(
+        free and statistic > _LARGE * free and is_significant(chdtrc(free, statistic), CHECKS)
+    )
 
 
 def _uneven(seen: Array, expected: Array) -> bool:
@@ -182,5 +181,6 @@ def _uneven(seen: Array, expected: Array) -> bool:
     seen, expected = seen[expected > 0], expected[expected > 0]
     deviance = 2 * xlogy(seen, seen / expected).sum()
     return bool(
-        deviance > _SPREAD**2 * seen.sum() and chdtrc(len(seen) - 1, deviance) < _FALSE_ALARM
+        deviance > _SPREAD**2 * seen.sum()
+        and is_significant(chdtrc(len(seen) - 1, deviance), CHECKS)
     )

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...support.checks import Array
+from ...support.significance import CHECKS, standing_out
 
-# Repeats disagree when they differ by this share of their setting, and by this many standard
-# deviations of a count.
-_DISCORDANT_SHARE, _DISCORDANT_DEVIATIONS = 0.3, 6
+# Repeats disagree when they differ by this share of their setting, and by more than chance.
+_DISCORDANT_SHARE = 0.3
 
 
 def evenly_repeated(slots: Array, dim: int) -> Array:
@@ -31,5 +31,5 @@ def discordant_rows(slots: Array, values: Array, dim: int) -> Array:
     np.minimum.at(lowest, owners, values)
     totals = np.bincount(distinct // dim, (highest + lowest) / 2)[distinct // dim]
     noise = np.sqrt(highest + lowest) if np.all(values == np.round(values)) else 0
-    allowed = np.maximum(_DISCORDANT_SHARE * totals, _DISCORDANT_DEVIATIONS * noise)
+    allowed = np.maximum(_DISCORDANT_SHARE * totals, standing_out(CHECKS * len(slots)) * noise)
     return np.flatnonzero((highest - lowest > allowed)[owners])
