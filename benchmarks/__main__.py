@@ -15,7 +15,11 @@ import psutil
 
 FOLDER = Path(__file__).parent
 DOCS = FOLDER.parent / "docs"
-NAMES = sorted(path.stem.removeprefix("bench_") for path in FOLDER.glob("bench_*.py"))
+MODULES = {
+    path.stem.removeprefix("bench_"): f"benchmarks.{path.parent.name}.{path.stem}"
+    for path in FOLDER.glob("*/bench_*.py")
+}
+NAMES = sorted(MODULES)
 PACKAGES = ("qiskit", "qiskit-aer", "qiskit-experiments", "numpy", "scipy", "numba", "cvxpy")
 
 
@@ -33,7 +37,7 @@ def main():
     for name in options.names or NAMES:
         started = time.perf_counter()
         tables = []
-        for table in importlib.import_module(f"benchmarks.bench_{name}").run(quick=options.quick):
+        for table in importlib.import_module(MODULES[name]).run(quick=options.quick):
             print(f"\n{table.markdown()}", flush=True)
             tables.append(table)
         seconds = time.perf_counter() - started

@@ -8,7 +8,7 @@ import nbformat
 import pytest
 from nbclient import NotebookClient
 
-from benchmarks.__main__ import NAMES
+from benchmarks.__main__ import MODULES, NAMES
 
 ROOT = Path(__file__).parent.parent
 CODE = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -39,7 +39,7 @@ def test_a_notebook_runs_and_draws(path, tmp_path):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_benchmark_runs_in_quick_mode(name):
-    tables = list(importlib.import_module(f"benchmarks.bench_{name}").run(quick=True))
+    tables = list(importlib.import_module(MODULES[name]).run(quick=True))
     assert tables
     assert all(table.rows and table.markdown() for table in tables)
 

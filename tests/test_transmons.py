@@ -14,12 +14,12 @@ from qiskit_aer import noise
 from qiskit_experiments.library import InterleavedRB
 from scipy.linalg import expm
 
-from benchmarks.gate_sets import on_qubits, populations, true_terms
-from benchmarks.transmons import TransmonBackend, Transmons, quadrature, slow
-from benchmarks.transmons.cases import MODELLED, TYPICAL, UNMODELLED
-from benchmarks.transmons.drift import Moment
-from benchmarks.transmons.schedule import word_schedule
-from benchmarks.transmons.simulation import Simulation
+from benchmarks.truths.gate_sets import on_qubits, populations, true_terms
+from benchmarks.truths.transmons import TransmonBackend, Transmons, quadrature, slow
+from benchmarks.truths.transmons.cases import MODELLED, TYPICAL, UNMODELLED
+from benchmarks.truths.transmons.drift import Moment
+from benchmarks.truths.transmons.schedule import word_schedule
+from benchmarks.truths.transmons.simulation import Simulation
 from qiskit_lowrank_qpt import AmplifiedTomography, DeviceTomography
 from qiskit_lowrank_qpt.amplified.design import as_word
 from qiskit_lowrank_qpt.data.metadata import METADATA_KEY

@@ -151,7 +151,7 @@ def _unitary(name: str, gate: Any) -> Array:
     return unitary
 
 
-def _target(label: str, known: Mapping[str, Array], qubits: list[str]) -> Array:
+def _target(label: str, known: Mapping[str, Any], qubits: list[str]) -> Array:
     whole = Operator(np.eye(2 ** len(qubits)))
     if label == PULSE and label not in known:
         return reduce(np.kron, [library.SXGate().to_matrix()] * len(qubits))

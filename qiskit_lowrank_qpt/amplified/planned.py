@@ -9,7 +9,9 @@ import numpy as np
 
 from ..framework.check import Check
 from ..framework.checked import DESIGN, LOG, CheckedExperiment
+from ..support import remedies
 from ..support.checks import check_flag, check_integer, check_positive
+from ..support.notices import Advice, advice, remedies_of
 from .design import FEWEST_SETTINGS
 from .nominal import Subject
 from .plan import FEWEST_SHOTS, OutOfReachError, Plan, plan, size_for, usual_size
@@ -122,11 +124,11 @@ class PlannedExperiment(CheckedExperiment):
         now = self._forecast() / self._subject().gate
         # A bar goes as one over the root of the time, at best. Coarser ones are then tried in turn.
         least = 0.8 * now * np.sqrt((check.seconds or limit) / limit)
-        for precision in [one for one in _ROUND_PRECISIONS if one >= least] or _ROUND_PRECISIONS[
-            -1:
-        ]:
+        coarse_enough = [one for one in _ROUND_PRECISIONS if one >= least]
+        for precision in coarse_enough or _ROUND_PRECISIONS[-1:]:
             if (seconds := self._seconds_at(precision, seconds_of)) <= limit:
-                return f"It would fit with {self._asked(precision)}, in about {seconds:,.0f} s."
+                asked = self._asked(precision)
+                return advice("It would fit with {}, in about {} s.", asked, f"{seconds:,.0f}")
         if self.experiment_options.precision:
             return f"No precision up to {precision:g} fits."
         return (
@@ -135,9 +137,11 @@ class PlannedExperiment(CheckedExperiment):
 
     def _what_is_cheaper(self, check: Check, seconds_of: Callable[[Any], float]) -> str:
         if (seconds := self._seconds_at(_USUAL_PRECISION, seconds_of)) < (check.seconds or 0):
-            return (
-                f"For error bars of {_USUAL_PRECISION:.0%}, {self._asked(_USUAL_PRECISION)} would "
-                f"take about {seconds:,.0f} s."
+            asked = self._asked(_USUAL_PRECISION)
+            return Advice(
+                f"For error bars of {_USUAL_PRECISION:.0%}, {asked} would take about "
+                f"{seconds:,.0f} s.",
+                *remedies_of(asked),
             )
         if self.experiment_options.precision:
             return "Twice the error bar would take about a quarter of that."
@@ -149,7 +153,9 @@ class PlannedExperiment(CheckedExperiment):
             "num_settings": self.experiment_options.num_settings,
         }
         replaced = " and ".join(name for name, value in given.items() if value)
-        return f"precision={precision:g}" + f" in place of {replaced}" * bool(replaced)
+        instead = f" in place of {replaced}" if replaced else ""
+        text = f"{remedies.PRECISION}{precision:g}{instead}"
+        return Advice(text, remedies.PRECISION, remedies.NUM_SETTINGS)
 
     def _seconds_at(self, precision: float, seconds_of: Callable[[Any], float]) -> float:
         """Return the time of this run with the circuits and shots of ``precision``."""

@@ -86,7 +86,7 @@ def _fit_map(runs: list[Any], options: Namespace) -> None:
     analyse_device(runs[0].data, options)
 
 
-def _read(path: str, sheet: str | None, options: Namespace, **more: bool) -> Run:
+def _read(path: str, sheet: str | None, options: Namespace, **more: Any) -> Run:
     shared = {
         name: getattr(options, name) for name in ("bit_order", "shots", "decimal", "encoding")
     }

@@ -8,7 +8,7 @@ from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 
 from ..support import remedies
-from ..support.notices import Notice
+from ..support.notices import Notice, remedies_of
 from .check import Check, Cost
 
 # From this many seconds, a run is told how it could be cheaper.
@@ -61,4 +61,5 @@ def long_run(seconds: float, cheaper: str) -> Notice:
         f"This run takes about {seconds / 60:,.0f} minutes of device time. {cheaper} To refuse "
         f"runs above a limit, give {remedies.MAX_SECONDS}.",
         remedies.MAX_SECONDS,
+        *remedies_of(cheaper),
     )

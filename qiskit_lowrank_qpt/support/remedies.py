@@ -23,6 +23,7 @@ OWN_SAMPLER = Remedy(
 )
 LOST_COLUMN = Remedy("as leaked_outcomes=['lost']", "headed 'lost count'")
 MAX_SECONDS = Remedy("max_seconds", "--max-seconds")
+PRECISION = Remedy("precision=", "--precision ")
 NUM_SETTINGS = Remedy("num_settings", "--num-settings")
 NUM_JUMPS = Remedy("num_jumps", "--rank")
 FEWER_PARAMETERS = Remedy("Raise the method's max_iterations, lower the rank,", "Lower --rank,")

@@ -2,7 +2,7 @@ import pytest
 from qiskit.circuit.library import UnitaryGate
 from qiskit.quantum_info import random_unitary
 
-from benchmarks.gate_sets import Device
+from benchmarks.truths.gate_sets import Device
 from qiskit_lowrank_qpt.amplified import reconstruct_gate_set
 
 

@@ -9,7 +9,7 @@ from qiskit.circuit.library import IGate, RVGate, RXGate, RYGate
 from qiskit.quantum_info import Choi, SuperOp, process_fidelity
 from qiskit_aer.noise import amplitude_damping_error, pauli_error
 
-from benchmarks.gate_sets import populations
+from benchmarks.truths.gate_sets import populations
 from qiskit_lowrank_qpt.amplified import SequenceData, reconstruct_gate_set
 
 

@@ -9,7 +9,7 @@ from qiskit_aer import AerSimulator, noise
 from qiskit_experiments.framework import ParallelExperiment
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeSherbrooke, FakeTorino
 
-from benchmarks.gate_sets import device_infidelity, superoperator
+from benchmarks.truths.gate_sets import device_infidelity, superoperator
 from qiskit_lowrank_qpt import (
     AmplifiedAnalysis,
     AmplifiedTomography,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import PTM, SuperOp, random_unitary
 
-from benchmarks.gate_sets import populations
+from benchmarks.truths.gate_sets import populations
 from qiskit_lowrank_qpt.amplified import SequenceData
 from qiskit_lowrank_qpt.amplified.blocks.block import Tier
 from qiskit_lowrank_qpt.amplified.blocks.ends import QubitEnds

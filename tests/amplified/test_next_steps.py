@@ -11,8 +11,8 @@ from qiskit.circuit.library import CZGate, RXGate, RZGate, RZZGate
 from qiskit.quantum_info import PTM, Chi, QubitSparsePauli, SuperOp, pauli_basis
 from qiskit_aer import AerSimulator, noise
 
-from benchmarks.gate_sets import Device, on_qubits, reference_error
-from benchmarks.twirling import TwirledLayers
+from benchmarks.truths.gate_sets import Device, on_qubits, reference_error
+from benchmarks.truths.twirling import TwirledLayers
 from qiskit_lowrank_qpt import AmplifiedTomography, Lindbladian, LowRankChannel, compare, plot
 from qiskit_lowrank_qpt.amplified import reconstruct_gate_set
 from qiskit_lowrank_qpt.amplified.twirl import Twirled

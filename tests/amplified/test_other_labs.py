@@ -12,8 +12,8 @@ from qiskit.quantum_info import Operator, Statevector, SuperOp, random_unitary
 from qiskit_aer import AerSimulator
 from qiskit_experiments.library import StandardRB
 
-from benchmarks.bench_sequences import interleaved_run, tilted_pulses
-from benchmarks.sequence_designs import CZ, benchmarking, error_of, expected_counts
+from benchmarks.accuracy.bench_sequences import interleaved_run, tilted_pulses
+from benchmarks.truths.sequence_designs import CZ, benchmarking, error_of, expected_counts
 from qiskit_lowrank_qpt import load, read_counts, save
 from qiskit_lowrank_qpt.amplified import SequenceData, read_sequences, reconstruct_gate_set
 from qiskit_lowrank_qpt.amplified.data import tally

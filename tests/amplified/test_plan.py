@@ -11,9 +11,9 @@ from qiskit.quantum_info import Operator, Statevector, SuperOp, random_unitary
 from qiskit_aer import AerSimulator
 from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 
-from benchmarks.gate_sets import superoperator
-from benchmarks.transmons import TransmonBackend
-from benchmarks.transmons.cases import MODELLED, TYPICAL
+from benchmarks.truths.gate_sets import superoperator
+from benchmarks.truths.transmons import TransmonBackend
+from benchmarks.truths.transmons.cases import MODELLED, TYPICAL
 from qiskit_lowrank_qpt import AmplifiedTomography
 from qiskit_lowrank_qpt.amplified import reconstruct_gate_set
 from qiskit_lowrank_qpt.amplified.candidates import candidates

@@ -14,9 +14,9 @@ from qiskit.quantum_info import Choi, Operator, process_fidelity, random_unitary
 from qiskit_aer.noise import thermal_relaxation_error
 from scipy.linalg import block_diag
 
-from benchmarks.gate_sets import Device, on_qubits
-from benchmarks.transmons import TransmonBackend, Transmons
-from benchmarks.transmons.cases import MODELLED, TYPICAL
+from benchmarks.truths.gate_sets import Device, on_qubits
+from benchmarks.truths.transmons import TransmonBackend, Transmons
+from benchmarks.truths.transmons.cases import MODELLED, TYPICAL
 from qiskit_lowrank_qpt import AmplifiedTomography, load, plot, save
 from qiskit_lowrank_qpt.amplified import SequenceData, read_sequences, reconstruct_gate_set
 from qiskit_lowrank_qpt.amplified.blocks.drift import Angle, Drift, Timeline

@@ -7,7 +7,7 @@ from qiskit.circuit.library import HGate, RZGate, UnitaryGate, XGate
 from qiskit.quantum_info import Choi, Kraus, Operator, SuperOp, process_fidelity, random_unitary
 from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 
-from benchmarks.gate_sets import Device, long_sequences, reference_error, true_terms
+from benchmarks.truths.gate_sets import Device, long_sequences, reference_error, true_terms
 from qiskit_lowrank_qpt import load, plot, save, write_report
 from qiskit_lowrank_qpt.amplified import SequenceData, read_sequences, reconstruct_gate_set
 from tests.oracles import codes, measured_file

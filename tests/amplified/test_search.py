@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from qiskit.circuit.library import SXdgGate, SXGate
 
-from benchmarks.gate_sets import Device, reference_error, sampled
-from benchmarks.sequence_designs import benchmarking, error_of, phase_estimation_of_cz
+from benchmarks.truths.gate_sets import Device, reference_error, sampled
+from benchmarks.truths.sequence_designs import benchmarking, error_of, phase_estimation_of_cz
 from qiskit_lowrank_qpt.amplified import fit, read_sequences, reconstruct_gate_set, search
 from qiskit_lowrank_qpt.fitting.deviance import row_deviances
 from tests.oracles import codes

@@ -9,7 +9,7 @@ from qiskit.circuit.library import UnitaryGate, XGate
 from qiskit.quantum_info import SuperOp, random_unitary
 from qiskit_aer.noise import amplitude_damping_error
 
-from benchmarks.gate_sets import Device, long_sequences, reference_error
+from benchmarks.truths.gate_sets import Device, long_sequences, reference_error
 from qiskit_lowrank_qpt import load, save
 from qiskit_lowrank_qpt.amplified import SequenceData, reconstruct_gate_set
 from qiskit_lowrank_qpt.amplified.budget import decay_parts, with_heating

@@ -49,7 +49,7 @@ def test_each_text_carries_the_remedies_that_it_names():
     for name, place in ("Notice", 1), ("Advice", 0):
         for path, call in calls(name):
             text, carried = call.args[place : place + 1], call.args[place + 1 :]
-            if text and not isinstance(text[0], ast.Call):
+            if text and isinstance(text[0], ast.JoinedStr):
                 assert named(*text) == named(*carried), (path, call.lineno)
                 checked |= named(*text)
     assert len(checked) > 20

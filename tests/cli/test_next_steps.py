@@ -10,7 +10,7 @@ from qiskit import qasm2
 from qiskit.circuit.library import RZGate
 from qiskit.quantum_info import Operator, PauliLindbladMap
 
-from benchmarks.gate_sets import Device, reference_error
+from benchmarks.truths.gate_sets import Device, reference_error
 from qiskit_lowrank_qpt import save
 from qiskit_lowrank_qpt.amplified import reconstruct_gate_set
 

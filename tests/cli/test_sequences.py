@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
-from benchmarks.gate_sets import device_infidelity, long_sequences
+from benchmarks.truths.gate_sets import device_infidelity, long_sequences
 
 QASM = 'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[1];\nsx q[0];\n'
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import Kraus, SuperOp
 
-from benchmarks.processes import sample
+from benchmarks.truths.processes import sample
 from qiskit_lowrank_qpt import LowRankChannel, Problem, RiemannianDescent, reconstruct
 from qiskit_lowrank_qpt.compilation import costs, unaided
 from qiskit_lowrank_qpt.compilation.design import haar_kets

@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.gate_sets import Device
+from benchmarks.truths.gate_sets import Device
 from qiskit_lowrank_qpt.amplified import reconstruct_gate_set
 
 

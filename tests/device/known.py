@@ -8,7 +8,7 @@ from qiskit.quantum_info import SuperOp
 from qiskit_aer import noise
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
-from benchmarks.gate_sets import on_qubits, populations
+from benchmarks.truths.gate_sets import on_qubits, populations
 from qiskit_lowrank_qpt import DeviceTomography
 from qiskit_lowrank_qpt.device import reconstruct_device
 from qiskit_lowrank_qpt.device.analysis import recorded_device

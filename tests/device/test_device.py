@@ -14,7 +14,7 @@ from qiskit_experiments.framework import ExperimentData, ExperimentDecoder, Expe
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeSherbrooke, FakeTorino
 from scipy.stats import chi2
 
-from benchmarks import devices
+from benchmarks.truths import devices
 from qiskit_lowrank_qpt import (
     DeviceAnalysis,
     DeviceTomography,

@@ -17,7 +17,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 from scipy.stats import norm
 from uncertainties import ufloat
 
-from benchmarks.devices import distribution
+from benchmarks.truths.devices import distribution
 from qiskit_lowrank_qpt import compare, load, save
 from qiskit_lowrank_qpt.device import chain
 from qiskit_lowrank_qpt.device.learned import Idling

@@ -8,7 +8,7 @@ from qiskit.circuit.library import UnitaryGate
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 from uncertainties import ufloat
 
-from benchmarks.transmons import Transmons
+from benchmarks.truths.transmons import Transmons
 from qiskit_lowrank_qpt import plot, write_report
 from qiskit_lowrank_qpt.device import reconstruct_device
 from qiskit_lowrank_qpt.device.qubits import _combined, site_of

@@ -16,7 +16,7 @@ from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 from qiskit_ibm_runtime.fake_provider import FakeKingston, FakeManilaV2, FakeMiami, FakeTorino
 
 import qiskit_lowrank_qpt as qpt
-from benchmarks.scheduled import ScheduledBackend, hidden_waits
+from benchmarks.truths.scheduled import ScheduledBackend, hidden_waits
 from qiskit_lowrank_qpt import DeviceAnalysis, DeviceTomography
 from qiskit_lowrank_qpt.device import experiment as device_experiment
 from qiskit_lowrank_qpt.device.analysis import recorded_device

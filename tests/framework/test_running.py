@@ -14,7 +14,7 @@ from qiskit_aer import AerSimulator
 from qiskit_experiments.framework import ExperimentData
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeSherbrooke, FakeTorino
 
-from benchmarks.processes import exact_channel, ghz
+from benchmarks.truths.processes import exact_channel, ghz
 from qiskit_lowrank_qpt import (
     LowRankAnalysis,
     LowRankProcessTomography,

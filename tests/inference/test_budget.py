@@ -7,8 +7,8 @@ from qiskit.quantum_info import Operator, SuperOp, diamond_norm, random_unitary
 from qiskit_aer import noise
 from qiskit_ibm_runtime.fake_provider import FakeLagosV2, FakeManilaV2
 
-from benchmarks.audit_truth import trace_distance, true_budget, true_weights
-from benchmarks.gate_sets import device_infidelity, on_qubits
+from benchmarks.truths.audit import trace_distance, true_budget, true_weights
+from benchmarks.truths.gate_sets import device_infidelity, on_qubits
 from qiskit_lowrank_qpt import (
     LowRankProcessTomography,
     MaximumLikelihood,

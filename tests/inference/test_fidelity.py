@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import Operator, SuperOp, process_fidelity, random_hermitian
 
-from benchmarks.processes import ghz, noisy_channel, sample, toffoli
+from benchmarks.truths.processes import ghz, noisy_channel, sample, toffoli
 from qiskit_lowrank_qpt import (
     MaximumLikelihood,
     ProcessData,

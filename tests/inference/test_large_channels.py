@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.processes import haar_channel, sample
+from benchmarks.truths.processes import haar_channel, sample
 from qiskit_lowrank_qpt import LowRankChannel, reconstruct
 from qiskit_lowrank_qpt.fitting.likelihood import KrausLikelihood
 from tests.oracles import haar_kraus

@@ -11,8 +11,8 @@ from qiskit_ibm_runtime.circuit import MidCircuitMeasure
 from qiskit_ibm_runtime.fake_provider import FakeBoston
 from uncertainties import ufloat
 
-from benchmarks import instruments
-from benchmarks.bench_instrument import stock_counts, stock_maps
+from benchmarks.accuracy.bench_instrument import stock_counts, stock_maps
+from benchmarks.truths import instruments
 from qiskit_lowrank_qpt import (
     InstrumentAnalysis,
     InstrumentTomography,

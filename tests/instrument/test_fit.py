@@ -3,8 +3,8 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Choi, SuperOp
 
-from benchmarks import instruments
-from benchmarks.instruments import Case, identity, measured, reported
+from benchmarks.truths import instruments
+from benchmarks.truths.instruments import Case, identity, measured, reported
 from qiskit_lowrank_qpt import (
     ALS,
     MaximumLikelihood,

@@ -13,7 +13,7 @@ from qiskit_aer import AerSimulator, noise
 from qiskit_ibm_runtime.fake_provider import FakeLagosV2
 from scipy.linalg import expm, logm
 
-from benchmarks.audit_truth import trace_distance
+from benchmarks.truths.audit import trace_distance
 from qiskit_lowrank_qpt import LindbladTomography, ProcessData, load, plot, save
 from qiskit_lowrank_qpt.lindblad import Repeat, TimeSeriesData, reconstruct_lindbladian
 from tests.generators import sampled_series

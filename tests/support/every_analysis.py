@@ -6,7 +6,7 @@ import sys
 import numpy as np
 
 import qiskit_lowrank_qpt as qpt
-from benchmarks.processes import brickwork, haar_channel, noisy_simulator, sample
+from benchmarks.truths.processes import brickwork, haar_channel, noisy_simulator, sample
 from qiskit_lowrank_qpt.lindblad import Repeat
 
 

@@ -1,0 +1,1 @@
+"""How near each experiment comes to the truth."""

@@ -1,0 +1,1 @@
+"""Whether error bars cover, and how often warnings are false."""
