@@ -67,7 +67,7 @@ def trial(device, seed, on_aer=False):
     for name, truth in ("rotations", angles), ("pauli_errors", rates):
         values, bars = getattr(budget, name), getattr(budget.std, name)
         parts.append([(values[label] - truth[label], bars[label]) for label in truth])
-    false = [row for row in result.summary().splitlines() if row.startswith("Rotation ")]
+    false = [row for row in result.summary(full=True).splitlines() if row.startswith("Rotation ")]
     false = any(
         abs(angles[row.split()[1]]) < 1e-3 * max(map(abs, angles.values())) for row in false
     )
@@ -78,10 +78,11 @@ def accuracy(runs, on_aer):
     table = Table(
         "A good two-qubit gate",
         "CZ with small rotations, 100 ns of relaxation and depolarising, whose infidelity is "
-        "0.00329. The pulses, the start and the readout are noisy too; `benchmarks/truths/gate_sets.py` "
-        "has the figures. Each run is 256 circuits of 1000 shots. The oracle multiplies Qiskit's "
-        "superoperators. Errors are root mean squares, and that of the transfer matrix is its "
-        "Frobenius norm, 0.067 for the ideal gate. Coverage is that of 95% intervals.",
+        "0.00329. The pulses, the start and the readout are noisy too; "
+        "`benchmarks/truths/gate_sets.py` has the figures. Each run is 256 circuits of 1000 "
+        "shots. The oracle multiplies Qiskit's superoperators. Errors are root mean squares, and "
+        "that of the transfer matrix is its Frobenius norm, 0.067 for the ideal gate. Coverage is "
+        "that of 95% intervals.",
         [
             *("Runs", "Infidelity's error", "Mean bar", "Covered", "Transfer matrix's error"),
             *("Angles' error, rad", "Covered", "Rates' error", "Covered"),

@@ -48,8 +48,8 @@ def coverage(runs, quick):
         "Coverage of an instrument's numbers",
         "The default circuits with 1000 shots each, and a faulty final readout that is calibrated "
         "in each run. The counts and the truths come from Qiskit's operators, in "
-        "`benchmarks/truths/instruments.py`. Coverage is that of 95% intervals: over all numbers, and of "
-        "the number that is covered least.",
+        "`benchmarks/truths/instruments.py`. Coverage is that of 95% intervals: over all numbers, "
+        "and of the number that is covered least.",
         [
             *("Case", "Runs", "Circuits", "Numbers", "Fidelity", "Its RMS error", "Its mean bar"),
             *("All covered", "Least covered", "Warnings"),

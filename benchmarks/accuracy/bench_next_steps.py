@@ -44,9 +44,9 @@ def predictions(runs):
     table = Table(
         "What `to_backend` predicts",
         "Lines of five qubits with wrong angles, detunings of about 10 kHz and one short T1, none "
-        "of which their targets report; `benchmarks/truths/predictions.py` has the figures. Each cell is "
-        "the mean total variation error over 20 scheduled circuits: GHZ states, Trotter steps and "
-        "random ones, with idle qubits, `x` and both directions.",
+        "of which their targets report; `benchmarks/truths/predictions.py` has the figures. Each "
+        "cell is the mean total variation error over 20 scheduled circuits: GHZ states, Trotter "
+        "steps and random ones, with idle qubits, `x` and both directions.",
         ["Device", "`to_backend()`", "Aer from the reported figures", "Ratio"],
     )
     found = in_parallel(prediction_trial, ((FIRST_SEED + run,) for run in range(runs)))

@@ -58,8 +58,8 @@ def run(quick):
     table = Table(
         "The search on hard designs",
         "Each run has its own Markovian gates, with random rotations, damping and depolarising; "
-        "`benchmarks/truths/sequence_designs.py` has the figures. A run is lost if its deviance is more "
-        f"than {LOST} above that of the true gates. Coverage is that of 95% intervals.",
+        "`benchmarks/truths/sequence_designs.py` has the figures. A run is lost if its deviance "
+        f"is more than {LOST} above that of the true gates. Coverage is that of 95% intervals.",
         ["Design", "Runs", "Lost", "Mean misfit", "Infidelity covered", "Angles", "Warnings"],
     )
     runs = 1 if quick else 60

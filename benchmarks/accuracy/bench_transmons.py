@@ -69,7 +69,7 @@ def scored(transmons, data):
             )
         ],
     }
-    lines = gate.summary().splitlines()
+    lines = gate.summary(full=True).splitlines()
     named = any(line.startswith(("Slow noise", "Leakage")) and "+/-" in line for line in lines)
     found["misfit"] = gate.goodness_of_fit.ratio
     return found | {"codes": [one.code for one in gate.warnings], "named": named, "gate": gate}
@@ -96,10 +96,10 @@ def modelled(cases, runs):
     table = Table(
         "Slow noise and leakage",
         f"{runs} runs of each case on three-level transmons, of 256,000 shots (128,000 on one "
-        "qubit); `benchmarks/truths/transmons` has the figures. The typical case has a T2* of 20 and 30 "
-        "us, and leaks from 11 with the chance 0.001. Coverage is that of 95% intervals, and the "
-        "lowest where there are several numbers. The bias is the largest among all those numbers, "
-        "in error bars, as a mean over three designs with expected counts.",
+        "qubit); `benchmarks/truths/transmons` has the figures. The typical case has a T2* of 20 "
+        "and 30 us, and leaks from 11 with the chance 0.001. Coverage is that of 95% intervals, "
+        "and the lowest where there are several numbers. The bias is the largest among all those "
+        "numbers, in error bars, as a mean over three designs with expected counts.",
         [
             *("Case", "Infidelity", "Its error", "Mean bar", "Covered", "Slow noise", "Leakage"),
             *("Seepage", "T1", "Bias", "Slow noise or leakage named", "Warnings"),

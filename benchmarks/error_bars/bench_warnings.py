@@ -71,7 +71,7 @@ def noisy_gate(size, rng, angle=0.0, clifford=False):
 
 def named(rng, size, angle, clifford):
     gate, truth = noisy_gate(size, rng, angle, clifford)
-    lines = reconstruct(sampled(truth, rng), target=gate, seed=rng).summary().splitlines()
+    lines = reconstruct(sampled(truth, rng), target=gate, seed=rng).summary(full=True).splitlines()
     labels = [line.split()[1] for line in lines if line.startswith("Rotation ")]
     coherent = not any(line.startswith("Coherent") and "not resolved" in line for line in lines)
     return bool(labels) or coherent, labels[:1] == ["ZZ".rjust(size, "I")]
@@ -189,7 +189,7 @@ def large_budget(rng, size):
         for name in (": rotations", ": pauli errors")
     ]
     covered = (np.mean(np.abs(one) < 1.96) for one in pulls)
-    return *covered, "\nRotation " in result.summary(), bool(result.warnings)
+    return *covered, "\nRotation " in result.summary(full=True), bool(result.warnings)
 
 
 def larger(quick):

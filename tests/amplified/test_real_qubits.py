@@ -67,7 +67,7 @@ def test_the_summary_names_slow_noise_and_leakage_only_where_they_are():
         (slow, {"IZ", "ZI"}, False),
         (leaky, set(), True),
     ):
-        summary = gate.summary()
+        summary = gate.summary(full=True)
         assert set(re.findall(r"Slow noise ([IXYZ]+) ", summary)) == unsteady
         assert ("Echoes" in summary, "pulse shape" in summary) == (bool(unsteady), leaks)
         named = [term.name for term in named_terms(gate, 100)]

@@ -50,7 +50,7 @@ def test_the_budget_names_what_to_fix(device, result):
     assert abs(budget.coherent_fraction - share) < 4 * budget.std.coherent_fraction < 0.02
     parts = budget.coherent_infidelity + sum(budget.relaxation) / 2 + sum(budget.dephasing)
     assert parts + budget.other_total == pytest.approx(budget.infidelity, rel=0.01)
-    assert "Rotation ZZ" in result.summary()
+    assert "Rotation ZZ" in result.summary(full=True)
 
 
 def test_the_fidelity_up_to_z_rotations_comes_with_its_angles():

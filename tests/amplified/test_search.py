@@ -27,7 +27,7 @@ def test_counts_of_our_own_design(name, truth):
     assert (gate.converged, gate.warnings) == (True, ())
     if name.startswith("few_shots"):
         assert abs(1 - gate.process_fidelity.n - 0.00208) < 2 * gate.process_fidelity.s < 0.001
-    assert "Single error " not in gate.summary()
+    assert "Single error " not in gate.summary(full=True)
 
 
 def test_phase_estimation_on_one_qubit():

@@ -33,7 +33,7 @@ def test_damping_towards_one_is_heating(heated):
     assert budget.relaxation == [0]
     assert budget.other_total == pytest.approx(0, abs=5e-5)
     assert budget.infidelity == pytest.approx(0.002, rel=0.02)
-    assert re.search(r"Heating.*qubit 0: 0\.00(39|40)\d* \+/-", heated.summary())
+    assert re.search(r"Heating.*qubit 0: 0\.00(39|40)\d* \+/-", heated.summary(full=True))
 
 
 def test_the_parts_of_a_budget_add_up(heated, result):
@@ -66,7 +66,7 @@ def test_no_upper_limit_exceeds_what_the_total_allows():
         allowed |= dict.fromkeys(["Dephasing", "Other", "Single", "Coherent"], most)
         limits = [
             (float(limit), ceiling)
-            for line in gate.summary().splitlines()
+            for line in gate.summary(full=True).splitlines()
             for name, ceiling in allowed.items()
             for limit in re.findall(r"below ([\d.e-]+)", line)
             if line.strip().startswith(name)
@@ -85,8 +85,8 @@ def test_a_fit_that_says_nothing_prints_no_number():
     }
     assert all(gate.process_fidelity.s <= 1 for gate in result.gates.values())
     for one in (failed := replace(result, numbers=wide)), failed.gates["Gx"]:
-        assert "not determined" in one.summary()
-        assert "943" not in one.summary()
+        assert "not determined" in one.summary(full=True)
+        assert "943" not in one.summary(full=True)
 
 
 def test_a_warning_about_many_gates_is_given_once():
