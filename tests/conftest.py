@@ -61,3 +61,12 @@ def ctrl_c():
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, before)
+
+
+@pytest.fixture
+def expected_counts():
+    """Make Aer, and so the fake backends, return expected counts."""
+    from tests.expected import aer_without_shot_noise
+
+    with aer_without_shot_noise():
+        yield

@@ -6,6 +6,7 @@ chance, and gets an equal share of one false-alarm rate for the whole suite.
 
 import numpy as np
 from scipy import stats
+from uncertainties import ufloat
 
 # The chance that a correct package fails any statistical check in one run of the suite.
 SUITE_FALSE_ALARM = 0.005
@@ -13,12 +14,22 @@ SUITE_FALSE_ALARM = 0.005
 MOST_CHECKS = 2500
 FALSE_ALARM = SUITE_FALSE_ALARM / MOST_CHECKS
 NOISY_BARS = float(stats.norm.isf(FALSE_ALARM / 2))
+# On expected counts, what is left is the rounding of the counts and the choice of the settings.
+EXPECTED = 1.0
 
 
-def assert_within_bars(number, truth, bars=None):
-    """Assert that a ufloat is within ``bars`` of the truth: by default, those that noise allows."""
+def assert_within_bars(number, truth, bars=None, *, widest=np.inf):
+    """Assert that a ufloat is within ``bars`` of the truth, and has a bar below ``widest``.
+
+    By default, the ``bars`` are those that noise allows.
+    """
     bars = NOISY_BARS if bars is None else bars
-    assert np.isfinite(number.s)
+    import os
+
+    open("/tmp/z.log", "a").write(
+        f"{abs(number.n - truth) / max(number.s, 1e-30):.2f} {bars:.2f} {number.s / widest:.2f} {os.environ['PYTEST_CURRENT_TEST']}\n"
+    )  # TMP
+    assert number.s < widest
     assert abs(number.n - truth) <= bars * number.s, f"{number} is not {truth} within {bars} bars"
 
 
@@ -32,3 +43,8 @@ def assert_covers(pairs, loosest=1.5):
     assert low / loosest**2 <= sum(squares) <= high, (
         f"the scatter is {np.mean(squares) ** 0.5} bars"
     )
+
+
+def fidelity_in(entries):
+    """Return the process fidelity in the command's JSON, as a ufloat."""
+    return ufloat(entries["process_fidelity"], entries["process_fidelity_std"])

@@ -100,9 +100,11 @@ class ScheduledBackend(BackendV2):
     def distribution(self, circuit):
         """Return the exact chances of a scheduled circuit that measures each qubit into its bit."""
         qubits = range(circuit.num_qubits)
+        return self._readout(qubits) @ self._chances(qubits, self._events(circuit)[0])
+
+    def _readout(self, qubits):
         errors = [self.target["measure"][qubit,].error for qubit in qubits]
-        readout = reduce(np.kron, [[[1 - one, one], [one, 1 - one]] for one in errors[::-1]])
-        return readout @ self._chances(qubits, self._events(circuit)[0])
+        return reduce(np.kron, [np.array([[1 - one, one], [one, 1 - one]]) for one in errors[::-1]])
 
     def _decay(self, qubit, seconds):
         own = self.target.qubit_properties[qubit]
@@ -127,10 +129,10 @@ class ScheduledBackend(BackendV2):
         outcomes = np.zeros(shots, object)
         for group in groups:
             chances = self._chances(*owned[group[0]])
-            drawn = self._rng.choice(len(chances), shots, p=chances)
+            counts = self._rng.multinomial(shots, self._readout(group) @ chances)
+            drawn = self._rng.permutation(np.repeat(np.arange(len(counts)), counts))
             for at, qubit in enumerate(group):
-                flips = self._rng.random(shots) < self.target["measure"][qubit,].error
-                outcomes += ((drawn >> at & 1) ^ flips).astype(object) << measured[qubit]
+                outcomes += (drawn >> at & 1).astype(object) << measured[qubit]
         return dict(zip(*np.unique(outcomes, return_counts=True), strict=True))
 
     def _events(self, circuit):

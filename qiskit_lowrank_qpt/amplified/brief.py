@@ -48,7 +48,7 @@ def main_errors(numbers: Mapping[str, Array], qubits: Sequence[str]) -> list[Sha
     parts = decay_parts(numbers, qubits)
     clear = [part for part in parts if part.size > standing_out(1) * part.error]
     found = [
-        Share(_PARTS[part.name].format(part.title.partition(", ")[2]), part.size, part.error)
+        Share(f"{_words(part)}, costing {with_error(with_std(part.size, part.error))}", part.size)
         for part in clear
     ]
     if "other_total" not in {part.name for part in clear}:
@@ -102,6 +102,10 @@ def exact_rows(result: Any) -> Rows:
     exact, shared = exact_names(result.data)
     rows = [("Taken as exact", _listed(exact))] * bool(exact)
     return rows + [("One error for all angles", _listed(shared))] * bool(shared)
+
+
+def _words(part: Any) -> str:
+    return _PARTS[part.name].format(part.title.partition(", ")[2])
 
 
 def _is_merged(result: Any, label: str) -> bool:

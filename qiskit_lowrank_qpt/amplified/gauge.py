@@ -30,16 +30,23 @@ def narrowed_directions(values: Array, noise: Array, spread: Array) -> tuple[Arr
         the second moments of those coordinates where no parameter is negative.
     """
     variances, vectors = np.linalg.eigh(spread / np.outer(noise, noise))
-    vectors, deviations = vectors[:, variances > 1], np.sqrt(variances[variances > 1])
-    samples = _gibbs_samples((vectors * deviations).T, values / noise + 1)
-    moments, axes = np.linalg.eigh(_AT_AN_EDGE**2 * samples @ samples.T / samples.shape[1])
-    return vectors / deviations / noise[:, None], axes * np.sqrt(moments.clip(0, 1)) @ axes.T
+    is_open = variances > 1
+    directions, deviations = vectors[:, is_open], np.sqrt(variances[is_open])
+    to_coordinates = directions / deviations / noise[:, None]
+
+    samples = _gibbs_samples((directions * deviations).T, values / noise + 1)
+    second_moments = _AT_AN_EDGE**2 * samples @ samples.T / samples.shape[1]
+    moments, axes = np.linalg.eigh(second_moments)
+    # Positivity can only narrow the prior.
+    widths = np.sqrt(moments.clip(0, 1))
+    return to_coordinates, (axes * widths) @ axes.T
 
 
 def _gibbs_samples(moves: Array, room: Array) -> Array:
     """Return standard normal z (k, samples), given that room + z @ ``moves`` is not negative."""
     # The seed is fixed, so that equal counts give equal error bars.
-    rng, chains, kept = np.random.default_rng(0), np.zeros((len(moves), _CHAINS)), []
+    rng = np.random.default_rng(0)
+    chains, kept = np.zeros((len(moves), _CHAINS)), []
     rooms = np.tile(room[:, None], _CHAINS)
     for _ in range(_FIRST_SWEEPS + _LATER_SWEEPS):
         for move, sample in zip(moves[:, :, None], chains, strict=True):

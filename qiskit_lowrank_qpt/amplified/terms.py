@@ -17,16 +17,15 @@ from scipy.sparse import csr_array
 
 from ..operators.linalg import dagger
 from ..operators.lindbladian import Lindbladian
+from ..operators.matrix_functions import exponential_derivatives
 from ..operators.paulis import pauli_coefficients, pauli_label, pauli_sum
 from ..support.checks import Array
 
 ANGLE, RATE, REAL, IMAGINARY = range(4)
 # P_a P_b = phase[a, b] P_(a xor b) on one qubit.
 _PHASES = np.array([[1, 1, 1, 1], [1, 1, 1j, -1j], [1, -1j, 1, 1j], [1, 1j, -1j, 1]])
-# With n nodes, the derivative of exp(L) errs by under 1e-7 while the norm of L is below entry n.
-_NODE_LIMITS = (5e-4, 0.07, 0.4, 1.0, 2.0)
-# Each further unit of the norm takes one more node. No gate that is worth fitting needs more.
-_MOST_FURTHER_NODES = 12
+# The relative error that the derivative of exp(L) may have.
+_TOLERANCE = 1e-7
 # What a term of each kind adds to the upper triangle of Gamma, whose diagonal counts half.
 _IN_RATE_MATRIX = np.array([0, 0.5, 1, 1j])
 _KIND_NAMES = ("rotation", "rate", "real part", "imaginary part")
@@ -135,31 +134,23 @@ class Exponential:
         self._basis, self._ideal = basis, ideal
         self._generator = (basis.T @ values).reshape(ideal.shape)
         self.matrix = expm(self._generator) @ ideal
-        self._halves: list[tuple[Array, Array]] = []
         self._derivatives: Array | None = None
 
     def prepare(self) -> None:
         """Do the work that all calls of `pull_back` share."""
-        if self._halves:
-            return
-        # The factors of d exp(L) = int_0^1 exp(s L) dL exp((1 - s) L) ds, by quadrature.
-        nodes, weights = _quadrature(_num_nodes(self._generator))
-        parts = expm(nodes[:, None, None] * self._generator)
-        lefts, rights = weights[:, None, None] * parts, parts[::-1] @ self._ideal
-        self._halves = list(zip(lefts, rights, strict=True))
         # The cheaper way round: the derivative is applied to few terms, or its adjoint to slopes.
-        if self._basis.shape[0] <= 16 * len(self._ideal):
+        if self._derivatives is None and self._basis.shape[0] <= 16 * len(self._ideal):
             terms = self._basis.toarray().reshape(-1, *self._ideal.shape)
-            derivatives = sum(left @ terms @ right for left, right in self._halves)
-            self._derivatives = np.reshape(derivatives, (len(terms), -1))
+            derivatives = exponential_derivatives(self._generator, terms, _TOLERANCE) @ self._ideal
+            self._derivatives = derivatives.reshape(len(terms), -1)
 
     def pull_back(self, slopes: Array) -> Array:
         """Return the gradient (m, terms) of functions with these ``slopes`` (m, D, D)."""
         self.prepare()
         if self._derivatives is not None:
             return slopes.reshape(len(slopes), -1) @ self._derivatives.T
-        pulled = sum(left.T @ slopes @ right.T for left, right in self._halves)
-        return (self._basis @ np.reshape(pulled, (len(slopes), -1)).T).T
+        pulled = exponential_derivatives(self._generator.T, slopes @ self._ideal.T, _TOLERANCE)
+        return (self._basis @ pulled.reshape(len(slopes), -1).T).T
 
 
 @cache
@@ -191,15 +182,3 @@ def z_factors(angles: Array, components: int = 4) -> Array:
 def rotation_signs(num_qubits: int) -> Array:
     """Return s (D, D), for which a rotation about P takes the component Q to s_PQ (P xor Q)."""
     return np.asarray(reduce(np.kron, [_PHASES] * num_qubits).imag)
-
-
-def _num_nodes(generator: Array) -> int:
-    norm = float(np.abs(generator).sum(axis=0).max())
-    beyond = np.clip(norm - _NODE_LIMITS[-1], 0, _MOST_FURTHER_NODES)
-    return int(1 + np.searchsorted(_NODE_LIMITS, norm) + beyond)
-
-
-@cache
-def _quadrature(size: int) -> tuple[Array, Array]:
-    nodes, weights = np.polynomial.legendre.leggauss(size)
-    return (nodes + 1) / 2, weights / 2

@@ -85,7 +85,7 @@ def _draw_chip(figure: Figure, axes: Axes, result: DeviceReconstruction) -> None
     errors = {
         one["coupler"]: max(one["infidelity"], one["infidelity_std"]) for one in result._records
     }
-    axes.scatter(places[:, 0], places[:, 1], s=270, color="white", edgecolors=GREY, zorder=2)
+    axes.scatter(places[:, 0], places[:, 1], s=270, color="white", edgecolors=GREY, zorder=2.5)
     if times:
         known = places[list(times)]
         nodes = axes.scatter(known[:, 0], known[:, 1], s=270, edgecolors=GREY, zorder=3)

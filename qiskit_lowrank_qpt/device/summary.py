@@ -101,8 +101,10 @@ def _qubit_rows(records: list[dict[str, Any]], names: Collection[str]) -> Rows:
         if values:
             worst = (min if more_is_better else max)(values, key=lambda qubit: values[qubit].n)
             median = sorted(values.values(), key=lambda one: one.n)[len(values) // 2]
-            text = f"median {bounded(median)}{unit}, worst {bounded(values[worst])}{unit}"
-            some = f" (known on {len(values)})" * (len(values) < len(records))
+            # A time is listed only where it is resolved, and an upper limit on it would mislead.
+            shown = with_error if more_is_better else bounded
+            text = f"median {shown(median)}{unit}, worst {shown(values[worst])}{unit}"
+            some = f" (resolved on {len(values)} qubits)" * (len(values) < len(records))
             found.append((title, f"{text} on qubit {worst}{some}"))
         elif name in ("t1", "t2"):
             found.append((title, "not measured or not resolved"))

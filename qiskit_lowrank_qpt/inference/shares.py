@@ -13,11 +13,10 @@ _LEAST_REST = 0.005
 
 
 class Share(NamedTuple):
-    """One error in words, with the infidelity that it causes and the standard error of that."""
+    """One error in words, with the infidelity that it causes."""
 
     text: str
     size: float
-    error: float
 
 
 def pauli_words(label: str, qubits: Sequence[str]) -> str:
@@ -37,7 +36,6 @@ def rotation_shares(rotations: Array, qubits: Sequence[str]) -> list[Share]:
         Share(
             f"a rotation about {pauli_words(label, qubits)}, by {with_error(angle)} rad",
             angle.n**2 / 4,
-            abs(angle.n) * angle.s / 2,
         )
         for label, angle in resolved(rotations).items()
     ]
@@ -46,7 +44,10 @@ def rotation_shares(rotations: Array, qubits: Sequence[str]) -> list[Share]:
 def pauli_shares(rates: Array, qubits: Sequence[str]) -> list[Share]:
     """Return the random Pauli errors that stand out."""
     return [
-        Share(f"random errors {pauli_words(label, qubits)}", rate.n, rate.s)
+        Share(
+            f"random errors {pauli_words(label, qubits)}, with the chance {with_error(rate)}",
+            rate.n,
+        )
         for label, rate in resolved(rates).items()
         if rate.n > 0
     ]
@@ -58,10 +59,7 @@ def share_rows(shares: Sequence[Share], infidelity: float, most: int) -> Rows:
     if not shown or infidelity <= 0:
         return [("Main errors", "no single error is resolved")]
     total = max(infidelity, sum(one.size for one in shown))
-    lines = [
-        f"{one.size / total:4.0%} +/- {max(one.error / total, 0.01):<4.0%} {one.text}"
-        for one in shown
-    ]
+    lines = [f"{one.size / total:<5.0%}{one.text}" for one in shown]
     if (rest := 1 - sum(one.size for one in shown) / total) >= _LEAST_REST:
-        lines.append(f"{rest:4.0%}{'':10}all other errors")
+        lines.append(f"{rest:<5.0%}all other errors")
     return block("Shares of the infidelity", lines)

@@ -116,9 +116,8 @@ class InstrumentReconstruction(Result):
     def _target_name(self) -> str:
         if self.target is None:
             return "none"
-        return (
-            f"the ideal process, with {(self.target.num_outcomes - 1).bit_length()} recorded bit(s)"
-        )
+        bits = (self.target.num_outcomes - 1).bit_length()
+        return f"the ideal process, with {bits} recorded bit{'s' * (bits != 1)}"
 
     def _has_target_of(self, other: Any) -> bool:
         if self.target is None or other.target is None:

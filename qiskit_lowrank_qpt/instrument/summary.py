@@ -97,8 +97,8 @@ def _assignments(result: Any) -> list[Described]:
             if one is None or seen == (prepared if projective else 0):
                 continue
             given = outcome_label(prepared, len(row))
-            source = f"for {given}" if projective else f"from |{given}>"
-            name = f"reads {outcome_label(seen, len(table))} {source}"
+            read = outcome_label(seen, len(table))
+            name = f"{given} read as {read}" if projective else f"outcome {read} from |{given}>"
             found.append(
                 Described(scores.ASSIGNMENT, name, None, one, projective * one.n / len(row))
             )

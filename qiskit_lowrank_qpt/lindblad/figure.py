@@ -19,9 +19,9 @@ from ..plotting.style import (
     GREY,
     ORANGE,
     SMALL_TEXT,
-    VERMILION,
     new_figure,
     plain_text,
+    set_heading,
     set_title,
 )
 from ..support.checks import Array, check_choice
@@ -106,9 +106,7 @@ def draw(result: LindbladReconstruction, kind: str = "decay") -> Figure:
         heading = "Only part of the generator is measured"
     if terms is not None and not turns:
         heading += f", no {'rotation' if result.target is None else 'rotation error'} resolved"
-    if result.warnings:
-        heading += f", {len(result.warnings)} warning(s): see the summary"
-    figure.suptitle(heading, fontweight="bold", color=VERMILION if result.warnings else "black")
+    set_heading(figure, heading, result.warnings)
     return figure
 
 

@@ -25,11 +25,12 @@ def power_derivatives(base: Array, changes: Array, power: int) -> Array:
     return total
 
 
-def exponential_derivatives(matrix: Array, changes: Array) -> Array:
+def exponential_derivatives(matrix: Array, changes: Array, tolerance: float = 0.0) -> Array:
     """Return the derivatives of exp(``matrix``), which is real, along its ``changes``.
 
     The matrix is halved until Taylor's series converges, and the series is summed in powers of the
-    cube, which takes the fewest products.
+    cube, which takes the fewest products. It ends early if that leaves a relative error below
+    ``tolerance``.
     """
     degree, reach = _SERIES[matrix.dtype]
     square = matrix @ matrix
@@ -37,6 +38,8 @@ def exponential_derivatives(matrix: Array, changes: Array) -> Array:
     # These roots bound all higher powers, and lie far below the norm of the matrix itself.
     norm = max(np.linalg.norm(square, 1) ** (1 / 2), np.linalg.norm(cube, 1) ** (1 / 3))
     steps = 2 ** int(norm / reach).bit_length()
+    shorter = range(3, degree, 3) if steps == 1 else ()
+    degree = next((one for one in shorter if norm**one < tolerance * math.factorial(one)), degree)
     first, second, third = matrix / steps, square / steps**2, cube / steps**3
     by_first = changes / steps
     by_second = first @ by_first + by_first @ first

@@ -13,4 +13,4 @@ def device():
 
 @pytest.fixture(scope="session")
 def result(device):
-    return reconstruct_gate_set(device.measure(1)).gates["gate"]
+    return reconstruct_gate_set(device.expected(1)).gates["gate"]

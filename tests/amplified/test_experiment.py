@@ -19,6 +19,7 @@ from qiskit_lowrank_qpt import (
 )
 from qiskit_lowrank_qpt.amplified.design import as_word
 from tests.oracles import ROTATIONS, STATES, asymmetric_circuit, codes, value_of
+from tests.statistics import EXPECTED, assert_within_bars
 
 
 @pytest.mark.parametrize("num_qubits", [1, 2, 3])
@@ -47,6 +48,7 @@ def test_the_ends_prepare_and_measure_their_labels():
 
 
 @pytest.mark.parametrize(("kind", "gate"), [(FakeTorino, CZGate()), (FakeSherbrooke, ECRGate())])
+@pytest.mark.usefixtures("expected_counts")
 def test_a_gate_of_a_large_device(kind, gate):
     backend = kind()
     couplers = sorted(backend.target[gate.name].items(), key=lambda item: item[1].error)
@@ -67,9 +69,10 @@ def test_a_gate_of_a_large_device(kind, gate):
         depths.append(record["depth"])
     assert 0.4 < max(depths) * truth < 2.5
     found = 1 - value_of(experiment.run(), "process_fidelity")
-    assert abs(found.n - truth) < 4 * found.s < 0.3 * truth
+    assert_within_bars(found, truth, EXPECTED, widest=0.3 * truth / 4)
 
 
+@pytest.mark.usefixtures("expected_counts")
 def test_two_pairs_in_parallel_each_get_their_own():
     model, strengths = noise.NoiseModel(["rz", "sx", "cz"]), {(0, 1): 0.01, (2, 3): 0.03}
     for pair, strength in strengths.items():
@@ -81,7 +84,7 @@ def test_two_pairs_in_parallel_each_get_their_own():
     data = both.run(backend_run=True, seed_simulator=1).block_for_results()
     for child, strength in zip(data.child_data(), strengths.values(), strict=True):
         found = 1 - value_of(child, "process_fidelity")
-        assert abs(found.n - 15 / 16 * strength) < 4 * found.s < 0.4 * strength
+        assert_within_bars(found, 15 / 16 * strength, EXPECTED, widest=0.4 * strength / 4)
 
 
 def test_a_noisy_stand_in_for_rz_warns():

@@ -17,6 +17,7 @@ from qiskit_lowrank_qpt import AmplifiedTomography, Lindbladian, LowRankChannel,
 from qiskit_lowrank_qpt.amplified import reconstruct_gate_set
 from qiskit_lowrank_qpt.amplified.twirl import Twirled
 from tests.oracles import value_of
+from tests.statistics import EXPECTED, assert_within_bars
 
 ERROR = reference_error().compose(on_qubits(2, (RZZGate(0.1), [0, 1]), (RXGate(0.05), [0])))
 
@@ -82,6 +83,7 @@ def test_bad_exports_are_refused(gate):
     assert replace(gate, device_qubits=(7, 4)).to_stim().endswith(") 7 4")
 
 
+@pytest.mark.usefixtures("expected_counts")
 def test_a_tune_up_measures_corrects_measures_and_compares():
     decay = SuperOp(noise.depolarizing_error(0.0029, 2))
     model = noise.NoiseModel(["cz", "rz", "sx"])
@@ -95,7 +97,7 @@ def test_a_tune_up_measures_corrects_measures_and_compares():
 
     before, corrected = measure(CZGate()), QuantumCircuit(2)
     text = " ".join(before.summary().split())
-    assert "Target cz " in text
+    assert "Target cz, on" in text
     assert re.search(
         r"rz\(-0.0(6|59)\d*\) on device qubit 4 and rz\(\+0.0(3|29)\d*\) on device qubit 2", text
     )
@@ -103,14 +105,12 @@ def test_a_tune_up_measures_corrects_measures_and_compares():
     corrected.cz(0, 1)
     corrected.compose(before.correction, inplace=True)
     after = measure(corrected, target=before.target)
-    assert (
-        abs(1 - after.process_fidelity.n - 0.0029 * 15 / 16) < 5 * after.process_fidelity.s < 5e-4
-    )
+    assert_within_bars(1 - after.process_fidelity, 0.0029 * 15 / 16, EXPECTED, widest=1e-4)
     comparison = compare(before, after)
     costs = {one.name: one.cost for one in comparison.changes if one.where == (4, 2)}
     assert list(costs.values()) == sorted(comparison.table().cost, reverse=True)
-    assert costs.pop("infidelity") == pytest.approx(0.001125, abs=5e-4)
-    assert costs == pytest.approx({"IZ rotation": 0.0009, "ZI rotation": 0.000225}, rel=0.1)
+    assert costs.pop("infidelity") == pytest.approx(0.001125, abs=1e-4)
+    assert costs == pytest.approx({"IZ rotation": 0.0009, "ZI rotation": 0.000225}, rel=0.03)
     assert comparison.summary().count(before.provenance.date[:10]) == 2
     assert len(plot(comparison).axes[0].patches) == 3
     forgotten = replace(after, target=LowRankChannel.from_qiskit(corrected))

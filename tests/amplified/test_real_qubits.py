@@ -27,6 +27,7 @@ from qiskit_lowrank_qpt.data.provenance import Provenance
 from qiskit_lowrank_qpt.device.terms import named_terms
 from tests.models_of_gates import check_gradient, point_of, words
 from tests.oracles import codes, measured_file, value_of
+from tests.statistics import assert_within_bars
 
 ONE_QUBIT = MODELLED["Typical, one qubit"]
 
@@ -185,8 +186,11 @@ def test_leakage_in_a_gate_set_from_elsewhere():
 
 
 def test_trapped_ions_leak_as_published():
-    """Quantinuum gives 0.00033(4) for each two-qubit gate, with its share of the other gates."""
-    result = reconstruct_gate_set(read_sequences(measured_file("quantinuum-2q/dataset.txt")))
+    """For each two-qubit gate, Quantinuum gives an error of 0.0017 and a leakage of 0.00033."""
+    path = measured_file("quantinuum-2q/dataset.txt")
+    result = reconstruct_gate_set(read_sequences(path), exact=["Gzpi", "Gzpi2", "Gzmpi2"])
+    assert_within_bars(result.mean_error, 0.0017, 2, widest=0.15 * result.mean_error.n)
+    assert len(result.summary().splitlines()) <= 24
     value, bar = result.numbers["Gzz:0:1"]["layer_leakage"]
     assert abs(value - 0.00033) < 2 * bar < 0.00033
     assert "for each two-qubit gate" in result.summary()

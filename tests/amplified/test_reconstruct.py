@@ -6,25 +6,24 @@ import pytest
 from qiskit.circuit.library import HGate, RZGate, UnitaryGate, XGate
 from qiskit.quantum_info import Choi, Kraus, Operator, SuperOp, process_fidelity, random_unitary
 from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
+from uncertainties import ufloat
 
 from benchmarks.truths.gate_sets import Device, long_sequences, reference_error, true_terms
 from qiskit_lowrank_qpt import load, plot, save, write_report
 from qiskit_lowrank_qpt.amplified import SequenceData, read_sequences, reconstruct_gate_set
+from tests.expected import Noiseless
 from tests.oracles import codes, measured_file
+from tests.statistics import EXPECTED, assert_within_bars
 
 
 def one_qubit(**changes):
     return replace(Device(UnitaryGate(random_unitary(2, seed=3)), reference_error(1)), **changes)
 
 
-def within(number, truth, bars=4):
-    return abs(number.n - truth) < bars * number.s
-
-
 def test_a_haar_gate_is_resolved_apart_from_its_ends(device, result):
     infidelity, angles, rates = true_terms(device.error)
     budget = result.error_budget()
-    assert within(1 - result.process_fidelity, infidelity)
+    assert_within_bars(1 - result.process_fidelity, infidelity, 0.5)
     assert result.process_fidelity.s < 2e-4
     assert device.distance(result.channel) < 0.007
     assert Choi(result.channel).is_cptp()
@@ -34,20 +33,23 @@ def test_a_haar_gate_is_resolved_apart_from_its_ends(device, result):
     assert list(result.error_budget(3).rotations) == ["ZZ", "IZ", "XI"]
     for name, truth in ("rotations", angles), ("pauli_errors", rates):
         values, bars = getattr(budget, name), getattr(budget.std, name)
-        assert all(abs(values[label] - truth[label]) < 4.5 * bars[label] < 0.004 for label in truth)
+        for label, true in truth.items():
+            assert_within_bars(ufloat(values[label], bars[label]), true, EXPECTED, widest=9e-4)
     assert result.warnings == ()
 
 
 def test_the_budget_names_what_to_fix(device, result):
     budget = result.error_budget()
     for qubit, (t1, t2) in enumerate([(150, 100), (80, 40)]):
-        assert abs(budget.relaxation[qubit] - 0.1 / t1) < 4 * budget.std.relaxation[qubit] < 1.3e-3
+        assert abs(budget.relaxation[qubit] - 0.1 / t1) < budget.std.relaxation[qubit] < 3.3e-4
         dephasing = (0.1 / t2 - 0.05 / t1) / 2 + 0.001 / 16
-        assert abs(budget.dephasing[qubit] - dephasing) < 4 * budget.std.dephasing[qubit]
-        assert within(result.preparation_errors[qubit], device.excited[qubit])
-        assert all(map(within, result.readout_errors[qubit], device.flips))
+        assert abs(budget.dephasing[qubit] - dephasing) < budget.std.dephasing[qubit]
+        # The gauge trades the start against the readout, whatever the counts.
+        assert_within_bars(result.preparation_errors[qubit], device.excited[qubit], 2)
+        for found, truth in zip(result.readout_errors[qubit], device.flips, strict=True):
+            assert_within_bars(found, truth, 2)
     share = (0.02**2 + 0.01**2 + 0.006**2) / 4 / 0.00329
-    assert abs(budget.coherent_fraction - share) < 4 * budget.std.coherent_fraction < 0.02
+    assert abs(budget.coherent_fraction - share) < budget.std.coherent_fraction < 0.005
     parts = budget.coherent_infidelity + sum(budget.relaxation) / 2 + sum(budget.dephasing)
     assert parts + budget.other_total == pytest.approx(budget.infidelity, rel=0.01)
     assert "Rotation ZZ" in result.summary(full=True)
@@ -55,10 +57,10 @@ def test_the_budget_names_what_to_fix(device, result):
 
 def test_the_fidelity_up_to_z_rotations_comes_with_its_angles():
     decay = reference_error(1)
-    found = reconstruct_gate_set(one_qubit(error=decay.compose(RZGate(0.19))).measure(1))
+    found = reconstruct_gate_set(one_qubit(error=decay.compose(RZGate(0.19))).expected(1))
     gate = found.gates["gate"]
-    assert within(gate.z_angles[0], 0.2)
-    assert within(gate.fidelity_up_to_z, process_fidelity(decay.compose(RZGate(-0.01))))
+    assert_within_bars(gate.z_angles[0], 0.2, 0.5)
+    assert_within_bars(gate.fidelity_up_to_z, process_fidelity(decay.compose(RZGate(-0.01))), 0.5)
     assert gate.fidelity_up_to_z.n > gate.process_fidelity.n + 0.005
 
 
@@ -78,9 +80,10 @@ def test_error_bars_match_the_scatter_under_poor_ends():
 
 
 def test_powers_to_8192_from_50_shots():
-    data, truth = long_sequences(1)
+    data, truth = long_sequences(Noiseless(1))
     gates = reconstruct_gate_set(data).gates
-    assert all(within(1 - gates[label].process_fidelity, truth[label], 5) for label in truth)
+    for label, infidelity in truth.items():
+        assert_within_bars(1 - gates[label].process_fidelity, infidelity, EXPECTED)
     assert gates["Gi"].process_fidelity.s < 2e-5
 
 

@@ -17,6 +17,7 @@ from qiskit_experiments.library import ProcessTomography
 from qiskit_lowrank_qpt import LowRankAnalysis, LowRankProcessTomography, read_run
 from qiskit_lowrank_qpt.circuits.process import as_process
 from tests.oracles import asymmetric_circuit, codes, fidelity, noisy_backend, value_of
+from tests.statistics import EXPECTED, assert_within_bars
 
 
 def measured(circuit, backend=None, *arguments, **keywords):
@@ -27,17 +28,14 @@ def measured(circuit, backend=None, *arguments, **keywords):
     return value_of(experiment.run(shots=300))
 
 
-def near(result, truth):
-    assert abs(result.process_fidelity.n - truth) < 4.5 * result.process_fidelity.s + 1e-3 < 0.1
-
-
 @pytest.mark.parametrize("follower", ["id", "delay"])
 def test_a_measurement_that_anything_follows_dephases(follower):
     circuit = QuantumCircuit(2, 1)
     circuit.measure(0, 0)
     circuit.barrier()
     circuit.id(1) if follower == "id" else circuit.delay(100, 1)
-    near(result := measured(circuit, target=np.eye(4)), 0.5)
+    result = measured(circuit, target=np.eye(4))
+    assert_within_bars(result.process_fidelity, 0.5, widest=0.022)
     assert codes(result) == {"outcomes-ignored"}
 
 
@@ -63,10 +61,12 @@ def wrapped(gate):
     ("gate", "name"),
     [(iSwapGate(), "iswap"), (RZXGate(0.7, label="cr"), "cr"), (wrapped(iSwapGate()), "iswap")],
 )
+@pytest.mark.usefixtures("expected_counts")
 def test_a_gate_keeps_the_noise_that_aer_has_for_it(gate, name):
     model = noise.NoiseModel()
     model.add_all_qubit_quantum_error(noise.depolarizing_error(0.1, 2), name)
-    near(result := measured(gate, AerSimulator(noise_model=model)), 0.90625)
+    result = measured(gate, AerSimulator(noise_model=model))
+    assert_within_bars(result.process_fidelity, 0.90625, EXPECTED, widest=0.022)
     assert not result.warnings
 
 
@@ -93,7 +93,7 @@ def test_classical_control_has_an_automatic_target():
         fidelity(as_process(reset).ideal(), np.array([[[1, 0], [0, 0]], [[0, 1], [0, 0]]]))
         > 1 - 1e-9
     )
-    near(measured(reset), 1)
+    assert_within_bars(measured(reset).process_fidelity, 1, widest=0.022)
 
 
 def test_teleportation_with_every_kind_of_control_is_its_gate():
@@ -135,6 +135,7 @@ def test_conditional_outcomes_of_stock_data_are_named(bits, tmp_path):
     assert "conditions-merged" in codes(value_of(LowRankAnalysis(plot=False).run(data)))
 
 
+@pytest.mark.usefixtures("expected_counts")
 def test_an_analysis_can_calibrate_a_full_matrix():
     backend = noisy_backend(readout=[[0.97, 0.06], [0.03, 0.94]])
     data = LowRankProcessTomography(asymmetric_circuit(2), backend, seed=1).run(analysis=None)
@@ -143,4 +144,4 @@ def test_an_analysis_can_calibrate_a_full_matrix():
         for one in ("auto", "correlated")
     )
     assert (local.readout.matrices.shape, whole.readout.matrices.shape) == ((2, 2, 2), (1, 4, 4))
-    near(whole, local.process_fidelity.n)
+    assert_within_bars(whole.process_fidelity, local.process_fidelity.n, EXPECTED, widest=0.022)

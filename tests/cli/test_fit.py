@@ -15,6 +15,7 @@ from qiskit.quantum_info import Operator
 from qiskit_lowrank_qpt import ReadoutModel, load, reconstruct, save, write_counts
 from qiskit_lowrank_qpt.cli.arguments import METHODS
 from qiskit_lowrank_qpt.files.run import Run
+from tests.expected import Noiseless
 from tests.files.samples import as_text
 from tests.oracles import (
     asymmetric_circuit,
@@ -23,6 +24,7 @@ from tests.oracles import (
     measured_file,
     sampled_data,
 )
+from tests.statistics import EXPECTED, assert_within_bars, fidelity_in
 
 KRAUS = haar_kraus(2, 1, seed=3)
 READOUT = np.array([[0.95, 0.1], [0.05, 0.9]])
@@ -150,7 +152,7 @@ def fill_in(name, channel, rng):
 
 
 def test_a_design_is_filled_in_and_fitted(command):
-    circuit, rng = asymmetric_circuit(2), np.random.default_rng(1)
+    circuit, rng = asymmetric_circuit(2), Noiseless(1)
     Path("gate.qasm").write_text(qasm3.dumps(circuit))
     Path("lab.csv").write_text(command("design --num-qubits 2 --seed 1").out)
     assert "no counts yet" in command("fit lab.csv").err
@@ -164,7 +166,7 @@ def test_a_design_is_filled_in_and_fitted(command):
     assert command(line).json["process_fidelity"] < 0.85
     shown = command(line, "--calibration", "spam.csv").json
     assert shown["num_settings"] == 112
-    assert 1 - shown["process_fidelity"] < 3 * shown["process_fidelity_std"] < 0.03
+    assert_within_bars(fidelity_in(shown), 1, EXPECTED, widest=0.01)
 
 
 @pytest.mark.parametrize(

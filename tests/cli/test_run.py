@@ -12,6 +12,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 from qiskit_lowrank_qpt import read_run
 from qiskit_lowrank_qpt.cli import analyse
 from tests.oracles import asymmetric_circuit, noisy_backend
+from tests.statistics import EXPECTED, assert_within_bars, fidelity_in
 
 
 @pytest.fixture(autouse=True)
@@ -29,11 +30,12 @@ def service(command, monkeypatch):
         Path(name).write_text(qasm2.dumps(asymmetric_circuit(size)))
 
 
+@pytest.mark.usefixtures("expected_counts")
 def test_the_demo_finds_the_true_fidelity_and_can_be_fitted_again(command):
     shown = command("demo --seed 1 --json --output demo.json").json
     truth = shown.pop("true_process_fidelity")
     assert truth < 0.98
-    assert abs(shown["process_fidelity"] - truth) < 3 * shown["process_fidelity_std"] < 0.03
+    assert_within_bars(fidelity_in(shown), truth, EXPECTED, widest=0.01)
     assert (shown["num_qubits"], shown["mitigated"], shown["warnings"]) == (3, True, [])
     assert command("fit demo.json --json").json == shown
 

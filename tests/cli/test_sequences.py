@@ -5,6 +5,8 @@ import pytest
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from benchmarks.truths.gate_sets import device_infidelity, long_sequences
+from tests.expected import Noiseless
+from tests.statistics import EXPECTED, assert_within_bars, fidelity_in
 
 QASM = 'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[1];\nsx q[0];\n'
 
@@ -20,6 +22,7 @@ def write_sequences(name, data):
     Path(name).write_text("\n".join(["## Columns = 0 count, 1 count", *lines]))
 
 
+@pytest.mark.usefixtures("expected_counts")
 def test_an_amplified_run_is_saved_and_fitted_again(command):
     Path("sx.qasm").write_text(QASM)
     run = command(
@@ -27,7 +30,7 @@ def test_an_amplified_run_is_saved_and_fitted_again(command):
         "--max-repetitions 256 --json"
     ).json
     truth = device_infidelity(FakeManilaV2(), "sx", [2])
-    assert abs(1 - run["process_fidelity"] - truth) < 4 * run["process_fidelity_std"] < truth
+    assert_within_bars(1 - fidelity_in(run), truth, EXPECTED, widest=truth / 4)
     assert command("fit sx.counts.json --json").json == run
     assert (
         "far-from-target" in command("fit sx.counts.json --target h --json").json["warning_codes"]
@@ -35,13 +38,13 @@ def test_an_amplified_run_is_saved_and_fitted_again(command):
 
 
 def test_a_pygsti_file_gives_each_gate_by_its_label(command):
-    data, truth = long_sequences(1, longest=1024)
+    data, truth = long_sequences(Noiseless(1), longest=1024)
     write_sequences("dataset.txt", data)
     Path("own.txt").write_text(Path("dataset.txt").read_text().replace("Gy", "Gown"))
     found = command("fit dataset.txt --json --output result.json --report report.html").json
     assert found["gates"].keys() == truth.keys()
     for label, gate in found["gates"].items():
-        assert abs(1 - gate["process_fidelity"] - truth[label]) < 5 * gate["process_fidelity_std"]
+        assert_within_bars(1 - fidelity_in(gate), truth[label], EXPECTED)
     assert (found["num_qubits"], found["process_fidelity"]) == (1, None)
     own = command("fit own.txt --json --gate Gown=ry(pi/2)").json["gates"]["Gown"]
     assert np.isclose(own["process_fidelity"], found["gates"]["Gy"]["process_fidelity"])

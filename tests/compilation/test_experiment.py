@@ -19,6 +19,7 @@ from tests.oracles import (
     value_of,
     with_cx_error,
 )
+from tests.statistics import EXPECTED, assert_within_bars
 
 ONE, TWO = asymmetric_circuit(1), asymmetric_circuit(2)
 READOUT = [[0.97, 0.06], [0.03, 0.94]]
@@ -103,24 +104,26 @@ def test_every_probe_returns_when_the_operator_is_right(order):
 
 
 @pytest.mark.parametrize("num_kraus", [1, "auto"])
+@pytest.mark.usefixtures("expected_counts")
 def test_the_fidelity_of_a_noisy_process_is_not_the_fits_own(num_kraus):
     error = cx_error(damping=0.2)
     data = run(TWO, noisy_backend(error, READOUT), num_kraus=num_kraus)
     result, truth = value_of(data), with_cx_error(TWO, error)
     value, expected = result.process_fidelity, process_fidelity(truth, Operator(TWO))
-    assert abs(value.n - expected) < 3 * value.s < 0.04
+    assert_within_bars(value, expected, EXPECTED, widest=0.013)
     assert process_fidelity(value_of(data, "trained"), Operator(TWO)) > expected + 0.08
     assert bool(result.warnings) == (num_kraus == 1)
     assert fidelity(result.channel, truth) > 0.98  # At rank 1, the checks' own fit steps in.
 
 
+@pytest.mark.usefixtures("expected_counts")
 def test_the_inverse_order_measures_the_inverse_circuit_and_says_so():
     other = ONE.copy()
     other.rx(0.7, 0)
     data = run(ONE, order="inverse", inverse=other.inverse())
     result, expected = value_of(data), process_fidelity(Operator(other), Operator(ONE))
     assert fidelity(result.channel, Operator(other)) > 0.999
-    assert abs(result.process_fidelity.n - expected) < 3 * result.process_fidelity.s
+    assert_within_bars(result.process_fidelity, expected, EXPECTED)
     assert mentions(result, "never ran the process")
     np.testing.assert_allclose(
         result.channel.probabilities(result.data), result.data.values, 0, 0.1

@@ -10,7 +10,9 @@ from qiskit_lowrank_qpt.compilation import costs, unaided
 from qiskit_lowrank_qpt.compilation.design import haar_kets
 from qiskit_lowrank_qpt.fitting.likelihood import Likelihood
 from qiskit_lowrank_qpt.models.model import Fit
+from tests.expected import Noiseless
 from tests.oracles import codes, fidelity, haar_kraus, sampled_data
+from tests.statistics import EXPECTED, assert_within_bars
 
 
 @pytest.mark.parametrize("start", ["random", "identity"])
@@ -57,8 +59,8 @@ def test_a_result_has_its_error_bar_and_thin_settings_are_refused():
     truth = haar_kraus(2, 1, seed=3)
     method = RiemannianDescent(cost="kraus", start="random")
     result = reconstruct(
-        sampled_data(truth, 100, 1000, seed=1), target=truth, method=method, seed=1
+        sampled_data(truth, 100, 1000, Noiseless(1)), target=truth, method=method, seed=1
     )
-    assert 1 - result.process_fidelity.n < 5 * result.process_fidelity.s < 0.05
+    assert_within_bars(result.process_fidelity, 1, EXPECTED, widest=0.01)
     with pytest.raises(ValueError, match="Measure a complete set"):
         reconstruct(sampled_data(truth, 6, 1000, seed=1), method=method)

@@ -29,6 +29,7 @@ from qiskit_lowrank_qpt.data.records import Records
 from qiskit_lowrank_qpt.designs.ensemble import find_ensemble
 from tests.corrupted import fit
 from tests.oracles import STATES, asymmetric_circuit, fidelity, value_of
+from tests.statistics import assert_within_bars
 
 CIRCUIT = asymmetric_circuit(2)
 TRUTH = SuperOp(CIRCUIT)
@@ -107,7 +108,7 @@ def test_readout_errors_of_every_qubit_are_modelled_exactly(misread):
 def test_mitigation_restores_the_fidelity(misread):
     analysis = CorruptedSensingAnalysis(target=CIRCUIT)
     found = value_of(analyse(misread.data(), analysis, error_bars=True), "process_fidelity")
-    assert 1 - found.n < 3 * found.s < 0.03
+    assert_within_bars(found, 1, widest=0.01)
     assert value_of(analyse(misread.data(), analysis, readout=None), "process_fidelity").n < 0.93
     with pytest.raises(ValueError, match="readout describes 3 qubit"):
         sampled_values(Records(misread.data()), ReadoutModel(FLIPS[:3]))

@@ -13,6 +13,7 @@ from qiskit_aer import AerSimulator, noise
 from qiskit_experiments.framework import ExperimentData, ExperimentDecoder, ExperimentEncoder
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeSherbrooke, FakeTorino
 from scipy.stats import chi2
+from uncertainties import ufloat
 
 from benchmarks.truths import devices
 from qiskit_lowrank_qpt import (
@@ -27,8 +28,10 @@ from qiskit_lowrank_qpt import (
 from qiskit_lowrank_qpt.device import reconstruct, reconstruct_device
 from qiskit_lowrank_qpt.device.analysis import recorded_device
 from qiskit_lowrank_qpt.framework.local_noise import LocalNoise
+from tests.expected import aer_without_shot_noise
 from tests.ibm_server import Server
 from tests.oracles import codes, value_of
+from tests.statistics import EXPECTED, assert_within_bars
 
 ERRORS, PULSES = devices.coherent_line(3, np.random.default_rng(1))
 SMALL = {"num_settings": 32, "max_repetitions": 4, "seed": 1}
@@ -37,7 +40,8 @@ SMALL = {"num_settings": 32, "max_repetitions": 4, "seed": 1}
 @pytest.fixture(scope="module")
 def data():
     backend = devices.simulator(ERRORS, PULSES)
-    return DeviceTomography(backend, seed=1, max_repetitions=64).run().block_for_results()
+    with aer_without_shot_noise():
+        return DeviceTomography(backend, seed=1, max_repetitions=64).run().block_for_results()
 
 
 @pytest.fixture(scope="module")
@@ -50,8 +54,11 @@ def test_each_coupler_gets_its_infidelity_and_its_rotations(device):
     table = device.table()
     assert list(table.infidelity) == sorted(table.infidelity, reverse=True)
     for row in table.itertuples():
-        miss = abs(row.infidelity - devices.infidelity(ERRORS[row.coupler]))
-        assert miss < 4 * row.infidelity_std < 0.35 * row.infidelity
+        found, truth = (
+            ufloat(row.infidelity, row.infidelity_std),
+            devices.infidelity(ERRORS[row.coupler]),
+        )
+        assert_within_bars(found, truth, EXPECTED, widest=0.088 * row.infidelity)
         assert {name[:2] for name in row.terms if "rotation" in name} <= {"ZZ", "IZ", "ZI"}
 
 

@@ -21,8 +21,10 @@ from qiskit_lowrank_qpt import DeviceAnalysis, DeviceTomography
 from qiskit_lowrank_qpt.device import experiment as device_experiment
 from qiskit_lowrank_qpt.device.analysis import recorded_device
 from qiskit_lowrank_qpt.lindblad import Repeat
+from tests.expected import Noiseless
 from tests.ibm_server import Server
 from tests.oracles import codes, value_of
+from tests.statistics import EXPECTED, assert_within_bars
 
 SMALL = {"num_settings": 16, "max_repetitions": 4, "seed": 1}
 
@@ -46,13 +48,16 @@ def unequal_line():
 
 
 def test_a_quick_gate_beside_a_slow_one_gets_its_own_infidelity():
-    backend, options = ScheduledBackend(unequal_line().target, seed=1), {"measure_qubits": False}
+    backend, options = (
+        ScheduledBackend(unequal_line().target, seed=Noiseless(1)),
+        {"measure_qubits": False},
+    )
     experiment = DeviceTomography(
         backend, couplers=[(0, 1), (2, 3)], num_settings=96, max_repetitions=32, seed=1, **options
     )
     for pair, gate in value_of(experiment.run(shots=4000), "device").gates.items():
         truth, found = backend.infidelity("cz", pair), 1 - gate.process_fidelity
-        assert abs(found.n - truth) < 5 * found.s < 0.2 * truth
+        assert_within_bars(found, truth, EXPECTED, widest=0.2 * truth / 5)
 
 
 @pytest.mark.parametrize("analysis", [ALAPScheduleAnalysis, ASAPScheduleAnalysis])

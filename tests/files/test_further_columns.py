@@ -19,6 +19,7 @@ from qiskit_lowrank_qpt import LowRankProcessTomography, read_counts, read_run, 
 from qiskit_lowrank_qpt.files.processes import read_target
 from tests.lossy import lossy_counts, lossy_process
 from tests.oracles import haar_kraus, sampled_data
+from tests.statistics import assert_within_bars
 
 CASES = Path(__file__).parent.parent / "cases"
 
@@ -150,7 +151,7 @@ def test_a_column_of_times_gives_a_series(tmp_path, header):
     text = (CASES / "repeated_idle.csv").read_text().replace("repetitions", header)
     (tmp_path / "idle.csv").write_text(text)
     result = reconstruct(read_counts(tmp_path / "idle.csv"), target=IGate(), seed=1)
-    assert abs(result.process_fidelity.n - 0.99991) < 3 * result.process_fidelity.s < 1e-4
+    assert_within_bars(result.process_fidelity, 0.99991, 3, widest=3.3e-05)
     assert result.data.step == (1 if header == "repetitions" else None)
     assert (" us" in result.summary()) == ("us" in header)
     assert not result.warnings

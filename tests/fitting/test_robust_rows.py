@@ -6,6 +6,7 @@ from qiskit.quantum_info import Kraus, SuperOp
 from qiskit_lowrank_qpt import MaximumLikelihood, ProcessData, ReadoutModel
 from qiskit_lowrank_qpt.corrupted_sensing import inject_corruption
 from tests.corrupted import QUBIT_LABELS, damped_qubit, fit
+from tests.expected import Noiseless
 from tests.oracles import (
     asymmetric_circuit,
     codes,
@@ -15,6 +16,7 @@ from tests.oracles import (
     sampled_data,
     with_cx_error,
 )
+from tests.statistics import EXPECTED, assert_within_bars
 
 ROBUST = MaximumLikelihood(robust=True)
 UNITARY = haar_kraus(8, 1, 0)
@@ -82,10 +84,10 @@ def test_too_low_a_fixed_rank_is_not_blamed_on_rows():
 def test_the_fidelity_of_a_noisy_gate_survives_with_its_error_bar():
     circuit, matrices = asymmetric_circuit(2), [[[0.97, 0.06], [0.03, 0.94]]] * 2
     channel = with_cx_error(circuit)
-    data = inject_corruption(sampled_data(channel, 150, 2000, 4, matrices), seed=4)[0]
+    data = inject_corruption(sampled_data(channel, 150, 2000, Noiseless(4), matrices), seed=4)[0]
     result = fit(data, ROBUST, target=circuit, readout=ReadoutModel(matrices), error_bars=True)
     found = result.process_fidelity
-    assert abs(found.n - fidelity(channel, SuperOp(circuit))) < 3 * found.s < 0.02
+    assert_within_bars(found, fidelity(channel, SuperOp(circuit)), EXPECTED, widest=0.0067)
 
 
 def test_weights_without_shots(clean):

@@ -27,6 +27,7 @@ from qiskit_lowrank_qpt import (
     lowrank_fitter,
 )
 from tests.oracles import asymmetric_circuit, fidelity, noisy_backend, value_of, with_cx_error
+from tests.statistics import EXPECTED, assert_within_bars
 
 CIRCUIT = asymmetric_circuit(2)
 
@@ -119,6 +120,7 @@ def test_composite_experiments_recover_each_hidden_error(composite):
 @pytest.mark.parametrize(
     "preparations", [basis.PauliPreparationBasis, basis.Pauli6PreparationBasis]
 )
+@pytest.mark.usefixtures("expected_counts")
 def test_the_stock_experiments_data_and_fitter_option(preparations):
     stock = ProcessTomography(CIRCUIT, noisy_backend(), preparation_basis=preparations())
     stock.analysis.set_options(fitter=lowrank_fitter, fitter_options={"seed": 1})
@@ -128,7 +130,7 @@ def test_the_stock_experiments_data_and_fitter_option(preparations):
     result = value_of(LowRankAnalysis(seed=1).run(data))
     assert (result.fidelity_method, result.warnings) == ("complete", ())
     error = result.process_fidelity - fidelity(ran, SuperOp(CIRCUIT))
-    assert abs(error.n) < 3 * error.s
+    assert_within_bars(error, 0, EXPECTED)
     bare = ExperimentData()
     bare.add_data(data.data())
     bare = LowRankAnalysis().run(bare).block_for_results()
@@ -149,6 +151,7 @@ def test_our_analysis_can_replace_the_stock_one():
     assert result.warnings == ()
 
 
+@pytest.mark.usefixtures("expected_counts")
 def test_the_stock_mitigated_experiment_brings_its_calibration():
     model = noise.NoiseModel()
     model.add_readout_error([[0.8, 0.2], [0.1, 0.9]], [2])
@@ -156,7 +159,7 @@ def test_the_stock_mitigated_experiment_brings_its_calibration():
     data = stock.run(analysis=None, backend_run=True, seed_simulator=1, shots=4000)
     result = value_of(LowRankAnalysis(seed=1).run(data.block_for_results()))
     assert result.readout.matrices[:, 1, 0] == pytest.approx([0.2, 0], abs=0.02)
-    assert 1 - result.process_fidelity.n < 3 * result.process_fidelity.s < 0.06
+    assert_within_bars(result.process_fidelity, 1, EXPECTED, widest=0.02)
 
 
 @pytest.mark.parametrize("ours", [True, False])

@@ -17,6 +17,7 @@ from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeSherbrooke
 
 from qiskit_lowrank_qpt import LowRankAnalysis, LowRankProcessTomography
 from tests.oracles import asymmetric_circuit, fidelity, noisy_backend, value_of, with_cx_error
+from tests.statistics import EXPECTED, assert_within_bars
 
 READOUT = np.array([[0.98, 0.08], [0.02, 0.92]])
 LINE = [[0, 1], [1, 2], [2, 3], [3, 4]]
@@ -223,10 +224,11 @@ print(data.analysis_results("process_fidelity", dataframe=True).value.iloc[0].n)
     assert float(printed) == pytest.approx(here.n, abs=1e-9)
 
 
+@pytest.mark.usefixtures("expected_counts")
 def test_mitigation_changes_the_answer():
     circuit, backend = asymmetric_circuit(2), noisy_backend(readout=READOUT)
     truth = fidelity(with_cx_error(circuit), SuperOp(circuit))
     mitigated, raw = run(circuit, backend), run(circuit, backend, mitigate_readout=False)
     assert (mitigated.mitigated, raw.mitigated) == (True, False)
-    assert abs(mitigated.process_fidelity.n - truth) < 3 * mitigated.process_fidelity.s < 0.04
+    assert_within_bars(mitigated.process_fidelity, truth, EXPECTED, widest=0.013)
     assert raw.process_fidelity.n < truth - 0.1

@@ -22,6 +22,7 @@ from qiskit_lowrank_qpt import (
     TomographyExperiment,
 )
 from tests.oracles import asymmetric_circuit, fidelity, noisy_backend, value_of, with_cx_error
+from tests.statistics import EXPECTED, assert_within_bars
 
 
 class Coins(TomographyExperiment):
@@ -201,12 +202,14 @@ def test_a_large_device_accepts_every_routed_circuit(device):
     assert len(processes) == 1
 
 
+@pytest.mark.usefixtures("expected_counts")
 def test_a_routed_circuit_has_the_exact_fidelity_of_its_noise():
     backend = FakeManilaV2()
     tomography = LowRankProcessTomography(ghz(3), backend, (0, 2, 4), seed=1)
     estimate = value_of(tomography.run(shots=4000), "process_fidelity")
     exact = process_fidelity(exact_channel(tomography), Operator(ghz(3)))
-    assert abs(estimate.n - exact) < 3 * estimate.s < 0.015 < 1 - exact
+    assert_within_bars(estimate, exact, EXPECTED, widest=0.005)
+    assert exact < 0.985
 
 
 def test_a_delay_off_the_timing_grid_is_rounded():

@@ -35,12 +35,13 @@ def row(result, name):
 
 
 @pytest.mark.parametrize(("gate", "device"), [(ECRGate, FakeLagosV2), (CXGate, FakeManilaV2)])
+@pytest.mark.usefixtures("expected_counts")
 def test_noise_on_a_device_is_no_diagnosis(gate, device):
     backend = device()
     results = [value_of(LowRankProcessTomography(gate(), backend, seed=s).run()) for s in (1, 2, 3)]
     for result in results:
         budget = result.error_budget()
-        assert budget.coherent_fraction < 3 * budget.std.coherent_fraction
+        assert budget.coherent_fraction < budget.std.coherent_fraction
         assert not result.warnings
         # The truth lies about one infidelity from the target.
         distance = trace_distance(result.channel, Operator(gate()))

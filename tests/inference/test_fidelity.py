@@ -16,6 +16,7 @@ from qiskit_lowrank_qpt import (
 from qiskit_lowrank_qpt.data.bases import ProductBases
 from qiskit_lowrank_qpt.designs.ensemble import find_ensemble
 from qiskit_lowrank_qpt.inference.weights import fidelity_weights
+from tests.expected import Noiseless
 from tests.oracles import (
     ROTATIONS,
     asymmetric_circuit,
@@ -25,6 +26,7 @@ from tests.oracles import (
     sampled_data,
     with_cx_error,
 )
+from tests.statistics import EXPECTED, assert_within_bars
 
 HALF = np.sqrt(0.5)
 FOUR = [[1, 0], [0, 1], [HALF, HALF], [HALF, 1j * HALF]]
@@ -113,11 +115,11 @@ def test_the_fits_own_fidelity_is_biased_where_ours_is_not():
     circuit = asymmetric_circuit(3)
     channel = with_cx_error(circuit)
     truth = process_fidelity(channel, Operator(circuit))
-    data = sample(channel, 3000, 4000, np.random.default_rng(1))
+    data = sample(channel, 3000, 4000, Noiseless(1))
     options = {"target": circuit, "method": MaximumLikelihood(1), "seed": 1}
     ours = reconstruct(data, **options).process_fidelity
     own = reconstruct(data, error_bars=False, **options).process_fidelity
-    assert abs(ours.n - truth) < 3 * ours.s < abs(own.n - truth)
+    assert_within_bars(ours, truth, EXPECTED, widest=abs(own.n - truth) / 3)
 
 
 def test_the_calibrations_uncertainty_reaches_the_error_bar():
@@ -145,15 +147,16 @@ def test_a_noiseless_gate_stays_within_its_bar_and_below_one():
         for seed in range(10)
     ]
     for result in values:
-        assert 1 - 4 * result.process_fidelity.s < result.process_fidelity.n <= 1
+        assert_within_bars(result.process_fidelity, 1)
+        assert result.process_fidelity.n <= 1
         assert result.warnings == ()
 
 
 def test_a_non_unitary_target_gets_a_bootstrap():
     kraus, target = haar_kraus(4, 2, seed=1), haar_kraus(4, 3, seed=2)
-    result = reconstruct(sampled_data(kraus, 112, 1000, seed=1), target=target, seed=1)
+    result = reconstruct(sampled_data(kraus, 112, 1000, Noiseless(1)), target=target, seed=1)
     assert result.fidelity_method == "bootstrap"
-    assert abs(result.process_fidelity.n - fidelity(kraus, target)) < 4 * result.process_fidelity.s
+    assert_within_bars(result.process_fidelity, fidelity(kraus, target), EXPECTED)
     assert result.process_fidelity.s < 0.02
 
 

@@ -26,6 +26,7 @@ from qiskit_lowrank_qpt import (
 from qiskit_lowrank_qpt.fitting.deviance import Deviance
 from qiskit_lowrank_qpt.models.loss import LossModel
 from qiskit_lowrank_qpt.operators.channel import LowRankChannel
+from tests.expected import Noiseless
 from tests.lossy import (
     distinct_labels,
     flipping_together,
@@ -35,13 +36,9 @@ from tests.lossy import (
     survival,
 )
 from tests.oracles import codes, exact_probabilities, fidelity, haar_kraus, sampled_data
+from tests.statistics import EXPECTED, assert_within_bars
 
 CASES = Path(__file__).parent.parent / "cases"
-
-
-def near(estimate, truth, bar):
-    assert estimate.s < bar
-    assert abs(estimate.n - truth) < 4.5 * estimate.s
 
 
 def overlap(kraus, target):
@@ -50,16 +47,16 @@ def overlap(kraus, target):
 
 @pytest.fixture(scope="module")
 def lossy():
-    rng = np.random.default_rng(1)
+    rng = Noiseless(1)
     target, kraus = lossy_process(4, rng)
     return target, kraus, reconstruct(lossy_counts(kraus, 4000, rng), target=target, seed=1)
 
 
 def test_leaked_shots_count_as_errors():
     result = reconstruct(read_counts(CASES / "leaky_x.csv"), target=XGate(), seed=1)
-    near(result.process_fidelity, 0.9698, 0.0015)
-    near(result.mean_loss, 0.03, 0.001)
-    near(result.fidelity_given_survival, 0.9998, 0.001)
+    assert_within_bars(result.process_fidelity, 0.9698, 3, widest=0.0015)
+    assert_within_bars(result.mean_loss, 0.03, 3, widest=0.001)
+    assert_within_bars(result.fidelity_given_survival, 0.9998, 3, widest=0.001)
     assert next(iter(result.transmissions)) == "Z+"
     assert not result.warnings
 
@@ -67,12 +64,19 @@ def test_leaked_shots_count_as_errors():
 def test_a_random_loss_is_recovered(lossy):
     target, kraus, result = lossy
     mean = np.sum(np.abs(kraus) ** 2) / 4
-    near(result.process_fidelity, overlap(kraus, target), 0.006)
-    near(result.mean_loss, 1 - mean, 0.0015)
-    near(result.fidelity_given_survival, overlap(kraus, target) / mean, 0.006)
-    near(result.average_gate_fidelity, (4 * overlap(kraus, target) + mean) / 5, 0.006)
-    pulls = [(one.n - survival(kraus, name)) / one.s for name, one in result.transmissions.items()]
-    assert 0.3 < np.sqrt(np.mean(np.square(pulls))) < 2
+    assert_within_bars(result.process_fidelity, overlap(kraus, target), EXPECTED, widest=0.006)
+    assert_within_bars(result.mean_loss, 1 - mean, EXPECTED, widest=0.0015)
+    assert_within_bars(
+        result.fidelity_given_survival, overlap(kraus, target) / mean, EXPECTED, widest=0.006
+    )
+    assert_within_bars(
+        result.average_gate_fidelity,
+        (4 * overlap(kraus, target) + mean) / 5,
+        EXPECTED,
+        widest=0.006,
+    )
+    for name, found in result.transmissions.items():
+        assert_within_bars(found, survival(kraus, name), EXPECTED, widest=0.01)
     assert np.linalg.norm(Choi(result.channel).data - Choi(Kraus(list(kraus))).data) < 0.15
     assert codes(result) <= {"rank-unresolved"}
 
@@ -104,30 +108,35 @@ def test_coincidences_are_fitted_up_to_a_scale():
     assert "totals-depend-on-input" in codes(plain)
     data = read_counts(CASES / "postselected_cz.csv", postselected=True)
     result = reconstruct(data, target=CZGate(), seed=1)
-    near(result.process_fidelity, 0.9920, 0.001)
+    assert_within_bars(result.process_fidelity, 0.9920, 3, widest=0.001)
     for name, truth in {"Z+Z+": 1, "Z+Z-": 0.8, "Z-Z+": 0.8, "Z-Z-": 0.6}.items():
-        near(result.transmissions[name], truth, 0.01)
+        assert_within_bars(result.transmissions[name], truth, 3, widest=0.01)
     assert result.goodness_of_fit.ratio < 1.2
     assert (result.mean_loss, result.warnings) == (None, ())
 
 
 def test_coincidences_of_a_random_gate_with_unequal_exposures():
-    rng = np.random.default_rng(3)
+    rng = Noiseless(3)
     target, kraus = lossy_process(4, rng)
     data, times = lossy_counts(kraus, 8000, rng, postselected=True), rng.uniform(0.3, 1, 112)
     counts = rng.binomial(data.counts.astype(int), times[:, None])
     data = ProcessData.from_labels(data.preparations, data.measurements, counts, postselected=times)
     result = reconstruct(data, target=target, seed=1)
-    near(result.process_fidelity, 4 * overlap(kraus, target) / np.sum(np.abs(kraus) ** 2), 0.007)
+    assert_within_bars(
+        result.process_fidelity,
+        4 * overlap(kraus, target) / np.sum(np.abs(kraus) ** 2),
+        EXPECTED,
+        widest=0.007,
+    )
     assert codes(result) <= {"rank-unresolved"}
 
 
 def test_a_polariser_loses_every_shot_of_one_input():
-    rng = np.random.default_rng(4)
+    rng = Noiseless(4)
     unitary = haar_kraus(2, 1, rng)
     data = lossy_counts(unitary @ np.diag([1, 0]), 2000, rng)
     result = reconstruct(data, target=unitary, seed=1)
-    near(result.process_fidelity, 0.25, 0.01)
+    assert_within_bars(result.process_fidelity, 0.25, EXPECTED, widest=0.01)
     assert result.transmissions["Z-"].n < 0.003
     with pytest.raises(ValueError, match="lost every shot"):
         reconstruct(data, method=ALS())
@@ -170,7 +179,7 @@ def test_a_robust_fit_keeps_the_loss(lossy):
     method = MaximumLikelihood(robust=True)
     result = reconstruct(data.with_counts(counts), target=target, method=method, seed=1)
     assert 5 in result.corruption.rows
-    near(result.process_fidelity, overlap(kraus, target), 0.007)
+    assert_within_bars(result.process_fidelity, overlap(kraus, target), EXPECTED, widest=0.007)
 
 
 def test_a_result_with_loss_is_kept_and_drawn(lossy, tmp_path):
@@ -194,7 +203,7 @@ def test_negative_values_are_fitted_on_request():
         read_counts(CASES / "mitigated_cx.csv")
     data = read_counts(CASES / "mitigated_cx.csv", mitigated=True)
     result = reconstruct(data, target=CXGate(), seed=1)
-    near(result.process_fidelity, 0.9906, 0.004)
+    assert_within_bars(result.process_fidelity, 0.9906, 3, widest=0.004)
     assert (result.mitigated, result.warnings, result.data.counts.min() < 0) == (True, (), True)
     assert plot(result, "fit").axes[0].lines[0].get_ydata().min() < 0
     with pytest.raises(ValueError, match="twice"):
@@ -208,7 +217,11 @@ def test_counts_without_their_background():
     labels = distinct_labels(1, 18, rng)
     values = rng.poisson(2000 * exact_probabilities(kraus, *labels) + 200) - 200
     data = ProcessData.from_labels(*labels, values, mitigated=True)
-    near(reconstruct(data, target=target, seed=1).process_fidelity, overlap(kraus, target), 0.025)
+    assert_within_bars(
+        reconstruct(data, target=target, seed=1).process_fidelity,
+        overlap(kraus, target),
+        widest=0.025,
+    )
 
 
 def calibration(matrix, rng, shots=4000):
@@ -227,7 +240,7 @@ def crosstalk():
 
 @pytest.mark.parametrize("matrix", [flipping_together(0.03), crosstalk()])
 def test_correlated_readout_is_named_and_mitigated(matrix):
-    rng, dim = np.random.default_rng(7), len(matrix)
+    rng, dim = Noiseless(7), len(matrix)
     target = Operator(CXGate()) if dim == 4 else Operator(haar_kraus(8, 1, rng)[0])
     channel = SuperOp(target).compose(SuperOp(depolarizing_error(0.03, target.num_qubits)))
     labels = distinct_labels(target.num_qubits, 324, rng)
@@ -237,7 +250,9 @@ def test_correlated_readout_is_named_and_mitigated(matrix):
     assert "correlated-readout" in codes(local)
     for readout in ReadoutModel(matrix), ReadoutModel.from_data(measured, correlated=True):
         result = reconstruct(data, target=target, readout=readout, seed=1)
-        near(result.process_fidelity, fidelity(channel, target), 0.005)
+        assert_within_bars(
+            result.process_fidelity, fidelity(channel, target), EXPECTED, widest=0.005
+        )
         assert not result.warnings
 
 

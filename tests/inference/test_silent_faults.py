@@ -26,6 +26,7 @@ from qiskit_lowrank_qpt import (
 )
 from qiskit_lowrank_qpt.support.notices import Notice
 from tests.oracles import codes, haar_kraus, sampled_data, value_of
+from tests.statistics import EXPECTED, assert_within_bars
 
 CASES = Path(__file__).parent.parent / "cases"
 ROBUST = MaximumLikelihood(robust=True)
@@ -37,20 +38,22 @@ def with_counts(data, counts):
 
 
 @pytest.mark.parametrize("gate", [SXGate(), UGate(0.3, 0.7, 1.1)], ids=["sx", "u"])
+@pytest.mark.usefixtures("expected_counts")
 def test_a_simulators_gate_noise_stays_out_of_the_settings(gate):
     model = noise.NoiseModel()
     model.add_all_qubit_quantum_error(noise.depolarizing_error(0.1, 1), gate.name)
     experiment = LowRankProcessTomography(gate, AerSimulator(noise_model=model), seed=1)
     fidelity = value_of(experiment.run(shots=2000)).process_fidelity
-    assert abs(fidelity.n - 0.925) < 4 * fidelity.s < 0.025
+    assert_within_bars(fidelity, 0.925, EXPECTED, widest=0.0063)
 
 
+@pytest.mark.usefixtures("expected_counts")
 def test_that_noise_stays_out_of_settings_that_are_circuits():
     model = noise.NoiseModel()
     model.add_all_qubit_quantum_error(noise.depolarizing_error(0.1, 1), "sx")
     experiment = BlockwiseTomography(SXGate(), AerSimulator(noise_model=model), seed=1)
     fidelity = value_of(experiment.run(shots=20_000)).process_fidelity
-    assert abs(fidelity.n - 0.925) < 4 * fidelity.s < 0.04
+    assert_within_bars(fidelity, 0.925, EXPECTED, widest=0.01)
 
 
 @pytest.mark.parametrize("faulty", ["X", "Y"])
@@ -77,6 +80,7 @@ def test_clipped_values_of_another_gate_are_noticed_and_plain_weights_are_not():
     assert not reconstruct(with_counts(data, data.counts / np.pi), seed=1).warnings
 
 
+@pytest.mark.usefixtures("expected_counts")
 def test_a_robust_refit_of_a_compilation_keeps_the_pauli_rows():
     circuit = QuantumCircuit(3)
     circuit.h(0)
@@ -86,7 +90,7 @@ def test_a_robust_refit_of_a_compilation_keeps_the_pauli_rows():
     assert process_fidelity(first.channel, Operator(circuit)) > 0.9
     assert "checks-contradict" in codes(first)
     result = reconstruct(first.data, target=circuit, readout=first.readout, method=ROBUST, seed=1)
-    assert abs(result.process_fidelity.n - 0.9715) < 4 * result.process_fidelity.s < 0.06
+    assert_within_bars(result.process_fidelity, 0.9715, EXPECTED, widest=0.015)
     assert {"noisy-settings", "kind-set-aside"} <= codes(result)
 
 

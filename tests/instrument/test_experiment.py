@@ -176,7 +176,7 @@ def test_the_command_runs_and_refits(tmp_path, capsys, monkeypatch):
     (tmp_path / "m.qasm").write_text(qasm3.dumps(measurement()))
     assert main(["run", "m.qasm", "--experiment", "instrument", "--shots", "200"]) == 0
     first = capsys.readouterr().out
-    assert "Reads 0 for 1" in first
+    assert "1 read as 0" in first
     assert main(["fit", "m.counts.json", "--target", "measure"]) == 0
     assert capsys.readouterr().out == first
 

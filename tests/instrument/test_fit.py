@@ -100,7 +100,7 @@ def test_no_target_is_needed():
     assert result.process_fidelity is None
     chance = case.probabilities([["Z+", "Z-"]], [["Z", "Z"]])[0, 1].sum()
     assert result.assignment[1][2].n == pytest.approx(chance, abs=1e-3)
-    assert "Reads 1 from |10>" in result.summary()
+    assert "Outcome 1 from |10>" in result.summary()
 
 
 def test_shrinking_brings_the_maps_nearer_the_truth(monkeypatch):

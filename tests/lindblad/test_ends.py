@@ -8,16 +8,17 @@ from qiskit_lowrank_qpt.fitting.deviance import Deviance
 from qiskit_lowrank_qpt.lindblad import reconstruct_lindbladian
 from qiskit_lowrank_qpt.lindblad.model import GeneratorModel
 from qiskit_lowrank_qpt.lindblad.parameters import pack
-from tests.lindblad.expected import Noiseless, lands
+from tests.expected import Noiseless
 from tests.lossy import cross_resonance, evolved_counts
+from tests.statistics import assert_within_bars
 
 RABI = Lindbladian([[1.1, 4 - 1.5j], [4 + 1.5j, -1.1]], [[[0, 0.35], [0, 0]]])
 TIMES = [0.1, 0.23, 0.5, 1.1, 2.3, 4]
 
 
-def assert_within_bars(result, truth):
+def assert_hamiltonian(result, truth):
     for label, value in truth.pauli_coefficients().items():
-        assert lands(result.coefficients[label], value, 0.022)
+        assert_within_bars(result.coefficients[label], value, 0.5, widest=0.022)
     assert not result.warnings
 
 
@@ -25,16 +26,16 @@ def assert_within_bars(result, truth):
 def test_cross_resonance_pulses_that_are_longer_than_stated(offset):
     truth, series = cross_resonance(offset, Noiseless(1))
     result = reconstruct_lindbladian(series, target=truth.hamiltonian, seed=1)
-    assert lands(result.time_offset, offset, 4.4e-4)
-    assert_within_bars(result, truth)
+    assert_within_bars(result.time_offset, offset, 0.5, widest=4.4e-4)
+    assert_hamiltonian(result, truth)
 
 
 def test_a_drive_that_starts_late_on_a_qubit_with_faulty_ends(tmp_path):
     series = evolved_counts(RABI, TIMES, -0.02, 18, Noiseless(2), faulty_ends=True)
     result = reconstruct_lindbladian(series, seed=1)
-    assert lands(result.time_offset, -0.02, 0.0022)
-    assert lands(result.t1[0], 0.35**-2, 4)
-    assert_within_bars(result, RABI)
+    assert_within_bars(result.time_offset, -0.02, 0.5, widest=0.0022)
+    assert_within_bars(result.t1[0], 0.35**-2, 0.5, widest=4)
+    assert_hamiltonian(result, RABI)
     assert result.mitigated
     assert reconstruct_lindbladian(series, time_offset=False, seed=1).warnings
 

@@ -18,6 +18,7 @@ from qiskit_lowrank_qpt import (
 from qiskit_lowrank_qpt.lindblad import Idle, Repeat
 from tests.generators import LOWER, PAIR, QUBIT, X, Z, as_circuit, evolved, relative_errors
 from tests.oracles import codes, noisy_backend, value_of
+from tests.statistics import EXPECTED, assert_within_bars
 
 TIMES = (0.3, 0.6, 1.2, 2.0)
 
@@ -55,6 +56,7 @@ def test_a_driven_pair_is_learnt_without_a_target(design):
 
 
 @pytest.mark.parametrize(("qubits", "num_settings"), [((1,), None), ((3, 2), 100)])
+@pytest.mark.usefixtures("expected_counts")
 def test_idle_qubits_give_the_backend_s_t1_and_t2(qubits, num_settings):
     backend = FakeManilaV2()
     experiment = LindbladTomography(
@@ -66,7 +68,7 @@ def test_idle_qubits_give_the_backend_s_t1_and_t2(qubits, num_settings):
         result.t1, result.t2, backend.qubit_properties(qubits), strict=True
     ):
         for found, true in ((t1, reported.t1), (t2, reported.t2)):
-            assert abs(found.n - true) < 4 * found.s < 0.2 * true
+            assert_within_bars(found, true, EXPECTED, widest=0.2 * true / 4)
 
 
 def test_delays_lie_on_the_timing_grid_and_the_times_that_ran_are_recorded():

@@ -5,8 +5,8 @@ import numpy as np
 from qiskit_lowrank_qpt import ReadoutModel, plot
 from qiskit_lowrank_qpt.lindblad import reconstruct_lindbladian
 from qiskit_lowrank_qpt.plotting.style import as_png
+from tests.expected import expected
 from tests.generators import PAIR, evolved, sampled_series
-from tests.lindblad.expected import expected
 
 
 def test_the_curves_of_a_good_fit_pass_through_the_measured_points():

@@ -10,8 +10,8 @@ from qiskit_lowrank_qpt import ProcessData, ReadoutModel, compare, load, plot, r
 from qiskit_lowrank_qpt.lindblad import TimeSeriesData, reconstruct_lindbladian
 from qiskit_lowrank_qpt.plotting.style import as_png
 from tests.generators import LOWER, X, Z, evolved
-from tests.lindblad.expected import lands
 from tests.oracles import codes, exact_probabilities
+from tests.statistics import assert_within_bars
 
 ONE = np.eye(2)
 READOUT, OTHER_READOUT = np.array([[0.97, 0.06], [0.03, 0.94]]), [[0.92, 0.04], [0.08, 0.96]]
@@ -57,7 +57,7 @@ def test_a_t1_curve_is_as_precise_as_a_plain_fit(delays):
         lambda t, t1, a, b: a * np.exp(-t / t1) + b, delays, ones, [50, 1, 0], noise, True
     )
     result = reconstruct(data, target=ONE)
-    assert lands(result.t1[0], 50, 2)
+    assert_within_bars(result.t1[0], 50, 0.5, widest=2)
     assert result.t1[0].s == pytest.approx(np.sqrt(covariance[0, 0]), rel=0.02)
     assert not_measured(*result.t2, *result.coefficients.values(), *result.rates)
     assert result.process_fidelity is None
@@ -68,9 +68,9 @@ def test_a_t1_curve_is_as_precise_as_a_plain_fit(delays):
 
 def test_ramsey_rows_add_t2_and_the_detuning(tmp_path):
     result = reconstruct_lindbladian(curves(QUBIT, T1_CURVE, COSINE, SINE))
-    assert lands(result.t1[0], 50, 1.8)
-    assert lands(result.t2[0], 30, 1)
-    assert lands(result.coefficients["Z"], -0.15, 5e-4)
+    assert_within_bars(result.t1[0], 50, 0.5, widest=1.8)
+    assert_within_bars(result.t2[0], 30, 0.5, widest=1)
+    assert_within_bars(result.coefficients["Z"], -0.15, 0.5, widest=5e-4)
     assert not_measured(result.coefficients["X"], result.coefficients["Y"])
     assert "sign not measured" not in result.summary()
     save(result, tmp_path / "saved.json")
@@ -88,8 +88,8 @@ def test_ramsey_rows_add_t2_and_the_detuning(tmp_path):
 @pytest.mark.parametrize(("target", "term"), [(None, 0.15), (-0.1 * Z, -0.15)])
 def test_a_cosine_alone_gives_neither_t1_nor_a_sign(target, term):
     result = reconstruct_lindbladian(curves(QUBIT, COSINE), target=target)
-    assert lands(result.t2[0], 30, 1.8)
-    assert lands(result.coefficients["Z"], term, 8e-4)
+    assert_within_bars(result.t2[0], 30, 0.5, widest=1.8)
+    assert_within_bars(result.coefficients["Z"], term, 0.5, widest=8e-4)
     assert not_measured(*result.t1)
     assert "kHz, sign not measured" in result.summary()
 
@@ -98,13 +98,13 @@ def test_a_calibration_narrows_t1():
     readout = ReadoutModel([READOUT], shots=[[20_000, 20_000]])
     data = curves(QUBIT, ("Z-", "Z", DELAYS[2:]))
     free, held = (reconstruct_lindbladian(data, readout=one).t1[0] for one in (None, readout))
-    assert lands(held, 50, 0.7 * free.s)
+    assert_within_bars(held, 50, 0.5, widest=0.7 * free.s)
 
 
 def test_pulses_that_lengthen_ramsey_delays_are_found():
     result = reconstruct_lindbladian(curves(QUBIT, COSINE, SINE, offset=0.8))
-    assert lands(result.time_offset, 0.8, 0.1)
-    assert lands(result.coefficients["Z"], -0.15, 1e-3)
+    assert_within_bars(result.time_offset, 0.8, 0.5, widest=0.1)
+    assert_within_bars(result.coefficients["Z"], -0.15, 0.5, widest=1e-3)
 
 
 def test_a_curve_without_a_signal_measures_nothing():
@@ -118,16 +118,16 @@ def test_a_pair_shows_its_coupling_only_if_the_neighbour_is_excited(neighbour):
     rows = [("Z- Z-", "ZZ", DELAYS[::2])]
     rows += [(f"X+ {neighbour}", f"{basis}Z", RAMSEY_DELAYS) for basis in "XY"]
     result = reconstruct_lindbladian(curves(cold, *rows))
-    assert lands(result.t1[0], 50 / 0.97, 3)
-    assert lands(result.t1[1], 80 / 0.97, 8)
-    assert lands(result.t2[0], 1 / (1 / 30 - 0.015 / 50), 2)
+    assert_within_bars(result.t1[0], 50 / 0.97, 0.5, widest=3)
+    assert_within_bars(result.t1[1], 80 / 0.97, 0.5, widest=8)
+    assert_within_bars(result.t2[0], 1 / (1 / 30 - 0.015 / 50), 0.5, widest=2)
     assert not_measured(result.t2[1], result.coefficients["ZI"])
     assert "Detuning, qubit 0  57.3" in result.summary().replace("57.29", "57.30")  # 0.18 / pi
     if neighbour == "Z+":
         assert not_measured(result.coefficients["ZZ"], result.coefficients["IZ"])
     else:
-        assert lands(result.coefficients["ZZ"], 0.03, 1e-3)
-        assert lands(result.coefficients["IZ"], 0.15, 1e-3)
+        assert_within_bars(result.coefficients["ZZ"], 0.03, 0.5, widest=1e-3)
+        assert_within_bars(result.coefficients["IZ"], 0.15, 0.5, widest=1e-3)
 
 
 def test_a_driven_curve_is_not_taken_for_relaxation():

@@ -17,6 +17,7 @@ from qiskit_lowrank_qpt import (
     ReadoutModel,
 )
 from qiskit_lowrank_qpt.lindblad import TimeSeriesData, reconstruct_lindbladian, time_derivatives
+from tests.expected import expected
 from tests.generators import (
     LOWER,
     PAIR,
@@ -30,8 +31,8 @@ from tests.generators import (
     relative_errors,
     sampled_series,
 )
-from tests.lindblad.expected import expected, lands
 from tests.oracles import exact_probabilities
+from tests.statistics import assert_within_bars
 
 TIMES = np.array([0.3, 0.6, 1.2, 2.0])
 fit = partial(reconstruct_lindbladian, seed=1)
@@ -94,7 +95,9 @@ def test_the_target_only_scores(pair, result):
     ideal = Operator(expm(-1j * TIMES[0] * PAIR[0]))
     fidelity = result.process_fidelity
     assert fidelity.n == pytest.approx(process_fidelity(result.channel, ideal))
-    assert lands(fidelity, process_fidelity(evolved(PAIR, TIMES[0]), ideal), 0.003)
+    assert_within_bars(
+        fidelity, process_fidelity(evolved(PAIR, TIMES[0]), ideal), 0.5, widest=0.003
+    )
     for other in (fit(pair, target=-PAIR[0].T), fit(pair, method=MaximumLikelihood(rank=2))):
         assert np.allclose(other.lindbladian.hamiltonian, result.lindbladian.hamiltonian, atol=1e-4)
 
@@ -108,8 +111,8 @@ def test_the_unit_of_time_changes_only_the_unit_of_the_result(pair, result):
 
 def test_the_result_reads_well_and_survives_json(result):
     assert (result.rank, result.warnings, result.converged) == (2, (), True)
-    assert lands(result.t1[0], 10, 0.5)
-    assert lands(result.t2[1], 1 / 0.06, 1)
+    assert_within_bars(result.t1[0], 10, 0.5, widest=0.5)
+    assert_within_bars(result.t2[1], 1 / 0.06, 0.5, widest=1)
     assert "Hamiltonian XY" in result.summary()
     assert "Hamiltonian YX" not in result.summary()
     assert "mostly ZI" in result._repr_html_()
@@ -161,7 +164,7 @@ def test_error_bars_are_those_of_the_fisher_information_with_a_noisy_calibration
 def test_exponential_dephasing_fits():
     found = fit(dephasing(lambda time: 1 - np.exp(-2 * 0.3 * time)))
     assert (found.rank, found.warnings) == (1, ())
-    assert lands(found.t2[0], 1 / 0.3, 0.066)
+    assert_within_bars(found.t2[0], 1 / 0.3, 0.5, widest=0.066)
 
 
 @pytest.mark.parametrize("beta", [0.02, 0.3])

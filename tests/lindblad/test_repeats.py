@@ -16,9 +16,10 @@ from scipy.linalg import expm, logm
 from benchmarks.truths.audit import trace_distance
 from qiskit_lowrank_qpt import LindbladTomography, ProcessData, load, plot, save
 from qiskit_lowrank_qpt.lindblad import Repeat, TimeSeriesData, reconstruct_lindbladian
+from tests.expected import expected
 from tests.generators import sampled_series
-from tests.lindblad.expected import expected, lands
 from tests.oracles import codes, value_of
+from tests.statistics import EXPECTED, assert_within_bars
 
 X, Y, Z = (Operator.from_label(name).data for name in "XYZ")
 
@@ -28,11 +29,6 @@ def repeated(gate, times, size, shots, step=None):
     return replace(expected(exact, shots), step=step)
 
 
-def covers(number, truth, widest):
-    """For counts that a file or a simulator gives, which have shot noise."""
-    return abs(number.n - truth) < 4 * number.s < widest
-
-
 def test_the_axis_of_a_long_repeat_is_known_less_well_than_its_angle():
     table = np.loadtxt(
         Path(__file__).parent.parent / "cases" / "repeated_sx.csv", str, delimiter=","
@@ -40,8 +36,8 @@ def test_the_axis_of_a_long_repeat_is_known_less_well_than_its_angle():
     counts = ProcessData.from_labels(table[:, 1:2], table[:, 2:3], table[:, 3:].astype(int))
     series = TimeSeriesData(counts, table[:, 0].astype(int))
     result = reconstruct_lindbladian(series, target=np.pi / 4 * X, seed=1)
-    assert covers(result.coefficients["Y"], 0, 0.1)
-    assert covers(result.process_fidelity, 0.99991, 0.01)
+    assert_within_bars(result.coefficients["Y"], 0, 3, widest=0.025)
+    assert_within_bars(result.process_fidelity, 0.99991, 3, widest=0.0025)
     assert not result.warnings
 
 
@@ -53,15 +49,17 @@ def test_a_long_repeat_about_a_slanted_axis(step):
     gate = SuperOp(Operator(expm(-1j * hamiltonian))).compose(error)
     series = repeated(gate, 2 ** np.arange(13), 40, 1000, step)
     result = reconstruct_lindbladian(series, target=hamiltonian, seed=1)
-    assert all(lands(result.coefficients[label], angle, 0.005) for label, angle in angles.items())
-    assert lands(result.process_fidelity, process_fidelity(error), 0.001)
+    for label, angle in angles.items():
+        assert_within_bars(result.coefficients[label], angle, 0.5, widest=0.005)
+    assert_within_bars(result.process_fidelity, process_fidelity(error), 0.5, widest=0.001)
     assert not result.warnings
 
 
+@pytest.mark.usefixtures("expected_counts")
 def test_a_repeated_ecr_gate_on_a_device():
     experiment = LindbladTomography(Repeat(ECRGate()), FakeLagosV2(), seed=2, num_settings=100)
     result = value_of(experiment.run())
-    assert covers(result.process_fidelity, 0.9849, 0.012)
+    assert_within_bars(result.process_fidelity, 0.9849, EXPECTED, widest=0.003)
     assert not result.warnings
 
 
@@ -69,8 +67,8 @@ def test_noise_after_a_half_turn_is_no_continuous_evolution(tmp_path):
     error = SuperOp(noise.phase_damping_error(0.04))
     gate, times = SuperOp(XGate()).compose(error), [1, 2, 3, 5, 8, 13]
     result = reconstruct_lindbladian(repeated(gate, times, 60, 2000, 1), target=np.pi / 2 * X)
-    assert lands(result.process_fidelity, process_fidelity(error), 5e-4)
-    assert lands(result.t2[0], -2 / np.log(0.96), 2.5)
+    assert_within_bars(result.process_fidelity, process_fidelity(error), 0.5, widest=5e-4)
+    assert_within_bars(result.t2[0], -2 / np.log(0.96), 0.5, widest=2.5)
     assert trace_distance(result.channel, gate) < 0.001
     assert not result.warnings
     assert plot(result).axes
@@ -87,7 +85,7 @@ def test_depolarising_noise_is_not_left_out(absorbed, monkeypatch):
     unitary, error = random_unitary(4, seed=1), SuperOp(noise.depolarizing_error(0.02, 2))
     series = repeated(SuperOp(unitary).compose(error), [1, 2, 3, 5, 8], 80, 8000, 1)
     result = reconstruct_lindbladian(series, target=1j * logm(unitary.data), seed=1)
-    assert lands(result.process_fidelity, process_fidelity(error), 0.001)
+    assert_within_bars(result.process_fidelity, process_fidelity(error), 0.5, widest=0.001)
     assert result.rank == 15
 
 

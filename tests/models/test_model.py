@@ -12,7 +12,9 @@ from qiskit_lowrank_qpt.fitting.method import as_estimate
 from qiskit_lowrank_qpt.models.kraus import KrausModel
 from qiskit_lowrank_qpt.models.model import Model
 from qiskit_lowrank_qpt.optimize.lbfgs import FlatGeometry
+from tests.expected import Noiseless
 from tests.oracles import exact_probabilities, haar_kraus, sampled_data
+from tests.statistics import EXPECTED, assert_within_bars
 
 UNITARY = haar_kraus(4, 1, seed=1)
 
@@ -57,15 +59,15 @@ def test_a_method_with_its_own_model_is_never_refitted_as_kraus_operators(monkey
     truth = 0.9 * SuperOp(Kraus(list(UNITARY))).data + 0.1 * np.outer(identity, identity) / 4
     monkeypatch.setattr(KrausModel, "evaluate", lambda *_, **__: pytest.fail("Kraus was fitted."))
     # Six settings are far too few for Kraus operators, and plenty for one parameter.
-    data = sampled_data(SuperOp(truth), 6, 20_000, seed=1)
+    data = sampled_data(SuperOp(truth), 6, 20_000, Noiseless(1))
     result = reconstruct(data, target=UNITARY, method=OneParameter(), seed=1)
     assert "too-few-settings" not in {warning.code for warning in result.warnings}
     assert result.channel.depolarizing == pytest.approx(0.1, abs=0.02)
     assert result.goodness_of_fit.expected_deviance == pytest.approx(6 * 3 - 1, rel=0.05)
     rich = reconstruct(
-        sampled_data(SuperOp(truth), 40, 1000, seed=2),
+        sampled_data(SuperOp(truth), 40, 1000, Noiseless(2)),
         target=UNITARY,
         method=OneParameter(),
         seed=1,
     )
-    assert abs(rich.process_fidelity.n - (0.9 + 0.1 / 16)) < 4 * rich.process_fidelity.s
+    assert_within_bars(rich.process_fidelity, (0.9 + 0.1 / 16), EXPECTED)

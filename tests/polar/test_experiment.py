@@ -14,6 +14,7 @@ from scipy.linalg import expm
 
 from qiskit_lowrank_qpt import LowRankAnalysis, PolarAnalysis, PolarIteration, UnitaryTomography
 from tests.oracles import asymmetric_circuit, cx_error, noisy_backend, value_of, with_cx_error
+from tests.statistics import EXPECTED, assert_within_bars
 
 
 def quick(experiment, **run_options):
@@ -25,6 +26,7 @@ def through_json(value):
     return json.loads(json.dumps(value, cls=ExperimentEncoder), cls=ExperimentDecoder)
 
 
+@pytest.mark.usefixtures("expected_counts")
 def test_a_large_hidden_rotation_is_recovered():
     circuit, error = asymmetric_circuit(3), Kraus(Operator(RZZGate(0.8)))
     truth = with_cx_error(circuit, error)
@@ -34,7 +36,7 @@ def test_a_large_hidden_rotation_is_recovered():
     assert process_fidelity(result.channel, truth.to_operator()) > 0.999
     expected = process_fidelity(truth, Operator(circuit))
     assert expected < 0.8
-    assert abs(result.process_fidelity.n - expected) < 3 * result.process_fidelity.s < 0.02
+    assert_within_bars(result.process_fidelity, expected, EXPECTED, widest=0.0067)
     assert value_of(data, "nonunitarity").n < 0.01
     assert not result.warnings
     generator = SparsePauliOp.from_list(value_of(data, "error_generator").items()).to_matrix()
@@ -66,6 +68,7 @@ def test_the_mixed_protocol_survives_saving():
     assert through_json(result).details["stop_reason"] == result.details["stop_reason"]
 
 
+@pytest.mark.usefixtures("expected_counts")
 def test_a_noisy_process_warns_and_its_counts_serve_another_analysis():
     circuit, error = asymmetric_circuit(2), cx_error(damping=0.25)
     truth = with_cx_error(circuit, error)
@@ -73,7 +76,7 @@ def test_a_noisy_process_warns_and_its_counts_serve_another_analysis():
     result = value_of(data)
     assert "LowRankProcessTomography" in result.warnings[0]
     expected = process_fidelity(truth, Operator(circuit))
-    assert abs(result.process_fidelity.n - expected) < 2 * result.process_fidelity.s < 0.1
+    assert_within_bars(result.process_fidelity, expected, EXPECTED, widest=0.05)
     full = value_of(LowRankAnalysis(error_bars=False, plot=False).run(data))
     assert full.rank > 1
     assert process_fidelity(full.channel, Operator(circuit)) == pytest.approx(expected, abs=0.02)

@@ -22,7 +22,9 @@ from qiskit_lowrank_qpt import (
     reconstruct,
 )
 from qiskit_lowrank_qpt.polar.design import all_pauli_bases, unbiased_inputs
+from tests.expected import Noiseless
 from tests.oracles import codes, exact_probabilities, haar_kraus, sampled_data
+from tests.statistics import assert_within_bars
 
 UNITARY = random_unitary(4, seed=1).data
 LABELS = tuple(zip(*[(i, b) for i in unbiased_inputs(2) for b in all_pauli_bases(2)], strict=True))
@@ -89,10 +91,10 @@ def test_the_range_of_the_nonunitarity_holds_the_truth(name):
 def test_the_fidelity_counts_noise_that_the_channel_leaves_out():
     own_errors = []
     for name in "dephasing", "crossed", "damping", "generic":
-        result = fit(counts(name), target=UNITARY, error_bars=True, seed=1)
+        result = fit(counts(name, seed=Noiseless(0)), target=UNITARY, error_bars=True, seed=1)
         truth = process_fidelity(Kraus(list(PROCESSES[name])), Operator(UNITARY))
         assert result.fidelity_method == "bounded"
-        assert abs(result.process_fidelity.n - truth) < 1.5 * result.process_fidelity.s
+        assert_within_bars(result.process_fidelity, truth, 1.5)
         assert result.process_fidelity.s < 0.4 * (1 - truth)
         assert "LowRankProcessTomography" in result.warnings[0]
         own_errors.append(abs(process_fidelity(result.channel, Operator(UNITARY)) - truth))
