@@ -27,6 +27,8 @@ _COMPLETIONS = {"row": complete_rows, "corner": complete_from_corner}
 _WORTHWHILE = 0.1
 # The rank stops growing at its first failure to gain. Above this residual, it stops at the second.
 _LARGE_RESIDUAL = 0.1
+# So it does up to this dimension, where a rank costs little. Of equal weights, one gains nothing.
+_CHEAP_DIM = 4
 # Each rank is tried for this many sweeps. A rank that is too high would take hundreds.
 _TRIAL_SWEEPS = 40
 # A fit that leaves less than this share of the values free is scored as if it left this much.
@@ -164,7 +166,8 @@ class _Search:
             scores[rank] = float(both[0])
             failures = 0 if (both < (1 - _WORTHWHILE) * best).any() else failures + 1
             best = np.minimum(best, both)
-            patience = min(one.residual for one in fits.values()) > _LARGE_RESIDUAL
+            is_poor = min(one.residual for one in fits.values()) > _LARGE_RESIDUAL
+            patience = is_poor or self.data.dim <= _CHEAP_DIM
             if failures > patience or min(fit.residual, fit.history[-1]) < EXACT:
                 break
         chosen = next(rank for rank in scores if (1 - _WORTHWHILE) * scores[rank] <= best[0])

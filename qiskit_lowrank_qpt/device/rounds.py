@@ -38,8 +38,8 @@ _DEPTHS = {"delay": (32, 128), "x": (256, 1024)}
 # A job of this many instructions takes about 3 GB while IBM's client encodes it.
 JOB_INSTRUCTIONS = 6e6
 # The mean instructions of a site in a circuit, for each unit of the greatest depth: on one qubit,
-# and on two.
-_INSTRUCTIONS_PER_DEPTH = 1.6, 4.9
+# and on two. The first allows for how much that mean varies in a round of few circuits.
+_INSTRUCTIONS_PER_DEPTH = 1.9, 4.9
 # A round that would have to be shallower than this is split over several jobs.
 _SHALLOWEST = 64
 # Z rotations pass through these, so a layer needs only one between two pulses.

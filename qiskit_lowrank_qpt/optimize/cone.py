@@ -11,7 +11,7 @@ from ..support.threads import shared_product
 
 _MAX_ROUNDS = 25
 # A long step may leave this share of its gain to the next.
-_LEFT_SHARE = 0.03
+LEFT_SHARE = 0.03
 # A cut whose squared distance from the span of others is below this depends on them.
 _DEPENDENT = 1e-12
 
@@ -48,7 +48,7 @@ class Cone:
             mended = self._mended(point)
             if (reached := distance(mended)) < upper:
                 best, upper = mended, reached
-            if upper - lower < tolerance + _LEFT_SHARE * (first - upper):
+            if upper - lower < tolerance + LEFT_SHARE * (first - upper):
                 break
             new, self._binding = np.vstack([self._cuts(point), *self._binding]), []
             new = new[new.any(axis=1)]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import cholesky, lapack
 
 from ..support.checks import Array
-from .cone import Cone
+from .cone import LEFT_SHARE, Cone
 
 # A step is taken if it gains at least this share of what the linear model promised.
 _SUFFICIENT = 0.1
@@ -91,6 +91,8 @@ class Objective:
                 if before - after > _SUFFICIENT * expected > 0:
                     # Where a whole step gains as promised, the linear model holds at its end.
                     left = abs(most - (before - after))
+                    if self.cone is not None:  # Its goal may itself have fallen short.
+                        left += LEFT_SHARE * most
                     eased = damping / _DAMPING_FACTOR if damping > _DAMPING_FACTOR else 0.0
                     return Step(
                         point + length * move, after, left, eased if length == 1 else damping

@@ -117,7 +117,7 @@ def write_report(result: Any, path: str | os.PathLike[str], *, title: str | None
         ),
         ("Version", f"qiskit-lowrank-qpt {result.version}"),
     ]
-    first, *others = (_figure(result, *entry) for entry in kinds.items())
+    figures = [_figure(result, *entry) for entry in kinds.items()]
     section = getattr(figures_of(result), "section", lambda _: "")(result)
     # The lead and the warnings say what the last lines of a short summary do.
     brief = takewhile(lambda row: row[0] not in ("Warnings", "Error bars"), result._shown(False)[0])
@@ -128,10 +128,10 @@ def write_report(result: Any, path: str | os.PathLike[str], *, title: str | None
         alarm=VERMILION,
         lead=_lead(result),
         warnings=_warnings(result.warnings),
-        answer=first,
+        answer="".join(figures[:1]),
         brief=as_html(list(brief), ()),
         section=section,
-        figures="\n".join(others) or "<p>There are none.</p>",
+        figures="\n".join(figures[1:]) or "<p>There are none.</p>",
         full=as_html([*result._shown(full=True)[0], *provenance], ()),
     )
     # A file name that is not valid text may have found its way into the title.

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from qiskit.quantum_info import PTM, SuperOp, random_unitary
@@ -72,7 +74,10 @@ def test_a_lower_tier_is_the_same_model_with_its_other_parameters_at_zero():
 
 def test_the_shared_likelihood_takes_the_model():
     model, point = random_model(1, np.random.default_rng(3))
-    point[model.slices[-1]][:3] = 0.2
+    truth = point + point_of(model, {"qubit 0 starts in 1": 0.2, "qubit 0 reads 0 as 1": 0.1})
+    data = replace(model.data, counts=1000 * model.predict(truth))
+    model = GateSetModel(data, model.targets, model.blocks)
+    point += point_of(model, {"qubit 0 starts in 1": 0.3, "qubit 0 reads 0 as 1": 0.15})
     fit = Likelihood(model, 20).refine(point)
     assert fit.value < fit.history[0] / 2
     assert fit.value == pytest.approx(

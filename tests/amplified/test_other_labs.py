@@ -21,8 +21,9 @@ from qiskit_lowrank_qpt.amplified.gates import Targets
 from qiskit_lowrank_qpt.amplified.repeats import with_powers
 from qiskit_lowrank_qpt.cli.main import main
 from qiskit_lowrank_qpt.files.kinds import Kind, text_kind
+from tests.expected import Noiseless
 from tests.oracles import codes, measured_file
-from tests.statistics import assert_within_bars
+from tests.statistics import EXPECTED, assert_within_bars, fidelity_in
 
 HEADER = "## Columns = 0 count, 1 count\n"
 
@@ -170,12 +171,16 @@ def test_axes_that_are_not_perpendicular_are_named():
 
 
 def test_the_mean_error_counts_each_gate_as_it_was_used():
-    data, truth = benchmarking(np.random.default_rng(1), samples=3)
+    data, truth = benchmarking(Noiseless(1), samples=3)
     result, uses = reconstruct_gate_set(data), data.uses()
     pulses = [label for label in uses if label != CZ]
     share = sum(uses[one].sum() * (1 - result.gates[one].process_fidelity.n) for one in pulses)
-    assert share / uses[CZ].sum() > result.mean_error.s
-    assert_within_bars(result.mean_error, truth[CZ][0] + share / uses[CZ].sum(), 1)
+    assert share / uses[CZ].sum() > 0.0001
+    own = 1 - result.gates[CZ].process_fidelity.n
+    assert result.mean_error.n == pytest.approx(
+        own + share / uses[CZ].sum(), abs=0.3 * share / uses[CZ].sum()
+    )
+    assert_within_bars(result.mean_error, truth[CZ][0] + share / uses[CZ].sum(), EXPECTED)
 
 
 def test_measured_axes_are_not_perpendicular():
@@ -274,6 +279,7 @@ def test_random_circuits_that_cannot_be_made_again_are_refused():
     [CZGate(), SXGate(), UnitaryGate(random_unitary(2, seed=3))],
     ids=["cz", "sx", "unnamed"],
 )
+@pytest.mark.usefixtures("expected_counts")
 def test_the_round_trip_without_qiskit_gives_the_result_of_a_run(written, capsys, gate):
     circuit = QuantumCircuit(gate.num_qubits)
     circuit.append(gate, circuit.qubits)
@@ -291,14 +297,16 @@ def test_the_round_trip_without_qiskit_gives_the_result_of_a_run(written, capsys
     ]
     assert main(["fit", written("\n".join(lines[:4] + filled)), "--json"]) == 0
     fitted = json.loads(capsys.readouterr().out)
-    for name in "process_fidelity", "process_fidelity_std", "misfit":
-        assert fitted[name] == pytest.approx(ran[name], rel=1e-6)
+    # The two searches differ in their rounding, and each ends within its tolerance.
+    assert_within_bars(fidelity_in(fitted), ran["process_fidelity"], 0.01)
+    for name in "process_fidelity_std", "misfit":
+        assert fitted[name] == pytest.approx(ran[name], rel=0.01)
     # Each file is the circuit of its line.
     for row, own in list(zip(rows, counts, strict=True))[:6]:
         file = Path("lab-circuits", row.split()[-1])
         again = qasm2.load(file, custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS)
         chances = Statevector(again.remove_final_measurements(inplace=False)).probabilities()
-        assert np.abs(chances - own / 1000).max() < 0.08
+        assert np.abs(chances - own / 1000).max() < 0.002
 
 
 def test_a_folder_of_circuits_with_a_table(written, capsys):

@@ -128,8 +128,9 @@ def test_a_precision_sets_whichever_of_shots_and_circuits_is_not_given():
     costs = free.cost(), fixed.cost(), free.cost(shots=200)
     assert (costs[1].circuits, costs[2].shots) == (104, 200 * costs[2].circuits)
     assert len({cost.circuits for cost in costs}) == 3
-    for check in fixed.check(), free.check(shots=200):
-        assert check.expected_error == pytest.approx(0.05 * check.reported_infidelity, rel=0.25)
+    # With the circuits given, the shots are found exactly. The circuits are foreseen from others.
+    for check, most in (fixed.check(), 1.05), (free.check(shots=200), 1.5):
+        assert 1 / most < check.expected_error / (0.05 * check.reported_infidelity) < most
     with pytest.raises(ValueError, match="Leave one of the three out"):
         fixed.check(shots=100)
     with pytest.raises(ValueError, match="no precision can be promised"):

@@ -25,6 +25,7 @@ from qiskit_lowrank_qpt.amplified.model import GateSetModel
 from qiskit_lowrank_qpt.cli.main import main
 from qiskit_lowrank_qpt.data.provenance import Provenance
 from qiskit_lowrank_qpt.device.terms import named_terms
+from tests.expected import Noiseless
 from tests.models_of_gates import check_gradient, point_of, words
 from tests.oracles import codes, measured_file, value_of
 from tests.statistics import assert_within_bars
@@ -253,7 +254,7 @@ def test_noise_that_scatters_whole_circuits_widens_the_bar_and_says_what_would_e
 
 def test_an_amplified_delay_measures_all_three_times(tmp_path, capsys):
     transmons = Transmons(Delay(2, "us"), t2_star=20e-6)
-    backend = TransmonBackend(transmons, seed=1)
+    backend = TransmonBackend(transmons, seed=Noiseless(1))
     experiment = AmplifiedTomography(transmons.gate, backend, seed=1, choose_circuits=False)
     gate = value_of(experiment.run(shots=10**6))
     times = [own[0].n for own in (gate.t1, gate.t2, gate.t2_star)]
@@ -267,7 +268,9 @@ def test_an_amplified_delay_measures_all_three_times(tmp_path, capsys):
 
 
 def test_the_chosen_circuits_of_a_delay_give_all_three_times():
-    gate = expected_fit(Transmons(Delay(2, "us"), t2_star=20e-6), longest=64, chosen=True)
+    gate = expected_fit(
+        Transmons(Delay(2, "us"), t2_star=20e-6), longest=64, chosen=True, shots=2000
+    )
     for (time,), truth in zip(
         (gate.t1, gate.t2, gate.t2_star), (180e-6, 130e-6, 20e-6), strict=True
     ):

@@ -70,7 +70,7 @@ def test_a_method_gets_its_design_or_is_refused_before_the_run(command, server):
 def test_every_experiment_runs_on_a_fake_device(command, server, name):
     more = {"idle": "--times 1e-5,4e-5,1e-4", "amplified": "h.qasm --max-repetitions 8"}
     device = "fake_manila" if name in ("choi-state", "compilation") else "fake_armonk"
-    done = command(f"run {more.get(name, 'h.qasm')} --backend {device} --experiment {name}")
+    done = command(f"run {more.get(name, 'h.qasm')} --backend {device} --experiment {name} --full")
     assert done.status == 0, done.err
     assert EXPERIMENTS[name] in done.out
     (saved,) = Path().glob("*.counts.json")

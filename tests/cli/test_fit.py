@@ -14,6 +14,7 @@ from qiskit.quantum_info import Operator
 
 from qiskit_lowrank_qpt import ReadoutModel, load, reconstruct, save, write_counts
 from qiskit_lowrank_qpt.cli.arguments import METHODS
+from qiskit_lowrank_qpt.cli.wording import summary_text
 from qiskit_lowrank_qpt.files.run import Run
 from tests.expected import Noiseless
 from tests.files.samples import as_text
@@ -52,7 +53,10 @@ def test_help_imports_nothing_heavy():
 
 def test_fit_gives_the_answer_of_reconstruct(command, data):
     expected = reconstruct(data, target=KRAUS, seed=5)
-    assert command("fit counts.csv --target target.npy --seed 5").out == expected.summary() + "\n"
+    assert (
+        command("fit counts.csv --target target.npy --seed 5").out
+        == summary_text(expected, False) + "\n"
+    )
     shown = command("fit counts.csv --target target.npy --seed 5 --json").json
     assert (shown["num_qubits"], shown["num_settings"], shown["rank"]) == (1, 80, expected.rank)
     assert shown["process_fidelity"] == expected.process_fidelity.n
@@ -179,7 +183,9 @@ def test_a_design_is_filled_in_and_fitted(command):
 def test_measured_tables_get_a_summary(command, name, size):
     path = measured_file(f"{name}.counts.csv")
     assert "--bit-order q0-left" in command("fit", path).err
-    assert f"{size} settings" in command("fit --bit-order q0-left --rank 2 --seed 1", path).out
+    assert (
+        f"{size} settings" in command("fit --bit-order q0-left --rank 2 --seed 1 --full", path).out
+    )
 
 
 def test_loss_and_repetitions_from_the_command(command):

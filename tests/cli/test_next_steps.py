@@ -52,7 +52,7 @@ def test_a_map_gives_its_tables_and_its_exports(command, known_map):
 def test_a_gate_is_corrected_and_compared(command):
     save(counts(0.08), "before.json")
     save(reconstruct_gate_set(counts(0.0)).gates["gate"], "after.json")
-    assert "`lowrank-qpt export --correction`" in command("fit before.json").out
+    assert "(lowrank-qpt export --correction)" in command("fit before.json").out
     assert command("export before.json --correction fix.qasm").status == 0
     angles = [item.params[0] for item in qasm2.load("fix.qasm")]
     assert angles == pytest.approx([-0.01, -0.08], abs=0.001)

@@ -12,7 +12,7 @@ def test_saved_runs_keep_their_record_and_merge_only_on_the_same_qubits(command,
     Path("sx.qasm").write_text('OPENQASM 2.0; include "qelib1.inc"; qreg q[1]; sx q[0];')
     for seed, (name, qubit) in enumerate({"a": 4, "b": 4, "c": 0}.items()):
         line = f"run sx.qasm --qubits {qubit} --seed {seed} --num-settings 16 --output {name}.json"
-        assert "on aer_simulator, 20" in command(f"{line} {flags}").out
+        assert "on aer_simulator, 20" in command(f"{line} {flags} --full").out
     assert "on aer_simulator, 20" in command("fit b.json a.json --output both.json").out
     record = load("both.json").provenance
     assert record.device_qubits == (4,)

@@ -10,7 +10,6 @@ from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_lowrank_qpt import read_run
-from qiskit_lowrank_qpt.cli import analyse
 from tests.oracles import asymmetric_circuit, noisy_backend
 from tests.statistics import EXPECTED, assert_within_bars, fidelity_in
 
@@ -37,12 +36,12 @@ def test_the_demo_finds_the_true_fidelity_and_can_be_fitted_again(command):
     assert truth < 0.98
     assert_within_bars(fidelity_in(shown), truth, EXPECTED, widest=0.01)
     assert (shown["num_qubits"], shown["mitigated"], shown["warnings"]) == (3, True, [])
-    assert command("fit demo.json --json").json == shown
+    assert command("fit demo.json --json").json | {"seed": 1} == shown
 
 
 def test_a_warning_is_shown_once(command, caplog):
     outcome = command("demo --seed 1 --num-settings 5 --rank 1")
-    assert re.match(r"Process fidelity +0\.\d+ \+/- ", outcome.out)
+    assert re.match(r"Process fidelity +not determined by these settings", outcome.out)
     assert (outcome.out + outcome.err + caplog.text).count("Too few settings") == 1
     assert sorted(path.name for path in Path().iterdir()) == ["one.qasm", "two.qasm"]
 
@@ -52,7 +51,7 @@ def test_run_saves_counts_that_give_the_same_answer(command):
     outcome = command(line)
     assert "128 circuits, 64,000 shots" in outcome.err
     assert 0.9 < outcome.json["process_fidelity"] < 0.99
-    assert command("fit two.counts.json --json").json == outcome.json
+    assert command("fit two.counts.json --json").json | {"seed": 3} == outcome.json
     assert command(line).json == outcome.json
     assert read_run("two.counts-2.json").data == read_run("two.counts.json").data
 
@@ -64,7 +63,7 @@ def test_the_counts_survive_an_interrupted_analysis(command, monkeypatch, option
     def interrupt(*arguments, **keywords):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(analyse, "reconstruct", interrupt)
+    monkeypatch.setattr("qiskit_lowrank_qpt.cli.finish.analysed", interrupt)
     assert command(f"run one.qasm --shots 50 {option}").status == 130
     run = read_run(name)
     assert (run.data.shots.sum(), run.readout.num_qubits, run.target.dim) == (18 * 50, 1, 2)

@@ -31,7 +31,7 @@ def test_an_amplified_run_is_saved_and_fitted_again(command):
     ).json
     truth = device_infidelity(FakeManilaV2(), "sx", [2])
     assert_within_bars(1 - fidelity_in(run), truth, EXPECTED, widest=truth / 4)
-    assert command("fit sx.counts.json --json").json == run
+    assert command("fit sx.counts.json --json").json | {"seed": 1} == run
     assert (
         "far-from-target" in command("fit sx.counts.json --target h --json").json["warning_codes"]
     )

@@ -28,6 +28,7 @@ from qiskit_lowrank_qpt.corrupted_sensing.sampled_values import sampled_values
 from qiskit_lowrank_qpt.data.records import Records
 from qiskit_lowrank_qpt.designs.ensemble import find_ensemble
 from tests.corrupted import fit
+from tests.expected import aer_without_shot_noise
 from tests.oracles import STATES, asymmetric_circuit, fidelity, value_of
 from tests.statistics import assert_within_bars
 
@@ -50,7 +51,8 @@ def analyse(results, analysis, **options):
 
 @pytest.fixture(scope="module", params=EXPERIMENTS)
 def ideal(request):
-    return collect(request.param(CIRCUIT, AerSimulator(), seed=1), 2000)
+    with aer_without_shot_noise():
+        return collect(request.param(CIRCUIT, AerSimulator(), seed=1), 20_000)
 
 
 @pytest.fixture(scope="module", params=EXPERIMENTS)
@@ -78,10 +80,10 @@ def test_circuits_with_swapped_counts_are_found_in_the_users_data(ideal, analysi
     assert fidelity(value_of(data, "channel"), TRUTH) > 0.99
     named = set(value_of(data, "corrupted_circuits"))
     assert named <= set(spoilt)
-    # Two settings may have the same distribution, and then swapping them does no harm.
+    # Two settings may have nearly the same distribution, and then swapping them does no harm.
     for index in set(spoilt) - named:
         given, true = results[index]["counts"], ideal.data()[-1 - index]["counts"]
-        assert sum(abs(given.get(key, 0) - true[key]) for key in true) < 0.1 * 2000
+        assert sum(abs(given.get(key, 0) - true[key]) for key in true) < 0.1 * 20_000
 
 
 def test_the_papers_values_survive_the_papers_corruption(ideal):

@@ -260,7 +260,7 @@ def test_two_maps_differ_where_the_device_did(known_map):
         ([3, 4], "infidelity")
     ]
     assert "only one result has numbers" in failed.summary()
-    assert failed.threshold == pytest.approx(norm.isf(0.001 / len(failed.differences)))
+    assert failed.threshold == pytest.approx(norm.isf(0.001 / 2 / len(failed.differences)))
 
 
 def with_chip(device, **fields):

@@ -99,7 +99,7 @@ def test_the_time_of_execution_comes_with_a_run_a_ticket_and_retrieved_jobs(tmp_
     for record in record_of(direct), record_of(collected), result.provenance:
         assert record.order().tolist() == [*range(10, 16), *range(4, 10), *range(4)]
         assert (record.backend, record.date) == ("ibm_standin", "2025-03-02T10:00:00+00:00")
-    assert "on ibm_standin, 2025-03-02 (UTC)" in result.summary()
+    assert "on ibm_standin, 2025-03-02 (UTC)" in result.summary(full=True)
 
 
 def test_counts_without_a_stamp_keep_their_order_within_each_job():

@@ -43,4 +43,5 @@ def test_a_result_names_its_device_qubits_in_the_order_given():
     experiment.analysis.set_options(method=MaximumLikelihood(rank=1), error_bars=False, plot=False)
     result = value_of(experiment.run())
     assert result.device_qubits == (3, 1)
-    assert "3, 1 (the first is rightmost" in result.summary()
+    assert "3, 1 (the first is rightmost" in result.summary(full=True)
+    assert "on qubits 3, 1 of" in result.summary()

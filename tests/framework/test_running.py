@@ -13,6 +13,7 @@ from qiskit.quantum_info import Operator, SuperOp, process_fidelity
 from qiskit_aer import AerSimulator
 from qiskit_experiments.framework import ExperimentData
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeSherbrooke, FakeTorino
+from scipy.stats import chi2
 
 from benchmarks.truths.processes import exact_channel, ghz
 from qiskit_lowrank_qpt import (
@@ -22,7 +23,7 @@ from qiskit_lowrank_qpt import (
     TomographyExperiment,
 )
 from tests.oracles import asymmetric_circuit, fidelity, noisy_backend, value_of, with_cx_error
-from tests.statistics import EXPECTED, assert_within_bars
+from tests.statistics import EXPECTED, FALSE_ALARM, assert_within_bars
 
 
 class Coins(TomographyExperiment):
@@ -44,15 +45,21 @@ def experiment(backend=None, **options):
     return built
 
 
+def is_scattered(heads, shots):
+    """Return whether the counts of fair coins differ as independent ones do."""
+    squares = np.var(heads) * len(heads) / (shots / 4)
+    return squares > chi2.ppf(FALSE_ALARM, len(heads) - 1)
+
+
 def test_seeded_runs_repeat_with_independent_shot_noise():
     counts = coin_counts(AerSimulator())
     assert counts == coin_counts(AerSimulator()) != coin_counts(AerSimulator(), seed=2)
-    assert len(set(counts)) >= 11
+    assert is_scattered(counts, 100_000)
     assert counts != coin_counts(AerSimulator(), seed_simulator=5)
     assert coin_counts(AerSimulator(seed_simulator=5)) == coin_counts(
         AerSimulator(), seed_simulator=5
     )
-    assert len(set(coin_counts(sampler=StatevectorSampler(seed=1), shots=5000))) >= 9
+    assert is_scattered(coin_counts(sampler=StatevectorSampler(seed=1), shots=5000), 5000)
     unseeded = Coins(QuantumCircuit(1), AerSimulator())
     first, second = (unseeded.run(analysis=None).block_for_results().data() for _ in range(2))
     assert [result["counts"] for result in first] != [result["counts"] for result in second]
@@ -181,7 +188,7 @@ def test_mistakes_show_before_anything_is_submitted():
             experiment().run()
         with pytest.raises(ValueError, match="target acts on"):
             experiment(backend, target=np.eye(2))
-        with pytest.raises(ValueError, match="GB of memory"):
+        with pytest.raises(ValueError, match="the limit is 1,000,000"):
             experiment(backend, num_settings=10**12)
     run.assert_not_called()
 

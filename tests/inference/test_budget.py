@@ -31,7 +31,7 @@ def fitted(truth, shots=1000, seed=1):
 
 
 def row(result, name):
-    return next(line for line in result.summary().splitlines() if line.startswith(name))
+    return next(line for line in result.summary(full=True).splitlines() if line.startswith(name))
 
 
 @pytest.mark.parametrize(("gate", "device"), [(ECRGate, FakeLagosV2), (CXGate, FakeManilaV2)])

@@ -30,7 +30,8 @@ def test_an_even_loss_has_binomial_bars(dim, num_settings):
     result = expected_fit(np.sqrt(1 - loss) * target, target, num_settings)
     binomial = np.sqrt(loss * (1 - loss) / (SHOTS * num_settings))
     assert result.mean_loss.n == pytest.approx(loss, abs=0.3 * binomial)
-    assert result.mean_loss.s == pytest.approx(binomial, rel=0.05)
+    # Few random settings cover the inputs unevenly, which can only add to that.
+    assert 0.98 < result.mean_loss.s / binomial < (1.02 if dim == 2 else 1.3)
 
 
 def test_the_budget_is_that_of_the_channel_after_an_uneven_loss():

@@ -15,6 +15,7 @@ from tests.oracles import (
     asymmetric_circuit,
     codes,
     cx_error,
+    exact_probabilities,
     haar_kraus,
     measured_file,
     mixed_unitaries,
@@ -147,8 +148,13 @@ def rank_two():
 def test_bootstrap_bars_match_the_errors_of_matrix_elements(rank_two):
     kraus, result = rank_two
     bars = result.bootstrap(transfer_matrix, num_samples=40)
-    scores = (bars.value - transfer_matrix(Kraus(list(kraus)))) / bars.std
-    assert 0.7 < np.sqrt(np.mean(scores**2)) < 1.3
+    # One fit errs in some 50 directions only, so its errors are pooled with those of further fits.
+    rng, truth = np.random.default_rng(2), transfer_matrix(Kraus(list(kraus)))
+    chances = exact_probabilities(kraus, result.data.preparations, result.data.measurements)
+    again = [result.data.with_counts(rng.multinomial(1000, chances)) for _ in range(20)]
+    fits = [reconstruct(one, method=result.method, error_bars=False, seed=1) for one in again]
+    scores = [(transfer_matrix(one.channel) - truth) / bars.std for one in fits]
+    assert 0.82 < np.sqrt(np.mean(np.square(scores))) < 1.22
 
 
 def test_a_bootstrap_does_not_depend_on_its_workers(rank_two):

@@ -144,7 +144,7 @@ def test_the_summary_says_where_readout_errors_are_in_the_number(dim):
     gate, readout = haar_kraus(dim, 1, seed=1), READOUT[: dim // 2]
     data = sampled_data(gate, 112, 1000, seed=1, readout=readout)
     raw, mitigated = (
-        reconstruct(data, target=gate, readout=one, seed=1).summary()
+        reconstruct(data, target=gate, readout=one, seed=1).summary(full=True)
         for one in (None, ReadoutModel(readout))
     )
     assert ("readout errors are in" in raw, "unbiased" in raw) == (True, False)

@@ -97,7 +97,7 @@ def test_a_perfect_half_turn_names_its_branch_and_gets_no_warning(gate):
         ).run()
     )
     assert not result.warnings
-    assert "nearest to the target" in result.summary()
+    assert "nearest to the target" in result.summary(full=True)
 
 
 def test_advice_on_a_repeat_can_be_followed():

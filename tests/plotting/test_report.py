@@ -35,7 +35,9 @@ def test_it_is_one_file_that_leads_with_the_fidelity_and_the_warnings(result, tm
     write_report(replace(result, warnings=("Mind the drift.",)), path := tmp_path / "a.html")
     page, fidelity = Page(path), result.process_fidelity
     headline = f"{fidelity.n:.4f} \N{PLUS-MINUS SIGN} {fidelity.s:.4f}"
-    assert page.text.index(headline) < page.text.index("Mind the drift.") < page.text.index("Summ")
+    assert (
+        page.text.index(headline) < page.text.index("Mind the drift.") < page.text.index("Target")
+    )
     assert page.text.count("Mind the drift.") == 1
     assert list(tmp_path.iterdir()) == [path]
     assert len(page.links) == 6

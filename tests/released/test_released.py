@@ -207,5 +207,6 @@ def test_every_name_takes_the_same_arguments(path):
         }
         positional = [entry for entry in before if not entry.startswith("*")]
         assert list(now)[: len(positional)] == positional, name
-        assert set(before) <= set(now), name
+        # A keyword that was required may since have gained a default.
+        assert all(entry in now or f"{entry}=" in now for entry in before), name
         assert all(entry.endswith("=") for entry in set(now) - set(before)), name
