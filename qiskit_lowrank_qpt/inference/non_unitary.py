@@ -28,17 +28,21 @@ def output_fidelity(channel: LowRankChannel, target: LowRankChannel) -> tuple[fl
 def _fidelities(channel: LowRankChannel, target: LowRankChannel, kets: Array) -> Array:
     """Return the fidelity of the outputs for each input (m, d)."""
     ideal, own = (np.einsum("kab,mb->mak", one.kraus, kets) for one in (target, channel))
-    dim = channel.dim
+    dim, unspanned = channel.dim, 0
     if target.depolarizing:
-        white = np.broadcast_to(
-            np.sqrt(target.depolarizing / dim) * np.eye(dim), (len(kets), dim, dim)
-        )
+        # Both outputs are white outside the span of these kets, so no d x d matrix is needed.
+        spanned = np.linalg.qr(np.concatenate([ideal, own], axis=2), mode="r")
+        ideal, own = np.split(spanned, [ideal.shape[2]], axis=2)
+        unspanned = dim - (size := ideal.shape[1])
+        white = np.tile(np.sqrt(target.depolarizing / dim) * np.eye(size), (len(kets), 1, 1))
         ideal = np.concatenate([np.sqrt(1 - target.depolarizing) * ideal, white], axis=2)
     overlaps = dagger(ideal) @ own
     survival = np.sum(np.abs(own) ** 2, axis=(1, 2))[:, None, None]
     inner = (1 - channel.depolarizing) * overlaps @ dagger(overlaps)
     inner += channel.depolarizing / dim * survival * dagger(ideal) @ ideal
-    return np.asarray(np.sqrt(np.linalg.eigvalsh(inner).clip(0)).sum(axis=1) ** 2)
+    inside = np.sqrt(np.linalg.eigvalsh(inner).clip(0)).sum(axis=1)
+    both_white = np.sqrt(target.depolarizing * channel.depolarizing * survival.ravel())
+    return np.asarray((inside + unspanned / dim * both_white) ** 2)
 
 
 def excited_populations(channel: LowRankChannel) -> Array:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from qiskit import QuantumCircuit
 from qiskit.providers import Backend
 
 from ..circuits.process import as_process
@@ -26,13 +27,14 @@ class InstrumentTomography(TomographyExperiment):
     """Tomography of mid-circuit measurements and resets, which keeps their outcomes.
 
     Every measurement in the circuit is part of the process, a last one too. The bits that they
-    write are the recorded outcome, the first being the lowest. There may be up to 4 qubits and 3
-    such bits, with resets and classical control. A backend's own instructions, such as
-    ``measure_2``, run as they are written.
+    write are the recorded outcome, in the order of ``circuit.clbits`` with the first as the lowest.
+    There may be up to 4 qubits and 3 such bits, with resets and classical control. A backend's own
+    instructions, such as ``measure_2``, run as they are written.
 
     Args:
         target: The ideal instrument: a circuit, or a list with the map of each outcome.
-            ``"auto"`` takes the circuit's ideal action.
+            ``"auto"`` takes the circuit's ideal action. A circuit as wide as ``circuit`` is
+            prepared and measured on the same indices.
         num_settings: The number of random settings, besides the readout calibration. The default
             is 36 x 2^n, or all 18 settings of one qubit.
 
@@ -55,6 +57,8 @@ class InstrumentTomography(TomographyExperiment):
         preparation_indices: Sequence[int] | None = None,
         measurement_indices: Sequence[int] | None = None,
     ) -> None:
+        self._indices = preparation_indices, measurement_indices
+        self._original_width = _original_width(circuit)
         super().__init__(**shared_arguments(locals()), analysis=InstrumentAnalysis())
         self.set_experiment_options(num_settings=num_settings)
 
@@ -68,9 +72,10 @@ class InstrumentTomography(TomographyExperiment):
         process = self._process
         if isinstance(target, str) and target == "auto":
             return process.ideal_instrument()
-        if hasattr(target, "qubits") and target.num_qubits == process.circuit.num_qubits:
-            # A circuit with the same ancillas has the same ends.
-            ends = process.inputs, process.outputs
+        if isinstance(target, QuantumCircuit):
+            # A circuit with the same ancillas has the same ends, wherever routing has moved them.
+            same = _original_width(target) == self._original_width
+            ends = self._indices if same else (None, None)
             target = as_process(target, None, *ends, keep_outcomes=True).ideal_instrument()
         return as_instrument_target(target, 2**process.num_qubits, 2 ** len(process.recorded or ()))
 
@@ -90,3 +95,10 @@ class InstrumentTomography(TomographyExperiment):
         merged = self._target and self._target.merged()
         metadata[METADATA_KEY].update(target=merged, instrument=self._target)
         return metadata
+
+
+def _original_width(circuit: Any) -> int | None:
+    """Return the number of qubits that a circuit had before any transpiling."""
+    if (layout := getattr(circuit, "layout", None)) is not None:
+        return len(layout.final_index_layout())
+    return getattr(circuit, "num_qubits", None)

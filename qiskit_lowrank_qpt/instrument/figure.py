@@ -19,7 +19,7 @@ _SHOWN_ERRORS = 10
 _KINDS = (scores.ASSIGNMENT, scores.FLIPS, scores.DEPHASING, scores.ROTATIONS)
 _CAPTIONS = {
     "errors": "The chance of each error, with one standard error. A rotation by the angle a "
-    "counts as the chance a^2 / 4.",
+    "counts as the chance sin(a / 2)^2.",
     "assignment": "The chance of each recorded outcome, for the inputs that should give each.",
     "fit": "Each point is one outcome of one circuit. A good fit lies along the diagonal.",
 }
@@ -58,7 +58,7 @@ def _measured(result: Any) -> list[Any]:
 
 def _errors(axes: Axes, result: Any) -> None:
     def chance(one: Any) -> Any:
-        return one.value**2 / 4 if one.kind == scores.ROTATIONS else one.value
+        return one.cost if one.kind == scores.ROTATIONS else one.value
 
     errors = sorted(_measured(result), key=lambda one: chance(one).n)[-_SHOWN_ERRORS:]
     names = [

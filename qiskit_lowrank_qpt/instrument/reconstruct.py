@@ -26,6 +26,9 @@ from .result import InstrumentReconstruction
 from .search import absorbed, fit_instrument
 from .shrinkage import shrunk
 
+# An angle's bar is about the noise over the coherence that is left. Where that is under five bars,
+# the angle may be that of the noise.
+_WIDEST_TURN_BAR = 0.2
 _UNDETERMINED = Notice(
     "too-few-settings",
     "These settings do not determine every number, and so not the maps either. The summary says "
@@ -61,6 +64,9 @@ def reconstruct_instrument(
         corrector = estimator(model, fit.process, noise, rng) if error_bars else None
         numbers = _numbers(model, fit.process, target, corrector)
     is_open = any(np.isinf(one[1]).any() for one in numbers.values())
+    turn_errors = numbers[scores.ROTATIONS][1]
+    too_wide = np.isfinite(turn_errors) & (turn_errors > _WIDEST_TURN_BAR)
+    turn_errors[too_wide.any(axis=1)] = np.inf
     fidelity = numbers[scores.FIDELITY]
     found = [
         *getattr(readout, "warnings", ()),

@@ -4,7 +4,7 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
-from uncertainties import UFloat
+from uncertainties import UFloat, umath
 
 from ..inference.result import GAP, with_error
 from ..inference.terms import bounded
@@ -21,6 +21,7 @@ _SHIFTED = {
 }
 # A smaller shift is not worth a word.
 _LEAST_SHIFT = 1e-5
+_RESET, _UNLISTED = "reset", "unlisted"
 _REMEDIES = {
     scores.ASSIGNMENT: "Misread outcomes are the largest error. Calibrate the discriminator, or "
     "measure for longer.",
@@ -29,6 +30,9 @@ _REMEDIES = {
     scores.DEPHASING: "Dephasing of an idle qubit is the largest error. Try dynamical decoupling "
     "on it during the measurement.",
     scores.ROTATIONS: "A rotation of an idle qubit is the largest error. Undo it with a gate.",
+    _RESET: "The reset leaves population behind. Repeating it removes more.",
+    _UNLISTED: "The largest error is none of these. Look for lost phase between states with the "
+    "same outcome, or a faulty gate, in the map of each outcome.",
 }
 
 
@@ -39,7 +43,7 @@ class Described(NamedTuple):
     name: str
     qubit: int | None
     value: UFloat
-    cost: float
+    cost: UFloat
 
 
 def described(result: Any) -> list[Described]:
@@ -49,12 +53,12 @@ def described(result: Any) -> list[Described]:
     for qubit, pair in result.flips.items():
         verb = "flipped" if ends[qubit].any() else "left in 1"
         for start, one in enumerate(pair):
-            found.append(Described(scores.FLIPS, f"{verb} from {start}", qubit, one, one.n / 2))
+            found.append(Described(scores.FLIPS, f"{verb} from {start}", qubit, one, one / 2))
     for qubit, one in result.dephasing.items():
-        found.append(Described(scores.DEPHASING, "dephasing", qubit, one, one.n))
+        found.append(Described(scores.DEPHASING, "dephasing", qubit, one, one))
         for axis, turn in result.rotations[qubit].items():
-            name = f"{axis} rotation"
-            found.append(Described(scores.ROTATIONS, name, qubit, turn, turn.n**2 / 4))
+            name, cost = f"{axis} rotation", umath.sin(turn / 2) ** 2
+            found.append(Described(scores.ROTATIONS, name, qubit, turn, cost))
     return found
 
 
@@ -72,7 +76,8 @@ def summary_rows(result: Any) -> list[tuple[str, str]]:
     elif result.process_fidelity is not None:
         together = ", of outcome and state together" * (data.num_outcomes > 1)
         fidelity = with_error(result.process_fidelity) + together
-    size = f"{data.num_qubits} qubit{'s' * (data.num_qubits > 1)}, {data.num_outcomes} outcome(s)"
+    size = f"{data.num_qubits} qubit{'s' * (data.num_qubits > 1)}, {data.num_outcomes} outcome"
+    size += "s" * (data.num_outcomes > 1)
     shots = f"{data.shots.sum():,.0f} shots" if data.has_shots else "weights without shots"
     return [
         ("Process fidelity", fidelity),
@@ -99,9 +104,8 @@ def _assignments(result: Any) -> list[Described]:
             given = outcome_label(prepared, len(row))
             read = outcome_label(seen, len(table))
             name = f"{given} read as {read}" if projective else f"outcome {read} from |{given}>"
-            found.append(
-                Described(scores.ASSIGNMENT, name, None, one, projective * one.n / len(row))
-            )
+            share = projective / sum(other is not None for other in row)
+            found.append(Described(scores.ASSIGNMENT, name, None, one, share * one))
     return found
 
 
@@ -119,7 +123,7 @@ def _assignment_rows(errors: list[Described]) -> list[tuple[str, str]]:
 
 
 def _qubit_rows(result: Any, errors: list[Described]) -> list[tuple[str, str]]:
-    rows = []
+    rows, is_open = [], any(one.code == "too-few-settings" for one in result.warnings)
     for (qubit, kind), own in groupby(sorted(errors, key=lambda one: one.qubit or 0), _group):
         name, numbers = result._qubit_name(qubit).capitalize(), list(own)
         if kind == scores.FLIPS:
@@ -128,6 +132,8 @@ def _qubit_rows(result: Any, errors: list[Described]) -> list[tuple[str, str]]:
             rows.append((f"{name} {verb}", "; ".join(parts)))
         elif kind == scores.DEPHASING:
             rows.append((f"{name} dephased", _shown(numbers[0].value)))
+        elif np.isinf(numbers[0].value.s) and not is_open:
+            rows.append((f"{name} turned", "not determined: too little coherence stands out"))
         else:
             rows.append((f"{name} turned", _turns(numbers)))
     return rows
@@ -170,13 +176,23 @@ def _next_step(result: Any, errors: list[Described]) -> list[tuple[str, str]]:
         return [("Next step", "Read the warnings before you use these numbers.")]
     if result.target is None or np.isnan(result.process_fidelity.s):
         return []
-    costs = dict.fromkeys(_REMEDIES, 0.0)
-    for one in errors:
-        costs[one.kind] += one.cost * _stands_out(one, len(errors))
-    if not any(costs.values()):
+    costs = _costs(result, [one for one in errors if np.isfinite(one.value.s)])
+    if max(costs.values()) <= 0:
         return [("Next step", "No single error is resolved. Take more shots to see one.")]
-    worst = max(costs, key=costs.__getitem__)
-    ends = scores.ideal_bits(result.target, result.data.dim).values()
-    if worst == scores.FLIPS and not all(one.any() for one in ends):
-        return [("Next step", "The reset leaves population behind. Repeating it removes more.")]
-    return [("Next step", _REMEDIES[worst])]
+    return [("Next step", _REMEDIES[max(costs, key=costs.__getitem__)])]
+
+
+def _costs(result: Any, errors: list[Described]) -> dict[str, float]:
+    """Return about what each cause adds to the infidelity, as far as that is resolved."""
+    ends = scores.ideal_bits(result.target, result.data.dim)
+    costs, rest = dict.fromkeys(_REMEDIES, 0.0), 1 - result.process_fidelity
+    for one in errors:
+        is_reset = one.kind == scores.FLIPS and not ends[one.qubit or 0].any()
+        resolved = one.cost.n * _stands_out(one, len(errors))
+        costs[_RESET if is_reset else one.kind] += resolved
+        if one.kind == scores.ROTATIONS and one.name[0] != "Z" and one.qubit in ends:
+            costs[scores.FLIPS] -= resolved  # Such a turn shows among the flips too.
+        else:
+            rest -= one.cost
+    costs[_UNLISTED] = rest.n * (rest.n > standing_out(len(errors) + 1) * rest.s)
+    return costs

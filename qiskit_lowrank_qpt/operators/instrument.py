@@ -14,7 +14,7 @@ from ..support.checks import Array, count_qubits, finite_array
 from ..support.serial import Sized
 from .channel import LowRankChannel, physical_kraus
 from .circuit_action import as_circuit, instrument_kraus, recorded_bits
-from .kraus import choi_matrix, padded_stack
+from .kraus import choi_matrix, kraus_from_choi, padded_stack
 from .paulis import pauli_coefficients
 
 MAX_INSTRUMENT_QUBITS, MAX_RECORDED_BITS = 4, 3
@@ -45,14 +45,18 @@ class Instrument(Sized):
     def from_qiskit(cls, process: Any) -> "Instrument":
         """Convert a circuit, or a list with the map of each outcome.
 
-        A map is a Qiskit channel or operator, one matrix (d, d) or a stack of them (r, d, d).
+        A map is a Qiskit channel or operator, one matrix (d, d) or a stack of them (r, d, d). A
+        transpiled circuit acts on the qubits of its original.
         """
         if isinstance(process, Instrument):
             return process
         if isinstance(process, QuantumCircuit | Instruction):
             circuit = as_circuit(process)
             require_instrument_size(circuit.num_qubits, len(recorded_bits(circuit)))
-            return cls(instrument_kraus(circuit))
+            if (layout := circuit.layout) is None:
+                return cls(instrument_kraus(circuit))
+            ends = layout.initial_index_layout(filter_ancillas=True), layout.final_index_layout()
+            return cls(instrument_kraus(circuit, *ends))
         if isinstance(process, list | tuple | np.ndarray) and np.ndim(process[0]) != 1:
             return cls(padded_stack([_outcome_kraus(one) for one in process]))
         channel = LowRankChannel.from_qiskit(process)
@@ -136,6 +140,8 @@ def as_instrument_target(target: Any, dim: int, num_outcomes: int) -> Instrument
             f"outcome(s), but the process has {count_qubits(dim)} and {num_outcomes}. Pass a "
             "circuit with its measurements, or a list with the map of each outcome."
         )
+    if instrument.depolarizing:  # A target is read by its Kraus operators alone.
+        return Instrument(padded_stack(list(map(kraus_from_choi, instrument.chois()))))
     return instrument
 
 

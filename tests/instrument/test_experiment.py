@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister, qasm3
 from qiskit.circuit import Instruction
-from qiskit.quantum_info import Kraus, random_statevector, state_fidelity
+from qiskit.quantum_info import DensityMatrix, Kraus, SuperOp, random_statevector, state_fidelity
 from qiskit_aer import AerSimulator, noise
 from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 from qiskit_ibm_runtime.circuit import MidCircuitMeasure
@@ -17,6 +17,7 @@ from qiskit_lowrank_qpt import (
     InstrumentAnalysis,
     InstrumentTomography,
     LowRankAnalysis,
+    LowRankChannel,
     LowRankProcessTomography,
     ProcessData,
     lowrank_fitter,
@@ -25,6 +26,7 @@ from qiskit_lowrank_qpt import (
     reconstruct,
 )
 from qiskit_lowrank_qpt.cli.main import main
+from qiskit_lowrank_qpt.inference import non_unitary
 from tests.ibm_server import Server
 from tests.oracles import codes, exact_probabilities, haar_kraus, value_of
 from tests.statistics import assert_within_bars
@@ -205,3 +207,19 @@ def test_the_average_fidelity_to_any_channel_is_that_of_the_outputs():
     fidelities = [state_fidelity(channel._evolve(one), target._evolve(one)) for one in states]
     average = exact_result(channel, target).average_gate_fidelity
     assert_within_bars(average + np.std(fidelities) / 1500**0.5 * ufloat(0, 1), np.mean(fidelities))
+
+
+def test_populations_belong_to_their_qubits():
+    channel = LowRankChannel(haar_kraus(4, 2, 1), 0.1)
+    output = DensityMatrix(np.eye(4) / 4).evolve(SuperOp(channel))
+    ones = [output.probabilities([qubit])[1] for qubit in (0, 1)]
+    assert non_unitary.excited_populations(channel) == pytest.approx(ones)
+
+
+@pytest.mark.parametrize("dim", [2, 8])
+def test_the_fidelity_of_outputs_that_are_partly_white(dim):
+    channel, target = (LowRankChannel(haar_kraus(dim, 2, seed), 0.1 * seed) for seed in (1, 2))
+    state = random_statevector(dim, 1)
+    outputs = (DensityMatrix(state).evolve(SuperOp(one)) for one in (channel, target))
+    found = non_unitary._fidelities(channel, target, state.data[None])
+    assert found == pytest.approx([state_fidelity(*outputs)])

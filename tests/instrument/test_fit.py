@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.library import RXGate, RYGate, RZGate
 from qiskit.quantum_info import Choi, SuperOp
 
 from benchmarks.truths import instruments
 from benchmarks.truths.instruments import Case, identity, measured, reported
 from qiskit_lowrank_qpt import (
     ALS,
+    InstrumentTomography,
     MaximumLikelihood,
     compare,
     load,
@@ -180,7 +182,8 @@ def test_count_dictionaries_have_the_recorded_bits_on_the_left():
     labels = [["Z+", "Z-"]], [["Z", "X"]]
     data = InstrumentData.from_labels(*labels, [{"1 01": 3, "0 10": 5}])
     assert data.by_outcome.tolist() == [[[0, 0, 5, 0], [0, 3, 0, 0]]]
-    assert (data + data)[1] == data
+    other = InstrumentData.from_labels([["X+", "Y-"]], [["Y", "Z"]], [{"1 11": 2}])
+    assert (data + other)[1] == other
     with pytest.raises(ValueError, match="rightmost registers"):
         InstrumentData.from_labels(*labels, [{"01 1": 3}])
     with pytest.raises(ValueError, match="may record 3 bits"):
@@ -204,3 +207,92 @@ def test_a_result_is_saved_drawn_and_compared(tmp_path):
     changes = {(one.name, one.where) for one in compare(before, after).changes}
     assert changes == {("infidelity", (0, 1)), ("dephasing", (0,))}
     assert "Dephasing of an idle qubit is the largest error" in after.summary()
+
+
+def line(result, name):
+    return next(one for one in result.summary().splitlines() if one.startswith(name))
+
+
+def test_each_assignment_error_stands_under_its_own_name():
+    case = instruments.noisy_measurement()
+    case.maps = measured(identity(1), 0, wrong=(0.02, 0.05))
+    result = fitted(case)
+    for name, chance in ("0 read as 1", 0.02), ("1 read as 0", 0.05):
+        assert float(line(result, name).split()[4]) == pytest.approx(chance, abs=1e-4)
+
+
+@pytest.mark.parametrize("indices", [None, (1, 0)])
+def test_routing_does_not_permute_the_target(indices):
+    circuit = QuantumCircuit(3, 1)
+    circuit.ry(0.3, 0)
+    circuit.cx([0, 1, 0], [1, 2, 2])
+    circuit.measure(2, 0)
+    chain = [[0, 1], [1, 0], [1, 2], [2, 1]]
+    routed = transpile(circuit, coupling_map=chain, initial_layout=[1, 0, 2], seed_transpiler=1)
+    assert routed.layout.final_index_layout() != [1, 0, 2]
+    right = InstrumentTomography(circuit, preparation_indices=indices)._target
+    for process, target in (routed, circuit), (routed, routed), (circuit, routed):
+        experiment = InstrumentTomography(process, target=target, preparation_indices=indices)
+        assert experiment._target.is_close(right)
+    assert Instrument.from_qiskit(routed).is_close(Instrument.from_qiskit(circuit))
+
+
+def test_a_target_keeps_its_depolarising_part():
+    case = instruments.noisy_measurement()
+    target = Instrument(Instrument.from_qiskit(case.ideal).kraus, 0.3)
+    data, readout = case.counts(1, 10**5, expected=True)
+    case.ideal = [SuperOp(Choi(one)) for one in target.chois()]
+    result = reconstruct(data, target=target, readout=readout, seed=1)
+    assert result.process_fidelity.n == pytest.approx(case.truths["fidelity",], abs=1e-3)
+
+
+def test_a_turn_is_what_follows_the_ideal_gate():
+    case = instruments.with_spectators()
+    case.ideal = [one.compose(SuperOp(RYGate(1.0)), [0]) for one in case.ideal]
+    case.maps = [one.compose(SuperOp(RZGate(0.2)), [0]) for one in case.ideal]
+    turns = fitted(case).rotations[0]
+    assert [turns[axis].n for axis in "XYZ"] == pytest.approx([0, 0, 0.2], abs=1e-3)
+
+
+def test_a_qubit_without_coherence_has_no_angle():
+    case = instruments.with_spectators()
+    faint = SuperOp(instruments.dephasing(0.495)).compose(SuperOp(RZGate(3.0)))
+    case.maps = [one.compose(faint, [0]) for one in case.ideal]
+    result = fitted(case, shots=1000)
+    assert np.isinf(result.rotations[0]["Z"].s)
+    assert "too little coherence" in line(result, "Qubit 0 turned")
+    assert "Dephasing" in line(result, "Next step")
+    assert not result.warnings
+
+
+def with_reset():
+    case = instruments.with_spectators()
+    case.ideal = [one.compose(instruments.damping(1), [1]) for one in case.ideal]
+    return case
+
+
+@pytest.mark.parametrize(
+    ("make", "fault", "qubit", "advice"),
+    [
+        (instruments.parity_check, instruments.dephasing(0.1), 0, "none of these"),
+        (instruments.with_spectators, RXGate(0.4), 0, "A rotation"),
+        (with_reset, instruments.damping(0.1), 0, "Wrong final states"),
+        (with_reset, instruments.damping(0, 0.1), 1, "The reset leaves"),
+    ],
+)
+def test_the_next_step_names_the_largest_cause(make, fault, qubit, advice):
+    case = make()
+    fault = SuperOp(fault).compose(instruments.damping(0.01))
+    case.maps = [one.compose(fault, [qubit]) for one in case.ideal]
+    assert advice in line(fitted(case, shots=10**4), "Next step")
+
+
+def test_without_a_calibration_a_faulty_start_shows_in_the_final_state():
+    case = instruments.noisy_measurement()
+    case.maps = case.ideal
+    labels = [[state] for state in instruments.STATES for _ in "XYZ"], [[one] for one in "XYZ"] * 6
+    chances = case.probabilities(*labels, start_error=0.01, flips=np.zeros((1, 2)))
+    data = InstrumentData.from_labels(*labels, np.round(1e5 * chances))
+    result = reconstruct(data, target=case.ideal, seed=1)
+    assert result.flips[0][0].n == pytest.approx(0.01, rel=0.02)
+    assert result.preparation_shifts["flips"] == pytest.approx(0.01, rel=0.02)
