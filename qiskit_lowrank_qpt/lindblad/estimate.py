@@ -16,7 +16,7 @@ from . import quantities
 from .errors import GeneratorErrors
 from .idle import IdleFamily
 from .jump_search import OFFSET_GAIN, TURNING, JumpSearch
-from .measured import Measured, around
+from .measured import Measured, around, without_signal
 from .model import GeneratorModel
 from .parameters import GeneratorFit
 
@@ -139,6 +139,12 @@ def _of_idle(
     goodness = goodness_of_fit(model.data, model.predict(fit), count, None)
     scatter = dispersion(model.data, goodness, count)
     errors, unsigned = _bars(measured, fit.generator, scatter)
+    if model.readout is None and not model.series.mitigated:
+        # The amplitude is free, so noise on a flat curve would pass for a decay of any rate.
+        flat = without_signal(model, fit, scatter)
+        errors["relaxation"][np.tile(flat, 2)] = np.inf
+        if flat.any():
+            errors["rates"][:], errors["total"][:] = np.inf, np.inf
     offset_error = measured.of_last_end(scatter) if model.offset else np.nan
     search = JumpSearch(fit, (), {})
     return Estimate(model, search, goodness, count, errors, offset_error, None, True, unsigned)

@@ -16,7 +16,6 @@ from scipy.linalg import expm
 from scipy.optimize import least_squares
 from scipy.special import chdtrc
 
-from ..data.readout import ReadoutModel
 from ..data.states import density_matrices
 from ..data.time_series import TimeSeriesData
 from ..inference.result import with_std
@@ -25,6 +24,7 @@ from ..support.checks import Array
 from ..support.notices import Notice, notices
 from ..support.significance import CHECKS, is_significant
 from ..support.threads import single_threaded_blas
+from .ends import Ends
 
 # The fit takes exponentials of d^2 x d^2 matrices, which beyond this takes minutes.
 _MAX_QUBITS = 3
@@ -48,7 +48,7 @@ def with_lost_shots(result: Any, refit: Callable[[TimeSeriesData], Any]) -> Any:
     with single_threaded_blas():
         for refits in range(_MAX_REFITS + 1):
             survival = _Survival(data, result.lindbladian)
-            unbent = survival.unbent_counts(result.readout)
+            unbent = survival.unbent_counts(_assignment(result))
             settled = np.sum((unbent - fitted) ** 2 / np.maximum(fitted, 1)) < _SETTLED
             if settled or refits == _MAX_REFITS:
                 break
@@ -94,10 +94,12 @@ class _Survival:
         slopes = np.array([of(self._best + one) - of(self._best - one) for one in shifts]) / 2e-6
         return with_std(min(of(self._best), 1.0), np.sqrt(slopes @ self._covariance @ slopes))
 
-    def unbent_counts(self, readout: ReadoutModel | None) -> Array:
+    def unbent_counts(self, assignment: Array) -> Array:
         """Return the survivors' counts as they would be if all states lost alike."""
         counts = self._data.process_data
-        lossy, lossless = (self._chances(one, readout) for one in (self._best, 0 * self._best))
+        lossy, lossless = (
+            self._chances(one) @ assignment.T for one in (self._best, 0 * self._best)
+        )
         # One shot is added to both, so that an outcome which the fit rules out keeps its count.
         shots = counts.shots[:, None]
         weighted = counts.counts * (shots * lossless + 1) / (shots * lossy + 1)
@@ -114,13 +116,12 @@ class _Survival:
             "may be biased. Use only the shorter times, or fit the rows of one time on their own.",
         )
 
-    def _chances(self, parameters: Array, readout: ReadoutModel | None) -> Array:
+    def _chances(self, parameters: Array) -> Array:
         """Return the chance of each outcome (rows, d), given survival."""
         bras = self._data.process_data.bases.matrices
         transposed = self._evolved(parameters).reshape(bras.shape)
         chances = np.einsum("roi,rji,roj->ro", bras, transposed, bras.conj()).real.clip(0)
-        chances /= chances.sum(axis=1, keepdims=True)
-        return chances if readout is None else readout.apply(chances)
+        return np.asarray(chances / chances.sum(axis=1, keepdims=True))
 
     def _fit(self, seen: Array, shots: Array) -> None:
         rate = -np.log(seen).sum() / np.sum(self._data.times / self._last)
@@ -157,6 +158,12 @@ class _Survival:
             return np.asarray(expm(time * (self._turn + decay)))
         gate = expm(step * decay) @ expm(step * self._turn)
         return np.linalg.matrix_power(gate, round(time / step))
+
+
+def _assignment(result: Any) -> Array:
+    """Return the readout that ``result`` sees its counts through, which it may have fitted."""
+    ends = Ends(result.data, result.readout, result.time_offset is not None, result.idle)
+    return ends.assignment(result.ends if result.readout is None else ends.start)
 
 
 def _rounded(counts: Array, rng: np.random.Generator) -> Array:

@@ -89,6 +89,18 @@ def phase_times(data: TimeSeriesData) -> Array:
     return np.unique(data.times[coherent & (data.times > 0)])
 
 
+def without_signal(model: GeneratorModel, fit: GeneratorFit, dispersion: float) -> Array:
+    """Return for each qubit whether all its fitted curves could pass for constants."""
+    data, seen = model.data, model.predict(fit)
+    ones = seen @ (np.arange(data.dim)[:, None] >> np.arange(data.num_qubits or 0) & 1)
+    same = np.unique(data.setting_ids, return_inverse=True)[1]
+    sums = np.stack([np.bincount(same, data.shots * one) for one in ones.T], axis=1)
+    shots = np.maximum(np.bincount(same, data.shots), _ROUNDING)
+    means = (sums / shots[:, None])[same]
+    squares = data.shots @ ((ones - means) ** 2 / np.maximum(means * (1 - means), _ROUNDING))
+    return np.asarray(squares < _APART**2 * dispersion)
+
+
 class Measured:
     """What the counts say of the generators near ``fit``.
 

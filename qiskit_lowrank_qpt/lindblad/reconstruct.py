@@ -28,7 +28,7 @@ from . import checks, quantities
 from .errors import GeneratorErrors
 from .estimate import Estimate, as_far_as_measured, general_estimate, idle_estimate
 from .loss import with_lost_shots
-from .measured import is_partial, phase_times
+from .measured import is_partial, phase_times, too_few_settings
 from .model import GeneratorModel
 from .parameters import GeneratorFit
 from .result import LindbladReconstruction
@@ -99,7 +99,7 @@ def reconstruct_lindbladian(
         estimate = _estimate(model, method, wanted, scaled_target, rng, offset, error_bars)
         fit, generator = estimate.fit, estimate.fit.whole.scaled(1 / unit)
         stds = {name: one / unit for name, one in estimate.errors.items()}
-        scored = scaled_target if estimate.is_complete else None
+        scored = scaled_target if estimate.is_complete or _is_thin(model) else None
         fidelity_at = cache(partial(_fidelity, fit, estimate.bars, scored, step=scaled.step))
         fidelity, one_step = fidelity_at(scaled.positive_times[0]), fidelity_at(scaled.step)
         found = None
@@ -165,8 +165,10 @@ def _estimate(
 ) -> Estimate:
     """Fit any generator, unless the settings are too few for that and idle qubits fit as well."""
     refined, few_settings = getattr(method, "refine", True), is_partial(model.series)
+    # An idle fit has no fidelity, and a target asks for one wherever the settings can give it.
+    general_only = _is_driven(target) or (target is not None and _is_thin(model))
     idle = None
-    if few_settings and refined and num_jumps is None and not _is_driven(target):
+    if few_settings and refined and num_jumps is None and not general_only:
         idle = idle_estimate(model, target, offset)
         idle = idle if error_bars else idle.without_bars()
         if idle.fits:
@@ -175,6 +177,11 @@ def _estimate(
     general = general_estimate(model, search, rng, error_bars and refined)
     general = as_far_as_measured(general) if few_settings else general
     return general if idle is None or general.beats(idle) else idle
+
+
+def _is_thin(model: GeneratorModel) -> bool:
+    """Return whether the settings fix any unitary, though they miss a part of the generator."""
+    return is_partial(model.series) and not too_few_settings(model.series)
 
 
 def _is_driven(target: Lindbladian | None) -> bool:

@@ -38,7 +38,7 @@ class LindbladReconstruction(Result):
         lindbladian: The estimate.
         errors: The standard errors behind `coefficients`, `rates`, `t1` and `t2`, as arrays.
         process_fidelity: That of `channel` to the evolution under the target's Hamiltonian, with
-            its standard error. None without a target, or if part of the generator is not measured.
+            its standard error. None without a target, or if the settings could not fix a unitary.
         step_fidelity: Where the times count the uses of a gate, the same for one use.
         time_offset: What was added to every time after 0, if that was fitted. `channel` and the
             fidelity are those of the generator without it.
@@ -127,6 +127,7 @@ class LindbladReconstruction(Result):
 
     def _entries(self) -> dict[str, Any]:
         counts, qubits = self.data.process_data, self.data.num_qubits is not None
+        labels = list(self.coefficients) if qubits else []
         return {
             **super()._entries(),
             **with_errors("step_fidelity", self.step_fidelity),
@@ -139,7 +140,9 @@ class LindbladReconstruction(Result):
             "times": self.data.positive_times,
             "time_unit": self.data.unit,
             "total_shots": int(counts.shots.sum()) if counts.has_shots else None,
-            "method": type(self.method).__name__,
+            "sign_not_measured": [labels[at] for at in self.unsigned.get("hamiltonian", ())],
+            "idle": self.idle,
+            "method": "MaximumLikelihood" if self.idle else type(self.method).__name__,
             "rank": self.rank,
         }
 

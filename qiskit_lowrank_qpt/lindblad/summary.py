@@ -47,7 +47,8 @@ def summary_rows(result: Any) -> list[tuple[str, str]]:
         rows.insert(0, ("Fidelity of one step", with_error(result.step_fidelity)))
     if result.mean_loss is not None:
         span = "in each step" if result.data.step else f"within {times[0]:.4g}{unit}"
-        rows.append(("Lost or leaked", f"{_number(result.mean_loss)} {span}, counted as error"))
+        span += ", counted as error" * (result.process_fidelity is not None)
+        rows.append(("Lost or leaked", f"{_number(result.mean_loss)} {span}"))
     if result.time_offset is not None:
         rows.append(("Time offset", f"{_number(result.time_offset)}{unit}, added to every time"))
     readout = result._readout_row()
@@ -108,7 +109,7 @@ def _partial_rows(result: Any) -> list[tuple[str, str]]:
     if measured[_SHOWN_TERMS:]:
         limit = max(abs(term.n) + CLEAR * term.s for *_, term in measured[_SHOWN_TERMS:])
         rows.append(("Other measured terms", f"each below {limit:.2g} rad {per_time}"))
-    missing = ["the fidelity"]
+    missing = ["the fidelity"] * (result.process_fidelity is None)
     if labels := [label for _, (label, term) in terms if math.isinf(term.s)]:
         named = ", ".join(labels) if len(labels) <= _SHOWN_JUMPS else f"{len(labels)} terms"
         missing.append(f"{named} of the Hamiltonian" if measured else "the Hamiltonian")

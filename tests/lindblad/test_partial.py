@@ -1,5 +1,6 @@
 """Series that measure only some quantities: T1 curves and Ramsey rows."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -143,3 +144,42 @@ def test_a_unit_stays_text_in_the_figure(unit):
     figure = plot(reconstruct(replace(curves(QUBIT, T1_CURVE), unit=unit)))
     assert as_png(figure, dpi=20).startswith(b"\x89PNG")
     assert figure.axes[0].get_xlabel().replace(r"\$", "$") == f"Time ({unit})"
+
+
+@pytest.mark.parametrize(("state", "height", "t1"), [("Z-", 30, 50), ("Z+", -30, 150)])
+def test_a_signal_within_the_noise_gives_no_lifetime(state, height, t1):
+    ones = np.round(70 + height * np.exp(-DELAYS / t1)).astype(int)
+    counts = ProcessData.from_labels([[state]] * 16, [["Z"]] * 16, np.c_[1000 - ones, ones])
+    assert not_measured(*reconstruct(TimeSeriesData(counts, DELAYS)).t1)
+
+
+def test_a_qubit_without_a_signal_leaves_its_neighbour_measured():
+    result = reconstruct(curves(PAIR, ("Z+ Z-", "ZZ", DELAYS)))
+    assert not_measured(result.t1[0])
+    assert_within_bars(result.t1[1], 80, 0.5, widest=8)
+
+
+def test_a_thin_design_keeps_its_fidelity():
+    system, times = (0.003 * Z, QUBIT[1]), [2, 8, 20, 50]
+    settings = ["Z+Z", "Z-Z", "X+X", "X+Y", "X-Z", "Y+Y", "Y-X", "Z-X"]
+    rows = [(one[:2], one[2], [0] * (one[::2] == "ZZ") + times) for one in settings]
+    result = reconstruct_lindbladian(curves(system, *rows), target=0 * Z, seed=1)
+    truth = (1 + np.exp(-2 / 50) + 2 * np.exp(-2 / 30) * np.cos(0.012)) / 4
+    assert_within_bars(result.process_fidelity, truth, 1, widest=0.004)
+    assert "the fidelity;" not in result.summary()
+
+
+def test_json_says_what_was_assumed_and_what_has_no_sign():
+    entries = json.loads(reconstruct(curves(QUBIT, COSINE)).to_json())
+    assert (entries["idle"], entries["sign_not_measured"]) == (True, ["Z"])
+
+
+def test_a_t1_curve_with_lost_shots():
+    excited = np.exp(-DELAYS / 40)  # It decays at 1 / 50, and is lost at 1 / 200.
+    kept = np.round(4000 * np.c_[0.8 * (1 - excited), excited] @ READOUT.T).astype(int)
+    lost = np.round(800 * (1 - excited)).astype(int)
+    counts = ProcessData.from_labels([["Z-"]] * 16, [["Z"]] * 16, kept, lost=lost)
+    result = reconstruct(TimeSeriesData(counts, DELAYS), seed=1)
+    assert_within_bars(result.t1[0], 50, 0.5, widest=1)
+    assert_within_bars(result.mean_loss, 0.1 * (1 - excited[1]), 1, widest=5e-4)
+    assert "counted as error" not in result.summary()
