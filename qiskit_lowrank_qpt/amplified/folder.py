@@ -13,8 +13,9 @@ from ..files.processes import read_circuit
 from ..files.source import FilePath, decodings, read_bytes
 from ..files.tables import headers
 from ..files.tables.cells import Cells, plain
-from ..files.tables.numbers import decimal_mark, parse_numbers
+from ..files.tables.numbers import decimal_mark, numbers_among, parse_numbers
 from ..files.tables.options import BIT_ORDERS, Q0_LEFT
+from ..files.tables.others import SHOTS_WORD
 from ..files.tables.sheets import Sheet, text_sheets, workbook_sheets
 from ..files.tables.spellings import LEAKED, is_hexadecimal, outcome_parser
 from ..operators.linalg import bit_reversal
@@ -119,7 +120,24 @@ class _Table:
         rows: dict[Any, Array] = defaultdict(lambda: np.zeros(2**width))
         for at, name in enumerate(self._names):
             np.add.at(rows[name, at * is_wide], outcomes[at], values[at])
+        totals = [rows[name, at * is_wide].sum() for at, name in enumerate(self._names)]
+        self._refuse_shortfall(np.array(totals))
         yield from ((name, own) for (name, _), own in rows.items() if own.any())
+
+    def _refuse_shortfall(self, totals: Array) -> None:
+        """Refuse a column of shots that the counts fall short of: the rest may have leaked."""
+        counted = self._groups[headers.COUNTS].positions
+        for at, name in enumerate(self._cells.names):
+            if at in counted or not SHOTS_WORD.search(plain(name)):
+                continue
+            stated = numbers_among(column := self._cells.columns([at]), ".", self._sheet.decimal)
+            if (stated >= totals).all() and (short := (stated > totals) & (totals > 0)).any():
+                raise column.error(
+                    int(short.argmax()),
+                    0,
+                    "is more than the circuit's counts. If the other shots were lost, write the "
+                    "counts as a pyGSTi data set. Otherwise remove the column.",
+                )
 
     def _of(self, role: str) -> Cells:
         if role not in self._groups:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Gate
+from qiskit.circuit import CircuitInstruction, Gate
+from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator
 
 from ..circuits.process import active_qubits
@@ -14,7 +15,7 @@ from ..data.counts import as_counts, marginal_counts
 from ..operators.circuit_action import require_bound
 from ..support import remedies
 from ..support.checks import Array
-from ..support.notices import Advice
+from ..support.notices import Advice, Notice
 from .data import MAX_QUBITS, SequenceData, Word, turn_label
 from .repeats import with_powers
 
@@ -22,6 +23,7 @@ from .repeats import with_powers
 _TURNS, _SYMMETRIC = ("rz", "p", "u1"), ("cz", "rzz", "cp")
 # These are never opened into a definition.
 _PLAIN = ("barrier", "delay", "reset", "unitary")
+_STANDARD = get_standard_gate_name_mapping()
 # Angles in labels have this many digits, so that rounding does not make two gates of one.
 _DIGITS = 12
 
@@ -45,7 +47,16 @@ def sequences_of(
         except ValueError as error:
             raise ValueError(f"{names[at] if names else f'circuits[{at}]'}: {error}") from None
         words.append(word)
-    return SequenceData(words, np.array(rows), list(map(str, qubits)), reader.targets)
+    data = SequenceData(words, np.array(rows), list(map(str, qubits)), reader.targets)
+    if not reader.opened:
+        return data
+    text = (
+        f"{len(reader.opened)} gate(s) of your own, such as {min(reader.opened)}, were fitted as "
+        "the gates of their definitions. If the device ran such a gate whole, the errors belong "
+        "to other gates than are named. Then write it as a standard gate, or as a UnitaryGate "
+        "with a label."
+    )
+    return data.with_warnings([Notice("gates-opened", text)])
 
 
 def _checked(circuits: Any, counts: Any) -> tuple[list[QuantumCircuit], list[Any]]:
@@ -85,13 +96,14 @@ class _Reader:
     def __init__(self, qubits: list[int]) -> None:
         self._qubits = qubits
         self.targets: dict[str, Array] = {}
+        self.opened: set[str] = set()
 
     def read(self, circuit: QuantumCircuit) -> tuple[Word, list[int]]:
         """Return the steps of a circuit, and the classical bit that holds each qubit."""
         require_bound(circuit)
         steps, used, clbits = list[str](), set[int](), dict[int, int]()
         angles = dict.fromkeys(self._qubits, 0.0)
-        for item, qubits in _flattened(circuit, range(circuit.num_qubits)):
+        for item, qubits in _flattened(circuit, range(circuit.num_qubits), self.opened):
             name = item.name
             if name == "barrier" or (name == "delay" and qubits[0] not in angles.keys() - clbits):
                 continue
@@ -151,13 +163,31 @@ def _standard_label(name: str, angles: tuple[float, ...], qubits: tuple[int, ...
     return name + arguments + "".join(f":{qubit}" for qubit in qubits)
 
 
-def _flattened(circuit: QuantumCircuit, places: Sequence[int]) -> Iterator[tuple[Any, list[int]]]:
-    """Yield each instruction with its qubits. One that wraps others, as Cliffords do, is opened."""
+def _flattened(
+    circuit: QuantumCircuit, places: Sequence[int], opened: set[str]
+) -> Iterator[tuple[Any, list[int]]]:
+    """Yield each instruction with its qubits. One that wraps others, as Cliffords do, is opened.
+
+    The names of those that may have been native gates are added to ``opened``.
+    """
     place_of = dict(zip(circuit.qubits, places, strict=True))
     for item in circuit.data:
         qubits = [place_of[qubit] for qubit in item.qubits]
         is_plain = item.is_standard_gate() or item.clbits or item.name in _PLAIN
         if is_plain or (inner := getattr(item.operation, "definition", None)) is None:
             yield item, qubits
+        elif (standard := _as_standard(item.operation)) is not None:
+            yield CircuitInstruction(standard, item.qubits), qubits
         else:
-            yield from _flattened(inner, qubits)
+            if isinstance(item.operation, Gate) and not item.name.lower().startswith("clifford"):
+                opened.add(item.name)
+            yield from _flattened(inner, qubits, opened)
+
+
+def _as_standard(operation: Any) -> Gate | None:
+    """Return the standard gate that a file had to define, as OpenQASM makes it do for ecr."""
+    known = _STANDARD.get(operation.name)
+    if not isinstance(known, Gate) or len(known.params) != len(operation.params):
+        return None
+    gate = known.base_class(*map(float, operation.params))
+    return gate if Operator(gate).equiv(Operator(operation)) else None

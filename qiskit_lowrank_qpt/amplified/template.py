@@ -35,7 +35,8 @@ def template_text(words: Sequence[Word], unitary: Array, names: Sequence[str]) -
     ]
     for word, name in zip(words, names, strict=True):
         circuit = f"{_written(word, labels)}@({','.join(qubits)})"
-        lines.append(f"{circuit}  {'  '.join('0' * len(outcomes))}  # {name}")
+        # pyGSTi warns of each comment that is not the entry of a dictionary.
+        lines.append(f"{circuit}  {'  '.join('0' * len(outcomes))}  # 'file': {name!r}")
     return "\n".join(lines) + "\n"
 
 

@@ -1,5 +1,6 @@
 """Other labs' files and circuits."""
 
+import ast
 import json
 import re
 from pathlib import Path
@@ -17,10 +18,12 @@ from benchmarks.truths.sequence_designs import CZ, benchmarking, error_of, expec
 from qiskit_lowrank_qpt import load, read_counts, save
 from qiskit_lowrank_qpt.amplified import SequenceData, read_sequences, reconstruct_gate_set
 from qiskit_lowrank_qpt.amplified.data import tally
+from qiskit_lowrank_qpt.amplified.folder import read_folder
 from qiskit_lowrank_qpt.amplified.gates import Targets
 from qiskit_lowrank_qpt.amplified.repeats import with_powers
 from qiskit_lowrank_qpt.cli.main import main
 from qiskit_lowrank_qpt.files.kinds import Kind, text_kind
+from qiskit_lowrank_qpt.files.processes import read_circuit
 from tests.oracles import codes, measured_file
 from tests.statistics import assert_within_bars
 
@@ -257,7 +260,7 @@ def test_qiskits_benchmarking_data_gives_the_gate():
     totals = {label: uses.sum() for label, uses in sequences.uses().items()}
     mean = sum(totals[label] * truth for label, truth in truths.items()) / totals["cz:0:1"]
     assert_within_bars(result.mean_error, mean)
-    assert "ladder-too-short" not in codes(result)
+    assert not codes(result) & {"ladder-too-short", "gates-opened"}
 
 
 def test_random_circuits_that_cannot_be_made_again_are_refused():
@@ -295,7 +298,7 @@ def test_the_round_trip_without_qiskit_gives_the_result_of_a_run(written, capsys
         assert fitted[name] == pytest.approx(ran[name], rel=1e-6)
     # Each file is the circuit of its line.
     for row, own in list(zip(rows, counts, strict=True))[:6]:
-        file = Path("lab-circuits", row.split()[-1])
+        file = Path("lab-circuits", ast.literal_eval(f"{{{row.partition('#')[2]}}}")["file"])
         again = qasm2.load(file, custom_instructions=qasm2.LEGACY_CUSTOM_INSTRUCTIONS)
         chances = Statevector(again.remove_final_measurements(inplace=False)).probabilities()
         assert np.abs(chances - own / 1000).max() < 0.08
@@ -343,3 +346,53 @@ def test_a_folder_of_circuits_with_a_table(written, capsys):
         == 2
     )
     assert "names the circuit 'c9'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("language", [qasm2, qasm3])
+def test_a_native_gate_that_a_file_defines_stays_whole(written, language):
+    circuit = QuantumCircuit(2)
+    circuit.ecr(1, 0)
+    circuit.iswap(0, 1)
+    for angle in 0.2, 0.7:
+        circuit.rzz(angle, 0, 1)
+        circuit.r(angle, 0.3, 1)
+    circuit.measure_all()
+    again = read_circuit(written(language.dumps(circuit), "c.qasm"))
+    direct, read = (SequenceData.from_circuits([one], [{"00": 1}]) for one in (circuit, again))
+    assert read.sequences == direct.sequences
+    assert (read.sequences[0][0], read.warnings) == ("ecr:1:0", ())
+
+
+@pytest.mark.parametrize("name", ["mine", "ecr"])
+def test_a_gate_that_is_opened_is_named(written, name):
+    text = f'OPENQASM 2.0; include "qelib1.inc"; gate {name} a, b {{ h a; cx a, b; }}'
+    text += f"qreg q[2]; creg c[2]; {name} q[1], q[0]; measure q -> c;"
+    data = SequenceData.from_circuits([read_circuit(written(text, "c.qasm"))], [{"00": 1}])
+    assert data.sequences == (("h:1", "cx:1:0"),)
+    assert [(one.code, name in one) for one in data.warnings] == [("gates-opened", True)]
+
+
+@pytest.fixture
+def folder(written):
+    Path("circuits").mkdir()
+    head = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; creg c[2];'
+    written(f"{head} x q[1]; measure q -> c;", "circuits/a.qasm")
+    return lambda text, order: read_folder("circuits", written(text), order).counts.tolist()
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "circuit,count_00,count_01,count_10,count_11,total\na,5,0,90,0,{0}",
+        "circuit,outcome,count,shots\na,00,5,{0}\na,10,90,{0}",
+    ],
+)
+def test_a_folders_counts_must_reach_their_total(folder, table):
+    assert folder(table.format(95), "q0-right") == [[5, 0, 90, 0]]
+    with pytest.raises(ValueError, match="is more than the circuit's counts"):
+        folder(table.format(100), "q0-right")
+
+
+@pytest.mark.parametrize(("order", "key"), [("q0-left", "01"), (None, "10")])
+def test_a_folders_json_has_a_bit_order(folder, order, key):
+    assert folder(json.dumps({"a": {key: 9}}), order) == [[0, 0, 9, 0]]

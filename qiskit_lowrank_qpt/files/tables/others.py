@@ -25,7 +25,7 @@ _SHOTS_OF_WEIGHTS = 100
 _RARE = 0.1
 # The rate of rare outcomes must differ between the groups by at least this share.
 _SPREAD = 0.15
-_SHOTS_WORD = re.compile(r"total|sum\b|shots|trials|attempts|sent\b|repetitions|reps\b|^n$")
+SHOTS_WORD = re.compile(r"total|sum\b|shots|trials|attempts|sent\b|repetitions|reps\b|^n$")
 
 
 class Rows(NamedTuple):
@@ -99,7 +99,7 @@ def _holds_shots(name: str, values: Array, totals: Array) -> bool:
     if not is_whole(totals) or not is_whole(values) or not (values >= totals).all():
         return False
     short = values > totals
-    return bool(short.any() and (not short.all() or _SHOTS_WORD.search(plain(name))))
+    return bool(short.any() and (not short.all() or SHOTS_WORD.search(plain(name))))
 
 
 def _holds_loss(name: str, values: Array) -> bool:
