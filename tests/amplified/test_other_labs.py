@@ -396,3 +396,21 @@ def test_a_folders_counts_must_reach_their_total(folder, table):
 @pytest.mark.parametrize(("order", "key"), [("q0-left", "01"), (None, "10")])
 def test_a_folders_json_has_a_bit_order(folder, order, key):
     assert folder(json.dumps({"a": {key: 9}}), order) == [[0, 0, 9, 0]]
+
+
+def test_a_circuit_without_counts_is_named(folder, written):
+    written(Path("circuits/a.qasm").read_text(), "circuits/b.qasm")
+    (warning,) = read_folder("circuits", written('{"a": {"00": 1}}')).warnings
+    assert (warning.code, "b.qasm" in warning) == ("empty-settings", True)
+
+
+def test_z_rotations_in_a_row_add_up():
+    def sequences(*angles):
+        circuit = QuantumCircuit(1)
+        for angle in angles:
+            circuit.rz(angle, 0)
+        circuit.sx(0)
+        circuit.measure_all()
+        return SequenceData.from_circuits([circuit], [{"0": 1}]).sequences
+
+    assert sequences(0.3, 0.4) == sequences(0.7) != sequences(0.4)

@@ -261,3 +261,15 @@ def test_a_figure_shows_text_as_it_is(text):
     label = axes.set_xlabel(plain_text(text))
     assert as_png(figure)
     assert label._preprocess_math(label.get_text()) == (text.replace("\x1b", r"\x1b"), False)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "run h.qasm --experiment lindblad --times 1,1000000000",
+        "run h.qasm --experiment lindblad --times 1e300",
+        "run --experiment idle --times 1e-6,1e300",
+    ],
+)
+def test_times_that_are_too_long(command, line):
+    assert_refused(command(line), "limit")

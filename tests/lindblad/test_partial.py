@@ -183,3 +183,14 @@ def test_a_t1_curve_with_lost_shots():
     assert_within_bars(result.t1[0], 50, 0.5, widest=1)
     assert_within_bars(result.mean_loss, 0.1 * (1 - excited[1]), 1, widest=5e-4)
     assert "counted as error" not in result.summary()
+
+
+def test_scatter_beyond_shot_noise_widens_t1():
+    data = curves(QUBIT, T1_CURVE)
+    counts = data.process_data
+    shifts = (
+        np.outer((-1) ** np.arange(16), [1, -1]) * np.sqrt(counts.counts.prod(1) / 1000)[:, None]
+    )
+    rough = replace(data, process_data=counts.with_counts(counts.counts + (2 * shifts).round()))
+    ratio = reconstruct(rough, seed=1).t1[0].s / reconstruct(data).t1[0].s
+    assert ratio == pytest.approx(2 * np.sqrt(16 / 13), rel=0.15)
