@@ -18,6 +18,7 @@ from ..fitting.method import Method
 from ..inference.reconstruct import reconstruct
 from ..inference.result import Result, with_run_warnings
 from ..operators.channel import LowRankChannel, as_target
+from ..support.notices import for_command
 from ..support.registry import find
 from .arguments import METHODS
 from .outputs import emit, note
@@ -85,15 +86,16 @@ def keep(result: Result, options: Namespace) -> None:
         save(result, options.output)
         note(f"Saved the result, with its counts, in {options.output}.")
     if options.report is not None:
-        from ..plotting.report import write_report
+        from ..plotting.report import write_worded_report
 
-        write_report(with_flags(result), options.report)
+        write_worded_report(with_flags(result), options.report, None, for_command)
         note(f"Wrote the report {options.report}.")
 
 
 def show(result: Any, options: Namespace, **more: Any) -> None:
     """Print the summary, or JSON with ``more`` entries."""
     if options.json:
-        emit(json.dumps(json.loads(with_flags(result).to_json()) | more, indent=2))
+        entries = json.loads(with_flags(result).to_json())
+        emit(json.dumps(entries | more, indent=2))
     else:
         emit(summary_text(result, options.full))

@@ -48,7 +48,8 @@ def execute(options: Namespace) -> None:
         options.experiment = "unitary"
     experiment.analysis = analysis = analysis_for(options)
     checked(experiment, options)
-    run = saved_counts(data := measured(experiment, options), analysis, options)
+    data = measured(experiment, options)
+    run = saved_counts(data, analysis, options)
     if options.output is not None:
         save(run, options.output)
     result, truth = analysed(data, analysis, run, options), _true_fidelity(circuit, error)

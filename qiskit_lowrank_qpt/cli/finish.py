@@ -37,7 +37,8 @@ def analysis_for(options: Namespace) -> Any:
     name, method, parameters = _ANALYSES[options.experiment]
     analysis = find(name)()
     if options.method or options.rank or options.robust:
-        analysis.set_options(method=chosen_method(options, method and find(method)(**parameters)))
+        usual = None if method is None else find(method)(**parameters)
+        analysis.set_options(method=chosen_method(options, usual))
     if options.no_mitigation or options.correlated_readout:
         analysis.set_options(readout=None if options.no_mitigation else "correlated")
     return analysis
@@ -56,7 +57,8 @@ def analysed(data: Any, analysis: Any, counts: Any, options: Namespace) -> Any:
     own = [one for one in counts.warnings if one.code in _OWN_WARNINGS]
     if any(one.code == "calibration-unusable" for one in own):
         analysis.set_options(readout=None)
-    keep(result := with_run_warnings(analysis._whole_result(data), own), options)
+    result = with_run_warnings(analysis._whole_result(data), own)
+    keep(result, options)
     return result
 
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr
 
 from ..support.memory import require_few_settings
-from ..support.notices import error_for_command
+from ..support.notices import Advice, error_for_command, for_command, remedies_of
 from .arguments import build_parser
 from .outputs import check_files, emit, note, printable
 
@@ -54,7 +54,8 @@ def _parse(arguments: Sequence[str] | None) -> Namespace:
 
 class _Notes(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        note(self.format(record))
+        carried = remedies_of(record.msg, *(record.args or ()))
+        note(for_command(Advice(self.format(record), *carried)))
 
 
 @contextmanager

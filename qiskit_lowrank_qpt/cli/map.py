@@ -51,5 +51,6 @@ def refuse_map_options(options: Namespace) -> None:
 
 def analyse_device(data: DeviceData, options: Namespace) -> None:
     """Fit ``data``, write the files that the options ask for, and print the result."""
-    keep(result := replace(reconstruct_device(data), experiment="DeviceTomography"), options)
+    result = replace(reconstruct_device(data), experiment="DeviceTomography")
+    keep(result, options)
     show(result, options)

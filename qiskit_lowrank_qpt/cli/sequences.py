@@ -74,5 +74,6 @@ def _fit(parts: list[SequenceData], options: Namespace) -> None:
             raise ValueError("--target names one gate. For sequences, pass --gate LABEL=GATE.")
         targets[GATE] = chosen_target(options.target, data.dim)
     exact = [name.strip() for listed in options.exact for name in listed.split(",")]
-    keep(result := fitted_sequences(data, targets, None if exact == ["none"] else exact), options)
+    result = fitted_sequences(data, targets, None if exact == ["none"] else exact)
+    keep(result, options)
     show(result, options)

@@ -7,6 +7,7 @@ one for each ancilla.
 import numpy as np
 
 from ..support.checks import Array, check_integer
+from ..support.remedies import about_argument
 
 # One observable in 4^n stabilises the Choi state of a Clifford gate, and 2n independent ones fix
 # it. The default draws three times that many.
@@ -29,10 +30,8 @@ def checked_size(name: str, value: int | None, num_qubits: int) -> int:
         each = generators if name == "num_observables" else _SETTINGS_PER_PARAMETER
         return min(each * 4**num_qubits, most)
     if check_integer(name, value) > most:
-        raise ValueError(
-            f"{name} is {value}, but there are only {most} on {num_qubits} qubit(s). For more "
-            "data, raise the shots."
-        )
+        fault = f"is {value}, but there are only {most} on {num_qubits} qubit(s)."
+        raise ValueError(about_argument(name, f"{fault} For more data, raise the shots."))
     return int(value)
 
 

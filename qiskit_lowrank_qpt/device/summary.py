@@ -8,6 +8,7 @@ import numpy as np
 from ..inference.result import block, with_error, with_std
 from ..inference.shares import Rows
 from ..inference.terms import bounded
+from ..support.notices import Notice
 from .groups import Site
 
 _WORST, _LISTED, _FAULTS = 5, 8, 11
@@ -35,13 +36,19 @@ def brief_rows(result: Any) -> Rows:
     """Return the same with fewer entries, so that any device fits on one screen."""
     found = _fault_rows(result, _BRIEF_FAULTS) + _coupler_rows(result, _BRIEF_LINES)
     found += _qubit_rows(result._qubit_records, _BRIEF_QUBIT_ROWS)[1:]
-    kinds = [f"{one.code}: {one[0].lower()}{one[1:].partition('. ')[0]}" for one in result.warnings]
+    kinds = list(map(_headline, result.warnings))
     left_out = [text for _, text in _left_out(result)]
     return (
         found
         + block("Left out", _first(left_out, _BRIEF_LINES))
         + block("Warnings", _first(kinds, _BRIEF_LINES + 1))
     )
+
+
+def _headline(warning: Notice) -> str:
+    """Return the code of a warning and its first sentence."""
+    sentence = warning.partition(". ")[0]
+    return f"{warning.code}: {sentence[0].lower()}{sentence[1:]}"
 
 
 def _first(lines: list[str], most: int) -> list[str]:
@@ -104,7 +111,7 @@ def _qubit_rows(records: list[dict[str, Any]], names: Collection[str]) -> Rows:
             # A time is listed only where it is resolved, and an upper limit on it would mislead.
             shown = with_error if more_is_better else bounded
             text = f"median {shown(median)}{unit}, worst {shown(values[worst])}{unit}"
-            some = f" (resolved on {len(values)} qubits)" * (len(values) < len(records))
+            some = f" (resolved on {len(values)} of {len(records)})" * (len(values) < len(records))
             found.append((title, f"{text} on qubit {worst}{some}"))
         elif name in ("t1", "t2"):
             found.append((title, "not measured or not resolved"))

@@ -13,6 +13,8 @@ from qiskit import QuantumCircuit
 
 from ..data.job_stamps import stamp_submission
 from ..data.metadata import METADATA_KEY, add_warning
+from ..support import remedies
+from ..support.notices import advice
 from . import waiting
 from .execution import Submitter
 from .jobs import CountsJob, Layout
@@ -24,7 +26,7 @@ LOG = logging.getLogger("qiskit_lowrank_qpt")
 # A job is given up after this many refusals, which take about a quarter of an hour.
 _REFUSALS = 20
 _SEARCHES = 4
-HOW_TO_SEND = "collect with send_missing=True (--send-missing) sends it."
+HOW_TO_SEND = advice("{} sends it.", remedies.SEND_MISSING)
 
 
 class Outgoing(NamedTuple):

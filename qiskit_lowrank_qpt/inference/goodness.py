@@ -12,12 +12,10 @@ from ..support import remedies
 from ..support.checks import Array
 from ..support.notices import Notice
 from ..support.serial import JsonFields
-from ..support.significance import CHECKS, is_significant, overdispersion
+from ..support.significance import CHECKS, MOST_SHOTS, is_significant, overdispersion
 
 # Parameters at a bound absorb no noise, so a fit is never expected to remove more than this share.
 _MAX_ABSORBED = 0.75
-# Weights count as no more exact than this many shots.
-_MAX_EFFECTIVE_SHOTS = 1e12
 # From this size, physics that a model lacks moves the reported numbers by about an error bar.
 _MOVING = 1.2
 # A fit that leaves weak operators out on purpose may misfit this much more. Its bars cover that.
@@ -137,7 +135,7 @@ def clipped(data: Counted, probabilities: Array) -> Notice | None:
     if data.has_shots or not (zeros := np.count_nonzero(data.counts[rare] == 0)):
         return None
     common, seen = probabilities[~rare], data.frequencies[~rare]
-    shots = np.sum(1 - common) / (np.sum((seen - common) ** 2 / common) + _MAX_EFFECTIVE_SHOTS**-1)
+    shots = np.sum(1 - common) / (np.sum((seen - common) ** 2 / common) + 1 / MOST_SHOTS)
     expected = np.exp(-shots * probabilities[rare]).sum()
     # Counts that were only rescaled have no value between zero and one count.
     between = shots * data.frequencies[data.counts > 0].min() < _PART_OF_A_COUNT

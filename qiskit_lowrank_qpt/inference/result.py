@@ -31,6 +31,8 @@ _SAME_TARGET = 1e-6
 # The empty line between the findings of a summary and its diagnostics.
 GAP = ("", "")
 _LONGEST_NAME = 60
+# A flag that is split at a hyphen cannot be copied.
+_WARNING_WRAPPER = textwrap.TextWrapper(_WIDTH, subsequent_indent="  ", break_on_hyphens=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -193,8 +195,10 @@ class Result(JsonFields, ABC):
     def _place_name(self) -> str:
         """Return the device and its qubits, as far as they are known."""
         qubits, backend = self.device_qubits or (), getattr(self.provenance, "backend", None)
-        qubits = () if "qubit" in self._target_name() else qubits
-        numbers = f"qubit{'s' * (len(qubits) > 1)} {', '.join(map(str, qubits))}" * bool(qubits)
+        numbers = None
+        if qubits and "qubit" not in self._target_name():
+            noun = "qubits" if len(qubits) > 1 else "qubit"
+            numbers = f"{noun} {', '.join(map(str, qubits))}"
         place = " of ".join(filter(None, [numbers, backend]))
         return f"on {place}" if place else ""
 
@@ -286,7 +290,7 @@ def as_text(rows: list[tuple[str, str]], warnings: tuple[str, ...]) -> str:
     width = max(len(name) for name, _ in rows) + 2
     lines = [f"{name:<{width}}{value}".rstrip() for name, value in rows]
     for warning in warnings:
-        lines += ["", textwrap.fill(f"Warning: {warning}", _WIDTH, subsequent_indent="  ")]
+        lines += ["", _WARNING_WRAPPER.fill(f"Warning: {warning}")]
     return "\n".join(lines)
 
 

@@ -6,6 +6,7 @@ import html
 import logging
 import math
 import os
+from collections.abc import Callable
 from itertools import takewhile
 from string import Template
 from typing import Any
@@ -102,6 +103,13 @@ def write_report(result: Any, path: str | os.PathLike[str], *, title: str | None
         path: The file to write. An earlier one is replaced only by a whole report.
         title: The heading, as plain text. By default it names the gate, the qubits and the date.
     """
+    write_worded_report(result, path, title, str)
+
+
+def write_worded_report(
+    result: Any, path: str | os.PathLike[str], title: str | None, worded: Callable[[str], str]
+) -> None:
+    """Write the report, with each line of its summaries as ``worded`` gives it."""
     if isinstance(result, Comparison):
         raise TypeError("A comparison has no report. Use its summary() and table(), or plot it.")
     kinds = figures_of(result).captions(result)
@@ -109,21 +117,20 @@ def write_report(result: Any, path: str | os.PathLike[str], *, title: str | None
         raise TypeError(f"path must be the name of a file, such as 'report.html', not {path!r}.")
     if title is not None and not isinstance(title, str):
         raise TypeError(f"title must be a string or None, not {title!r}.")
-    provenance = [
-        *(
-            [("Method's settings", repr(result.method)), ("Seed", str(result.seed))]
-            if result.method
-            else []
-        ),
-        ("Version", f"qiskit-lowrank-qpt {result.version}"),
-    ]
+    short, full = (
+        [(name, worded(text)) for name, text in result._shown(whole)[0]] for whole in (False, True)
+    )
+    if result.method:
+        full += [("Method's settings", repr(result.method)), ("Seed", str(result.seed))]
+    full.append(("Version", f"qiskit-lowrank-qpt {result.version}"))
     first, *others = (_figure(result, *entry) for entry in kinds.items())
     section = getattr(figures_of(result), "section", lambda _: "")(result)
     # The lead and the warnings say what the last lines of a short summary do.
-    brief = takewhile(lambda row: row[0] not in ("Warnings", "Error bars"), result._shown(False)[0])
+    brief = takewhile(lambda row: row[0] not in ("Warnings", "Error bars"), short)
+    digest = hashlib.sha256(_SORTING.encode()).digest()
     page = _PAGE.substitute(
         title=html.escape(title or result._title()),
-        hash=f"sha256-{base64.b64encode(hashlib.sha256(_SORTING.encode()).digest()).decode()}",
+        hash=f"sha256-{base64.b64encode(digest).decode()}",
         script=f"<script>{_SORTING}</script>" * bool(section),
         alarm=VERMILION,
         lead=_lead(result),
@@ -132,7 +139,7 @@ def write_report(result: Any, path: str | os.PathLike[str], *, title: str | None
         brief=as_html(list(brief), ()),
         section=section,
         figures="\n".join(others) or "<p>There are none.</p>",
-        full=as_html([*result._shown(full=True)[0], *provenance], ()),
+        full=as_html(full, ()),
     )
     # A file name that is not valid text may have found its way into the title.
     write_atomically(path, page.encode("utf-8", errors="replace"))

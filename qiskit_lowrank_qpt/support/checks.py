@@ -8,6 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from .remedies import about_argument
+
 Array: TypeAlias = NDArray[Any]
 Seed: TypeAlias = int | np.random.Generator | None
 
@@ -28,21 +30,21 @@ def as_integer_seed(seed: Seed) -> int:
 
 def check_integer(name: str, value: Any, minimum: int = 1) -> int:
     """Return ``value`` as an int, if it is a whole number of at least ``minimum``."""
-    message = f"{name} must be a whole number of at least {minimum}, but got {value!r}."
+    fault = f"must be a whole number of at least {minimum}, but got {value!r}."
     if isinstance(value, bool) or not isinstance(value, int | np.integer):
-        raise TypeError(message)
+        raise TypeError(about_argument(name, fault))
     if value < minimum:
-        raise ValueError(message)
+        raise ValueError(about_argument(name, fault))
     return int(value)
 
 
 def check_positive(name: str, value: Any) -> float:
     """Return ``value`` as a float, if it is a finite number above zero."""
-    message = f"{name} must be a positive number, but got {value!r}."
+    fault = f"must be a positive number, but got {value!r}."
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(message)
+        raise TypeError(about_argument(name, fault))
     if not 0 < float(value) < math.inf:
-        raise ValueError(message)
+        raise ValueError(about_argument(name, fault))
     return float(value)
 
 

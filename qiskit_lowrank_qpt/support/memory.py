@@ -6,6 +6,8 @@ from pathlib import Path
 
 import psutil
 
+from .notices import advice
+
 COMPLEX_BYTES = 16
 # A rough figure for a circuit of a few dozen gates, with its metadata. Deeper ones take more.
 CIRCUIT_BYTES = 20_000
@@ -41,7 +43,8 @@ def require_memory(num_bytes: float, task: str, remedy: str) -> None:
     """Raise a ``ValueError`` with the estimate if ``task`` needs more than the machine has."""
     if num_bytes > _machine_memory():
         needed = min(num_bytes, 10**300) / 1e9
-        raise ValueError(
+        lack = (
             f"{task} needs about {needed:.3g} GB of memory, and this machine has "
-            f"{_machine_memory() / 1e9:.3g} GB. {remedy}"
+            f"{_machine_memory() / 1e9:.3g} GB."
         )
+        raise ValueError(advice("{} {}", lack, remedy))

@@ -1,6 +1,6 @@
 """The remedies that Python and the command name differently. Other remedies are plain words."""
 
-from .notices import Remedy
+from .notices import Advice, Remedy
 
 CORRELATED_READOUT = Remedy("ReadoutModel.from_data(..., correlated=True)", "--correlated-readout")
 POSTSELECTED = Remedy("postselected=True with the counts", "--postselected")
@@ -11,7 +11,7 @@ ROBUST = Remedy("MaximumLikelihood(robust=True)", "--method likelihood --robust"
 ANY_RANK = Remedy("MaximumLikelihood(rank='auto')", "--method likelihood --rank auto")
 RANK_ONE = Remedy("MaximumLikelihood(rank=1)", "--method likelihood --rank 1")
 LIKELIHOOD = Remedy("MaximumLikelihood()", "--method likelihood")
-LOW_RANK = Remedy("LowRankProcessTomography", "`lowrank-qpt run` without --experiment")
+LOW_RANK = Remedy("LowRankProcessTomography", "`lowrank-qpt run --experiment low-rank`")
 AMPLIFIED = Remedy("AmplifiedTomography", "`lowrank-qpt run --experiment amplified`")
 INSTRUMENT = Remedy("InstrumentTomography", "`lowrank-qpt run --experiment instrument`")
 UNITARY = Remedy("UnitaryTomography", "`lowrank-qpt run --experiment unitary`")
@@ -21,10 +21,12 @@ MAX_REPETITIONS = Remedy("max_repetitions", "--max-repetitions")
 OWN_SAMPLER = Remedy(
     "collect(..., send_missing=True, sampler=...)", "sampler to collect, in Python"
 )
+SEND_MISSING = Remedy("collect with send_missing=True", "`lowrank-qpt collect --send-missing`")
 LOST_COLUMN = Remedy("as leaked_outcomes=['lost']", "headed 'lost count'")
 MAX_SECONDS = Remedy("max_seconds", "--max-seconds")
 PRECISION = Remedy("precision=", "--precision ")
 NUM_SETTINGS = Remedy("num_settings", "--num-settings")
+NUM_OBSERVABLES = Remedy("num_observables", "--num-settings")
 NUM_JUMPS = Remedy("num_jumps", "--rank")
 FEWER_PARAMETERS = Remedy("Raise the method's max_iterations, lower the rank,", "Lower --rank,")
 MORE_ITERATIONS = Remedy("Raise max_iterations", "Use --method likelihood")
@@ -42,5 +44,13 @@ PURE_PAIRS = Remedy("fit many pure pairs (protocol='pairs')", "use --method like
 PHASE_PROBES = Remedy(", such as those of phase_probes", "")
 CHOI_COST = Remedy("cost='choi'", "--method riemannian")
 FULL = Remedy("summary(full=True)", "--full")
-CORRECTION = Remedy("result.correction", "lowrank-qpt export --correction")
+CORRECTION = Remedy("result.correction", "`lowrank-qpt export --correction`")
 PLAIN_TARGET = Remedy("target=result.target", "the plain gate as --target")
+
+# The arguments whose values come from a flag, and may be refused.
+_ARGUMENTS = (MAX_REPETITIONS, MAX_SECONDS, NUM_SETTINGS, NUM_OBSERVABLES, NUM_JUMPS)
+
+
+def about_argument(name: str, fault: str) -> Advice:
+    """Return a sentence that starts with an argument's ``name``, or with its flag if it has one."""
+    return Advice(f"{name} {fault}", *(one for one in _ARGUMENTS if one.python == name))

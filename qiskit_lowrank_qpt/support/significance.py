@@ -11,7 +11,7 @@ FALSE_ALARM = 1e-3
 # Every fit goes through about this many checks that can warn, and they share the rate too.
 CHECKS = 10
 # Counts without shots are taken to be no more exact than this many shots.
-_MOST_SHOTS = 1e12
+MOST_SHOTS = 1e12
 
 
 def significance_level(tests: float = 1) -> float:
@@ -42,6 +42,6 @@ def overdispersion(
     """
     ratio = deviance / free
     if weight is not None:
-        return float(max(ratio, weight / _MOST_SHOTS))
+        return float(max(ratio, weight / MOST_SHOTS))
     chance = chdtrc(free, deviance) if p_value is None else p_value
     return float(max(ratio, 1.0)) if is_significant(chance) else 1.0

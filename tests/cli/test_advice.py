@@ -2,16 +2,24 @@
 
 import ast
 import json
+import logging
 import pickle
 import re
+from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
+import pytest
 
 import qiskit_lowrank_qpt
 from qiskit_lowrank_qpt import ProcessData, load, reconstruct, save, write_counts
-from qiskit_lowrank_qpt.support import remedies
+from qiskit_lowrank_qpt.cli.analyse import keep
+from qiskit_lowrank_qpt.cli.main import _warnings_as_notes
+from qiskit_lowrank_qpt.framework.delivery import HOW_TO_SEND
+from qiskit_lowrank_qpt.inference.result import as_text
+from qiskit_lowrank_qpt.support import memory, remedies
 from qiskit_lowrank_qpt.support.notices import Notice, advice, for_command, notices
 from tests.oracles import haar_kraus, sampled_data
 
@@ -77,3 +85,50 @@ def test_the_flags_of_a_warning_mend_it(command):
     assert (mended["warnings"], 7 in mended["rows_set_aside"]) == ([], True)
     assert 0 < mended["channel_error"] < 0.05
     assert len(mended["kraus_weights_std"]) == mended["rank"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "expected"),
+    [
+        ("--experiment amplified --num-settings 2", "--num-settings must be"),
+        ("--experiment choi-state --num-settings 17", "--num-settings is 17"),
+        ("--experiment corrupted-sensing --num-settings 17", "--num-settings is 17"),
+    ],
+)
+def test_a_refused_value_is_named_by_its_flag(command, flags, expected):
+    Path("x.qasm").write_text('OPENQASM 2.0; include "qelib1.inc"; qreg q[1]; x q[0];')
+    assert expected in command(f"run x.qasm --backend aer --dry-run {flags}").err
+
+
+def test_a_lack_of_memory_names_flags(command, monkeypatch):
+    Path("x.qasm").write_text('OPENQASM 2.0; include "qelib1.inc"; qreg q[1]; x q[0];')
+    monkeypatch.setattr(memory, "_machine_memory", lambda: 10**9)
+    error = command("run x.qasm --backend aer --experiment amplified --num-settings 900000").err
+    assert "Lower --max-repetitions or --num-settings." in error
+
+
+def test_an_error_that_quotes_another_names_flags(command):
+    Path("counts.csv").write_text("prep,meas,outcome,count\n0,Z,0,5\n0,Z,1,-1\n")
+    assert "do not clip them: pass --mitigated." in command("fit counts.csv").err
+
+
+def test_the_log_names_flags(capsys):
+    with _warnings_as_notes():
+        logging.lastResort.handle(logging.makeLogRecord({"msg": "%s", "args": (HOW_TO_SEND,)}))
+    assert capsys.readouterr().err == "`lowrank-qpt collect --send-missing` sends it.\n"
+
+
+def test_a_report_names_flags(command):
+    identity = np.eye(2)[None]
+    data = sampled_data(identity, 30, 100, seed=1)
+    result = reconstruct(data, target=identity[0], seed=1)
+    step = advice("Use {}.", remedies.AMPLIFIED)
+    with patch.object(type(result), "_brief_rows", lambda _: [("Next step", step)]):
+        keep(result, Namespace(output=None, report="report.html"))
+    assert "Use `lowrank-qpt run --experiment amplified`." in Path("report.html").read_text()
+
+
+def test_a_flag_is_not_split_between_lines():
+    for place in range(70, 100):
+        warning = f"{'x' * place} --max-repetitions"
+        assert "--max-repetitions" in as_text([("Name", "value")], (warning,))
