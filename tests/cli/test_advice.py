@@ -132,3 +132,9 @@ def test_a_flag_is_not_split_between_lines():
     for place in range(70, 100):
         warning = f"{'x' * place} --max-repetitions"
         assert "--max-repetitions" in as_text([("Name", "value")], (warning,))
+
+
+def test_the_flags_for_the_readout_reach_the_fit_of_a_run(command):
+    Path("cz.qasm").write_text('OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; cz q[0], q[1];')
+    command("run cz.qasm --backend aer --rank 1 --seed 1 --correlated-readout --output result.json")
+    assert load("result.json").readout.correlated
