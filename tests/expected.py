@@ -1,9 +1,11 @@
 """Counts without shot noise, on which a fit must land well within its error bars."""
 
+from collections import Counter
 from dataclasses import replace
 from unittest import mock
 
 import numpy as np
+from qiskit.result.models import ExperimentResultData
 from qiskit_aer import AerSimulator
 
 from qiskit_lowrank_qpt import ProcessData
@@ -48,9 +50,9 @@ def aer_without_shot_noise():
         job = run(backend, list(opened), **options | {"shots": 1, "method": "density_matrix"})
         for result, bits in zip(job.result().results, readouts, strict=True):
             counts = rng.multinomial(shots, _assignment(errors, bits) @ result.data.probabilities)
-            result.shots = shots
-            result.data.counts = {_key(at, bits): int(n) for at, n in enumerate(counts) if n}
-            result.data.memory = [key for key, n in result.data.counts.items() for _ in range(n)]
+            named = {_key(at, bits): int(n) for at, n in enumerate(counts) if n}
+            memory = list(Counter(named).elements()) if options.get("memory") else None
+            result.shots, result.data = shots, ExperimentResultData(named, memory=memory)
         return job
 
     return mock.patch.object(AerSimulator, "run", expected_run)

@@ -105,7 +105,9 @@ def as_process(
     inputs, outputs = _ends(len(entering), preparation_indices, measurement_indices)
     compact, recorded = _compact(stripped, kept), None
     if keep_outcomes:
-        recorded = tuple(circuit_action.recorded_bits(compact))
+        # The compact circuit has any loose bits last, and the outcome keeps the user's order.
+        bits = [stripped.clbits[at] for at in circuit_action.recorded_bits(stripped)]
+        recorded = tuple(compact.find_bit(bit).index for bit in bits)
         require_instrument_size(len(inputs), len(recorded))
     return Process(
         compact,

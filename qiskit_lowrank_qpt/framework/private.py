@@ -29,7 +29,7 @@ def _needs(package: str, *names: str) -> Iterator[None]:
     except AttributeError as error:
         if error.name not in names:
             raise
-        raise RuntimeError(
+        raise ImportError(
             f"qiskit-lowrank-qpt needs the private name {error.name} of {package}, which the "
             f"installed version {version(package)} does not have. Upgrade qiskit-lowrank-qpt, or "
             f"run: pip install {package}=={_TESTED[package]}"

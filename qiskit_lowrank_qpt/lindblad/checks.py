@@ -4,6 +4,7 @@ import numpy as np
 
 from ..data.time_series import TimeSeriesData, common_step
 from ..inference.goodness import CAUSES, GoodnessOfFit, large_misfit
+from ..inference.terms import CLEAR
 from ..models.readings import count_measured
 from ..operators.lindbladian import Lindbladian
 from ..support import remedies
@@ -18,8 +19,6 @@ from .measured import too_few_settings
 _SAFE_ANGLE = 1.05 * np.pi / 2
 # After this many lifetimes 2% of a signal is left, which says little of its frequency or rate.
 _LIFETIMES = 4.0
-# Jumps count as seen where their total rate is this many error bars above zero.
-_SEEN = 2.0
 # A Hamiltonian is undetermined if its error bar amounts to this many radians over all the times.
 _UNDETERMINED_ANGLE = 1.0
 # The bar must also exceed this share of it. After many turns, even a well-known axis is uncertain
@@ -114,7 +113,7 @@ def decayed(times: Array, generator: Lindbladian, shortest: float | None) -> Not
 
 def no_decay(times: Array, total: float, error: float) -> Notice | None:
     """Warn where the ``total`` rate of the jumps does not stand above its error bar."""
-    if total > 0 and not total < _SEEN * error:
+    if total > 0 and not total < CLEAR * error:
         return None
     return Notice(
         "no-decay",

@@ -8,7 +8,7 @@ from ..fitting.deviance import shot_noise_deviance
 from ..fitting.likelihood import ROUGH_TOLERANCE
 from ..operators.lindbladian import Lindbladian
 from ..support.progress import announce
-from ..support.significance import standing_out
+from ..support.significance import overdispersion, standing_out
 from .model import GeneratorModel
 from .parameters import GeneratorFit
 from .starts import separation
@@ -16,8 +16,6 @@ from .starts import separation
 # Fitting noise with a jump among n free directions gains the square of the top eigenvalue of a
 # Gaussian matrix, which is near 2 sqrt(n). With this margin, under 1% of tests go beyond it.
 _MARGIN = 1.0
-# Weights count as no more exact than this many shots.
-_MAX_EFFECTIVE_SHOTS = 1e10
 # The rates that are tried for a new jump, as multiples of a first guess.
 _TRIAL_RATES = 4.0 ** np.arange(-4, 6)
 # Depolarising noise must lower the deviance by this much. Chance does so in one test of 30,000.
@@ -197,7 +195,7 @@ def _noise(model: GeneratorModel, fit: GeneratorFit) -> tuple[float, bool]:
     absorbed = model.count(fit)
     if not data.has_shots:
         free = max(len(data) * (data.dim - 1) - absorbed, 1)
-        return max(fit.value / free, data.shots.max() / _MAX_EFFECTIVE_SHOTS), False
+        return overdispersion(fit.value, free, weight=data.shots.max()), False
     mean, variance = map(np.sum, shot_noise_deviance(data.shots, model.predict(fit)))
     free = max(mean - absorbed, 1.0)
     misfit = bool(fit.value > free + standing_out(sides=1) * np.sqrt(variance))

@@ -21,7 +21,7 @@ from ..operators.distances import as_unitary
 from ..operators.lindbladian import Lindbladian, as_generator_target
 from ..support import remedies
 from ..support.checks import Seed, as_integer_seed, check_flag, check_integer
-from ..support.notices import Notice, advice, notices
+from ..support.notices import Advice, Notice, advice, notices
 from ..support.progress import progress_bar
 from ..support.threads import single_threaded_blas
 from . import checks, quantities
@@ -242,8 +242,11 @@ def check_num_jumps(value: Any, dim: int | None = None) -> int | None:
     count = check_integer("num_jumps", value, minimum=0)
     if dim is not None and count >= dim**2:
         raise ValueError(
-            f"num_jumps is {count}, but dimension {dim} has at most {dim**2 - 1} independent jump "
-            "operators. Ask for fewer, or for 'auto'."
+            Advice(
+                f"{remedies.NUM_JUMPS} is {count}, but dimension {dim} has at most {dim**2 - 1} "
+                "independent jump operators. Ask for fewer, or for 'auto'.",
+                remedies.NUM_JUMPS,
+            )
         )
     return count
 

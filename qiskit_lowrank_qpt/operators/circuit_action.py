@@ -41,7 +41,7 @@ def standard_name(operation: Any) -> str:
 
 
 def written_bits(circuit: QuantumCircuit) -> list[int]:
-    """Return the classical bit of each measurement, in blocks and definitions too."""
+    """Return the classical bit of each measurement, in blocks too, and twice within a loop."""
     written = []
     for item in circuit.data:
         if not item.clbits:
@@ -56,7 +56,8 @@ def written_bits(circuit: QuantumCircuit) -> list[int]:
         once = (
             {bit for bits in within for bit in bits} if item.is_control_flow() else chain(*within)
         )
-        written += [own[bit] for bit in once]
+        repeats = item.name == "while_loop" or (item.name == "for_loop" and len(item.params[0]) > 1)
+        written += [own[bit] for bit in once] * (2 if repeats else 1)
     return written
 
 

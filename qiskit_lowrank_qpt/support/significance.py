@@ -2,7 +2,8 @@
 
 Each finding of a result is held to `FALSE_ALARM`. Where many things were looked at in order to find
 one, they share that rate equally. Choices between fits, such as that of a rank, claim nothing and
-have thresholds of their own.
+have thresholds of their own. Nor is it a finding to show one number as a value and not as an upper
+limit, which `inference.terms.CLEAR` decides.
 """
 
 from scipy.special import chdtrc, ndtri
@@ -11,7 +12,7 @@ FALSE_ALARM = 1e-3
 # Every fit goes through about this many checks that can warn, and they share the rate too.
 CHECKS = 10
 # Counts without shots are taken to be no more exact than this many shots.
-_MOST_SHOTS = 1e12
+MOST_SHOTS = 1e12
 
 
 def significance_level(tests: float = 1) -> float:
@@ -42,6 +43,6 @@ def overdispersion(
     """
     ratio = deviance / free
     if weight is not None:
-        return float(max(ratio, weight / _MOST_SHOTS))
+        return float(max(ratio, weight / MOST_SHOTS))
     chance = chdtrc(free, deviance) if p_value is None else p_value
     return float(max(ratio, 1.0)) if is_significant(chance) else 1.0

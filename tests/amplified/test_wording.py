@@ -128,3 +128,7 @@ def test_a_derived_number_gets_the_bar_that_the_fit_would_give_it(result, tmp_pa
         lambda values: sum(values[f"gate rate {label}"] for label in budget.pauli_errors)
     )
     assert total.s < 0.4 * np.linalg.norm(list(budget.std.pauli_errors.values()))
+
+
+def test_the_summary_of_a_gate_with_many_errors_is_short(result):
+    assert len(result.summary().splitlines()) <= 14 < len(result.summary(full=True).splitlines())

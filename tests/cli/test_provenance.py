@@ -13,7 +13,7 @@ def test_saved_runs_keep_their_record_and_merge_only_on_the_same_qubits(command,
     for seed, (name, qubit) in enumerate({"a": 4, "b": 4, "c": 0}.items()):
         line = f"run sx.qasm --qubits {qubit} --seed {seed} --num-settings 16 --output {name}.json"
         assert "on aer_simulator, 20" in command(f"{line} {flags} --full").out
-    assert "on aer_simulator, 20" in command("fit b.json a.json --output both.json").out
+    assert "on aer_simulator, 20" in command("fit b.json a.json --output both.json --full").out
     record = load("both.json").provenance
     assert record.device_qubits == (4,)
     assert record.order()[:16].min() == 16

@@ -31,7 +31,7 @@ from qiskit_lowrank_qpt.framework.local_noise import LocalNoise
 from tests.expected import aer_without_shot_noise
 from tests.ibm_server import Server
 from tests.oracles import codes, value_of
-from tests.statistics import EXPECTED, assert_within_bars
+from tests.statistics import assert_within_bars
 
 ERRORS, PULSES = devices.coherent_line(3, np.random.default_rng(1))
 SMALL = {"num_settings": 32, "max_repetitions": 4, "seed": 1}
@@ -58,7 +58,8 @@ def test_each_coupler_gets_its_infidelity_and_its_rotations(device):
             ufloat(row.infidelity, row.infidelity_std),
             devices.infidelity(ERRORS[row.coupler]),
         )
-        assert_within_bars(found, truth, EXPECTED, widest=0.088 * row.infidelity)
+        # Rates that are truly zero cannot err downwards, which leaves a bias of up to a bar.
+        assert_within_bars(found, truth, 2, widest=0.088 * row.infidelity)
         assert {name[:2] for name in row.terms if "rotation" in name} <= {"ZZ", "IZ", "ZI"}
 
 

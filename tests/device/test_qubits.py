@@ -1,6 +1,7 @@
 """The qubits of a map and its faults, from expected counts of qubits that all differ."""
 
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -129,3 +130,14 @@ def test_leakage_and_slow_noise_reach_the_tables(planned):
 def test_estimates_are_combined_by_their_bars(values, shared, mean, bar):
     found = _combined([ufloat(values[0], 3.0), ufloat(values[1], 4.0)], shared)
     assert (found.n, found.s) == pytest.approx((mean, bar))
+
+
+def test_the_summary_of_any_map_fits_on_one_screen(known_map):
+    warnings = tuple(Notice(f"kind-{at}", "Couplers (2, 3). It is odd.") for at in range(9))
+    left_out = {(at, at + 1): f"reason {at}" for at in range(10, 20)}
+    with mock.patch.object(type(known_map), "left_out", left_out):
+        troubled = replace(known_map, warnings=warnings)
+        troubled.__dict__["_faults"] = 30 * list(known_map._faults)
+        troubled.__dict__["_records"] = 70 * list(known_map._records)
+        assert 20 < len(troubled.summary().splitlines()) <= 25
+        assert len(troubled.summary(full=True).splitlines()) > 50

@@ -36,7 +36,7 @@ EXPERIMENTS, RUNTIME, AER = "qiskit-experiments", "qiskit-ibm-runtime", "qiskit-
 )
 def test_a_missing_name_gives_the_version_and_the_remedy(function, arguments, package):
     installed = re.escape(version(package))
-    with pytest.raises(RuntimeError, match=f"version {installed} .* pip install {package}=="):
+    with pytest.raises(ImportError, match=f"version {installed} .* pip install {package}=="):
         function(SimpleNamespace(), *arguments)
 
 
@@ -45,7 +45,7 @@ def test_a_fake_backend_that_has_changed_is_not_taken_for_a_device(monkeypatch):
     owner = next(kind for kind in type(backend).__mro__ if "_setup_sim" in vars(kind))
     monkeypatch.delattr(owner, "_setup_sim")
     assert private.is_fake_backend(backend)
-    with pytest.raises(RuntimeError, match=f"_setup_sim of {RUNTIME}"):
+    with pytest.raises(ImportError, match=f"_setup_sim of {RUNTIME}"):
         private.fake_noise_model(backend)
 
 

@@ -119,7 +119,8 @@ def test_the_fits_own_fidelity_is_biased_where_ours_is_not():
     options = {"target": circuit, "method": MaximumLikelihood(1), "seed": 1}
     ours = reconstruct(data, **options).process_fidelity
     own = reconstruct(data, error_bars=False, **options).process_fidelity
-    assert_within_bars(ours, truth, EXPECTED, widest=abs(own.n - truth) / 3)
+    # The settings are a random sample, whose scatter stays in expected counts.
+    assert_within_bars(ours, truth, widest=abs(own.n - truth) / 8)
 
 
 def test_the_calibrations_uncertainty_reaches_the_error_bar():

@@ -80,7 +80,6 @@ def test_clipped_values_of_another_gate_are_noticed_and_plain_weights_are_not():
     assert not reconstruct(with_counts(data, data.counts / np.pi), seed=1).warnings
 
 
-@pytest.mark.usefixtures("expected_counts")
 def test_a_robust_refit_of_a_compilation_keeps_the_pauli_rows():
     circuit = QuantumCircuit(3)
     circuit.h(0)
@@ -90,7 +89,7 @@ def test_a_robust_refit_of_a_compilation_keeps_the_pauli_rows():
     assert process_fidelity(first.channel, Operator(circuit)) > 0.9
     assert "checks-contradict" in codes(first)
     result = reconstruct(first.data, target=circuit, readout=first.readout, method=ROBUST, seed=1)
-    assert_within_bars(result.process_fidelity, 0.9715, EXPECTED, widest=0.015)
+    assert_within_bars(result.process_fidelity, 0.9715, widest=0.015)
     assert {"noisy-settings", "kind-set-aside"} <= codes(result)
 
 
