@@ -62,7 +62,7 @@ def coverage(runs, quick):
         pairs = np.swapaxes(pairs, 0, 1)
         fidelity = float(truth), rms(pairs[0, :, 0]), float(pairs[0, :, 1].mean())
         least = min(map(covered, pairs), key=lambda text: int(text[:-1]))
-        sizes = runs, case.experiment().cost().circuits, len(pairs)
+        sizes = count, case.experiment().cost().circuits, len(pairs)
         table.add(name, *sizes, *fidelity, covered(pairs), least, warned(codes))
     return table
 
