@@ -56,7 +56,9 @@ def coverage(runs, quick):
         ],
     )
     for at, (name, case) in enumerate(list(cases().items())[: 1 if quick else None]):
-        seeds = range(FIRST_SEED + at * runs, FIRST_SEED + (at + 1) * runs)
+        # Among many numbers, the least coverage of 100 runs is low by chance. Small cases get more.
+        count = runs * (1 if quick or case.num_qubits > 2 else 4)
+        seeds = range(FIRST_SEED + at * runs, FIRST_SEED + at * runs + count)
         truth = case.truths["fidelity",]
         pairs, codes = zip(*in_parallel(trial, ((case, seed) for seed in seeds)), strict=True)
         pairs = np.swapaxes(pairs, 0, 1)
