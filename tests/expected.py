@@ -43,6 +43,8 @@ def aer_without_shot_noise():
 
     def expected_run(backend, circuits, **options):
         circuits = circuits if isinstance(circuits, list) else [circuits]
+        if not any("measure" in circuit.count_ops() for circuit in circuits):
+            return run(backend, circuits, **options)
         shots = options.get("shots") or backend.options.shots
         model = options.get("noise_model") or backend.options.noise_model
         errors = [one for one in (model.to_dict()["errors"] if model else ()) if _misreads(one)]

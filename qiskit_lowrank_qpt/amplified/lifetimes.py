@@ -35,8 +35,9 @@ class Rate(NamedTuple):
 
     @property
     def shortest(self) -> float:
-        """The lower limit of the time."""
-        return 1 / (self.value + CLEAR * self.error)
+        """The lower limit of the time. It is zero where the counts give none."""
+        fastest = max(self.value, 0.0) + CLEAR * self.error
+        return 1 / fastest if fastest > 0 else 0.0
 
 
 def decay_rates(numbers: Mapping[str, Array], duration: float) -> dict[str, list[Rate]]:

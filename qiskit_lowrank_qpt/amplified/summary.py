@@ -165,6 +165,8 @@ def _leakage_rows(numbers: Mapping[str, Array], ceiling: float) -> Rows:
 
 
 def _time(rate: Rate) -> str:
+    if rate.time is None and not rate.shortest:
+        return "not resolved"
     if rate.time is None:
         return f"above {float(f'{1e6 * rate.shortest:.2g}'):g} us"
     return f"{with_error(1e6 * rate.time)} us"

@@ -14,7 +14,7 @@ from qiskit_lowrank_qpt.amplified.blocks.gate_error import GateError
 from qiskit_lowrank_qpt.amplified.blocks.slow_noise import SlowNoise
 from qiskit_lowrank_qpt.amplified.bounds import _spread_within_bounds
 from qiskit_lowrank_qpt.amplified.fit import usual_blocks
-from qiskit_lowrank_qpt.amplified.lifetimes import decay_rates
+from qiskit_lowrank_qpt.amplified.lifetimes import Rate, decay_rates
 from qiskit_lowrank_qpt.amplified.model import GateSetModel
 from qiskit_lowrank_qpt.amplified.space import StateSpace
 from qiskit_lowrank_qpt.amplified.summary import error_rows
@@ -90,6 +90,7 @@ def test_t1_counts_jumps_either_way_and_has_the_interval_of_its_rate():
     assert [time.n + 2 * time.s for time in times] == pytest.approx([1e-7 / 0.0018, 1e-7 / 0.0046])
     assert [rate.time for rate in rates["t2"]] == [None, None]
     assert [rate.shortest for rate in rates["t2"]] == pytest.approx([1e-7 / 3e-4, 1e-7 / 5e-4])
+    assert (Rate(-9.0, 2.0).shortest, Rate(0.0, 0.0).shortest) == (0.25, 0)
 
 
 def test_relaxation_may_be_twice_the_infidelity_and_dephasing_once():

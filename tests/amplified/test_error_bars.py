@@ -75,8 +75,8 @@ def test_expected_counts_give_the_true_fidelity(label):
 def test_bars_follow_the_scatter_where_it_exceeds_shot_noise():
     """Sixteen copies of each shot tell no more than one, though shot noise is four times less."""
     rng = np.random.default_rng(1)
-    bars = np.mean([idle_bars(sampled_fit(rng, 1000, copies=16)) for _ in range(4)], axis=0)
-    # These ratios scatter by 0.1 between seeds.
+    bars = np.median([idle_bars(sampled_fit(rng, 1000, copies=16)) for _ in range(5)], axis=0)
+    # These ratios scatter by 0.1 between seeds. A single fit may take the scatter for slow noise.
     assert bars / idle_bars(expected_fit(1000)) == pytest.approx(1, abs=0.5)
 
 

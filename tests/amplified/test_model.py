@@ -78,7 +78,8 @@ def test_the_shared_likelihood_takes_the_model():
     data = replace(model.data, counts=1000 * model.predict(truth))
     model = GateSetModel(data, model.targets, model.blocks)
     point += point_of(model, {"qubit 0 starts in 1": 0.3, "qubit 0 reads 0 as 1": 0.15})
-    fit = Likelihood(model, 20).refine(point)
+    with np.errstate(invalid="ignore"):  # A trial step may leave the physical gates.
+        fit = Likelihood(model, 20).refine(point)
     assert fit.value < fit.history[0] / 2
     assert fit.value == pytest.approx(
         Deviance(model.data)(model.predict(fit.process), model.rows)[0]

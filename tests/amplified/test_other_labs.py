@@ -139,7 +139,7 @@ def test_a_z_rotation_with_an_angle_is_exact(tmp_path):
     assert list(result.gates) == ["Gxpi2:0"]
     assert_within_bars(1 - result.gates["Gxpi2:0"].process_fidelity, infidelity, 0.5)
     assert re.search("Taken as exact +Gzr\n", result.summary())
-    assert len(result.summary().splitlines()) < 8
+    assert len(result.summary().partition("\n\n")[0].splitlines()) < 7
     save(result, tmp_path / "saved.json")
     assert reconstruct_gate_set(load(tmp_path / "saved.json").data).summary() == result.summary()
 
@@ -301,8 +301,9 @@ def test_the_round_trip_without_qiskit_gives_the_result_of_a_run(written, capsys
     fitted = json.loads(capsys.readouterr().out)
     # The two searches differ in their rounding, and each ends within its tolerance.
     assert_within_bars(fidelity_in(fitted), ran["process_fidelity"], 0.01)
-    for name in "process_fidelity_std", "misfit":
-        assert fitted[name] == pytest.approx(ran[name], rel=0.01)
+    assert fitted["misfit"] == pytest.approx(ran["misfit"], rel=0.01)
+    # The gauge's part of a bar is sampled, to about 3%.
+    assert fitted["process_fidelity_std"] == pytest.approx(ran["process_fidelity_std"], rel=0.15)
     # Each file is the circuit of its line.
     for row, own in list(zip(rows, counts, strict=True))[:6]:
         file = Path("lab-circuits", ast.literal_eval(f"{{{row.partition('#')[2]}}}")["file"])

@@ -91,7 +91,7 @@ def test_the_papers_values_survive_the_papers_corruption(ideal):
     choi = isinstance(ideal.experiment, ChoiStateTomography)
     assert len(result.data) == (192 if choi else 128)
     assert result.method == CorruptedSensing(
-        estimator="choi" if choi else "process_matrix", shots=2000
+        estimator="choi" if choi else "process_matrix", shots=20_000
     )
     spoilt = inject_corruption(result.data, seed=1)[0]
     assert fidelity(fit(spoilt, result.method).channel, TRUTH) > 0.99

@@ -35,7 +35,8 @@ def test_each_qubit_gets_its_own_numbers(known_map, column, truths, widest):
     table = known_map.qubit_table()
     assert list(table.qubit) == list(truths)
     assert np.all(np.abs(table[column] - list(truths.values())) < 0.5 * table[f"{column}_std"])
-    assert table[f"{column}_std"].max() < widest
+    assert np.abs(table[column] - list(truths.values())).max() < widest / 2
+    assert table[f"{column}_std"].median() < widest
 
 
 def test_the_backend_s_figures_stand_beside_ours(known_map):

@@ -52,11 +52,11 @@ def test_textbook_values_of_one_qubit_give_the_channel(kraus, labels, method):
 
 
 def test_the_raw_estimate_preserves_the_trace_or_reports_its_rank():
-    for kraus, rank in ((damped(0.1), "auto"), (PAULI_NOISE, 4)):
+    for kraus, rank in ((damped(0.1), "auto"), (PAULI_NOISE, 4), (PAULI_NOISE, "auto")):
         result = reconstruct(textbook(kraus), method=ALS(rank, refine=False), seed=1)
         assert fidelity(result.channel, kraus) > 1 - 1e-5
         assert result.details["trace_defect"] < 1e-5
-    result = reconstruct(textbook(PAULI_NOISE), method=ALS(refine=False), seed=1)
+    result = reconstruct(textbook(PAULI_NOISE), method=ALS(1, refine=False), seed=1)
     assert "rank-too-low" in codes(result)
 
 
