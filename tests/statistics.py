@@ -24,11 +24,6 @@ def assert_within_bars(number, truth, bars=None, *, widest=np.inf):
     By default, the ``bars`` are those that noise allows.
     """
     bars = NOISY_BARS if bars is None else bars
-    import os
-
-    open("/tmp/z.log", "a").write(
-        f"{abs(number.n - truth) / max(number.s, 1e-30):.2f} {bars:.2f} {number.s / widest:.2f} {os.environ['PYTEST_CURRENT_TEST']}\n"
-    )  # TMP
     assert number.s < widest
     assert abs(number.n - truth) <= bars * number.s, f"{number} is not {truth} within {bars} bars"
 

@@ -194,3 +194,8 @@ def test_a_configuration_from_before_the_choice_keeps_its_random_circuits():
     for saved in config.kwargs, config.experiment_options:
         saved.pop("choose_circuits")
     assert records_of(config.experiment()) == records_of(random)
+
+
+def test_a_backend_without_figures_is_planned_for_the_usual_errors():
+    pulses = [Subject.reported(np.eye(dim), gate=0.01).pulse for dim in (2, 4, 8)]
+    assert pulses == pytest.approx([0.0004, 0.0008, 0.0012])

@@ -64,3 +64,12 @@ def test_a_result_has_its_error_bar_and_thin_settings_are_refused():
     assert_within_bars(result.process_fidelity, 1, EXPECTED, widest=0.01)
     with pytest.raises(ValueError, match="Measure a complete set"):
         reconstruct(sampled_data(truth, 6, 1000, seed=1), method=method)
+
+
+@pytest.mark.parametrize(("other", "warns"), [(1.0095, True), (1.00995, False)])
+def test_a_gain_in_the_kraus_cost_is_measured_from_its_floor_of_one(monkeypatch, other, warns):
+    first, second = (LowRankChannel(haar_kraus(2, 1, seed)) for seed in (1, 2))
+    monkeypatch.setattr(unaided.Unaided, "_descend", lambda *_: Fit(second, [other], True))
+    problem = Problem(sampled_data(first.kraus, 60, 100, 1), None, None, np.random.default_rng(1))
+    search = unaided.Unaided(problem, "kraus", RiemannianDescent.retraction, 10)
+    assert (search._false_minimum(Fit(first, [1.01], True)) is not None) == warns

@@ -8,6 +8,7 @@ from qiskit_lowrank_qpt.lindblad.forward import EvolutionModel
 from qiskit_lowrank_qpt.lindblad.propagation import Propagators
 from qiskit_lowrank_qpt.operators.linalg import traceless
 from tests.generators import evolved, random_operators, sampled_series
+from tests.oracles import haar_kraus, sampled_data
 
 SYSTEM = random_operators(4, 2, seed=1)
 SYSTEM = SYSTEM[0], traceless(SYSTEM[1])
@@ -77,3 +78,9 @@ def test_bad_input_is_refused(exact):
         TimeSeriesData.from_snapshots([counts, counts], [1, -2])
     with pytest.raises(ValueError, match="one of each"):
         TimeSeriesData.from_snapshots([counts], [1, 2])
+
+
+def test_times_without_a_unit_take_that_of_the_others():
+    counts = sampled_data(haar_kraus(2, 1, seed=1), 4, 10, seed=1)
+    named, bare = (TimeSeriesData(counts, [1, 1, 2, 2], unit=unit) for unit in ("us", None))
+    assert (named + bare).unit == (bare + named).unit == "us"

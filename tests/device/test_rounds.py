@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from itertools import combinations
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -20,6 +21,7 @@ from benchmarks.truths.scheduled import ScheduledBackend, hidden_waits
 from qiskit_lowrank_qpt import DeviceAnalysis, DeviceTomography
 from qiskit_lowrank_qpt.device import experiment as device_experiment
 from qiskit_lowrank_qpt.device.analysis import recorded_device
+from qiskit_lowrank_qpt.device.rounds import Task
 from qiskit_lowrank_qpt.lindblad import Repeat
 from tests.expected import Noiseless
 from tests.ibm_server import Server
@@ -203,3 +205,9 @@ def test_a_reported_t2_above_twice_t1_does_not_stop_a_simulated_map():
     experiment = DeviceTomography(backend, couplers=[(0, 1)], **SMALL)
     data = experiment.run(analysis=None, shots=10, noise_model=model)
     assert len(recorded_device(data.block_for_results()).idling) == 1
+
+
+def test_the_depth_of_an_x_round_allows_for_the_error_of_the_pulses_between():
+    task = Task(("x",), [[(0,)]], FakeKingston().target)
+    with mock.patch.object(Task, "_errors", return_value=(1 / 256, 3 / 256, 0.01)):
+        assert task.subject(None, 48).longest == 64

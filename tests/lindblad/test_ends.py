@@ -7,7 +7,7 @@ from qiskit_lowrank_qpt import Lindbladian, ReadoutModel, load, plot, save, writ
 from qiskit_lowrank_qpt.fitting.deviance import Deviance
 from qiskit_lowrank_qpt.lindblad import reconstruct_lindbladian
 from qiskit_lowrank_qpt.lindblad.model import GeneratorModel
-from qiskit_lowrank_qpt.lindblad.parameters import pack
+from qiskit_lowrank_qpt.lindblad.parameters import GeneratorFit, pack
 from tests.expected import Noiseless
 from tests.lossy import cross_resonance, evolved_counts
 from tests.statistics import assert_within_bars
@@ -67,3 +67,9 @@ def test_the_gradient_in_the_ends():
         assert -2 * (score + model.calibration_score(fit))[at] == pytest.approx(
             gradient[at], rel=1e-3, abs=1
         )
+
+
+def test_a_time_offset_counts_as_a_parameter():
+    series = evolved_counts(RABI, TIMES, 0.0, 18, Noiseless(2))
+    fit = GeneratorFit(Lindbladian(np.diag([1.0, -1.0])), np.zeros(0))
+    assert [GeneratorModel(series, None, one).count(fit) for one in (False, True)] == [3, 4]

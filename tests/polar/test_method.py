@@ -1,6 +1,7 @@
 """`PolarIteration` on counts and on expectation values."""
 
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -22,6 +23,7 @@ from qiskit_lowrank_qpt import (
     reconstruct,
 )
 from qiskit_lowrank_qpt.polar.design import all_pauli_bases, unbiased_inputs
+from qiskit_lowrank_qpt.polar.incoherence import Incoherence
 from tests.expected import Noiseless
 from tests.oracles import codes, exact_probabilities, haar_kraus, sampled_data
 from tests.statistics import assert_within_bars
@@ -173,3 +175,14 @@ def test_data_that_the_method_cannot_use_is_refused():
 def test_bad_parameters_are_refused(options):
     with pytest.raises((TypeError, ValueError), match=next(iter(options))):
         PolarIteration(**options)
+
+
+def test_the_noise_of_an_incoherence_is_that_of_the_middle_of_its_range():
+    inputs = np.array([np.eye(2) + one.to_matrix() for one in map(Pauli, "XYZZ")]) / 2
+    contractions = np.array([0.01, 0.02, 0.02, 0.03])
+    found = Incoherence.of(
+        SimpleNamespace(inputs=inputs, contractions=lambda _: contractions), None
+    )
+    # An error flips the Bloch vector of half of these inputs, or of three quarters.
+    assert (found.least, found.most) == pytest.approx((0.02 / 1.5, 0.02))
+    assert found.noise == pytest.approx(np.std(contractions, ddof=1) / 2 * (1 / 1.5 + 1) / 2)
