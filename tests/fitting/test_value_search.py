@@ -56,7 +56,7 @@ def test_the_raw_estimate_preserves_the_trace_or_reports_its_rank():
         result = reconstruct(textbook(kraus), method=ALS(rank, refine=False), seed=1)
         assert fidelity(result.channel, kraus) > 1 - 1e-5
         assert result.details["trace_defect"] < 1e-5
-    result = reconstruct(textbook(PAULI_NOISE), method=ALS(1, refine=False), seed=1)
+    result = reconstruct(textbook(PAULI_NOISE), method=ALS(2, refine=False), seed=1)
     assert "rank-too-low" in codes(result)
 
 
