@@ -35,7 +35,7 @@ def section(result: DeviceReconstruction) -> str:
             _table("Worth mending, the costliest first", ["Where", "What"], faults),
             _table(
                 "Couplers, the worst first",
-                [*couplers, "Coherent", "Errors that stand out", "Warnings"],
+                [*couplers, "Coherent", "Errors that stand out, as angles or chances", "Warnings"],
                 list(map(_coupler_cells, result._records)),
             ),
             _table(

@@ -30,6 +30,7 @@ from .model import GeneratorModel
 from .parameters import GeneratorFit
 from .propagation import Propagators, real_generator
 from .result import LindbladReconstruction
+from .summary import known_lifetimes
 
 # Settings of one qubit: its relaxation, its coherence, and the quadrature that shows a rotation.
 _CURVES = (("Z-", "Z"), ("X+", "X"), ("X+", "Y"), ("Z+", "Y"))
@@ -51,6 +52,8 @@ class _Curve(NamedTuple):
 
 def without_fidelity(result: LindbladReconstruction) -> tuple[str, str, str]:
     """Return the name, value and note that lead a report where there is no fidelity."""
+    if result._is_partial and (times := known_lifetimes(result._for_display())):
+        return *times[0], "These settings measure only a part of the generator, and no fidelity."
     if result._is_partial:
         return "Generator", "partly measured", "These settings determine no fidelity."
     return "Jump operators", str(result.rank), "There is no target, so no fidelity."

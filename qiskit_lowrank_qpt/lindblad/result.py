@@ -149,6 +149,9 @@ class LindbladReconstruction(Result):
     def _rows(self) -> list[tuple[str, str]]:
         return summary_rows(self._for_display())
 
+    def _subject_name(self) -> str:
+        return "A repeated gate" if self.data.step else "An evolution in time"
+
     def _target_name(self) -> str:
         if self.target is None:
             return "none"

@@ -26,7 +26,7 @@ _MIXED = 4.0
 def summary_rows(result: Any) -> list[tuple[str, str]]:
     """Return the lines for a `LindbladReconstruction`, as names and values."""
     generator, rows = result.lindbladian, []
-    unit = f" {result.data.unit}" if result.data.unit else " steps" * (result.data.step == 1)
+    unit = _unit(result)
     if generator.num_qubits is not None and (result.rank or result._is_partial):
         for qubit, (t1, t2) in enumerate(zip(result.t1, result.t2, strict=True)):
             lifetimes = f"T1 {_lifetime(t1, unit)}, T2 {_lifetime(t2, unit)}"
@@ -190,6 +190,21 @@ def _number(value: UFloat) -> str:
     if not (math.isfinite(value.n) and math.isfinite(value.s)):
         return f"{value.n:.4g}"
     return f"{value:.2u}".replace("+/-", " +/- ")
+
+
+def known_lifetimes(result: Any) -> list[tuple[str, str]]:
+    """Return the name and the text of each T1 and T2 that is measured."""
+    unit = _unit(result)
+    return [
+        (f"{name} of {result._qubit_name(qubit)}", _lifetime(time, unit))
+        for name, times in (("T1", result.t1), ("T2", result.t2))
+        for qubit, time in enumerate(times)
+        if not math.isinf(time.s)
+    ]
+
+
+def _unit(result: Any) -> str:
+    return f" {result.data.unit}" if result.data.unit else " steps" * (result.data.step == 1)
 
 
 def _lifetime(value: UFloat, unit: str) -> str:

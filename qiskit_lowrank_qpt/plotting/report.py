@@ -32,7 +32,7 @@ _PAGE = Template("""<!DOCTYPE html>
 <title>$title</title>
 <style>
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
-       max-width: 60rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+       max-width: 72rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
 h1 { font-size: 1.4rem }
 h2 { font-size: 1.15rem; margin-top: 2rem; border-bottom: 1px solid #ccc }
 .lead { margin: 0 }
@@ -42,6 +42,7 @@ h2 { font-size: 1.15rem; margin-top: 2rem; border-bottom: 1px solid #ccc }
 th, td { text-align: left; vertical-align: top; padding: .15rem 1.2rem .15rem 0 }
 th { font-weight: 600; overflow-wrap: normal }
 .wide { overflow-x: auto; font-size: .85rem; white-space: nowrap }
+.summary th { white-space: nowrap }
 .wide tr { border-top: 1px solid #ddd }
 .figures { display: flex; flex-wrap: wrap; gap: 2rem 1.5rem }
 figure { margin: 0; max-width: 100%; break-inside: avoid }
@@ -54,7 +55,7 @@ summary { font-weight: 600; cursor: pointer }
 [aria-sort=ascending] button::after { content: " \\2191" }
 [aria-sort=descending] button::after { content: " \\2193" }
 @media (max-width: 40rem) {
-  .summary th, .summary td { display: block; padding: 0 }
+  .summary th, .summary td { display: block; padding: 0; white-space: normal }
   .summary th:not(:empty) { padding-top: .6rem }
 }
 </style>
@@ -149,7 +150,7 @@ def _lead(result: Any) -> str:
     fidelity, figures = result.process_fidelity, figures_of(result)
     if fidelity is None:
         name, value, note = figures.without_fidelity(result)
-        value = value.replace("+/-", "&plusmn;")
+        name, value = html.escape(name), html.escape(value).replace("+/-", "&plusmn;")
     elif math.isinf(fidelity.s):
         name, value, note = figures.FIDELITY_NAME, "not determined", "The settings do not fix it."
     elif getattr(result, "fidelity_method", None) == "undetermined":

@@ -1,13 +1,23 @@
 """Series that measure only some quantities: T1 curves and Ramsey rows."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.optimize import curve_fit
 
-from qiskit_lowrank_qpt import ProcessData, ReadoutModel, compare, load, plot, reconstruct, save
+from qiskit_lowrank_qpt import (
+    ProcessData,
+    ReadoutModel,
+    compare,
+    load,
+    plot,
+    reconstruct,
+    save,
+    write_report,
+)
 from qiskit_lowrank_qpt.lindblad import TimeSeriesData, reconstruct_lindbladian
 from qiskit_lowrank_qpt.plotting.style import as_png
 from tests.generators import LOWER, X, Z, evolved
@@ -194,3 +204,13 @@ def test_scatter_beyond_shot_noise_widens_t1():
     rough = replace(data, process_data=counts.with_counts(counts.counts + (2 * shifts).round()))
     ratio = reconstruct(rough, seed=1).t1[0].s / reconstruct(data).t1[0].s
     assert ratio == pytest.approx(2 * np.sqrt(16 / 13), rel=0.15)
+
+
+def test_the_report_of_a_t1_curve_leads_with_t1(tmp_path):
+    delays = np.linspace(0, 150, 16)
+    ones = np.round(10_000 * (0.02 + 0.95 * np.exp(-delays / 50)))
+    counts = ProcessData.from_labels([["Z-"]] * 16, [["Z"]] * 16, np.c_[10_000 - ones, ones])
+    write_report(reconstruct(TimeSeriesData(counts, delays, unit="<us>")), tmp_path / "t1.html")
+    page = (tmp_path / "t1.html").read_text()
+    assert re.search(r"T1 of qubit 0 <strong>(50\.0|49\.9)\d* &plusmn; [\d.]+ &lt;us&gt;<", page)
+    assert "<h1>An evolution in time" in page
