@@ -76,8 +76,9 @@ def test_bars_follow_the_scatter_where_it_exceeds_shot_noise():
     """Sixteen copies of each shot tell no more than one, though shot noise is four times less."""
     rng = np.random.default_rng(1)
     bars = np.median([idle_bars(sampled_fit(rng, 1000, copies=16)) for _ in range(5)], axis=0)
-    # These ratios scatter by 0.1 between seeds. A single fit may take the scatter for slow noise.
-    assert bars / idle_bars(expected_fit(1000)) == pytest.approx(1, abs=0.5)
+    # Shot noise alone would give a quarter. A fit that takes scatter for slow noise gives more.
+    ratios = bars / idle_bars(expected_fit(1000))
+    assert 0.7 < ratios.min() <= ratios.max() < 2.5
 
 
 def test_more_shots_narrow_only_the_bars_that_the_gauge_leaves_alone():

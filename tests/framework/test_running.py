@@ -23,7 +23,7 @@ from qiskit_lowrank_qpt import (
     TomographyExperiment,
 )
 from tests.oracles import asymmetric_circuit, fidelity, noisy_backend, value_of, with_cx_error
-from tests.statistics import EXPECTED, FALSE_ALARM, assert_within_bars
+from tests.statistics import FALSE_ALARM, assert_within_bars
 
 
 class Coins(TomographyExperiment):
@@ -215,7 +215,8 @@ def test_a_routed_circuit_has_the_exact_fidelity_of_its_noise():
     tomography = LowRankProcessTomography(ghz(3), backend, (0, 2, 4), seed=1)
     estimate = value_of(tomography.run(shots=4000), "process_fidelity")
     exact = process_fidelity(exact_channel(tomography), Operator(ghz(3)))
-    assert_within_bars(estimate, exact, EXPECTED, widest=0.005)
+    # The settings are a random sample, whose scatter stays in expected counts.
+    assert_within_bars(estimate, exact, widest=0.003)
     assert exact < 0.985
 
 

@@ -62,7 +62,7 @@ def test_idle_qubits_give_the_backend_s_t1_and_t2(qubits, num_settings):
     experiment = LindbladTomography(
         Idle(len(qubits)), backend, qubits, seed=1, num_settings=num_settings
     )
-    result = analysed(experiment)
+    result = analysed(experiment, shots=4000)
     assert result.warnings == ()
     for t1, t2, reported in zip(
         result.t1, result.t2, backend.qubit_properties(qubits), strict=True

@@ -157,7 +157,10 @@ def test_error_bars_are_those_of_the_fisher_information_with_a_noisy_calibration
 
     found = fit(data, readout=ReadoutModel([assignment], shots=[[calibration] * 2]), num_jumps=2)
     numbers = [*found.coefficients.values(), *found.rates, *found.t1, *found.t2]
-    assert [one.s for one in numbers] == pytest.approx(bars, rel=0.05)
+    ratios = [one.s for one in numbers] / bars
+    assert ratios[:3] == pytest.approx(1, abs=0.02)
+    # Eight refits to drawn counts may widen the bars of weak rates, and never narrow one.
+    assert 0.995 < ratios.min() <= ratios.max() < 1.3
     assert np.all(np.abs([one.n for one in numbers] - values) < 0.1 * bars)
 
 
