@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 from qiskit import QuantumCircuit, qasm3
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
-from qiskit_lowrank_qpt.cli.wording import summary_text
 
 import qiskit_lowrank_qpt as package
 from qiskit_lowrank_qpt.cli.arguments import EXPERIMENTS
+from qiskit_lowrank_qpt.cli.wording import summary_text
 from qiskit_lowrank_qpt.lindblad import Idle, Repeat
 from tests.oracles import value_of
 
