@@ -47,11 +47,10 @@ def aer_without_shot_noise():
             return run(backend, circuits, **options)
         shots = options.get("shots") or backend.options.shots
         model = options.get("noise_model") or backend.options.noise_model
-        errors = [one for one in (model.to_dict()["errors"] if model else ()) if _misreads(one)]
         opened, readouts = zip(*map(_with_probabilities, circuits), strict=True)
         job = run(backend, list(opened), **options | {"shots": 1, "method": "density_matrix"})
         for result, bits in zip(job.result().results, readouts, strict=True):
-            counts = rng.multinomial(shots, _assignment(errors, bits) @ result.data.probabilities)
+            counts = rng.multinomial(shots, _assignment(model, bits) @ result.data.probabilities)
             named = {_key(at, bits): int(n) for at, n in enumerate(counts) if n}
             memory = list(Counter(named).elements()) if options.get("memory") else None
             result.shots, result.data = shots, ExperimentResultData(named, memory=memory)
@@ -62,10 +61,6 @@ def aer_without_shot_noise():
 
 def _key(outcome, bits):
     return hex(sum((outcome >> place & 1) << bit for place, bit in enumerate(bits.values())))
-
-
-def _misreads(error):
-    return error["type"] == "roerror"
 
 
 def _with_probabilities(circuit):
@@ -83,10 +78,10 @@ def _with_probabilities(circuit):
     return opened, bits
 
 
-def _assignment(errors, qubits):
+def _assignment(model, qubits):
+    """Return the readout's matrix. A model's public ``to_dict`` takes seconds on a large device."""
     whole = np.eye(1)
     for qubit in qubits:
-        own = [one for one in errors if (qubit,) in map(tuple, one.get("gate_qubits", ()))]
-        own += [one for one in errors if "gate_qubits" not in one]
-        whole = np.kron(np.transpose(own[0]["probabilities"]) if own else np.eye(2), whole)
+        error = model and model._local_readout_errors.get((qubit,), model._default_readout_error)
+        whole = np.kron(np.eye(2) if error is None else error.probabilities.T, whole)
     return whole
