@@ -116,7 +116,7 @@ def test_leakage_and_slow_noise_reach_the_tables(planned):
     assert abs(row.slow_noise - 0.02) < 0.5 * row.slow_noise_std < 2e-3
     assert (coupler.pair, "leakage") == known_map._faults[0][1:3]
     own = qubits.loc[list(site_of(idle))]
-    assert np.all(np.abs(own.t2_star - times) < 0.5 * own.t2_star_std)
+    assert np.all(np.abs(own.t2_star - list(times)) < 0.5 * own.t2_star_std)
     assert own.x_angle.isna().all()
 
 
