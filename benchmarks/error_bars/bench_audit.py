@@ -9,7 +9,7 @@ import numpy as np
 from qiskit.quantum_info import Operator, SuperOp, pauli_basis
 
 import qiskit_lowrank_qpt as qpt
-from benchmarks.harness import Table
+from benchmarks.harness import Table, rms
 from benchmarks.truths import audit as oracle
 from benchmarks.truths.gate_sets import true_terms
 from qiskit_lowrank_qpt.lindblad import Repeat
@@ -160,9 +160,11 @@ def tables(runs):
         f"{len(runs)} runs of all eight experiments with their defaults, each on a fresh random "
         "gate of one to three qubits. The backends are noiseless Aer, Aer with damping, a coherent "
         "error and asymmetric readout, FakeManilaV2 and FakeNairobiV2. Runs with a warning are "
-        "left out here. A bar covers where the error is within 1.96 of it. The trace distance is "
-        "that from the truth, beside `channel_error`.",
-        ["Number", "Runs", "Covered", "Mean bar / RMS error", "Runs over 4 bars off", "Over 4.5"],
+        "left out here. A bar covers where the error is within 1.96 of it. The runs' bars differ "
+        "widely, so each error is measured in its own bar. Their RMS is 1 for an exact bar, and "
+        "less for a cautious one. The trace distance is that from the truth, beside "
+        "`channel_error`.",
+        ["Number", "Runs", "Covered", "RMS error in bars", "Runs over 4 bars off", "Over 4.5"],
     )
     kinds = defaultdict(list)
     for one in runs:
@@ -171,7 +173,7 @@ def tables(runs):
     for kind, parts in sorted(kinds.items()):
         errors, bars = np.concatenate([np.zeros((0, 2)), *parts]).T
         worst = np.array([np.max(np.abs(pairs[:, 0]) / pairs[:, 1]) for pairs in parts])
-        ratio = float(bars.mean() / np.sqrt(np.mean(errors**2)))
+        ratio = rms(errors / bars)
         covered = f"{np.mean(np.abs(errors) <= 1.96 * bars):.1%}"
         table.add(
             kind, len(parts), covered, ratio, int(np.sum(worst > 4)), int(np.sum(worst > FAR))

@@ -10,8 +10,10 @@ with the ancillas on the high bits.
 import numpy as np
 
 from ..operators.linalg import tensor_matrices
+from ..support import remedies
 from ..support.checks import Array
 from ..support.memory import COMPLEX_BYTES, require_memory
+from ..support.notices import advice
 from .bases import ProductBases
 from .process_data import ProcessData
 from .readout import ReadoutModel
@@ -80,7 +82,7 @@ def _misread_states(heralded: Array, bits: Array, assignments: Array) -> States:
     require_memory(
         3 * COMPLEX_BYTES * len(bits) * 4**num_qubits,
         f"Mitigating the ancillas' readout in {len(bits)} heralded states",
-        "Use fewer observables, or set the analysis option readout=None.",
+        advice("Use fewer observables, or {}.", remedies.NO_MITIGATION),
     )
     chances = chances / chances.sum(axis=2, keepdims=True)
     return GeneralStates(tensor_matrices(np.sqrt(chances)[..., None] * heralded))

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..support import remedies
 from ..support.checks import Array, count_qubits, finite_array, read_only
 from ..support.memory import require_memory
+from ..support.notices import Advice
 from ..support.serial import Sized
 
 # Doubles hold every whole number up to here, and sums of such numbers stay finite.
@@ -68,9 +70,12 @@ def as_counts(
     if not signed and (table < 0).any():
         row, outcome = np.argwhere(table < 0)[0]
         raise ValueError(
-            f"counts[{row}][{outcome}] is negative ({table[row, outcome]:g}). Pass raw counts, "
-            "and give any readout correction as a ReadoutModel. If only corrected values are "
-            "left, do not clip them: pass mitigated=True."
+            Advice(
+                f"counts[{row}][{outcome}] is negative ({table[row, outcome]:g}). Pass raw counts, "
+                "and give any readout correction as a calibration. If only corrected values are "
+                f"left, do not clip them: pass {remedies.MITIGATED}.",
+                remedies.MITIGATED,
+            )
         )
     empty = (table.sum(axis=1) <= 0) & (table.any(axis=1) | np.logical_not(may_be_empty))
     if empty.any() or not table.any():

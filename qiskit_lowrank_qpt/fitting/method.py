@@ -14,6 +14,8 @@ from ..models.loss import channel_model
 from ..models.model import Fit, Model
 from ..models.readings import Data
 from ..operators.channel import LowRankChannel
+from ..support import remedies
+from ..support.notices import advice
 from ..support.serial import JsonFields
 from .validation import Validation
 
@@ -94,10 +96,8 @@ def as_estimate(fit: Fit, **more: Any) -> Estimate:
 def require_counts(problem: Problem, method: object) -> ProcessData:
     """Return the problem's data, if it is counts."""
     if not isinstance(problem.data, ProcessData):
-        raise TypeError(
-            f"{type(method).__name__} needs the counts of a ProcessData. For ExpectationData, use "
-            "method=ALS() or method=CorruptedSensing()."
-        )
+        name = type(method).__name__
+        raise TypeError(advice("{} needs counts. {}.", name, remedies.VALUE_METHODS))
     return problem.data
 
 

@@ -15,6 +15,11 @@ LOW_RANK = Remedy("LowRankProcessTomography", "`lowrank-qpt run --experiment low
 AMPLIFIED = Remedy("AmplifiedTomography", "`lowrank-qpt run --experiment amplified`")
 INSTRUMENT = Remedy("InstrumentTomography", "`lowrank-qpt run --experiment instrument`")
 UNITARY = Remedy("UnitaryTomography", "`lowrank-qpt run --experiment unitary`")
+NO_MITIGATION = Remedy("set the analysis option readout=None", "pass --no-mitigation")
+VALUE_METHODS = Remedy(
+    "For ExpectationData, use method=ALS() or method=CorruptedSensing()",
+    "For expectation values, use --method als or --method corrupted-sensing",
+)
 ALS_ON_VALUES = Remedy(", or these values with ALS()", "")
 AUTO_RANK = Remedy("rank='auto'", "--rank auto")
 MAX_REPETITIONS = Remedy("max_repetitions", "--max-repetitions")
