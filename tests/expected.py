@@ -37,6 +37,13 @@ class Noiseless(np.random.Generator):
         return self.poisson(shots * chances)
 
 
+class Unrounded(Noiseless):
+    """For gate sequences, whose counts need not be whole. Rounding few shots is a noise too."""
+
+    def multinomial(self, shots, chances):
+        return np.asarray(shots)[..., None] * np.clip(chances, 0, 1)
+
+
 def aer_without_shot_noise():
     """Return a context in which Aer gives expected counts, for circuits that measure last."""
     rng, run = Noiseless(0), AerSimulator.run

@@ -7,7 +7,15 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import RZZGate
-from qiskit.quantum_info import Choi, DensityMatrix, Kraus, Operator, SuperOp, random_unitary
+from qiskit.quantum_info import (
+    Choi,
+    DensityMatrix,
+    Kraus,
+    Operator,
+    Statevector,
+    SuperOp,
+    random_unitary,
+)
 
 from qiskit_lowrank_qpt import ProcessData
 
@@ -37,14 +45,18 @@ def random_labels(num_qubits, num_settings, rng):
 
 def exact_probabilities(channel, preparations, measurements):
     """Return the outcome probabilities of a Qiskit channel, or of a stack of Kraus operators."""
-    channel = Kraus(list(channel)) if isinstance(channel, np.ndarray) else SuperOp(channel)
+    channel = channel if isinstance(channel, np.ndarray) else SuperOp(channel)
     rows = []
     for preparation, measurement in zip(preparations, measurements, strict=True):
-        state = DensityMatrix.from_label("".join(STATES[label] for label in preparation[::-1]))
+        state = Statevector.from_label("".join(STATES[label] for label in preparation[::-1]))
         rotation = np.eye(1)
         for label in measurement:
             rotation = np.kron(ROTATIONS[label], rotation)
-        rows.append(np.diag(rotation @ state.evolve(channel).data @ rotation.conj().T).real)
+        if isinstance(channel, SuperOp):
+            output = DensityMatrix(state).evolve(channel).data
+            rows.append(np.diag(rotation @ output @ rotation.conj().T).real)
+        else:
+            rows.append(np.sum(np.abs(rotation @ channel @ state.data) ** 2, axis=0))
     rows = np.clip(rows, 0, None)
     return rows / rows.sum(axis=1, keepdims=True)
 

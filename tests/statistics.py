@@ -40,6 +40,12 @@ def assert_covers(pairs, loosest=1.5):
     )
 
 
+def assert_unbiased(pairs):
+    """Assert that independent ufloats are right on average."""
+    errors = [ufloat(number.n - truth, number.s) for number, truth in pairs]
+    assert_within_bars(sum(errors), 0)
+
+
 def fidelity_in(entries):
     """Return the process fidelity in the command's JSON, as a ufloat."""
     return ufloat(entries["process_fidelity"], entries["process_fidelity_std"])

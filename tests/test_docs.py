@@ -4,6 +4,7 @@ import importlib
 import re
 from pathlib import Path
 
+import joblib
 import nbformat
 import pytest
 from nbclient import NotebookClient
@@ -39,7 +40,8 @@ def test_a_notebook_runs_and_draws(path, tmp_path):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_benchmark_runs_in_quick_mode(name):
-    tables = list(importlib.import_module(MODULES[name]).run(quick=True))
+    with joblib.parallel_config("sequential"):  # Workers take longer to start than these to run.
+        tables = list(importlib.import_module(MODULES[name]).run(quick=True))
     assert tables
     assert all(table.rows and table.markdown() for table in tables)
 

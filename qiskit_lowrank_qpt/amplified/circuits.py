@@ -70,8 +70,6 @@ class AmplifiedBuilder(CircuitBuilder):
 
 
 def repeated(circuit: QuantumCircuit, step: QuantumCircuit, times: int) -> None:
-    """Add ``step`` to ``circuit`` so many times. Doubling takes few calls into Qiskit."""
-    for place in range(times.bit_length()):
-        step = step.compose(step, copy=False) if place else step
-        if times >> place & 1:
-            circuit.compose(step, inplace=True, copy=False)
+    """Add ``step``, which has the same qubits, to ``circuit`` so many times."""
+    for instruction in list(step.data) * times:
+        circuit._append(instruction)  # Qiskit's documented fast path, for checked input

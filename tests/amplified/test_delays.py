@@ -53,6 +53,7 @@ def test_the_depth_follows_the_lifetimes_where_there_are_any():
     assert deepest(AmplifiedTomography(Delay(10, "us"), AerSimulator())) == 256
 
 
+@pytest.mark.usefixtures("expected_counts")
 def test_the_promised_bar_is_that_of_the_run():
     experiment = AmplifiedTomography(Delay(10, "us"), MANILA, seed=1)
     experiment.analysis.set_options(plot=False)

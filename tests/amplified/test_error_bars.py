@@ -49,10 +49,9 @@ def expected_fit(shots, longest=32):
     return reconstruct_gate_set(SequenceData(words, shots * chances))
 
 
-def sampled_fit(rng, shots, copies=1):
-    """Return the fit of counts in which every shot was recorded ``copies`` times."""
+def sampled_fit(rng, shots):
     words, chances = design(32)
-    return reconstruct_gate_set(SequenceData(words, copies * rng.multinomial(shots, chances)))
+    return reconstruct_gate_set(SequenceData(words, rng.multinomial(shots, chances)))
 
 
 def idle_bars(result):
@@ -74,11 +73,12 @@ def test_expected_counts_give_the_true_fidelity(label):
 
 def test_bars_follow_the_scatter_where_it_exceeds_shot_noise():
     """Sixteen copies of each shot tell no more than one, though shot noise is four times less."""
-    rng = np.random.default_rng(1)
-    bars = np.median([idle_bars(sampled_fit(rng, 1000, copies=16)) for _ in range(5)], axis=0)
-    # Shot noise alone would give a quarter. A fit that takes scatter for slow noise gives more.
-    ratios = bars / idle_bars(expected_fit(1000))
-    assert 0.7 < ratios.min() <= ratios.max() < 2.5
+    words, chances = design(4)
+    counts = np.random.default_rng(1).multinomial(20_000, chances)
+    single, copied = (reconstruct_gate_set(SequenceData(words, n * counts)) for n in (1, 16))
+    # A fit that takes some of the scatter for slow noise has wider bars for the infidelity.
+    assert np.all(idle_bars(copied) > 0.85 * idle_bars(single))
+    assert idle_bars(copied)[1] == pytest.approx(idle_bars(single)[1], rel=0.15)
 
 
 def test_more_shots_narrow_only_the_bars_that_the_gauge_leaves_alone():

@@ -7,7 +7,7 @@ from qiskit.circuit.library import CZGate, ECRGate, SXGate
 from qiskit.quantum_info import Operator, Statevector, SuperOp
 from qiskit_aer import AerSimulator, noise
 from qiskit_experiments.framework import ParallelExperiment
-from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakeSherbrooke, FakeTorino
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2, FakePeekskill, FakeTorino
 
 from benchmarks.truths.gate_sets import device_infidelity, superoperator
 from qiskit_lowrank_qpt import (
@@ -47,7 +47,7 @@ def test_the_ends_prepare_and_measure_their_labels():
             assert np.allclose(actual.probabilities(), state.evolve(rotation).probabilities())
 
 
-@pytest.mark.parametrize(("kind", "gate"), [(FakeTorino, CZGate()), (FakeSherbrooke, ECRGate())])
+@pytest.mark.parametrize(("kind", "gate"), [(FakeTorino, CZGate()), (FakePeekskill, ECRGate())])
 @pytest.mark.usefixtures("expected_counts")
 def test_a_gate_of_a_large_device(kind, gate):
     backend = kind()

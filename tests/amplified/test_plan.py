@@ -25,8 +25,8 @@ from tests.oracles import asymmetric_circuit
 ONE_QUBIT = MODELLED["Typical, one qubit"]
 
 
-def planned(transmons, **options):
-    return AmplifiedTomography(transmons.gate, TransmonBackend(transmons), seed=1, **options)
+def planned(transmons, seed=1, **options):
+    return AmplifiedTomography(transmons.gate, TransmonBackend(transmons), seed=seed, **options)
 
 
 def records_of(experiment):
@@ -98,18 +98,29 @@ def test_the_plan_keeps_its_ladder_and_its_variety():
     assert not any(one == other for one, other in combinations(records, 2))
 
 
-@pytest.mark.parametrize("transmons", [TYPICAL, ONE_QUBIT], ids=["CZ", "one qubit"])
-def test_chosen_circuits_narrow_the_bars_as_foreseen(transmons):
-    experiments = planned(transmons), planned(transmons, choose_circuits=False)
-    chosen, random = budgets = [expected_fit(transmons, one) for one in experiments]
-    assert abs(chosen.infidelity - transmons.infidelity) < 0.3 * chosen.std.infidelity
+def test_chosen_circuits_narrow_the_bars_as_foreseen():
+    experiments = planned(TYPICAL), planned(TYPICAL, choose_circuits=False)
+    chosen, random = budgets = [expected_fit(TYPICAL, one) for one in experiments]
+    assert abs(chosen.infidelity - TYPICAL.infidelity) < 0.3 * chosen.std.infidelity
     assert chosen.std.infidelity < random.std.infidelity / 1.6
     assert np.all(np.less(chosen.std.relaxation, random.std.relaxation))
-    if transmons is TYPICAL:
-        assert chosen.std.leakage < random.std.leakage / 1.4
-        assert all(chosen.std.slow_noise[one] < random.std.slow_noise[one] for one in ("IZ", "ZI"))
+    assert chosen.std.leakage < random.std.leakage / 1.4
+    assert all(chosen.std.slow_noise[one] < random.std.slow_noise[one] for one in ("IZ", "ZI"))
     for experiment, budget in zip(experiments, budgets, strict=True):
         assert 1 / 1.4 < experiment._forecast() / budget.std.infidelity < 1.4
+
+
+def test_chosen_circuits_narrow_the_bars_of_one_qubit():
+    # So few random circuits differ much from draw to draw. The median of five stands for them.
+    drawn = [planned(ONE_QUBIT, seed, choose_circuits=False) for seed in range(5)]
+    experiments = [planned(ONE_QUBIT), *drawn]
+    budgets = [expected_fit(ONE_QUBIT, one) for one in experiments]
+    assert abs(budgets[0].infidelity - ONE_QUBIT.infidelity) < 0.3 * budgets[0].std.infidelity
+    bars = np.array([(one.std.infidelity, *one.std.relaxation) for one in budgets])
+    assert np.all(np.median(bars[1:], axis=0) / bars[0] > [1.6, 1])
+    foreseen = [one._forecast() for one in experiments] / bars[:, 0]
+    for ratio in foreseen[0], np.median(foreseen[1:]):
+        assert 1 / 1.4 < ratio < 1.4
 
 
 @pytest.mark.parametrize("precision", [0.2, 0.1])

@@ -15,6 +15,7 @@ from qiskit_aer.noise import thermal_relaxation_error
 from scipy.linalg import block_diag
 
 from benchmarks.truths.gate_sets import Device, on_qubits
+from benchmarks.truths.plans import own_steps
 from benchmarks.truths.transmons import TransmonBackend, Transmons
 from benchmarks.truths.transmons.cases import MODELLED, TYPICAL
 from qiskit_lowrank_qpt import AmplifiedTomography, load, plot, save
@@ -40,6 +41,18 @@ def expected_fit(transmons, **design):
 @cache
 def modelled(name):
     return expected_fit(MODELLED[name])
+
+
+@cache
+def chosen_circuits(num_qubits):
+    ideal = (ONE_QUBIT, TYPICAL)[num_qubits - 1].ideal
+    return own_steps(ideal, np.random.default_rng(1), None, 256, True)
+
+
+def on_chosen_circuits(transmons):
+    """Return the expected counts of the default design, which measures every term well."""
+    records = chosen_circuits(transmons.gate.num_qubits)
+    return transmons.counts_of(records, np.random.default_rng(1), expected=True)
 
 
 def assert_unbiased(gate, transmons, bars=0.4):
@@ -113,7 +126,7 @@ def test_an_unsteady_amplitude_belongs_to_the_pulses():
 @pytest.mark.parametrize("transmons", [ONE_QUBIT, TYPICAL], ids=["one", "two"])
 def test_every_way_in_which_a_leaked_qubit_reads(transmons, reads):
     transmons = replace(transmons, leakage=0.004, leaked_reads=reads)
-    gate = expected_fit(transmons)
+    gate = reconstruct_gate_set(on_chosen_circuits(transmons)).gates["gate"]
     assert_unbiased(gate, transmons)
     budget = gate.error_budget()
     assert abs(budget.seepage - transmons.seepage[0]) < budget.std.seepage
@@ -243,7 +256,7 @@ def test_several_jobs_without_drift_cost_little():
 
 
 def test_noise_that_scatters_whole_circuits_widens_the_bar_and_says_what_would_explain_it():
-    transmons = replace(ONE_QUBIT, per_circuit=True, t2_star=10e-6)
+    transmons = replace(ONE_QUBIT, per_circuit=True, t2_star=20e-6)
     gate = reconstruct_gate_set(transmons.measure(1)).gates["gate"]
     (warning,) = (one for one in gate.warnings if one.code == "not-markovian")
     # An angle that is wrong by a moves at most k a / 2 of the probability in k uses.
@@ -253,17 +266,19 @@ def test_noise_that_scatters_whole_circuits_widens_the_bar_and_says_what_would_e
 
 
 def test_an_amplified_delay_measures_all_three_times(tmp_path, capsys):
-    transmons = Transmons(Delay(2, "us"), t2_star=20e-6)
+    transmons = Transmons(Delay(2, "us"), t2_star=40e-6)
     backend = TransmonBackend(transmons, seed=Noiseless(1))
-    experiment = AmplifiedTomography(transmons.gate, backend, seed=1, choose_circuits=False)
+    experiment = AmplifiedTomography(
+        transmons.gate, backend, seed=1, choose_circuits=False, max_repetitions=64
+    )
     gate = value_of(experiment.run(shots=10**6))
     times = [own[0].n for own in (gate.t1, gate.t2, gate.t2_star)]
-    assert times == pytest.approx([180e-6, 130e-6, 20e-6], rel=0.03)
+    assert times == pytest.approx([180e-6, 130e-6, 40e-6], rel=0.02)
     save(gate, tmp_path / "delay.json")
     main(["fit", str(tmp_path / "delay.json"), "--json"])
     printed = json.loads(capsys.readouterr().out)["gates"]["gate"]
     assert [printed[name][0] for name in ("t1", "t2", "t2_star")] == pytest.approx(times)
-    assert printed["slow_noise"]["Z"] == pytest.approx(2**0.5 / 10, rel=0.03)
+    assert printed["slow_noise"]["Z"] == pytest.approx(2**0.5 / 20, rel=0.02)
     assert {"leakage_std", "seepage_std", "heating_std", "slow_noise_std"} <= printed.keys()
 
 

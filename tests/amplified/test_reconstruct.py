@@ -11,9 +11,9 @@ from uncertainties import ufloat
 from benchmarks.truths.gate_sets import Device, long_sequences, reference_error, true_terms
 from qiskit_lowrank_qpt import load, plot, save, write_report
 from qiskit_lowrank_qpt.amplified import SequenceData, read_sequences, reconstruct_gate_set
-from tests.expected import Noiseless
+from tests.expected import Unrounded
 from tests.oracles import codes, measured_file
-from tests.statistics import EXPECTED, assert_within_bars
+from tests.statistics import EXPECTED, assert_covers, assert_within_bars
 
 
 def one_qubit(**changes):
@@ -74,13 +74,12 @@ def test_error_bars_match_the_scatter_under_poor_ends():
     device = one_qubit(flips=(0.05, 0.05), excited=(0.03,))
     results = [reconstruct_gate_set(device.measure(seed)).gates["gate"] for seed in range(30)]
     truth = 1 - true_terms(device.error)[0]
-    pulls = [(one.process_fidelity.n - truth) / one.process_fidelity.s for one in results]
-    assert 0.5 < np.sqrt(np.mean(np.square(pulls))) < 1.4
+    assert_covers([(one.process_fidelity, truth) for one in results], loosest=1.2)
     assert sum(bool(one.warnings) for one in results) <= 1
 
 
 def test_powers_to_8192_from_50_shots():
-    data, truth = long_sequences(Noiseless(1))
+    data, truth = long_sequences(Unrounded(1))
     gates = reconstruct_gate_set(data).gates
     for label, infidelity in truth.items():
         assert_within_bars(1 - gates[label].process_fidelity, infidelity, EXPECTED)

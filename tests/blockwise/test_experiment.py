@@ -39,15 +39,16 @@ def reanalyse(data, **options):
     return value_of(analysis.run(data, replace_results=True))
 
 
+@pytest.mark.usefixtures("expected_counts")
 def test_three_qubit_damping_is_recovered_in_every_frame():
     circuit, truth = noisy_process(DECAY, [[1]], random_circuit(3, 4, max_operands=2, seed=1))
-    results = [value_of(run(circuit, seed=seed, rank=2)) for seed in range(5)]
+    results = [value_of(run(circuit, seed=seed, rank=2)) for seed in range(3)]
     fidelities = [fidelity(result.channel, truth) for result in results]
-    assert np.median(fidelities) > 0.99
-    assert min(fidelities) > 0.97
+    assert min(fidelities) > 0.995
     assert all(result.warnings == () for result in results)
 
 
+@pytest.mark.usefixtures("expected_counts")
 def test_two_qubit_damping_needs_the_frame():
     circuit, truth = noisy_process(DECAY, [[0], [1]], asymmetric_circuit(2))
     published = run(circuit, frame=None)
@@ -55,7 +56,7 @@ def test_two_qubit_damping_needs_the_frame():
     assert set(published.analysis_results(dataframe=True).quality) == {"bad"}
     framed = value_of(run(circuit))
     assert framed.warnings == ()
-    assert fidelity(framed.channel, truth) > 0.98
+    assert fidelity(framed.channel, truth) > 0.995
 
 
 @pytest.mark.parametrize(
@@ -67,12 +68,13 @@ def test_two_qubit_damping_needs_the_frame():
         (DECAY, [1], {"frame": "entangled", "rank": 2}),
     ],
 )
+@pytest.mark.usefixtures("expected_counts")
 def test_other_designs(noise, qubits, options):
     circuit, truth = noisy_process(noise, [qubits], asymmetric_circuit(2))
     data = run(circuit, shots=8000, **options)
-    assert fidelity(value_of(data, "channel"), truth) > 0.99
+    assert fidelity(value_of(data, "channel"), truth) > 0.995
     raw = SuperOp(value_of(data, "raw_estimate")).data
-    assert np.linalg.norm(raw - truth.data) < 0.2 * np.linalg.norm(truth.data)
+    assert np.linalg.norm(raw - truth.data) < 0.05 * np.linalg.norm(truth.data)
 
 
 def test_the_pauli_design_feeds_the_whole_variant_and_every_outcome_beats_the_average():
@@ -91,10 +93,11 @@ def test_the_average_over_all_eigenstates_is_the_transfer_matrix():
     assert fidelity(reanalyse(data, average_eigenstates=True).channel, truth) > 0.99
 
 
+@pytest.mark.usefixtures("expected_counts")
 def test_readout_is_mitigated():
     backend = noisy_backend(readout=[[0.95, 0.1], [0.05, 0.9]])
     data = BlockwiseTomography(asymmetric_circuit(1), backend, seed=1, rank=1).run(shots=4000)
-    assert value_of(data, "process_fidelity").nominal_value > 0.98
+    assert value_of(data, "process_fidelity").nominal_value > 0.995
     assert reanalyse(data, readout=None).process_fidelity.nominal_value < 0.92
 
 

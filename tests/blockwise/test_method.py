@@ -89,20 +89,21 @@ def test_the_published_design_fails_with_a_warning_and_a_frame_cures_it(kraus, r
 @pytest.mark.parametrize("kraus", [DEPOLARISING, haar_kraus(4, 6, seed=1)])
 def test_more_rows_recover_what_one_cannot(kraus):
     assert failed(fit(expectations(kraus, FRAME)))
-    assert failed(fit(counts(kraus, FRAME)))
+    assert failed(fit(counts(kraus, FRAME, shots=10**6, seed=Noiseless(0))))
     result = fit(expectations(kraus, FRAME, num_rows=2))
     assert result.rank == len(kraus)
     # Two rows hold a rank of 8, so by chance they may see one of six random operators only faintly.
     assert codes(result) <= ({"hidden-operators"} if len(kraus) == 6 else set())
     assert error(result.channel, kraus) < 1e-5
-    assert fidelity(fit(counts(kraus, FRAME, num_rows=2), len(kraus)).channel, kraus) > 0.98
+    two_rows = counts(kraus, FRAME, num_rows=2, shots=10**5, seed=Noiseless(0))
+    assert fidelity(fit(two_rows, len(kraus)).channel, kraus) > 0.995
 
 
 @pytest.mark.parametrize("variant", ["joint", "whole"])
 def test_a_fit_that_explains_the_counts_is_still_reported_if_it_is_not_determined(variant):
-    result = fit(counts(ONE_DAMPED), 2, variant)
-    assert result.goodness_of_fit.ratio < 1.3
-    assert result.details["hidden_weight"] == pytest.approx(0.05, abs=0.01)
+    result = fit(counts(ONE_DAMPED, seed=Noiseless(0)), 2, variant)
+    assert result.goodness_of_fit.ratio < 0.1
+    assert result.details["hidden_weight"] == pytest.approx(0.05, abs=0.003)
     assert failed(result)
 
 

@@ -91,15 +91,14 @@ def test_every_schedule_recovers_and_momentum_saves_sweeps_near_the_threshold():
 
 
 def test_restarts_keep_the_best_search():
-    data = blocks(channel(6), 24)
-    once, often = (
-        fit_superoperator(
-            data, 3, schedule=Schedule(start="random", max_iterations=3, restarts=more), seed=1
-        )
-        for more in (0, 30)
-    )
-    assert often.history[-1] < once.history[-1]
-    assert often.warnings[-1].code == "not-converged"
+    def fit(restarts, seed):
+        schedule = Schedule(start="random", max_iterations=3, restarts=restarts)
+        return fit_superoperator(blocks(channel(6), 24), 3, schedule=schedule, seed=seed)
+
+    # The first of 11 starts may be the best, but hardly so for each of five seeds.
+    gains = [fit(0, seed).history[-1] - fit(10, seed).history[-1] for seed in range(5)]
+    assert min(gains) >= 0 < max(gains)
+    assert fit(10, 1).warnings[-1].code == "not-converged"
 
 
 def test_the_polish_takes_the_subset_to_the_joint_fit():

@@ -14,6 +14,7 @@ from qiskit_lowrank_qpt import (
     reconstruct,
 )
 from qiskit_lowrank_qpt.compilation import dephasing_circuit, dephasing_strength
+from tests.expected import Noiseless
 from tests.oracles import (
     ROTATIONS,
     STATES,
@@ -29,7 +30,7 @@ CHOI = RiemannianDescent(cost="choi")
 
 
 def choi_fit(experiment, shots):
-    analysis = RiemannianAnalysis(method=CHOI, plot=False)
+    analysis = RiemannianAnalysis(method=CHOI, plot=False, error_bars=False)
     return value_of(experiment.run(analysis=analysis, shots=shots), "channel")
 
 
@@ -39,9 +40,9 @@ def test_the_choi_method_recovers_dephasing_from_counts(num_qubits, gamma):
     truth = SuperOp(dephasing_circuit(gamma, num_qubits))
     rows = np.array(list(product(product(STATES, ROTATIONS), repeat=num_qubits)))
     labels = rows[..., 0], rows[..., 1]
-    counts = np.random.default_rng(0).multinomial(20_000, exact_probabilities(truth, *labels))
+    counts = Noiseless(0).multinomial(20_000, exact_probabilities(truth, *labels))
     data = ProcessData.from_labels(*labels, counts)
-    assert fidelity(reconstruct(data, method=CHOI, seed=0).channel, truth) > 0.99
+    assert fidelity(reconstruct(data, method=CHOI, error_bars=False, seed=0).channel, truth) > 0.995
 
 
 def test_the_choi_method_runs_on_bell_pairs():
@@ -52,13 +53,14 @@ def test_the_choi_method_runs_on_bell_pairs():
 
 
 @pytest.mark.parametrize(("kind", "exponent"), [("homogeneous", 1), ("inhomogeneous", 2)])
+@pytest.mark.usefixtures("expected_counts")
 def test_coherence_decays_as_in_the_paper(kind, exponent):
     for time in 1, 4, 9:
         circuit = dephasing_circuit(dephasing_strength(time, 0.1, kind))
         experiment = LowRankProcessTomography(circuit, AerSimulator(), target=None, seed=time)
         output = DensityMatrix.from_label("+").evolve(SuperOp(choi_fit(experiment, 10_000)))
         expected = np.exp(-0.1 * time**exponent / exponent)
-        assert output.expectation_value(Pauli("X")).real == pytest.approx(expected, abs=0.02)
+        assert output.expectation_value(Pauli("X")).real == pytest.approx(expected, abs=0.003)
 
 
 def test_the_default_fits_an_ordinary_run():

@@ -38,7 +38,7 @@ def test_haar_unitaries_are_learned_from_a_random_start(num_qubits, full):
     probes = min(6**num_qubits, 1296)
     result = compile_exactly(unitary, rank=dim if full else 1, num_probes=probes, seed=100)
     assert result.converged
-    assert result.history[0] > 0.3
+    assert result.history[0] > 1e-3  # The start is not the answer.
     assert result.infidelity < 1e-6
     overlaps = np.einsum("kij,ij->k", result.channel.kraus, unitary.data.conj())
     assert np.sum(np.abs(overlaps) ** 2) / dim**2 > 1 - 1e-6

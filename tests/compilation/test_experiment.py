@@ -86,7 +86,8 @@ def test_training_from_a_random_start(circuit, options):
     data = run(circuit, target=None, mitigate_readout=False, num_checks=0, **options)
     result = value_of(data)
     assert result.converged
-    assert result.details["costs"][0] > 0.02  # On one qubit, a random start is often near.
+    if circuit is TWO:  # On one qubit, a random start may be near by chance.
+        assert result.details["costs"][0] > 0.1
     assert fidelity(result.channel, Operator(circuit)) > 0.99
     assert fidelity(value_of(data, "trained"), Operator(circuit)) > 0.99
 

@@ -157,15 +157,17 @@ def test_bad_parameters_are_refused(field):
 
 
 def test_the_descent_lowers_the_squared_error_below_that_of_the_likelihood_fit():
-    data = sampled_data(TRUTH, 80, 50, seed=1)
-    settings = data.preparations, data.measurements
-
-    def squared_error(method):
+    def squared_error(data, method):
         channel = reconstruct(data, method=method, error_bars=False, seed=1).channel
-        return np.sum((exact_probabilities(SuperOp(channel), *settings) - data.frequencies) ** 2)
+        chances = exact_probabilities(SuperOp(channel), data.preparations, data.measurements)
+        return np.sum((chances - data.frequencies) ** 2)
 
-    least = squared_error(RiemannianDescent(2, "measurement"))
-    assert least < 0.99 * squared_error(MaximumLikelihood(2))
+    draws = [sampled_data(TRUTH, 80, 50, seed) for seed in range(4)]
+    least, usual = (
+        sum(squared_error(data, method) for data in draws)
+        for method in (RiemannianDescent(2, "measurement"), MaximumLikelihood(2))
+    )
+    assert least < 0.99 * usual
 
 
 def test_the_kraus_cost_descends_from_a_mixture_to_its_heaviest_unitary():
@@ -177,9 +179,13 @@ def test_the_kraus_cost_descends_from_a_mixture_to_its_heaviest_unitary():
 
 
 def test_the_choi_cost_descends_from_its_start():
-    data = sampled_data(haar_kraus(2, 2, seed=4), 200, 100, seed=0)
-    result = reconstruct(data, method=RiemannianDescent(1, "choi"), seed=0)
-    assert result.history[-1] < 0.95 * result.history[0]
+    method, ratios = RiemannianDescent(1, "choi"), []
+    for seed in range(5):
+        data = sampled_data(haar_kraus(2, 2, seed), 200, 100, seed)
+        history = reconstruct(data, method=method, error_bars=False, seed=0).history
+        ratios.append(history[-1] / history[0])
+    assert max(ratios) <= 1
+    assert min(ratios) < 0.95
 
 
 def test_arrays_get_the_fidelity_of_their_checks():

@@ -30,7 +30,7 @@ from qiskit_lowrank_qpt.designs.ensemble import find_ensemble
 from tests.corrupted import fit
 from tests.expected import aer_without_shot_noise
 from tests.oracles import STATES, asymmetric_circuit, fidelity, value_of
-from tests.statistics import assert_within_bars
+from tests.statistics import EXPECTED, assert_within_bars
 
 CIRCUIT = asymmetric_circuit(2)
 TRUTH = SuperOp(CIRCUIT)
@@ -60,7 +60,8 @@ def misread(request):
     model = noise.NoiseModel()
     for qubit, matrix in enumerate(FLIPS):
         model.add_readout_error(np.transpose(matrix), [qubit])
-    return collect(request.param(CIRCUIT, AerSimulator(noise_model=model), seed=2), 10_000)
+    with aer_without_shot_noise():
+        return collect(request.param(CIRCUIT, AerSimulator(noise_model=model), seed=2), 10_000)
 
 
 @pytest.mark.parametrize(
@@ -102,15 +103,15 @@ def test_readout_errors_of_every_qubit_are_modelled_exactly(misread):
     readout = ReadoutModel(FLIPS[: misread.experiment.num_qubits])
     data, remaining, _ = records.rows(readout)
     expected = data.shots[:, None] * data.predict(channel, remaining)
-    assert np.sum((data.counts - expected) ** 2 / expected) / (3 * len(data)) < 1.2
+    assert np.abs(data.counts - expected).max() < 2
     values = sampled_values(records, readout).data
-    assert np.abs(values.values - values.predict(channel)).max() < 4 / np.sqrt(10_000)
+    assert np.abs(values.values - values.predict(channel)).max() < 0.002
 
 
 def test_mitigation_restores_the_fidelity(misread):
     analysis = CorruptedSensingAnalysis(target=CIRCUIT)
     found = value_of(analyse(misread.data(), analysis, error_bars=True), "process_fidelity")
-    assert_within_bars(found, 1, widest=0.01)
+    assert_within_bars(found, 1, EXPECTED, widest=0.01)
     assert value_of(analyse(misread.data(), analysis, readout=None), "process_fidelity").n < 0.93
     with pytest.raises(ValueError, match="readout describes 3 qubit"):
         sampled_values(Records(misread.data()), ReadoutModel(FLIPS[:3]))

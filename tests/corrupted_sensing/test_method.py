@@ -11,6 +11,7 @@ from qiskit.quantum_info import (
     random_statevector,
 )
 from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
+from uncertainties import ufloat
 
 from qiskit_lowrank_qpt import CorruptedSensing, ExpectationData, LowRankChannel, reconstruct
 from qiskit_lowrank_qpt.corrupted_sensing import (
@@ -22,8 +23,14 @@ from qiskit_lowrank_qpt.corrupted_sensing import (
 from tests.corrupted import QUBIT_LABELS, damped_qubit, exact_values, fit, projector_values
 from tests.expected import Noiseless
 from tests.oracles import STATES, codes, fidelity, haar_kraus, mixed_unitaries, sampled_data
+from tests.statistics import assert_within_bars
 
 UNITARY = haar_kraus(4, 1, 7)
+
+
+def assert_spread(found, truth, free):
+    """Check a standard deviation that was estimated from about ``free`` residuals."""
+    assert_within_bars(ufloat(found, truth / np.sqrt(2 * free)), truth)
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +47,7 @@ def test_the_refit_goes_far_beyond_the_convex_estimate(spoilt, options):
     convex = fidelity(result.details["convex_kraus"], UNITARY)
     assert 0.85 < convex < 0.99 < fidelity(result.channel, UNITARY)
     assert np.abs(np.asarray(result.corruption) - corruption.values).max() < 0.08
-    assert result.details["noise"] == pytest.approx(0.5 / np.sqrt(1000), rel=0.25)
+    assert_spread(result.details["noise"], 0.5 / np.sqrt(1000), free=100)
     assert (result.rank, result.warnings) == (1, ())
 
 
@@ -75,11 +82,14 @@ def test_a_corrupted_value_that_bends_every_start_is_found_or_disputed():
 @pytest.mark.parametrize("seed", range(3))
 def test_exact_values_give_an_exact_channel_and_corruption(seed):
     exact = projector_values(UNITARY, 96, seed, shots=None)
-    data, corruption = inject_corruption(exact, seed=seed)
+    corruption = inject_corruption(exact, seed=seed)[1]
+    # A Gaussian number can be too small for any fit to find.
+    shifts = corruption.values + 0.01 * np.sign(corruption.values)
+    data = ExpectationData(exact.states, exact.observables, exact.values + shifts)
     result = fit(data, CorruptedSensing())
     assert fidelity(result.channel, UNITARY) > 1 - 1e-5
     np.testing.assert_array_equal(result.corruption.rows, corruption.rows)
-    np.testing.assert_allclose(result.corruption, corruption.values, atol=1e-5)
+    np.testing.assert_allclose(result.corruption, shifts, atol=1e-5)
 
 
 @pytest.mark.parametrize("rank", ["auto", 2])
@@ -109,7 +119,7 @@ def test_a_qutrit_with_gaussian_noise_in_any_units(scale):
     clean = ExpectationData(states, scale * observables, scale * values)
     result = fit(inject_corruption(clean, scale=scale, seed=4)[0], CorruptedSensing())
     assert fidelity(result.channel, kraus) > 0.998
-    assert result.details["noise"] == pytest.approx(1e-3 * scale, rel=0.25)
+    assert_spread(result.details["noise"], 1e-3 * scale, free=150)
 
 
 def test_values_that_cannot_tell_two_channels_apart_warn():
@@ -121,7 +131,7 @@ def test_values_that_cannot_tell_two_channels_apart_warn():
     result = reconstruct(data, target=UNITARY, method=CorruptedSensing(1), seed=1)
     assert "ambiguous" in codes(result)
     assert 1 - result.process_fidelity.n < 1.1 * result.process_fidelity.s
-    assert result.process_fidelity.s > 0.3
+    assert result.process_fidelity.s > 0.45 * (1 - fidelity(UNITARY, UNITARY.conj()))
 
 
 @pytest.mark.parametrize("refit", [True, False])

@@ -4,6 +4,7 @@ from qiskit.quantum_info import Statevector
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 
 from qiskit_lowrank_qpt import ExpectationData, LowRankChannel, ProcessData, ReadoutModel
+from tests.expected import Noiseless
 from tests.oracles import ROTATIONS, haar_kraus, sampled_data
 
 PREPARE, MEASURE = [["Z+", "Y-"]], [["X", "Z"]]
@@ -89,8 +90,8 @@ def test_expectation_data_predicts_from_kets_and_matrices():
 
 def test_readout_from_calibration_counts_and_from_a_backend():
     matrices = np.array([[[0.98, 0.08], [0.02, 0.92]], [[0.9, 0.01], [0.1, 0.99]]])
-    calibration = sampled_data(np.eye(4)[None], 200, 5000, seed=1, readout=matrices)
-    assert np.allclose(ReadoutModel.from_data(calibration).matrices, matrices, atol=0.005)
+    calibration = sampled_data(np.eye(4)[None], 200, 5000, Noiseless(1), readout=matrices)
+    assert np.allclose(ReadoutModel.from_data(calibration).matrices, matrices, atol=2e-4)
     with pytest.raises(ValueError, match="Z- on qubit 0"):
         ReadoutModel.from_data(calibration[calibration.preparations[:, 0] != "Z-"])
     with pytest.raises(ValueError, match="transpose"):

@@ -49,7 +49,7 @@ def expected(data, gate):
         readout = np.kron([[1 - up, down], [up, 1 - down]], readout)
     channels, start = {"gate": gate.data, "pulse": pulse.data}, np.diag(np.eye(data.dim)[0])
     chances = [readout @ populations(word, channels, start) for word in data.sequences]
-    return replace(data, counts=1000 * np.array(chances))
+    return replace(data, counts=4000 * np.array(chances))
 
 
 def coupler_gate(data):

@@ -50,7 +50,7 @@ def test_twenty_bad_circuits_of_two_hundred_are_named(clean, model):
     assert fidelity(result.channel, UNITARY) > 0.998
     assert result.warnings == ()
     ordinary = fit(data, MaximumLikelihood())
-    assert fidelity(ordinary.channel, UNITARY) < 0.98
+    assert 1 - fidelity(ordinary.channel, UNITARY) > 10 * (1 - fidelity(result.channel, UNITARY))
     assert suggests_robust(ordinary)
 
 

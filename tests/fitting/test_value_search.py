@@ -45,7 +45,7 @@ def scattered(kraus, size, noise=0.0):
 @pytest.mark.parametrize("labels", ["01+r", "01+-rl"])
 @pytest.mark.parametrize("kraus", [GATE[None], damped(0.1), damped(0.4), PAULI_NOISE, WHITE])
 def test_textbook_values_of_one_qubit_give_the_channel(kraus, labels, method):
-    result = reconstruct(textbook(kraus, labels), method=method, seed=1)
+    result = reconstruct(textbook(kraus, labels), method=method, error_bars=False, seed=1)
     assert fidelity(result.channel, kraus) > 1 - 1e-5
     assert result.rank <= len(kraus)
     assert result.warnings == ()
@@ -65,7 +65,7 @@ def test_the_raw_estimate_preserves_the_trace_or_reports_its_rank():
 @pytest.mark.parametrize("rank", [1, 3, 8, 16])
 def test_two_qubits_at_any_rank(rank, noise, least, method):
     kraus = haar_kraus(4, rank, seed=rank)
-    result = reconstruct(textbook(kraus, noise=noise), method=method(), seed=1)
+    result = reconstruct(textbook(kraus, noise=noise), method=method(), error_bars=False, seed=1)
     assert fidelity(result.channel, kraus) > least
     # At full rank, the lightest operators lie below the noise.
     weights = np.linalg.eigvalsh(Choi(Kraus(list(kraus))).data) / 4
@@ -76,7 +76,7 @@ def test_two_qubits_at_any_rank(rank, noise, least, method):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("rank", [1, 2, 3, 4])
 def test_a_given_rank_is_returned_and_reported_if_too_low(rank, method):
-    result = reconstruct(textbook(damped(0.1)), method=method(rank), seed=1)
+    result = reconstruct(textbook(damped(0.1)), method=method(rank), error_bars=False, seed=1)
     assert result.rank == rank
     assert ("rank-too-low" in codes(result)) == (rank == 1)
     assert (fidelity(result.channel, damped(0.1)) > 0.9999) == (rank > 1)

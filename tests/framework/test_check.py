@@ -127,6 +127,7 @@ def test_in_a_composite_the_shots_are_those_of_the_composite():
 
 
 @pytest.mark.parametrize("kind", [LowRankProcessTomography, AmplifiedTomography])
+@pytest.mark.usefixtures("expected_counts")
 def test_the_expected_error_bar_is_the_one_that_comes(kind):
     gate = (CXGate(), (3, 4)) if kind is LowRankProcessTomography else (SXGate(), [2])
     tomography = kind(gate[0], FakeManilaV2(), gate[1], seed=1)

@@ -150,10 +150,12 @@ def test_the_rounds_of_compilation_survive_a_lost_connection(tmp_path, caplog):
 class Faults:
     """Loses requests and answers at random, limits their rate, and interrupts the run once."""
 
-    def __init__(self, rng):
+    def __init__(self, rng, outage):
         self.rng, self.rate, self.lock = rng, rng.choice([0.1, 0.4]), threading.Lock()
-        self.steps_left, self.outage = rng.integers(14), rng.random() < 0.15
+        self.steps_left, self.outage = rng.integers(14), outage
         self.refusing = rng.choice([0.0, 0.0, 0.4, 0.8])
+        if outage and rng.random() < 0.7:  # Most such runs should get as far as the outage.
+            self.steps_left, self.rate, self.refusing = -1, 0.0, 0.0
 
     def __call__(self, name, number):
         with self.lock:
@@ -170,11 +172,12 @@ class Faults:
 
 def test_no_random_fault_loses_or_repeats_a_circuit(tmp_path, monkeypatch):
     monkeypatch.setattr(delivery, "_REFUSALS", 3)
+    monkeypatch.setattr(os, "fsync", lambda _: None)  # It would take a third of the time.
     rng, ends, resent = np.random.default_rng(1), [], 0
     server = Server()
     tomography = experiment(server, size=1, num_settings=3, mitigate_readout=False)
     for run in range(200):
-        server.queue, server.requests, server.event = {}, 0, Faults(rng)
+        server.queue, server.requests, server.event = {}, 0, Faults(rng, outage=run % 5 == 0)
         server.failing = np.flatnonzero(rng.random(3) < 0.2)
         ticket, reached = tmp_path / f"{run}.json", None
         with suppress(KeyboardInterrupt, ConnectionError, type(too_many_requests())):

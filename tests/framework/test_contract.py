@@ -55,14 +55,15 @@ def test_all_nine_experiments_are_covered():
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.usefixtures("expected_counts")
 def test_it_runs_on_aer_and_mitigates_readout(name):
     backend = noisy_backend(Kraus(np.eye(4)), READOUT)
     mitigated = make(name, backend, seed=1).run(shots=4000)
-    assert infidelity(mitigated) < 0.02
+    assert infidelity(mitigated) < 0.003
     assert value_of(mitigated).readout is not None
     if name != "AmplifiedTomography":  # It refuses to leave the readout out.
         raw = make(name, backend, seed=1, mitigate_readout=False).run(shots=4000)
-        assert infidelity(raw) > 2 * infidelity(mitigated)
+        assert infidelity(raw) > 5 * infidelity(mitigated)
 
 
 @pytest.mark.parametrize("name", NAMES)

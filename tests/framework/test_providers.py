@@ -3,7 +3,6 @@
 import enum
 
 import numpy as np
-import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import CXGate
 from qiskit.providers import BackendV2, JobStatus, Options
@@ -14,6 +13,7 @@ from qiskit_aer import AerSimulator
 
 from qiskit_lowrank_qpt import LowRankProcessTomography
 from tests.oracles import asymmetric_circuit, value_of
+from tests.statistics import assert_within_bars
 
 
 class Service(BackendV2):
@@ -131,4 +131,4 @@ def test_the_backends_own_stage_ends_every_circuit(monkeypatch):
     angles = [item.params[0] for circuit in circuits for item in circuit if item.name == "rz"]
     assert min(angles) >= 0
     assert max(angles) > np.pi
-    assert result.process_fidelity.n == pytest.approx(1, abs=0.005)
+    assert_within_bars(result.process_fidelity, 1, widest=0.005)

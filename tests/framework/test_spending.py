@@ -66,7 +66,7 @@ def test_other_experiments_name_the_shots_that_fit(kind):
 )
 def test_a_limit_that_cannot_be_kept_is_refused(backend, limit, words):
     with pytest.raises(ValueError, match=words):
-        amplified(backend).run(max_seconds=limit)
+        amplified(backend, num_settings=32, max_repetitions=16).run(max_seconds=limit)
 
 
 def test_a_precision_that_is_out_of_reach_is_not_advised():

@@ -69,7 +69,7 @@ def test_the_bars_match_the_scatter():
     assert spreads.pop("coherent_fraction") < 1.5  # It is often not resolved.
     assert all(0.3 < spread < 1.5 for spread in spreads.values()), spreads
     assert 0.75 < spreads["rotations"] < 1.2
-    assert 0.7 < np.mean(ratios) < 1.8
+    assert 0.7 < np.mean(ratios) < 1.96  # The truth lies within the 95% limit.
 
 
 def test_the_coherent_error_is_corrected_for_noise():

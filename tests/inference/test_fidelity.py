@@ -26,7 +26,7 @@ from tests.oracles import (
     sampled_data,
     with_cx_error,
 )
-from tests.statistics import EXPECTED, assert_within_bars
+from tests.statistics import EXPECTED, assert_covers, assert_unbiased, assert_within_bars
 
 HALF = np.sqrt(0.5)
 FOUR = [[1, 0], [0, 1], [HALF, HALF], [HALF, 1j * HALF]]
@@ -52,11 +52,9 @@ def complete_design(ensemble, channel):
 
 
 def check_calibrated(results, truth):
-    errors = np.array([result.process_fidelity.n - truth for result in results])
-    bars = np.array([result.process_fidelity.s for result in results])
-    # Three standard errors of each statistic, for this many runs.
-    assert abs(errors.mean()) < 3 * bars.mean() / np.sqrt(len(errors))
-    assert abs(np.sqrt(np.mean((errors / bars) ** 2)) - 1) < 3 / np.sqrt(2 * len(errors))
+    pairs = [(result.process_fidelity, truth) for result in results]
+    assert_unbiased(pairs)
+    assert_covers(pairs, loosest=1.1)
 
 
 def test_weights_match_the_dense_formula():

@@ -14,7 +14,10 @@ SHOTS = 100_000
 def expected_fit(operator, target, num_settings):
     """Return the fit of the process with one Kraus ``operator``."""
     num_qubits = Operator(target).num_qubits
-    labels = distinct_labels(num_qubits, num_settings, np.random.default_rng(1))
+    rng = np.random.default_rng(1)
+    # A design that never prepares some state is a sample of another ensemble, with other weights.
+    designs = (distinct_labels(num_qubits, num_settings, rng) for _ in range(100))
+    labels = next(one for one in designs if all(len(set(states)) == 6 for states in one[0].T))
     outputs = [
         rotation(basis) @ operator @ ket(state) for state, basis in zip(*labels, strict=True)
     ]
@@ -30,8 +33,7 @@ def test_an_even_loss_has_binomial_bars(dim, num_settings):
     result = expected_fit(np.sqrt(1 - loss) * target, target, num_settings)
     binomial = np.sqrt(loss * (1 - loss) / (SHOTS * num_settings))
     assert result.mean_loss.n == pytest.approx(loss, abs=0.3 * binomial)
-    # Few random settings cover the inputs unevenly, which can only add to that.
-    assert 0.98 < result.mean_loss.s / binomial < (1.02 if dim == 2 else 1.3)
+    assert result.mean_loss.s == pytest.approx(binomial, rel=0.02)
 
 
 def test_the_budget_is_that_of_the_channel_after_an_uneven_loss():

@@ -24,9 +24,9 @@ def assert_hamiltonian(result, truth):
 
 @pytest.mark.parametrize("offset", [0.002, 0.02])
 def test_cross_resonance_pulses_that_are_longer_than_stated(offset):
-    truth, series = cross_resonance(offset, Noiseless(1))
+    truth, series = cross_resonance(offset, Noiseless(1), shots=16_000)
     result = reconstruct_lindbladian(series, target=truth.hamiltonian, seed=1)
-    assert_within_bars(result.time_offset, offset, 0.5, widest=4.4e-4)
+    assert_within_bars(result.time_offset, offset, 0.5, widest=1.2e-4)
     assert_hamiltonian(result, truth)
 
 

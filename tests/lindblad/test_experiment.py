@@ -16,6 +16,7 @@ from qiskit_lowrank_qpt import (
     LowRankProcessTomography,
 )
 from qiskit_lowrank_qpt.lindblad import Idle, Repeat
+from tests.expected import aer_without_shot_noise
 from tests.generators import LOWER, PAIR, QUBIT, X, Z, as_circuit, evolved, relative_errors
 from tests.oracles import codes, noisy_backend, value_of
 from tests.statistics import EXPECTED, assert_within_bars
@@ -40,18 +41,20 @@ def analysed(experiment, shots=1000):
 def qubit_data():
     backend = noisy_backend(readout=[[0.95, 0.12], [0.05, 0.88]])
     experiment = LindbladTomography(evolution(QUBIT), backend, times=TIMES, seed=1, num_jumps=2)
-    return experiment.run(shots=8000).block_for_results()
+    with aer_without_shot_noise():
+        return experiment.run(shots=8000).block_for_results()
 
 
 @pytest.mark.parametrize("design", ["random", "blockwise"])
+@pytest.mark.usefixtures("expected_counts")
 def test_a_driven_pair_is_learnt_without_a_target(design):
     experiment = LindbladTomography(
         evolution(PAIR), AerSimulator(), times=TIMES, target=None, seed=1, design=design
     )
     result = analysed(experiment, 4_000_000 // experiment.cost().circuits)
     hamiltonian, dissipator = relative_errors(result.lindbladian, PAIR)
-    assert hamiltonian < 0.02
-    assert dissipator < 0.12
+    assert hamiltonian < 0.002
+    assert dissipator < 0.02
     assert (result.rank, result.warnings, result.process_fidelity) == (2, (), None)
 
 
@@ -82,6 +85,7 @@ def test_delays_lie_on_the_timing_grid_and_the_times_that_ran_are_recorded():
     assert experiment.times == pytest.approx([0, 1.0001e-6, 33.3e-6], abs=8 * backend.dt)
 
 
+@pytest.mark.usefixtures("expected_counts")
 def test_a_repeated_gate_gives_its_error_per_step_even_after_saving():
     step = QuantumCircuit(1)
     step.rx(0.3, 0)
@@ -90,9 +94,9 @@ def test_a_repeated_gate_gives_its_error_per_step_even_after_saving():
     saved.backend = AerSimulator()
     result = analysed(saved, 4000)
     assert result.warnings == ()
-    assert result.coefficients["X"].n == pytest.approx(0.15 / 50e-9, rel=0.01)
-    assert result.coefficients["Z"].n == pytest.approx(0.01 / 50e-9, rel=0.15)
-    assert result.rates[0].n == pytest.approx(0.15**2 / 50e-9, rel=0.1)
+    assert result.coefficients["X"].n == pytest.approx(0.15 / 50e-9, rel=0.002)
+    assert result.coefficients["Z"].n == pytest.approx(0.01 / 50e-9, rel=0.03)
+    assert result.rates[0].n == pytest.approx(0.15**2 / 50e-9, rel=0.03)
 
 
 @pytest.mark.parametrize("target", ["auto", None])
@@ -112,7 +116,7 @@ def test_results_are_filed_under_their_names_with_a_figure(qubit_data):
     names = {"lindbladian", "channel", "process_fidelity", "average_gate_fidelity", "rank"}
     names |= {"goodness_of_fit", "reconstruction"}
     assert set(qubit_data.analysis_results(dataframe=True).name) == names
-    assert max(relative_errors(value_of(qubit_data, "lindbladian"), QUBIT)) < 0.06
+    assert max(relative_errors(value_of(qubit_data, "lindbladian"), QUBIT)) < 0.01
     assert len(qubit_data.figure_names) == 1
 
 

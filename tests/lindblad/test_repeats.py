@@ -58,7 +58,7 @@ def test_a_long_repeat_about_a_slanted_axis(step):
 @pytest.mark.usefixtures("expected_counts")
 def test_a_repeated_ecr_gate_on_a_device():
     experiment = LindbladTomography(Repeat(ECRGate()), FakeLagosV2(), seed=2, num_settings=100)
-    result = value_of(experiment.run())
+    result = value_of(experiment.run(shots=4000))
     assert_within_bars(result.process_fidelity, 0.9849, EXPECTED, widest=0.003)
     assert not result.warnings
 

@@ -118,10 +118,10 @@ def test_readout_errors_are_undone():
 
 
 def test_the_mixed_protocol_amplifies_shot_noise_and_says_so():
-    runs = [counts("unitary", 100, seed) for seed in range(5)]
+    runs = [counts("unitary", 100, seed) for seed in range(20)]
     mixed, pairs = ([fit(data, protocol) for data in runs] for protocol in ("mixed", "pairs"))
     assert sum(1 - closeness(r) for r in mixed) > 10 * sum(1 - closeness(r) for r in pairs)
-    assert sum(("degenerate-input" in codes(r)) for r in mixed) >= 3
+    assert sum(("degenerate-input" in codes(r)) for r in mixed) >= 10
     assert not any("not unitary" in w for result in mixed for w in result.warnings)
 
 

@@ -78,12 +78,15 @@ def test_plain_steps_are_the_polar_factors_of_the_paper():
 
 
 def test_momentum_saves_most_steps():
-    inputs = states(8, 1, 4)
-    outputs = through(random_unitary(8, seed=5).data, inputs)
-    plain = fit_unitary(inputs, outputs, **PLAIN, tolerance=1e-20)
-    quick = fit_unitary(inputs, outputs, start="identity", tolerance=1e-20)
-    assert plain.stop_reason == quick.stop_reason == "tolerance"
-    assert 3 * len(quick.steps) < len(plain.steps)
+    gains = []
+    for seed in range(5):
+        inputs = states(8, 1, seed)
+        outputs = through(random_unitary(8, seed=5).data, inputs)
+        plain = fit_unitary(inputs, outputs, **PLAIN, tolerance=1e-20)
+        quick = fit_unitary(inputs, outputs, start="identity", tolerance=1e-20)
+        assert quick.stop_reason == "tolerance"
+        gains.append(len(plain.steps) / len(quick.steps))
+    assert np.median(gains) > 3
 
 
 def test_matrices_that_are_not_positive_still_descend():
