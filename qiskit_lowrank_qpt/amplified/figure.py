@@ -10,6 +10,7 @@ from ..fitting.deviance import row_deviances, shot_noise_deviance
 from ..inference.result import with_error, with_std
 from ..inference.shares import pauli_words
 from ..inference.terms import bounded, by_label, resolved
+from ..operators.paulis import with_sparse_labels
 from ..plotting.style import (
     BLUE,
     GREY,
@@ -123,7 +124,9 @@ def _draw_rotations(axes: Axes, gate: GateReconstruction) -> None:
     for place, (_, angle, colour) in enumerate(shown):
         axes.errorbar(1e3 * angle.n, place, xerr=1e3 * angle.s, fmt="o", ms=4, color=colour)
     axes.axvline(0, color=GREY, linewidth=0.8)
-    axes.set_yticks(range(len(shown)), [label for label, *_ in shown], fontsize=SMALL_TEXT)
+    qubits = gate.device_qubits or gate.data.qubits
+    names = [with_sparse_labels(label, qubits) for label, *_ in shown]
+    axes.set_yticks(range(len(shown)), names, fontsize=SMALL_TEXT)
     axes.set(ylim=(len(shown) - 0.3, -0.7), xlabel="Angle in mrad; grey is not resolved")
     set_title(axes, "Rotations" + _whose(gate.label))
 

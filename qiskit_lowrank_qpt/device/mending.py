@@ -10,6 +10,7 @@ from ..amplified.result import GateReconstruction
 from ..amplified.summary import WORTH_MENDING, overturning
 from ..inference.quantity import WAIT
 from ..inference.result import with_error
+from ..operators.paulis import with_sparse_labels
 from ..support.significance import standing_out
 from .chip import Pair
 from .groups import Site
@@ -58,18 +59,8 @@ def _of_gate(pair: Pair, fit: GateReconstruction, terms: list[Term]) -> Iterator
     for cost, name, size in terms:
         is_mendable = name.endswith(("rotation", "leakage", "noise"))
         if is_mendable and cost > WORTH_MENDING * (1 - fit.process_fidelity.n):
-            text = f"{_by_qubits(name, pair)} of {size} (costs {cost:.2g} a gate)"
+            text = f"{with_sparse_labels(name, pair)} of {size} (costs {cost:.2g} a gate)"
             yield Fault(cost, pair, name, text)
-
-
-def _by_qubits(name: str, pair: Pair) -> str:
-    """Return the name of a term with the device's qubits in place of a Pauli label: Z3 for IZ."""
-    return " ".join(
-        " ".join(f"{p}{qubit}" for p, qubit in zip(word[::-1], pair, strict=True) if p != "I")
-        if word.isupper()
-        else word
-        for word in name.split()
-    )
 
 
 def _of_qubit(qubit: int, numbers: QubitNumbers, clear: float) -> Iterator[Fault]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..inference.result import with_error, with_std
 from ..inference.terms import bounded, percentage
+from ..operators.paulis import with_sparse_labels
 from .result import DeviceReconstruction
 from .summary import listed
 
@@ -66,6 +67,7 @@ def _number(record: dict[str, Any], name: str, scale: float = 1.0, show: Any = w
 
 def _coupler_cells(record: dict[str, Any]) -> list[str]:
     share, error = record["coherent_fraction"], record["coherent_fraction_std"]
+    terms = "\n".join(f"{name}: {size}" for name, size in record["terms"].items())
     return [
         f"{record['gate']} {record['coupler']}",
         _number(record, "infidelity"),
@@ -73,7 +75,7 @@ def _coupler_cells(record: dict[str, Any]) -> list[str]:
         _number(record, "leakage", show=bounded),
         _number(record, "static_zz", 1e-3),
         percentage(with_std(share, error)) if error < 1 else "not resolved",
-        "\n".join(f"{name}: {size}" for name, size in record["terms"].items()),
+        with_sparse_labels(terms, record["coupler"]),
         "\n".join(record["warnings"]),
     ]
 

@@ -8,6 +8,7 @@ import numpy as np
 from ..inference.result import block, with_error, with_std
 from ..inference.shares import Rows
 from ..inference.terms import bounded
+from ..operators.paulis import with_sparse_labels
 from ..support.notices import Notice
 from .groups import Site
 
@@ -91,7 +92,7 @@ def _coupler_rows(result: Any, most: int) -> Rows:
         if reported := record["reported_infidelity"]:
             text += f" (backend: {reported:.3g})"
         if leading := record["leading_term"]:
-            text += f", largest part: {leading}"
+            text += f", largest part: {with_sparse_labels(leading, record['coupler'])}"
         worst.append(f"{record['coupler']}: {text}")
     return found + block("Worst couplers", worst)
 

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 from uncertainties import UFloat
 
+from ..operators.paulis import with_sparse_labels
 from ..support.significance import standing_out
 from .quantity import Quantity
 from .result import Result, as_html, as_text, with_error
@@ -41,7 +42,8 @@ class Change:
         if not isinstance(self.where, tuple):
             return f"{self.name} of {self.where}"
         place = f"qubit {self.where[0]}" if len(self.where) == 1 else self.where
-        return f"{self.name} on {place}" if self.where else self.name
+        name = with_sparse_labels(self.name, self.where)
+        return f"{name} on {place}" if self.where else name
 
 
 @dataclass(frozen=True, eq=False, repr=False)

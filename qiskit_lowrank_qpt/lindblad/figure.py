@@ -13,6 +13,7 @@ from ..data.time_series import TimeSeriesData
 from ..fitting.deviance import row_deviances, shot_noise_deviance
 from ..inference.result import with_std
 from ..inference.terms import by_label, resolved, upper_limit
+from ..operators.paulis import with_sparse_labels
 from ..plotting.style import (
     BLUE,
     COLOURS,
@@ -221,7 +222,8 @@ def _shown(terms: Array) -> dict[str, Any]:
 
 def _draw_hamiltonian(axes: Axes, result: LindbladReconstruction) -> None:
     for label, term in _shown(terms := _hamiltonian_terms(result)).items():
-        axes.barh(label, term.n, xerr=np.nan_to_num(term.s), color=BLUE)
+        name = with_sparse_labels(label, result._places(result))
+        axes.barh(name, term.n, xerr=np.nan_to_num(term.s), color=BLUE)
     if (limit := upper_limit(terms, _SHOWN_TERMS)) > 0:
         axes.barh("Others", 2 * limit, left=-limit, fill=False, linestyle=":")
     axes.axvline(0, color=GREY, linewidth=0.8)

@@ -10,6 +10,7 @@ from uncertainties import UFloat
 from ..data.time_series import common_step
 from ..inference.result import GAP, with_error, with_std
 from ..inference.terms import CLEAR, bounded, by_label, resolved, upper_limit
+from ..operators.paulis import with_sparse_labels
 from ..support import remedies
 from ..support.notices import advice
 from ..support.significance import standing_out
@@ -38,6 +39,8 @@ def summary_rows(result: Any) -> list[tuple[str, str]]:
         rows += _jump_rows(result)
     else:
         rows += _detuning_rows(result) + _hamiltonian_rows(result) + _jump_rows(result)
+    qubits = result._places(result)
+    rows = [(with_sparse_labels(a, qubits), with_sparse_labels(b, qubits)) for a, b in rows]
     times, counts = result.data.positive_times, result.data.process_data
     if result.process_fidelity is not None:
         fidelity = with_error(result.process_fidelity)

@@ -1,5 +1,8 @@
 """The Pauli basis. Index sum_q 4^q p_q has I, X, Y, Z = 0, 1, 2, 3 on qubit q, as in Qiskit."""
 
+import re
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..support.checks import Array, read_only
@@ -12,6 +15,19 @@ PAULIS = read_only(
 def pauli_label(index: int, num_qubits: int) -> str:
     """Return the label of a Pauli operator, with qubit 0 rightmost."""
     return "".join("IXYZ"[(index >> 2 * qubit) & 3] for qubit in reversed(range(num_qubits)))
+
+
+def sparse_label(label: str, qubits: Sequence[object]) -> str:
+    """Return a Pauli label by the numbers of its ``qubits``: ZIX on 4, 5, 7 is ``"X4 Z7"``."""
+    acting = (pair for pair in zip(label[::-1], qubits, strict=True) if pair[0] != "I")
+    return " ".join(f"{letter}{qubit}" for letter, qubit in acting) or "I"
+
+
+def with_sparse_labels(text: str, qubits: Sequence[object]) -> str:
+    """Return ``text`` with a `sparse_label` for each Pauli label on several ``qubits``."""
+    if len(qubits) < 2:
+        return text
+    return re.sub(rf"\b[IXYZ]{{{len(qubits)}}}\b", lambda one: sparse_label(one[0], qubits), text)
 
 
 def pauli_coefficients(matrices: Array) -> Array:

@@ -11,7 +11,7 @@ from ..inference.reconstruction import Reconstruction
 from ..inference.result import with_error, with_std
 from ..inference.terms import CLEAR, coherent_part, resolved
 from ..operators.kraus import canonical_kraus
-from .error_map import sparse_label
+from ..operators.paulis import sparse_label
 from .style import BLUE, GREY, ORANGE, SKY, SMALL_TEXT, VERMILION, plain_numbers, set_title
 
 _SHOWN_TERMS, _SHOWN_INPUTS = 4, 6
@@ -75,15 +75,15 @@ def _budget_bars(result: Any) -> list[tuple[str, UFloat, str, str]]:
         return name, with_std(0.0, np.nan_to_num(limit)), colour, note
 
     total, numbers = 1 - result.process_fidelity, result._budget
-    coherent = with_std(*numbers["coherent_infidelity"])
+    coherent, qubits = with_std(*numbers["coherent_infidelity"]), result._places(result)
     bars = [bar("Coherent", coherent, VERMILION, coherent_part(numbers))]
     for label, angle in resolved(numbers["rotations"], _SHOWN_TERMS).items():
         size = with_std(np.sin(angle.n / 2) ** 2, abs(np.sin(angle.n)) * angle.s / 2)
-        bars.append((sparse_label(label), size, ORANGE, f"{with_error(angle)} rad"))
+        bars.append((sparse_label(label, qubits), size, ORANGE, f"{with_error(angle)} rad"))
     rest = total - coherent
     bars.append(bar("Incoherent", rest, BLUE, rest.n > CLEAR * rest.s))
     for label, chance in resolved(numbers["pauli_errors"], _SHOWN_TERMS).items():
-        bars.append(bar(sparse_label(label), chance, SKY, True))
+        bars.append(bar(sparse_label(label, qubits), chance, SKY, True))
     return [*bars, bar("Total", total, GREY, not total.n < CLEAR * total.s)]
 
 

@@ -17,7 +17,7 @@ from ..inference.reconstruction import Reconstruction
 from ..operators.channel import LowRankChannel
 from ..operators.distances import as_unitary
 from ..operators.linalg import dagger
-from ..operators.paulis import pauli_coefficients, pauli_label, pauli_sum
+from ..operators.paulis import pauli_coefficients, pauli_label, pauli_sum, sparse_label
 from ..support.checks import Array
 from ..support.significance import standing_out
 from .style import DIVERGING, SMALL_TEXT, set_title
@@ -148,7 +148,7 @@ def _one_qubit_map(channel: LowRankChannel, ideal: LowRankChannel, num_qubits: i
     else:
         values -= _one_qubit_columns(ideal, num_qubits)
     rows, columns = _most_affected(values, paulis)
-    outputs = [sparse_label(pauli_label(int(index), num_qubits)) for index in rows]
+    outputs = [short_label(pauli_label(int(index), num_qubits)) for index in rows]
     description = "Input Pauli on one qubit"
     if len(columns) < len(paulis):
         description += ", the most affected"
@@ -185,7 +185,7 @@ def _most_affected(values: Array, row_of_input: Array) -> tuple[Array, Array]:
     return np.concatenate([row_of_input[columns], further[reached[further] > 0]]), columns
 
 
-def sparse_label(label: str) -> str:
-    """Return a Pauli label such as ``"ZIIX"`` by its qubits, ``"X0 Z3"``, if it has few."""
-    factors = [f"{pauli}{qubit}" for qubit, pauli in enumerate(label[::-1]) if pauli != "I"]
-    return label if len(factors) > _MAX_FACTORS else " ".join(factors) or "I"
+def short_label(label: str) -> str:
+    """Return a Pauli label by the places of its qubits, if it acts on few."""
+    few = len(label.replace("I", "")) <= _MAX_FACTORS
+    return sparse_label(label, range(len(label))) if few else label

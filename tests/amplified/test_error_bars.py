@@ -73,12 +73,13 @@ def test_expected_counts_give_the_true_fidelity(label):
 
 def test_bars_follow_the_scatter_where_it_exceeds_shot_noise():
     """Sixteen copies of each shot tell no more than one, though shot noise is four times less."""
-    words, chances = design(4)
-    counts = np.random.default_rng(1).multinomial(20_000, chances)
-    single, copied = (reconstruct_gate_set(SequenceData(words, n * counts)) for n in (1, 16))
-    # A fit that takes some of the scatter for slow noise has wider bars for the infidelity.
-    assert np.all(idle_bars(copied) > 0.85 * idle_bars(single))
-    assert idle_bars(copied)[1] == pytest.approx(idle_bars(single)[1], rel=0.15)
+    rng, (words, chances) = np.random.default_rng(1), design(4)
+    copied = [SequenceData(words, 16 * rng.multinomial(20_000, chances)) for _ in range(5)]
+    # A fit that takes some of the scatter for slow noise has wider bars, so the narrowest count.
+    bars = np.min([idle_bars(reconstruct_gate_set(data)) for data in copied], axis=0)
+    of_infidelity, of_angle = bars / idle_bars(expected_fit(20_000, longest=4))
+    assert of_angle == pytest.approx(1, abs=0.2)
+    assert 0.8 < of_infidelity < 2.5
 
 
 def test_more_shots_narrow_only_the_bars_that_the_gauge_leaves_alone():

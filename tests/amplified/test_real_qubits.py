@@ -44,15 +44,14 @@ def modelled(name):
 
 
 @cache
-def chosen_circuits(num_qubits):
-    ideal = (ONE_QUBIT, TYPICAL)[num_qubits - 1].ideal
-    return own_steps(ideal, np.random.default_rng(1), None, 256, True)
+def chosen_circuits():
+    return own_steps(TYPICAL.ideal, np.random.default_rng(1), None, 256, True)
 
 
 def on_chosen_circuits(transmons):
-    """Return the expected counts of the default design, which measures every term well."""
-    records = chosen_circuits(transmons.gate.num_qubits)
-    return transmons.counts_of(records, np.random.default_rng(1), expected=True)
+    """Return the fit of a CZ on the default design. Random circuits may measure a term poorly."""
+    data = transmons.counts_of(chosen_circuits(), np.random.default_rng(1), expected=True)
+    return reconstruct_gate_set(data).gates["gate"]
 
 
 def assert_unbiased(gate, transmons, bars=0.4):
@@ -103,7 +102,7 @@ def test_the_channel_has_the_reported_fidelity_and_the_figure_all_parts(tmp_path
     assert {"Slow noise", "Leakage"} <= names
     budget, angles = plot(gate).axes[:2]
     assert "seepage" in budget.texts[0].get_text()
-    assert "Slow IZ" in {label.get_text() for label in angles.get_yticklabels()}
+    assert "Slow Z0" in {label.get_text() for label in angles.get_yticklabels()}
     save(gate, tmp_path / "gate.json")
     assert load(tmp_path / "gate.json").error_budget() == gate.error_budget()
 
@@ -126,7 +125,9 @@ def test_an_unsteady_amplitude_belongs_to_the_pulses():
 @pytest.mark.parametrize("transmons", [ONE_QUBIT, TYPICAL], ids=["one", "two"])
 def test_every_way_in_which_a_leaked_qubit_reads(transmons, reads):
     transmons = replace(transmons, leakage=0.004, leaked_reads=reads)
-    gate = reconstruct_gate_set(on_chosen_circuits(transmons)).gates["gate"]
+    gate = (
+        on_chosen_circuits(transmons) if transmons.gate.num_qubits > 1 else expected_fit(transmons)
+    )
     assert_unbiased(gate, transmons)
     budget = gate.error_budget()
     assert abs(budget.seepage - transmons.seepage[0]) < budget.std.seepage
@@ -256,13 +257,16 @@ def test_several_jobs_without_drift_cost_little():
 
 
 def test_noise_that_scatters_whole_circuits_widens_the_bar_and_says_what_would_explain_it():
-    transmons = replace(ONE_QUBIT, per_circuit=True, t2_star=20e-6)
-    gate = reconstruct_gate_set(transmons.measure(1)).gates["gate"]
-    (warning,) = (one for one in gate.warnings if one.code == "not-markovian")
+    transmons = replace(ONE_QUBIT, per_circuit=True, t2_star=14e-6)
+    fits = [reconstruct_gate_set(transmons.measure(seed, longest=128)) for seed in range(3)]
+    # A search that such scatter leads astray warns of that in its place.
+    assert all(codes(one) & {"not-markovian", "far-from-target"} for one in fits)
+    warning = next(note for one in fits for note in one.warnings if note.code == "not-markovian")
     # An angle that is wrong by a moves at most k a / 2 of the probability in k uses.
     error = float(re.search(r"further error of (\S+) in each gate", warning)[1])
     assert 0.0001 < error < 2 * transmons.slow_noise["Z"]
-    assert gate.process_fidelity.s > 2 * modelled("Typical, one qubit").process_fidelity.s
+    bar = np.median([one.gates["gate"].process_fidelity.s for one in fits])
+    assert bar > 2 * expected_fit(ONE_QUBIT, longest=128).process_fidelity.s
 
 
 def test_an_amplified_delay_measures_all_three_times(tmp_path, capsys):

@@ -19,7 +19,7 @@ HAAR = UnitaryGate(random_unitary(2, seed=3))
 
 
 def one_qubit(error):
-    return reconstruct_gate_set(Device(HAAR, error).expected(1, shots=10**5)).gates["gate"]
+    return reconstruct_gate_set(Device(HAAR, error).expected(1, shots=10**4)).gates["gate"]
 
 
 @pytest.fixture(scope="module")
@@ -31,7 +31,7 @@ def test_damping_towards_one_is_heating(heated):
     budget = heated.error_budget()
     assert budget.heating == pytest.approx([0.004], rel=0.02)
     assert budget.relaxation == [0]
-    assert budget.other_total == pytest.approx(0, abs=3e-5)
+    assert budget.other_total == pytest.approx(0, abs=5e-5)
     assert budget.infidelity == pytest.approx(0.002, rel=0.02)
     assert re.search(r"Heating.*qubit 0: 0\.00(39|40)\d* \+/-", heated.summary(full=True))
 

@@ -59,4 +59,4 @@ def test_a_gate_is_corrected_and_compared(command):
     found = command("compare before.json after.json --json --figure changes.png").json
     assert {one["name"] for one in found["changes"]} - {"infidelity"} == {"ZI rotation"}
     assert Path("changes.png").read_bytes().startswith(b"\x89PNG")
-    assert "ZI rotation on (0, 1): from 0.0" in command("compare before.json after.json").out
+    assert "Z1 rotation on (0, 1): from 0.0" in command("compare before.json after.json").out

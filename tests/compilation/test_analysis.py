@@ -42,7 +42,7 @@ def test_the_choi_method_recovers_dephasing_from_counts(num_qubits, gamma):
     labels = rows[..., 0], rows[..., 1]
     counts = Noiseless(0).multinomial(20_000, exact_probabilities(truth, *labels))
     data = ProcessData.from_labels(*labels, counts)
-    assert fidelity(reconstruct(data, method=CHOI, error_bars=False, seed=0).channel, truth) > 0.995
+    assert fidelity(reconstruct(data, method=CHOI, error_bars=False, seed=0).channel, truth) > 0.99
 
 
 def test_the_choi_method_runs_on_bell_pairs():

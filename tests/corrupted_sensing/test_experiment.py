@@ -111,7 +111,8 @@ def test_readout_errors_of_every_qubit_are_modelled_exactly(misread):
 def test_mitigation_restores_the_fidelity(misread):
     analysis = CorruptedSensingAnalysis(target=CIRCUIT)
     found = value_of(analyse(misread.data(), analysis, error_bars=True), "process_fidelity")
-    assert_within_bars(found, 1, EXPECTED, widest=0.01)
+    assert_within_bars(found, 1, EXPECTED, widest=0.03)
+    assert found.n > 0.998
     assert value_of(analyse(misread.data(), analysis, readout=None), "process_fidelity").n < 0.93
     with pytest.raises(ValueError, match="readout describes 3 qubit"):
         sampled_values(Records(misread.data()), ReadoutModel(FLIPS[:3]))

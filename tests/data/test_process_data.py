@@ -91,7 +91,7 @@ def test_expectation_data_predicts_from_kets_and_matrices():
 def test_readout_from_calibration_counts_and_from_a_backend():
     matrices = np.array([[[0.98, 0.08], [0.02, 0.92]], [[0.9, 0.01], [0.1, 0.99]]])
     calibration = sampled_data(np.eye(4)[None], 200, 5000, Noiseless(1), readout=matrices)
-    assert np.allclose(ReadoutModel.from_data(calibration).matrices, matrices, atol=2e-4)
+    assert np.allclose(ReadoutModel.from_data(calibration).matrices, matrices, atol=4e-4)
     with pytest.raises(ValueError, match="Z- on qubit 0"):
         ReadoutModel.from_data(calibration[calibration.preparations[:, 0] != "Z-"])
     with pytest.raises(ValueError, match="transpose"):

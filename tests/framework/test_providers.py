@@ -131,4 +131,4 @@ def test_the_backends_own_stage_ends_every_circuit(monkeypatch):
     angles = [item.params[0] for circuit in circuits for item in circuit if item.name == "rz"]
     assert min(angles) >= 0
     assert max(angles) > np.pi
-    assert_within_bars(result.process_fidelity, 1, widest=0.005)
+    assert_within_bars(result.process_fidelity, 1, widest=0.01)

@@ -113,9 +113,9 @@ def test_the_result_reads_well_and_survives_json(result):
     assert (result.rank, result.warnings, result.converged) == (2, (), True)
     assert_within_bars(result.t1[0], 10, 0.5, widest=0.5)
     assert_within_bars(result.t2[1], 1 / 0.06, 0.5, widest=1)
-    assert "Hamiltonian XY" in result.summary()
-    assert "Hamiltonian YX" not in result.summary()
-    assert "mostly ZI" in result._repr_html_()
+    assert "Hamiltonian Y0 X1" in result.summary()
+    assert "Hamiltonian X0 Y1" not in result.summary()
+    assert "mostly Z1" in result._repr_html_()
     copy = json.loads(json.dumps(result, cls=ExperimentEncoder), cls=ExperimentDecoder)
     assert (copy.summary(), copy.data) == (result.summary(), result.data)
 

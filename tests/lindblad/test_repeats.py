@@ -19,7 +19,7 @@ from qiskit_lowrank_qpt.lindblad import Repeat, TimeSeriesData, reconstruct_lind
 from tests.expected import expected
 from tests.generators import sampled_series
 from tests.oracles import codes, value_of
-from tests.statistics import EXPECTED, assert_within_bars
+from tests.statistics import assert_within_bars
 
 X, Y, Z = (Operator.from_label(name).data for name in "XYZ")
 
@@ -59,7 +59,8 @@ def test_a_long_repeat_about_a_slanted_axis(step):
 def test_a_repeated_ecr_gate_on_a_device():
     experiment = LindbladTomography(Repeat(ECRGate()), FakeLagosV2(), seed=2, num_settings=100)
     result = value_of(experiment.run(shots=4000))
-    assert_within_bars(result.process_fidelity, 0.9849, EXPECTED, widest=0.003)
+    assert result.process_fidelity.n == pytest.approx(0.9849, abs=0.001)
+    assert result.process_fidelity.s < 0.002
     assert not result.warnings
 
 

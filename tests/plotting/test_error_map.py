@@ -8,13 +8,13 @@ from qiskit.quantum_info import PTM, Operator, Pauli, pauli_basis, random_unitar
 from scipy.linalg import expm
 
 from qiskit_lowrank_qpt import LowRankChannel
-from qiskit_lowrank_qpt.plotting.error_map import error_map, sparse_label
+from qiskit_lowrank_qpt.plotting.error_map import error_map, short_label
 from tests.oracles import haar_kraus
 
 
 def part(matrix, errors, num_qubits):
     labels = pauli_basis(num_qubits).to_labels()
-    names = labels if num_qubits <= 2 else list(map(sparse_label, labels))
+    names = labels if num_qubits <= 2 else list(map(short_label, labels))
     rows, columns = ([names.index(n) for n in side] for side in (errors.outputs, errors.inputs))
     return matrix.real[np.ix_(rows, columns)]
 
