@@ -34,7 +34,7 @@ _ROUGH = 0.2
 # The ladder is too long if the gate's median sequence lasts this many lifetimes.
 _LIFETIMES = 3.0
 # With fewer shots in the median sequence, a misfit may be the search's fault.
-_FEW_SHOTS = 40
+_FEW_SHOTS = 100
 # Once drift is certain, a further angle that stands out is named from this share of the first
 # one's change. Less may be what the model's approximation leaves of that change.
 _BESIDE = 0.25
@@ -69,7 +69,8 @@ def _misfit(data: SequenceData, fit: GateSetFit) -> Notice | None:
         return Notice(
             "too-few-shots",
             f"The fit does not explain the counts: {size}. With only {shots:.0f} shots a sequence, "
-            "its search may have lost its way, so do not trust it. Take 100 shots or more.",
+            "its search may have lost its way, so do not trust it. Take "
+            f"{_FEW_SHOTS} shots or more, or ask for a finer precision.",
         )
     return Notice(
         "not-markovian",

@@ -30,7 +30,9 @@ def reported_infidelity(target: Any, gates: Iterable[Placed]) -> float:
     """Return the process infidelity of ``gates``, from their average gate errors."""
     kept = 1.0
     for name, qubits in gates:
-        kept *= max(1 - reported_error(target, name, qubits) * (1 + 2.0 ** -len(qubits)), 0.0)
+        # A measurement's error is the chance of a wrong outcome, which needs no conversion.
+        factor = 1.0 if name.startswith("measure") else 1 + 2.0 ** -len(qubits)
+        kept *= max(1 - factor * reported_error(target, name, qubits), 0.0)
     return 1 - kept
 
 

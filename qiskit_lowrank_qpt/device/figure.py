@@ -110,7 +110,7 @@ def _draw_chip(figure: Figure, axes: Axes, result: DeviceReconstruction) -> None
 
 def _colour(figure: Figure, axes: Axes, drawn: Any, values: list[float], title: str) -> None:
     drawn.set(array=np.array(values), norm=LogNorm(min(values) / 1.05, max(values) * 1.05))
-    bar = figure.colorbar(drawn, ax=axes, aspect=30, pad=0.01, shrink=0.8, label=title)
+    bar = figure.colorbar(drawn, ax=axes, aspect=30, pad=0.04, shrink=0.8, label=title)
     ticks = {float(f"{tick:.2g}") for tick in np.geomspace(min(values), max(values), 5)}
     bar.set_ticks(sorted(ticks))
     plain_numbers(bar.ax.yaxis)

@@ -28,7 +28,7 @@ REPORTED, ASSUMED, EXACT, NOTHING = "reported", "assumed", "exact", "nothing"
 # Frame changes take no time and have no error.
 _VIRTUAL = ("rz", "p", "u1", "z", "s", "sdg", "t", "tdg", "global_phase")
 _HOW = {
-    DERIVED: "noise that is derived from a measured gate",
+    DERIVED: "noise that is derived from a measured gate, such as the same in its other direction",
     REPORTED: "the backend's reported error",
     ASSUMED: "the error of similar instructions, as none is reported",
     NOTHING: "no noise, as nothing is known",
@@ -68,14 +68,14 @@ class DeviceNoise:
         for (name, _), source in self.sources.items():
             kinds[source][name] += 1
         parts = [
-            f"{', '.join(f'{name} ({count})' for name, count in kinds[source].items())}: {how}"
+            f"{', '.join(f'{count} {name}' for name, count in kinds[source].items())}: {how}"
             for source, how in _HOW.items()
             if source in kinds
         ]
         if parts:
             LOG.warning(
-                "Not measured, with the number of places in brackets: %s. noise_sources() lists "
-                "them.",
+                "The map did not measure every instruction, so some get other noise. %s. "
+                "noise_sources() lists them.",
                 "; ".join(parts),
             )
         return self._model

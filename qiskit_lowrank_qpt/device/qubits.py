@@ -38,11 +38,16 @@ class QubitNumbers:
     values: dict[str, UFloat]
     warnings: list[str]
 
+    def rate(self, name: str) -> Rate | None:
+        """Return one over ``t1`` or ``t2``, if it was measured."""
+        rate = self.values.get(f"{name}_rate")
+        return None if rate is None else Rate(rate.n, rate.s)
+
     def time(self, name: str) -> UFloat | None:
         """Return ``t1``, ``t2`` or ``t2_star`` in seconds, if it was measured and is resolved."""
         if name != "t2_star":
-            rate = self.values.get(f"{name}_rate")
-            return None if rate is None else Rate(rate.n, rate.s).time
+            rate = self.rate(name)
+            return None if rate is None else rate.time
         variance = self.values.get("slow_variance")
         if variance is None or variance.n <= standing_out(1) * variance.s:
             return None

@@ -1,24 +1,27 @@
 """The lines of a map's summary."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from ..amplified.lifetimes import Rate
 from ..inference.result import block, with_error, with_std
 from ..inference.shares import Rows
 from ..inference.terms import bounded
 from ..operators.paulis import with_sparse_labels
 from ..support.notices import Notice
 from .groups import Site
+from .qubits import QubitNumbers
 
 _WORST, _LISTED, _FAULTS = 5, 8, 11
 _BRIEF_FAULTS, _BRIEF_LINES = 5, 3
-_BRIEF_QUBIT_ROWS = ("t1", "t2", "sx_infidelity", "readout_0_as_1", "readout_1_as_0")
+_LIFETIMES = {"t1": "T1", "t2": "Echo T2"}
+# A lifetime whose error bar is a larger share of it than this is shown as a lower limit.
+_ROUGH = 0.5
+_BRIEF_QUBIT_ROWS = ("sx_infidelity", "readout_0_as_1", "readout_1_as_0")
 # The qubits' columns that are summed up: the title, the scale and unit, and whether more is better.
 _QUBIT_ROWS = {
-    "t1": ("T1", 1e6, " us", True),
-    "t2": ("Echo T2", 1e6, " us", True),
     "t2_star": ("T2*", 1e6, " us", True),
     "sx_infidelity": ("sx infidelity", 1, "", False),
     "x_infidelity": ("x infidelity", 1, "", False),
@@ -30,13 +33,15 @@ _QUBIT_ROWS = {
 def rows(result: Any) -> Rows:
     """Return what is worth mending, and then the couplers and the qubits."""
     found = _fault_rows(result, _FAULTS) + _coupler_rows(result, _WORST)
-    return found + _qubit_rows(result._qubit_records, _QUBIT_ROWS) + _left_out(result)
+    found += [("Qubits", f"{len(result._qubits)} measured")] * bool(result._qubits)
+    found += _lifetime_rows(result._qubits) + _qubit_rows(result._qubit_records, _QUBIT_ROWS)
+    return found + _left_out(result)
 
 
 def brief_rows(result: Any) -> Rows:
     """Return the same with fewer entries, so that any device fits on one screen."""
     found = _fault_rows(result, _BRIEF_FAULTS) + _coupler_rows(result, _BRIEF_LINES)
-    found += _qubit_rows(result._qubit_records, _BRIEF_QUBIT_ROWS)[1:]
+    found += _lifetime_rows(result._qubits) + _qubit_rows(result._qubit_records, _BRIEF_QUBIT_ROWS)
     kinds = list(map(_headline, result.warnings))
     left_out = [text for _, text in _left_out(result)]
     return (
@@ -97,6 +102,27 @@ def _coupler_rows(result: Any, most: int) -> Rows:
     return found + block("Worst couplers", worst)
 
 
+def _lifetime_rows(qubits: Mapping[int, QubitNumbers]) -> Rows:
+    """Return T1 and T2. Qubits are ranked by their rates, so that unresolved ones count too."""
+    found = []
+    for name, title in _LIFETIMES.items() if qubits else ():
+        rates = {qubit: rate for qubit, own in qubits.items() if (rate := own.rate(name))}
+        ranked, text = sorted(rates, key=lambda qubit: rates[qubit].value), "not measured"
+        if ranked:
+            median, worst = (_lifetime(rates[ranked[at]]) for at in (len(ranked) // 2, -1))
+            text = f"median {median}, worst {worst} on qubit {ranked[-1]}"
+            if (resolved := sum(one.time is not None for one in rates.values())) < len(qubits):
+                text += f" (resolved on {resolved} of {len(qubits)})"
+        found.append((title, text))
+    return found
+
+
+def _lifetime(rate: Rate) -> str:
+    if (time := rate.time) is not None and time.s < _ROUGH * time.n:
+        return f"{with_error(1e6 * time)} us"
+    return f"above {float(f'{1e6 * rate.shortest:.2g}'):g} us"
+
+
 def _qubit_rows(records: list[dict[str, Any]], names: Collection[str]) -> Rows:
     found = []
     for name in names:
@@ -114,6 +140,4 @@ def _qubit_rows(records: list[dict[str, Any]], names: Collection[str]) -> Rows:
             text = f"median {shown(median)}{unit}, worst {shown(values[worst])}{unit}"
             some = f" (resolved on {len(values)} of {len(records)})" * (len(values) < len(records))
             found.append((title, f"{text} on qubit {worst}{some}"))
-        elif name in ("t1", "t2"):
-            found.append((title, "not measured or not resolved"))
-    return [("Qubits", f"{len(records)} measured"), *found] if records else []
+    return found

@@ -102,7 +102,8 @@ class Check:
 
     def _error_sources(self) -> str:
         waits = any(name == "delay" for name, _ in self.gates)
-        return "gate errors, T1 and T2" if waits else "gate errors"
+        reads = any(name.startswith("measure") for name, _ in self.gates)
+        return f"gate{' and readout' * reads} errors{', T1 and T2' * waits}"
 
 
 def too_good(infidelity: float, error: float | None, remedy: str) -> Notice | None:

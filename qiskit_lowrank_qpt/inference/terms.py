@@ -98,9 +98,11 @@ def coherent_row(numbers: Any, ceiling: float = np.inf) -> tuple[str, str]:
 def recalibration(numbers: Any) -> str:
     """Return the advice for a budget that has a coherent part."""
     share, error = numbers["coherent_fraction"]
-    gain = (
-        f"the rotations, which are about {float(f'{100 * share:.2g}'):g}% of the error"
-        if error < 1
-        else "the rotations"
-    )
-    return f"A recalibration can remove {gain}."
+    if not error < 1:
+        return "A recalibration can remove the rotations."
+    # Noise is taken off the sum of all rotations, which may leave less than those that are named.
+    named = sum(angle.n**2 / 4 for angle in resolved(numbers["rotations"]).values())
+    if (coherent := numbers["coherent_infidelity"][0]) > 0:
+        share = min(share * max(named / coherent, 1), 1)
+    size = f"about {share:.0%}" if share >= 0.01 else "under 1%"
+    return f"A recalibration can remove the rotations, which are {size} of the error."

@@ -15,8 +15,8 @@ from .preparation import largest_start_errors
 _SHOWN_ASSIGNMENTS = 4
 _SHIFTED = {
     scores.FIDELITY: "the fidelity",
-    scores.ASSIGNMENT: "an assignment",
-    scores.FLIPS: "a final state",
+    scores.ASSIGNMENT: "a misread chance",
+    scores.FLIPS: "a flip chance",
     scores.DEPHASING: "a dephasing",
 }
 # A smaller shift is not worth a word.
@@ -167,8 +167,10 @@ def _preparation(result: Any) -> str:
     ]
     if not shifts:
         return "it cannot move these numbers"
-    chance = f"at most {start:.1%}" if result.readout is not None else f"if {start:.0%}"
-    return f"a start in 1 ({chance}) can move {', '.join(shifts)}"
+    cause = f"at most {start:.1%} of shots start in 1, which can"
+    if result.readout is None:
+        cause = f"if {start:.0%} of shots start in 1, that can"
+    return f"{cause} move {', '.join(shifts)}"
 
 
 def _next_step(result: Any, errors: list[Described]) -> list[tuple[str, str]]:

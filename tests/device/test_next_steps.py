@@ -101,8 +101,8 @@ def test_what_was_not_measured_is_named_and_has_the_reported_error(known_map, ca
     device = replace(known_map, data=replace(known_map.data, chip=chip))
     with caplog.at_level(logging.WARNING):
         backend = device.to_backend()
-    assert "cx (2): noise that is derived" in caplog.text
-    assert "rzz (1)" in caplog.text
+    assert "2 cx: noise that is derived" in caplog.text
+    assert "1 rzz" in caplog.text
     sources = device.noise_sources().set_index(["instruction", "qubits"]).source.to_dict()
     assert {key for key, source in sources.items() if source == "exact"} == {
         ("rz", (qubit,)) for qubit in range(5)

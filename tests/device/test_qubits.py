@@ -12,7 +12,8 @@ from uncertainties import ufloat
 from benchmarks.truths.transmons import Transmons
 from qiskit_lowrank_qpt import plot, write_report
 from qiskit_lowrank_qpt.device import reconstruct_device
-from qiskit_lowrank_qpt.device.qubits import _combined, site_of
+from qiskit_lowrank_qpt.device.qubits import QubitNumbers, _combined, site_of
+from qiskit_lowrank_qpt.device.summary import _lifetime_rows
 from qiskit_lowrank_qpt.support.notices import Notice
 from tests.device.known import DETUNING, FLIPS, STATIC_ZZ, SX_ANGLE, T1, T2, WHITE, X_ANGLE
 
@@ -142,3 +143,12 @@ def test_the_summary_of_any_map_fits_on_one_screen(known_map):
         troubled.__dict__["_records"] = 70 * list(known_map._records)
         assert 20 < len(troubled.summary().splitlines()) <= 25
         assert len(troubled.summary(full=True).splitlines()) > 50
+
+
+def test_the_worst_lifetime_is_the_shortest_even_where_it_is_not_resolved():
+    rates = {3: ufloat(1 / 100e-6, 200), 4: ufloat(1 / 20e-6, 25_000), 5: ufloat(1 / 80e-6, 100)}
+    qubits = {qubit: QubitNumbers({"t2_rate": rate}, []) for qubit, rate in rates.items()}
+    assert _lifetime_rows(qubits) == [
+        ("T1", "not measured"),
+        ("Echo T2", "median 80.00 +/- 0.65 us, worst above 10 us on qubit 4 (resolved on 2 of 3)"),
+    ]

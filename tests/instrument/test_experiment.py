@@ -8,7 +8,7 @@ from qiskit.quantum_info import DensityMatrix, Kraus, SuperOp, random_statevecto
 from qiskit_aer import AerSimulator, noise
 from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 from qiskit_ibm_runtime.circuit import MidCircuitMeasure
-from qiskit_ibm_runtime.fake_provider import FakeBoston
+from qiskit_ibm_runtime.fake_provider import FakeBoston, FakeManilaV2
 from uncertainties import ufloat
 
 from benchmarks.accuracy.bench_instrument import stock_counts, stock_maps
@@ -78,6 +78,13 @@ def test_limits_are_refused_before_anything_runs():
     circuit = measurement()
     circuit.measure(0, 0)
     assert "outcome-overwritten" in codes(InstrumentTomography(circuit, misreading()).check())
+
+
+def test_the_check_takes_a_readout_error_as_it_is_reported():
+    backend = FakeManilaV2()
+    check = InstrumentTomography(measurement(), backend, [2]).check()
+    assert check.reported_infidelity == pytest.approx(backend.target["measure"][2,].error)
+    assert "gate and readout errors" in check.summary()
 
 
 def test_three_qubits_take_a_fifth_of_qiskits_circuits():
