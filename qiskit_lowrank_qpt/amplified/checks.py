@@ -121,8 +121,9 @@ def _inverted_ends(chances: Array) -> Notice | None:
         return None
     return Notice(
         "ends-inverted",
-        f"Qubit {contrasts.argmin()} does not read 0 when it starts, so the fit cannot be trusted. "
-        "Check which column or bit stands for which outcome, and the qubit's readout.",
+        f"Qubit {contrasts.argmin()} starts or reads wrong about as often as right or more so, and "
+        "the fit cannot be trusted. Check which column or bit stands for which outcome, and the "
+        "qubit's readout.",
     )
 
 

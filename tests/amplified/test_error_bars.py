@@ -11,6 +11,8 @@ from qiskit_aer.noise import amplitude_damping_error, pauli_error
 
 from benchmarks.truths.gate_sets import populations
 from qiskit_lowrank_qpt.amplified import SequenceData, reconstruct_gate_set
+from qiskit_lowrank_qpt.amplified.errors import GateSetErrors
+from qiskit_lowrank_qpt.amplified.fit import fit_gate_set
 
 
 def noisy(ideal, rotation, damping, **flips):
@@ -127,3 +129,13 @@ def test_each_readout_error_keeps_its_direction():
     assert down.n - up.n == pytest.approx(ONE_AS_ZERO - ZERO_AS_ONE, abs=0.002)
     assignment = np.array([[1 - up.n, down.n], [up.n, 1 - down.n]])
     assert result.readout.matrices[0] == pytest.approx(assignment)
+
+
+def test_drawn_errors_hold_what_the_gauge_leaves_open():
+    words, chances = design(4)
+    targets = {label: gate.to_matrix() for label, gate in IDEALS.items()}
+    fit = fit_gate_set(SequenceData(words, 10**5 * chances), targets)
+    errors, start = GateSetErrors(fit), fit.model.places["qubit 0 starts in 1"]
+    (variance,) = errors.variances(np.eye(len(fit.point))[[start]])
+    assert variance > 10 * errors.noise_variances(np.eye(len(fit.point))[[start]])
+    assert np.var(errors.draws(2000)[:, start]) == pytest.approx(variance, rel=0.2)

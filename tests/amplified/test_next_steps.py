@@ -119,3 +119,11 @@ def test_a_tune_up_measures_corrects_measures_and_compares():
         ValueError, match=r"different targets: first cz, and then cz, then rz\(-0.0"
     ):
         compare(before, forgotten)
+
+
+@pytest.mark.parametrize("angle", [0.0, 0.05])
+def test_the_bar_of_a_twirled_rotation_is_the_spread_of_its_square(angle):
+    nodes, weights = np.polynomial.hermite_e.hermegauss(5)
+    variance = np.cov((angle + 0.01 * nodes) ** 2 / 4, aweights=weights, ddof=0)
+    numbers = {"rotations": np.array([[angle] * 3, [0.01] * 3]), "pauli_errors": np.zeros((2, 3))}
+    assert Twirled(Lindbladian(np.zeros((2, 2)))).errors(numbers) == pytest.approx(variance**0.5)

@@ -207,6 +207,11 @@ def test_repeated_blocks_become_powers():
     assert with_powers(block * 50) == ((((("a", "b"), 20), "c"), 50),)
 
 
+def test_a_power_stands_for_32_steps_or_more():
+    assert with_powers([*"x", *"abcd" * 8]) == ("x", (tuple("abcd"), 8))
+    assert with_powers(word := [*"vwxyz", *"abcd" * 7]) == tuple(word)
+
+
 def test_circuits_become_the_sequences_that_they_are():
     circuit = QuantumCircuit(6, 3)
     circuit.reset(5)

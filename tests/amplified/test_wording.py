@@ -13,6 +13,7 @@ from benchmarks.truths.gate_sets import Device, long_sequences, reference_error
 from qiskit_lowrank_qpt import load, save
 from qiskit_lowrank_qpt.amplified import SequenceData, reconstruct_gate_set
 from qiskit_lowrank_qpt.amplified.budget import decay_parts, with_heating
+from qiskit_lowrank_qpt.amplified.checks import _inverted_ends
 from qiskit_lowrank_qpt.inference.goodness import GoodnessOfFit, large_misfit
 
 HAAR = UnitaryGate(random_unitary(2, seed=3))
@@ -132,3 +133,10 @@ def test_a_derived_number_gets_the_bar_that_the_fit_would_give_it(result, tmp_pa
 
 def test_the_summary_of_a_gate_with_many_errors_is_short(result):
     assert len(result.summary().splitlines()) <= 14 < len(result.summary(full=True).splitlines())
+
+
+@pytest.mark.parametrize("faulty", [(0.48, 0.01, 0.02), (0.01, 0.9, 0.02), (0.01, 0.02, 0.9)])
+def test_a_qubit_whose_start_or_either_readout_tells_nothing_is_named(faulty):
+    sound = (0.05, 0.1, 0.2)
+    assert _inverted_ends(np.array([sound, sound])) is None
+    assert _inverted_ends(np.array([sound, faulty])).startswith("Qubit 1 ")

@@ -198,3 +198,15 @@ def test_arrays_get_the_fidelity_of_their_checks():
     assert result.warnings[0].code == "checks-contradict"
     assert fidelity(result.channel, unitary) > 0.995
     assert "unchecked" in codes(reconstruct_compiled(checks, target=unitary, seed=1))
+
+
+@pytest.mark.parametrize(
+    ("gain", "whole", "quiet"), [(0.004, True, 1), (0.004, False, 0), (0.02, True, 0)]
+)
+def test_a_whole_step_is_idle_if_no_round_could_measure_its_gain(gain, whole, quiet):
+    data = ProcessData.from_labels([["Z+"]], [["Z"]], [[8000, 2000]])
+    kraus, plain = np.eye(2)[None], np.zeros(1, int)
+    latest = steps.Round(data, None, plain, plain)
+    after = steps.Training(kraus, [], []).after(latest, steps.Step(kraus, gain, whole))
+    # The cost is 1 - p^2, and p = 0.8 is known to 0.004.
+    assert (after.errors, after.quiet) == ([pytest.approx(2 * 0.8 * 0.004)], quiet)
