@@ -7,6 +7,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import CZGate, RXGate, RYGate, RZGate, RZZGate, SXGate
 from qiskit.quantum_info import PTM, Chi, Operator, SuperOp, pauli_basis, process_fidelity
+from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator, noise
 from scipy.linalg import expm, logm
 
@@ -159,8 +160,12 @@ def populations(word, channels, state):
 
 def device_infidelity(backend, name, qubits):
     """Return the process infidelity of the error that Aer attaches to a gate of a fake device."""
-    errors = noise.NoiseModel.from_backend(backend)._local_quantum_errors
-    return float(1 - process_fidelity(errors[name][tuple(qubits)].to_quantumchannel()))
+    whole, qubits = backend.target, tuple(qubits)
+    # A model of the whole device would take seconds to build.
+    alone = Target(num_qubits=whole.num_qubits, qubit_properties=whole.qubit_properties)
+    alone.add_instruction(whole.operation_from_name(name), {qubits: whole[name][qubits]})
+    ((_, _, error),) = noise.device.basic_device_gate_errors(target=alone)
+    return float(1 - process_fidelity(error.to_quantumchannel()))
 
 
 def long_sequences(seed, longest=8192, shots=50):

@@ -87,6 +87,7 @@ def test_the_pauli_design_feeds_the_whole_variant_and_every_outcome_beats_the_av
     assert fidelity(every.channel, truth) > max(0.995, fidelity(averaged.channel, truth))
 
 
+@pytest.mark.usefixtures("expected_counts")
 def test_the_average_over_all_eigenstates_is_the_transfer_matrix():
     circuit, truth = noisy_process(DECAY, [[0]], asymmetric_circuit(1))
     data = run(circuit, design="pauli", rank=2, num_pairs=100, num_eigenstates=2)

@@ -1,3 +1,6 @@
+from collections import Counter
+from itertools import product
+
 import numpy as np
 import pytest
 from qiskit.quantum_info import Kraus, SuperOp, random_hermitian, random_unitary
@@ -79,12 +82,12 @@ def test_noiseless_recovery_on_the_random_design(make, dim):
 
 
 def test_every_schedule_recovers_and_momentum_saves_sweeps_near_the_threshold():
-    data, sweeps = blocks(channel(8), 34), {}
-    for acceleration in ("none", "nesterov", "adaptive"):
+    data, sweeps = blocks(channel(8), 34), Counter()
+    for acceleration, seed in product(("none", "nesterov", "adaptive"), range(3)):
         schedule = Schedule(start="random", acceleration=acceleration, max_iterations=2000)
-        fit = fit_superoperator(data, 3, schedule=schedule, seed=1)
+        fit = fit_superoperator(data, 3, schedule=schedule, seed=seed)
         assert error(fit, channel(8)) < 1e-5
-        sweeps[acceleration] = len(fit.history)
+        sweeps[acceleration] += len(fit.history)
         if acceleration == "none":
             assert np.all(np.diff(fit.history) < 1e-12)
     assert sweeps["adaptive"] < min(sweeps["none"], sweeps["nesterov"])

@@ -33,7 +33,7 @@ READOUT = np.array([[0.95, 0.1], [0.05, 0.9]])
 
 @pytest.fixture
 def data(command):
-    data = sampled_data(KRAUS, 80, 1000, seed=1)
+    data = sampled_data(KRAUS, 80, 1000, Noiseless(1))
     write_counts(data, "counts.csv")
     np.save("target.npy", KRAUS[0])
     return data

@@ -55,6 +55,7 @@ def faulty(failing, error):
     return backend
 
 
+@pytest.mark.usefixtures("expected_counts")
 def test_a_hidden_rotation_is_learned_at_the_defaults():
     error = cx_error(angle=0.8, damping=0)
     experiment = CompilationTomography(TWO, noisy_backend(error), seed=1)

@@ -95,7 +95,7 @@ def test_exact_values_give_an_exact_channel_and_corruption(seed):
 @pytest.mark.parametrize("rank", ["auto", 2])
 def test_a_second_kraus_operator_is_found(rank):
     kraus = mixed_unitaries(4, [0.8, 0.2], seed=2)
-    data = inject_corruption(projector_values(kraus, 256, 2, shots=10_000), seed=2)[0]
+    data = inject_corruption(projector_values(kraus, 256, Noiseless(2), shots=10_000), seed=2)[0]
     result = fit(data, CorruptedSensing(rank))
     assert result.rank == 2
     assert fidelity(result.channel, kraus) > 0.99

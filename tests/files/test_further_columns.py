@@ -18,7 +18,7 @@ from qiskit_aer import AerSimulator
 from qiskit_lowrank_qpt import LowRankProcessTomography, read_counts, read_run, reconstruct
 from qiskit_lowrank_qpt.files.processes import read_target
 from tests.lossy import lossy_counts, lossy_process
-from tests.oracles import haar_kraus, sampled_data
+from tests.oracles import exact_probabilities, haar_kraus, sampled_data
 from tests.statistics import assert_within_bars
 
 CASES = Path(__file__).parent.parent / "cases"
@@ -119,7 +119,7 @@ def test_an_unknown_column_of_counts_is_named(lossy, read):
 def test_numbers_dates_and_notes_stay_silent(read):
     rng, channel = np.random.default_rng(3), haar_kraus(2, 2, seed=1)
     once = sampled_data(channel, 18, 500, seed=1)
-    chances = np.tile(once.frequencies, (4, 1))
+    chances = np.tile(exact_probabilities(channel, once.preparations, once.measurements), (4, 1))
     rows = rows_of((once + once + once + once).with_counts(rng.multinomial(500, chances)))
     added = {
         "row": range(72),

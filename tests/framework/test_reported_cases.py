@@ -109,6 +109,7 @@ def test_feed_forward_runs_with_a_given_target():
     assert run(circuit, target=reset).process_fidelity.n > 0.98
 
 
+@pytest.mark.usefixtures("expected_counts")
 def test_identity_gates_and_delays_decay():
     model = noise.NoiseModel(basis_gates=["u", "id"])
     model.add_all_qubit_quantum_error(noise.QuantumError(DAMPING), "id")

@@ -74,7 +74,7 @@ def test_the_bars_match_the_scatter():
 
 def test_the_coherent_error_is_corrected_for_noise():
     truth = noisy((noise.depolarizing_error(0.05, 2), [0, 1]))
-    budgets = [fitted(truth, 100, seed).error_budget(15) for seed in range(12)]
+    budgets = [fitted(truth, 100, seed).error_budget(15) for seed in range(24)]
     raw = [np.sum(np.square(list(one.rotations.values()))) / 4 for one in budgets]
     assert np.mean([one.coherent_infidelity for one in budgets]) < 0.45 * np.mean(raw)
 

@@ -111,6 +111,7 @@ def test_a_reversed_target_is_reported(data):
     assert "qubits reversed" in only_warning(result)
 
 
+@pytest.mark.usefixtures("expected_counts")
 def test_a_hidden_zz_rotation_leads_the_budget():
     backend = noisy_backend(cx_error(angle=0.05, damping=0.005))
     circuit = asymmetric_circuit(2)
@@ -119,7 +120,7 @@ def test_a_hidden_zz_rotation_leads_the_budget():
     experiment = LowRankProcessTomography(circuit, backend, seed=1)
     label, angle = next(iter(value_of(experiment.run()).error_budget().rotations.items()))
     assert label == "ZZ"
-    assert angle == pytest.approx(0.05, rel=0.2)
+    assert angle == pytest.approx(0.05, rel=0.05)
 
 
 def test_the_budget_separates_rotations_from_pauli_errors():

@@ -46,6 +46,7 @@ def test_a_large_hidden_rotation_is_recovered():
 
 
 @pytest.mark.parametrize("gate", [XGate(), SwapGate(), CCXGate()])
+@pytest.mark.usefixtures("expected_counts")
 def test_zero_corners_and_repeated_eigenvalues(gate):
     experiment = UnitaryTomography(gate, AerSimulator(), target=None, seed=1)
     data = quick(experiment)
@@ -82,6 +83,7 @@ def test_a_noisy_process_warns_and_its_counts_serve_another_analysis():
     assert process_fidelity(full.channel, Operator(circuit)) == pytest.approx(expected, abs=0.02)
 
 
+@pytest.mark.usefixtures("expected_counts")
 def test_readout_is_mitigated_on_a_fake_device():
     circuit = QuantumCircuit(2)
     circuit.cx(0, 1)
@@ -100,6 +102,7 @@ def test_the_default_prepares_without_two_qubit_gates():
     assert not any(circuit.num_nonlocal_gates() for circuit in circuits)
 
 
+@pytest.mark.usefixtures("expected_counts")
 def test_a_faulty_cnot_spoils_only_the_two_level_inputs():
     circuit, error = asymmetric_circuit(2), Kraus(Operator(RZXGate(0.5)))
     found = {}

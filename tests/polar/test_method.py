@@ -111,7 +111,7 @@ def test_shot_noise_does_not_pass_for_decoherence(shots):
 
 def test_readout_errors_are_undone():
     matrices = np.array([[[0.97, 0.1], [0.03, 0.9]], [[0.92, 0.02], [0.08, 0.98]]])
-    data = counts("unitary", 20_000, readout=np.kron(matrices[1], matrices[0]))
+    data = counts("unitary", 20_000, Noiseless(0), readout=np.kron(matrices[1], matrices[0]))
     mitigated = fit(data, readout=ReadoutModel(matrices))
     assert process_fidelity(mitigated.channel, Operator(UNITARY)) > 0.998
     assert mitigated.details["nonunitarity"] < 0.005 < 0.1 < fit(data).details["nonunitarity"]
