@@ -53,7 +53,7 @@ def main_errors(numbers: Mapping[str, Array], qubits: Sequence[str]) -> list[Sha
     ]
     if "other_total" not in {part.name for part in clear}:
         found += pauli_shares(numbers["other_errors"], qubits)
-    return [*rotation_shares(numbers["rotations"], qubits), *found]
+    return [*rotation_shares(numbers, qubits), *found]
 
 
 def gate_set_rows(result: Any) -> Rows:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ..amplified.lifetimes import Rate
 from ..inference.result import block, with_error, with_std
 from ..inference.shares import Rows
 from ..inference.terms import bounded
@@ -17,8 +16,6 @@ from .qubits import QubitNumbers
 _WORST, _LISTED, _FAULTS = 5, 8, 11
 _BRIEF_FAULTS, _BRIEF_LINES = 5, 3
 _LIFETIMES = {"t1": "T1", "t2": "Echo T2"}
-# A lifetime whose error bar is a larger share of it than this is shown as a lower limit.
-_ROUGH = 0.5
 _BRIEF_QUBIT_ROWS = ("sx_infidelity", "readout_0_as_1", "readout_1_as_0")
 # The qubits' columns that are summed up: the title, the scale and unit, and whether more is better.
 _QUBIT_ROWS = {
@@ -103,24 +100,23 @@ def _coupler_rows(result: Any, most: int) -> Rows:
 
 
 def _lifetime_rows(qubits: Mapping[int, QubitNumbers]) -> Rows:
-    """Return T1 and T2. Qubits are ranked by their rates, so that unresolved ones count too."""
-    found = []
-    for name, title in _LIFETIMES.items() if qubits else ():
-        rates = {qubit: rate for qubit, own in qubits.items() if (rate := own.rate(name))}
-        ranked, text = sorted(rates, key=lambda qubit: rates[qubit].value), "not measured"
-        if ranked:
-            median, worst = (_lifetime(rates[ranked[at]]) for at in (len(ranked) // 2, -1))
-            text = f"median {median}, worst {worst} on qubit {ranked[-1]}"
-            if (resolved := sum(one.time is not None for one in rates.values())) < len(qubits):
-                text += f" (resolved on {resolved} of {len(qubits)})"
-        found.append((title, text))
-    return found
+    return [(title, _lifetimes(qubits, name)) for name, title in _LIFETIMES.items() if qubits]
 
 
-def _lifetime(rate: Rate) -> str:
-    if (time := rate.time) is not None and time.s < _ROUGH * time.n:
-        return f"{with_error(1e6 * time)} us"
-    return f"above {float(f'{1e6 * rate.shortest:.2g}'):g} us"
+def _lifetimes(qubits: Mapping[int, QubitNumbers], name: str) -> str:
+    """Return the median and the worst of the resolved times, and how many others may be worse."""
+    times = {qubit: time for qubit, own in qubits.items() if (time := own.time(name)) is not None}
+    if not times:
+        return "not measured or not resolved"
+    ranked = sorted(times, key=lambda qubit: times[qubit].n)
+    median, worst = times[ranked[len(ranked) // 2]], times[ranked[0]]
+    text = f"median {with_error(1e6 * median)} us, worst {with_error(1e6 * worst)} us"
+    text += f" on qubit {ranked[0]}"
+    if not (others := [qubits[qubit].rate(name) for qubit in qubits.keys() - times]):
+        return text
+    doubtful = sum(rate is None or rate.shortest < worst.n for rate in others)
+    rest = f"; {doubtful} of the rest may be worse" * bool(doubtful)
+    return f"{text} (resolved on {len(times)} of {len(qubits)}{rest})"
 
 
 def _qubit_rows(records: list[dict[str, Any]], names: Collection[str]) -> Rows:

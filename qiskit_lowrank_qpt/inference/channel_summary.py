@@ -51,7 +51,7 @@ def _shares(result: Any) -> list[tuple[str, str]]:
         return []
     if not (qubits := result._qubit_names):
         return [coherent_row(result._budget)]
-    shares = rotation_shares(result._budget["rotations"], qubits)
+    shares = rotation_shares(result._budget, qubits)
     shares += pauli_shares(result._budget["pauli_errors"], qubits)
     return share_rows(shares, 1 - result.process_fidelity.n, _SHOWN_SHARES)
 

@@ -1,11 +1,11 @@
 """The main errors of a process, as shares of its infidelity."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 from ..support.checks import Array
 from .result import block, with_error
-from .terms import resolved
+from .terms import CLEAR, resolved
 
 Rows: TypeAlias = list[tuple[str, str]]
 # What is left without a name is worth a line from this share.
@@ -30,14 +30,20 @@ def pauli_words(label: str, qubits: Sequence[str]) -> str:
     return " with ".join(f"{letter} on {name}" for letter, name in acting)
 
 
-def rotation_shares(rotations: Array, qubits: Sequence[str]) -> list[Share]:
-    """Return the rotations that stand out. One by the angle a costs a^2 / 4."""
+def rotation_shares(numbers: Mapping[str, Array], qubits: Sequence[str]) -> list[Share]:
+    """Return the rotations that stand out. A small one by the angle a costs a^2 / 4.
+
+    Large ones cost less, so together they get no more than the coherent infidelity.
+    """
+    angles, (coherent, error) = resolved(numbers["rotations"]), numbers["coherent_infidelity"]
+    total = sum(angle.n**2 / 4 for angle in angles.values())
+    scale = coherent / total if total > coherent > CLEAR * error else 1.0
     return [
         Share(
             f"a rotation about {pauli_words(label, qubits)}, by {with_error(angle)} rad",
-            angle.n**2 / 4,
+            scale * angle.n**2 / 4,
         )
-        for label, angle in resolved(rotations).items()
+        for label, angle in angles.items()
     ]
 
 

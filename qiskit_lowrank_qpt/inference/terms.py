@@ -100,9 +100,5 @@ def recalibration(numbers: Any) -> str:
     share, error = numbers["coherent_fraction"]
     if not error < 1:
         return "A recalibration can remove the rotations."
-    # Noise is taken off the sum of all rotations, which may leave less than those that are named.
-    named = sum(angle.n**2 / 4 for angle in resolved(numbers["rotations"]).values())
-    if (coherent := numbers["coherent_infidelity"][0]) > 0:
-        share = min(share * max(named / coherent, 1), 1)
     size = f"about {share:.0%}" if share >= 0.01 else "under 1%"
     return f"A recalibration can remove the rotations, which are {size} of the error."

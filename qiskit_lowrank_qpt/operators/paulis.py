@@ -24,10 +24,12 @@ def sparse_label(label: str, qubits: Sequence[object]) -> str:
 
 
 def with_sparse_labels(text: str, qubits: Sequence[object]) -> str:
-    """Return ``text`` with a `sparse_label` for each Pauli label on several ``qubits``."""
-    if len(qubits) < 2:
-        return text
-    return re.sub(rf"\b[IXYZ]{{{len(qubits)}}}\b", lambda one: sparse_label(one[0], qubits), text)
+    """Return ``text`` with a `sparse_label` for each Pauli label whose order matters."""
+
+    def named(label: re.Match[str]) -> str:
+        return label[0] if len(set(label[0])) < 2 else sparse_label(label[0], qubits)
+
+    return re.sub(rf"\b[IXYZ]{{{len(qubits)}}}\b", named, text)
 
 
 def pauli_coefficients(matrices: Array) -> Array:

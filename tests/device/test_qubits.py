@@ -145,10 +145,18 @@ def test_the_summary_of_any_map_fits_on_one_screen(known_map):
         assert len(troubled.summary(full=True).splitlines()) > 50
 
 
-def test_the_worst_lifetime_is_the_shortest_even_where_it_is_not_resolved():
-    rates = {3: ufloat(1 / 100e-6, 200), 4: ufloat(1 / 20e-6, 25_000), 5: ufloat(1 / 80e-6, 100)}
-    qubits = {qubit: QubitNumbers({"t2_rate": rate}, []) for qubit, rate in rates.items()}
-    assert _lifetime_rows(qubits) == [
-        ("T1", "not measured"),
-        ("Echo T2", "median 80.00 +/- 0.65 us, worst above 10 us on qubit 4 (resolved on 2 of 3)"),
-    ]
+def test_the_worst_lifetime_says_how_many_unresolved_ones_may_be_worse():
+    rates = [(1 / 100e-6, 200), (1 / 20e-6, 25_000), (1 / 80e-6, 100), (1 / 500e-6, 2000)]
+    qubits = {at: QubitNumbers({"t2_rate": ufloat(*rate)}, []) for at, rate in enumerate(rates)}
+    (_, t1), (_, t2) = _lifetime_rows(qubits)
+    assert t1 == "not measured or not resolved"
+    assert t2 == (
+        "median 100.0 +/- 2.1 us, worst 80.00 +/- 0.65 us on qubit 2 "
+        "(resolved on 2 of 4; 1 of the rest may be worse)"
+    )
+
+
+def test_a_coupler_s_largest_part_is_named_by_the_device_s_qubits(known_map):
+    other, record = replace(known_map), known_map._records[0]
+    other.__dict__["_records"] = [record | {"leading_term": "XI rotation"}]
+    assert f"largest part: X{record['coupler'][1]} rotation" in other.summary()

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from functools import partial
 from itertools import product
 
@@ -115,6 +116,7 @@ def test_the_result_reads_well_and_survives_json(result):
     assert_within_bars(result.t2[1], 1 / 0.06, 0.5, widest=1)
     assert "Hamiltonian Y0 X1" in result.summary()
     assert "Hamiltonian X0 Y1" not in result.summary()
+    assert "Hamiltonian Y7 X4" in replace(result, device_qubits=(7, 4)).summary()
     assert "mostly Z1" in result._repr_html_()
     copy = json.loads(json.dumps(result, cls=ExperimentEncoder), cls=ExperimentDecoder)
     assert (copy.summary(), copy.data) == (result.summary(), result.data)

@@ -20,6 +20,7 @@ def test_a_label_has_the_order_of_qiskit():
 def test_only_labels_of_the_right_width_are_replaced():
     assert with_sparse_labels("IX + i ZY, XYZ and T1", (3, 8)) == "X3 + i Y3 Z8, XYZ and T1"
     assert with_sparse_labels("Z rotation", (3,)) == "Z rotation"
+    assert with_sparse_labels("static ZZ", (3, 8)) == "static ZZ"
 
 
 def test_the_budget_and_the_summary_name_the_same_device_qubits():
