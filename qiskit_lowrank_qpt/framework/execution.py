@@ -75,7 +75,7 @@ class Submitter:
         """Return the circuits of each job."""
         size = self._job_size
         method = self.direct and _simulation_method(self.backend, circuits, self._extra)
-        if method == "density_matrix":
+        if method in ("density_matrix", "statevector"):
             self._extra["method"] = method
         if method and self._shots > _AER_SEED_STRIDE and _is_simulated_by_shot(method, circuits):
             size = 1
@@ -196,27 +196,36 @@ def _simulation_method(backend: Any, circuits: list[QuantumCircuit], extra: Any)
     """Return the method that Aer should use, or None for other backends.
 
     Left to itself, it follows a state vector shot by shot through resets and Kraus maps that stand
-    in the circuit. One density matrix is many times faster.
+    in the circuit. One density matrix is many times faster. It also chooses a method for each
+    circuit, and where those of one job differ, Aer 0.18 can drop noisy gates from some of them.
     """
     if not runs_on_aer(backend):
         return None
     method = extra.get("method") or getattr(backend.options, "method", None) or "automatic"
     names = {name for circuit in circuits for name in circuit.count_ops()}
-    if method != "automatic" or not names & _NON_UNITARY:
+    if method != "automatic":
         return str(method)
+    if not names & _NON_UNITARY:
+        return "statevector" if any(map(_measures_midway, circuits)) else "automatic"
     from qiskit_aer import AerSimulator
 
     supported = {"barrier", *AerSimulator(method="density_matrix").target.operation_names}
     narrow = max(len(active_qubits(circuit)) for circuit in circuits) <= _DENSITY_MATRIX_QUBITS
-    return "density_matrix" if narrow and names <= supported else "automatic"
+    if narrow and names <= supported:
+        return "density_matrix"
+    return "automatic" if "superop" in names else "statevector"
+
+
+def _measures_midway(circuit: QuantumCircuit) -> bool:
+    final = len(circuit.cregs[0])
+    return circuit.num_clbits > final and len(written_bits(with_standard_names(circuit))) > final
 
 
 def _is_simulated_by_shot(method: str, circuits: list[QuantumCircuit]) -> bool:
     if method not in ("automatic", "density_matrix"):
         return True
-    counted = [with_standard_names(circuit) for circuit in circuits]
     return any(
-        len(written_bits(circuit)) > len(circuit.cregs[0])
+        _measures_midway(circuit)
         or (method == "automatic" and _NON_UNITARY & set(circuit.count_ops()))
-        for circuit in counted
+        for circuit in circuits
     )

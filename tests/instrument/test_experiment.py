@@ -8,7 +8,7 @@ from qiskit.quantum_info import DensityMatrix, Kraus, SuperOp, random_statevecto
 from qiskit_aer import AerSimulator, noise
 from qiskit_experiments.framework import ExperimentDecoder, ExperimentEncoder
 from qiskit_ibm_runtime.circuit import MidCircuitMeasure
-from qiskit_ibm_runtime.fake_provider import FakeBoston, FakeManilaV2
+from qiskit_ibm_runtime.fake_provider import FakeBoston, FakeManilaV2, FakeQuitoV2
 from uncertainties import ufloat
 
 from benchmarks.accuracy.bench_instrument import stock_counts, stock_maps
@@ -85,6 +85,19 @@ def test_the_check_takes_a_readout_error_as_it_is_reported():
     check = InstrumentTomography(measurement(), backend, [2]).check()
     assert check.reported_infidelity == pytest.approx(backend.target["measure"][2,].error)
     assert "gate and readout errors" in check.summary()
+
+
+def test_a_fake_device_runs_every_circuit_whichever_comes_first():
+    """Aer lost the sx of later circuits, where the first one went on after its measurement."""
+    experiments = (
+        InstrumentTomography(measurement(), FakeQuitoV2(), [0], seed=seed) for seed in range(50)
+    )
+    names = ((one, [item.name for item in one.circuits()[0]]) for one in experiments)
+    experiment = next(one for one, first in names if first[-3:] == ["barrier", "u", "measure"])
+    experiment.analysis.set_options(plot=False)
+    result = value_of(experiment.run())
+    assert not result.warnings
+    assert_within_bars(result.flips[0][1], 0, widest=0.01)
 
 
 def test_three_qubits_take_a_fifth_of_qiskits_circuits():
