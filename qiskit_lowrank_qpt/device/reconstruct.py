@@ -71,5 +71,6 @@ def _warnings(opening: str, fits: dict[Site, GateReconstruction | str]) -> list[
     for code, texts in kinds.items():
         first, text = next(iter(texts.items()))
         where = f"{opening} {listed(list(texts))}. For {listed([first])}"
-        found.append(Notice(code, advice("{}: {}", where, text)))
+        in_a_map = " In a map, a finer precision adds them." * (code == "undetermined")
+        found.append(Notice(code, advice("{}: {}{}", where, text, in_a_map)))
     return found

@@ -80,12 +80,13 @@ $script
 </html>
 """)
 
-# Sorts a wide table by the column whose heading is pressed: by its first number, or else as text.
+# Sorts a wide table by the column whose heading is pressed: by the first number of each cell's
+# first line, or else as text. Later lines hold the backend's figures.
 _SORTING = """
 for (const button of document.querySelectorAll(".wide th button")) button.onclick = () => {
   const head = button.parentNode, body = head.closest("table").tBodies[0];
   const sign = head.ariaSort === "descending" ? 1 : -1;
-  const text = row => row.cells[head.cellIndex].innerText;
+  const text = row => row.cells[head.cellIndex].innerText.split("\\n")[0];
   const size = row => parseFloat(text(row).match(/-?[0-9.]+(e[-+]?[0-9]+)?/));
   const order = (a, b) => isNaN(size(a)) - isNaN(size(b)) || sign * (size(a) - size(b))
     || sign * text(a).localeCompare(text(b));
