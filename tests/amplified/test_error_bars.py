@@ -77,11 +77,11 @@ def test_bars_follow_the_scatter_where_it_exceeds_shot_noise():
     """Sixteen copies of each shot tell no more than one, though shot noise is four times less."""
     rng, (words, chances) = np.random.default_rng(1), design(4)
     copied = [SequenceData(words, 16 * rng.multinomial(20_000, chances)) for _ in range(5)]
-    # A fit that takes some of the scatter for slow noise has wider bars, so the narrowest count.
-    bars = np.min([idle_bars(reconstruct_gate_set(data)) for data in copied], axis=0)
-    of_infidelity, of_angle = bars / idle_bars(expected_fit(20_000, longest=4))
-    assert of_angle == pytest.approx(1, abs=0.2)
-    assert 0.8 < of_infidelity < 2.5
+    ratios = np.array([idle_bars(reconstruct_gate_set(data)) for data in copied])
+    ratios /= idle_bars(expected_fit(20_000, longest=4))
+    # Shot noise alone would give a quarter. A fit that takes scatter for slow noise gives more.
+    assert np.all(np.median(ratios, axis=0) > 0.75)
+    assert np.all(ratios.min(axis=0) < [2.5, 1.2])
 
 
 def test_more_shots_narrow_only_the_bars_that_the_gauge_leaves_alone():

@@ -46,7 +46,8 @@ def test_expected_counts_give_every_number(name):
     # The choice of a few of all settings moves a number by a part of its bar, whatever the shots.
     for key, truth in case.truths.items():
         assert_within_bars(numbers[key], truth, widest=2e-3)
-    assert np.mean([abs(numbers[key].n - truth) for key, truth in case.truths.items()]) < 3e-4
+    errors = [abs(numbers[key].n - one) for key, one in case.truths.items() if key[0] != "fidelity"]
+    assert np.mean(errors) < 1e-4
     assert case.distance(result.outcomes) < (0.02 if case.num_qubits < 3 else 0.05)
     assert all(one.is_cp() for one in result.outcomes)
     assert np.allclose(sum(one.data for one in result.outcomes), Choi(result.channel).data)
