@@ -38,6 +38,12 @@ def test_a_haar_gate_is_resolved_apart_from_its_ends(device, result):
     assert result.warnings == ()
 
 
+def test_the_figure_names_each_rotation_by_the_device_s_qubits(result):
+    # The largest errors are ZZ, then Z on the first qubit, then X on the second.
+    angles = plot(replace(result, device_qubits=(7, 4))).axes[1]
+    assert [label.get_text() for label in angles.get_yticklabels()[:3]] == ["ZZ", "Z7", "X4"]
+
+
 def test_the_budget_names_what_to_fix(device, result):
     budget = result.error_budget()
     for qubit, (t1, t2) in enumerate([(150, 100), (80, 40)]):

@@ -85,9 +85,10 @@ def test_a_search_that_ends_in_a_false_minimum_is_followed_by_another(monkeypatc
     assert fitted("phase_estimation_1q.txt").goodness_of_fit.deviance < 82
 
 
-def test_a_misfit_with_few_shots_names_the_lack_of_shots():
+@pytest.mark.parametrize("shots", [20, 64])
+def test_a_misfit_with_few_shots_names_the_lack_of_shots(shots):
     data = read_sequences(CASES / "phase_estimation_1q.txt")
-    counts = np.random.default_rng(4).multinomial(20, data.frequencies)
+    counts = np.random.default_rng(4).multinomial(shots, data.frequencies)
     # Every row is there twice, and the long copies contradict their originals.
     contrary = np.where(sum(data.uses().values())[:, None] < 64, counts, counts[:, ::-1])
     result = reconstruct_gate_set(replace(data, counts=counts) + replace(data, counts=contrary))
